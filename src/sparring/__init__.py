@@ -1,0 +1,70 @@
+"""Sparring teaches itself a two-player board game from the rules alone.
+
+The public names are those in `__all__` here and in each subpackage. Whatever begins with an underscore,
+a module too, is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from sparring._support.errors import EvaluatorError, IllegalMoveError, InputError, RulesError, TrainingError
+
+if TYPE_CHECKING:
+    from sparring.arena import Player, grade, load_player, match, tournament
+    from sparring.games import (
+        Drawing,
+        Game,
+        Planes,
+        Position,
+        Rules,
+        Symmetry,
+        check_game,
+        load_game,
+        register_game,
+    )
+    from sparring.methods import register_method
+    from sparring.networks import register_network
+    from sparring.training import Run, TrainingInterrupted, resume, train
+
+__all__ = [
+    "Drawing",
+    "EvaluatorError",
+    "Game",
+    "IllegalMoveError",
+    "InputError",
+    "Planes",
+    "Player",
+    "Position",
+    "Rules",
+    "RulesError",
+    "Run",
+    "Symmetry",
+    "TrainingError",
+    "TrainingInterrupted",
+    "check_game",
+    "grade",
+    "load_game",
+    "load_player",
+    "match",
+    "register_game",
+    "register_method",
+    "register_network",
+    "resume",
+    "tournament",
+    "train",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a layer when it is first used, so that `sparring --help` needs none."""
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("sparring")
+    for layer in ("games", "networks", "methods", "arena", "training") if name in __all__ else ():
+        module = importlib.import_module(f"sparring.{layer}")
+        if name in module.__all__:
+            return getattr(module, name)
+    raise AttributeError(f"module 'sparring' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

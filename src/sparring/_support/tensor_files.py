@@ -1,0 +1,58 @@
+"""Named arrays and a versioned JSON description in one safetensors file. Reading one runs no code."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+from sparring._support.errors import InputError, quote
+from sparring._support.files import write_whole
+
+Arrays = dict[str, np.ndarray]
+
+
+def write_tensor_file(
+    path: Path, kind: str, version: int, description: Mapping[str, Any], arrays: Arrays
+) -> None:
+    text = json.dumps({"kind": kind, "format_version": version, **description})
+    contiguous = {name: np.require(array, requirements="C") for name, array in arrays.items()}
+    write_whole(path, safetensors.numpy.save(contiguous, {"sparring": text}))
+
+
+def read_tensor_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any], Arrays]:
+    try:
+        with safetensors.safe_open(path, "np") as file:
+            description = _description(
+                path, (file.metadata() or {}).get("sparring", "{}"), kind, newest_version
+            )
+            return description, {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    except (safetensors.SafetensorError, json.JSONDecodeError, TypeError, RecursionError):
+        raise InputError(f"{path} is truncated, damaged or not a Sparring {kind} file") from None
+
+
+def _description(path: Path, text: str, kind: str, newest_version: int) -> dict[str, Any]:
+    description = json.loads(text)
+    if not isinstance(description, dict) or description.pop("kind", None) != kind:
+        raise InputError(f"{path} is a safetensors file, but not a Sparring {kind}")
+    version = description.pop("format_version", None)
+    if version not in range(1, newest_version + 1):
+        raise InputError(
+            f"{path} has {kind} format version {quote(version)}, and this release reads up to "
+            f"{newest_version}; upgrade Sparring"
+        )
+    return description
+
+
+def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
+    return {f"{prefix}/{name}": array for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:
+    """The inverse of `prefixed`."""
+    start = f"{prefix}/"
+    return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}

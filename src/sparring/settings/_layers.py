@@ -1,0 +1,144 @@
+"""Settings from their sources: TOML files, presets and `key=value` pairs, one laid over the other.
+
+A layer is a flat dictionary with dotted keys, such as {"search.simulations": 32}.
+"""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import tomli_w
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+
+from sparring._support.errors import InputError, quote, unknown
+from sparring._support.files import read_text
+from sparring.settings._schema import Section, Settings
+
+FORMAT_VERSION = 1
+PRESETS = Path(__file__).parent / "presets"
+
+Layer = dict[str, Any]
+
+
+def all_fields(section: type[Section] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            yield from all_fields(type(field.default), f"{prefix}{name}.")
+        else:
+            yield prefix + name, field
+
+
+_FIELDS = dict(all_fields())
+
+
+def flatten(values: Mapping[str, Any], prefix: str = "") -> Layer:
+    """Nested or dotted keys in any letter case as a layer. An unknown key is refused."""
+    layer: Layer = {}
+    for written, value in values.items():
+        key = prefix + str(written).strip().lower().replace("-", "_")
+        if isinstance(value, Mapping) and key not in _FIELDS:
+            entries = flatten(value, f"{key}.")
+        elif key in _FIELDS:
+            entries = {key: value}
+        else:
+            raise _unknown_setting(key)
+        if repeated := entries.keys() & layer.keys():
+            raise InputError(f"the setting {min(repeated)} is given twice")
+        layer |= entries
+    return layer
+
+
+def read_layer(path: Path) -> Layer:
+    text = read_text(path, max_megabytes=1)
+    # TOML knows only lower-case truth values.
+    text = re.sub(r"(?im)(=\s*)(true|false)(?=\s*(?:$|[#,}]))", lambda m: m[1] + m[2].lower(), text)
+    try:
+        values = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = (text.split("\n")[int(line[1]) - 1] if line else text.rstrip().rpartition("\n")[2]).strip()
+        raise InputError(f"{path} is not valid TOML: {error}: {quote(shown)}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply for a settings file") from None
+    version = next(
+        (values.pop(key) for key in list(values) if key.lower() == "format_version"), FORMAT_VERSION
+    )
+    try:
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"its format is version {quote(version)} and this release reads {FORMAT_VERSION}; upgrade Sparring"
+            )
+        return flatten(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def preset_layer(name: str, game: str) -> Layer:
+    """A preset's settings, with its table `[for.GAME]` laid over them."""
+    presets = {path.stem: path for path in PRESETS.glob("*.toml")}
+    if name.lower() not in presets:
+        raise unknown("preset", name, presets)
+    values = tomllib.loads(presets[name.lower()].read_text(encoding="utf-8"))
+    base = preset_layer(values.pop("extends"), game) if "extends" in values else {}
+    for_game = values.pop("for", {}).get(game, {})
+    return base | flatten(values) | flatten(for_game)
+
+
+def parse_assignments(assignments: list[str]) -> Layer:
+    """`KEY=VALUE` texts as a layer; of a key given twice, the last counts."""
+    layer: Layer = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"a setting is given as KEY=VALUE, not {quote(assignment)}")
+        layer |= flatten({key: value.strip().strip("\"'")})
+    return layer
+
+
+def build_settings(layer: Layer) -> Settings:
+    nested: dict[str, Any] = {}
+    for key, value in layer.items():
+        section, _, name = key.rpartition(".")
+        (nested.setdefault(section, {}) if section else nested)[name] = _normalised(key, value)
+    try:
+        return Settings(**nested)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(str(part) for part in problem["loc"])
+        wanted = problem["msg"].removeprefix("Input ").partition(", unable")[0]
+        raise InputError(f"the setting {key} {wanted}, not {quote(problem['input'])}") from None
+
+
+def to_toml(settings: Settings) -> str:
+    values = settings.model_dump(mode="json", exclude_none=True)
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
+
+
+def _normalised(key: str, value: Any) -> Any:
+    annotation = _FIELDS[key].annotation
+    if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+        return str(value).lower()  # not a number, though Python takes it for one
+    if not isinstance(value, str):
+        return value
+    if key == "games":
+        return (value,)
+    value = value.strip().lower()
+    choices = get_args(annotation) if get_origin(annotation) is Literal else ()
+    if choices and isinstance(choices[0], str) and value not in choices:
+        raise unknown(key, value, choices)
+    return next((choice for choice in choices if str(choice) == value), value)
+
+
+def _unknown_setting(key: str) -> InputError:
+    same_name = [known for known in _FIELDS if known.rpartition(".")[2] == key.rpartition(".")[2]]
+    if same_name:
+        return InputError(f"unknown setting {quote(key)}; did you mean {quote(same_name[0])}?")
+    error = unknown("setting", key, _FIELDS)
+    return (
+        error
+        if "did you mean" in str(error)
+        else InputError(f"unknown setting {quote(key)}; see docs/settings.md")
+    )

@@ -1,0 +1,149 @@
+"""Every setting, with its type, its range and its meaning.
+
+The defaults are plain AlphaZero; recipes and presets are laid over them. A default never changes and a
+new setting's default changes nothing, so a stored file means the same in every release.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+def setting(default: Any, meaning: str, lowest: float | None = None, highest: float | None = None) -> Any:
+    return Field(default, description=meaning, ge=lowest, le=highest)
+
+
+Positive = Annotated[float, Field(gt=0)]
+RewardScale = Literal["outcome", "margin"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class NetworkSettings(Section):
+    kind: str = setting("resnet", "`resnet`, or a registered network")
+    planes: str = setting("default", "which of the game's input planes the network sees")
+    blocks: int = setting(3, "residual blocks", 0, 100)
+    channels: int = setting(32, "width of the trunk", 1, 4096)
+    stem_kernel: Literal[1, 3, 5, 7] = setting(3, "side of the first convolution")
+    norm: Literal["none", "batch"] = setting("none", "normalisation after each convolution")
+    pooled_blocks: int = setting(0, "how many of the last blocks also see the whole board's average", 0, 100)
+    action_head: Literal["dense", "cells"] = setting(
+        "dense", "`cells` reads each action off its own cells with shared weights"
+    )
+    value_head: Literal["dense", "pooled"] = setting("dense", "`pooled` averages over the board first")
+    head_channels: int = setting(2, "channels that a dense action head keeps of the trunk", 1, 4096)
+    value_channels: int = setting(1, "the same for a dense value head", 1, 4096)
+    value_width: int = setting(64, "hidden units of the value head", 1, 65536)
+
+
+class SearchSettings(Section):
+    simulations: int = setting(100, "simulations for a move", 1, 10_000_000)
+    exploration: Positive = setting(1.25, "the constant C of PUCT and RMCTS", None, 1000)
+    unvisited: Literal["zero", "parent"] = setting("zero", "PUCT: the value of a move not yet tried")
+    noise_weight: float = setting(0.25, "share of Dirichlet noise in the root's prior in self-play", 0, 1)
+    noise_alpha: float = setting(0.3, "concentration of that noise", 0.001, 1000)
+    prior_temperature: float = setting(1.0, "above 1, flattens the root's prior in self-play", 0.01, 1000)
+    posterior: Literal["native", "optimised", "reversed"] = setting(
+        "native", "the policy that a search returns: its own (visits, in PUCT), or a regularised optimum"
+    )
+    posterior_scale: Positive = setting(1.0, "multiplies C in that optimum; lower is sharper", None, 1000)
+    prove: bool = setting(False, "carry certain wins, draws and losses up the tree")
+    lookahead: bool = setting(False, "with `prove`, try each move of a new node for an immediate end")
+    cache: bool = setting(False, "evaluate a position once for each set of weights")
+    leaves: int = setting(1, "PUCT: leaves that one root adds to a network batch", 1, 1024)
+    reuse_tree: bool = setting(False, "PUCT: a single root keeps its subtree from the move before")
+    forced_playouts: float = setting(0.0, "PUCT: KataGo's k, with policy target pruning; 0 is off", 0, 100)
+    considered_moves: int = setting(16, "Gumbel: root moves that sequential halving starts with", 1, 32_000)
+    visit_offset: float = setting(50.0, "Gumbel: c_visit", 0, 1e6)
+    value_scale: Positive = setting(0.1, "Gumbel: c_scale", None, 1000)
+    rescale_values: bool = setting(True, "Gumbel: stretch each node's action values to 0..1")
+    passes: int = setting(1, "RMCTS: explorations of one root; above 1 it is adaptive", 1, 64)
+    posterior_weight: float = setting(0.5, "adaptive RMCTS: the posterior's share in the next pass", 0, 1)
+
+
+class SelfPlaySettings(Section):
+    lanes: int = setting(128, "games in progress at once, over all workers", 1, 1_000_000)
+    moves: int = setting(16, "moves that each lane plays in an iteration", 1, 1_000_000)
+    sampled_moves: int = setting(10, "moves that are sampled at a trajectory's start; then it is greedy", 0)
+    temperature: Positive = setting(1.0, "temperature of that sampling", None, 1000)
+    full_search_probability: Positive = setting(
+        1.0, "playout cap randomisation: the share of moves that are searched fully and learnt from", None, 1
+    )
+    fast_search_fraction: Positive = setting(0.2, "the other moves' share of `search.simulations`", None, 1)
+    cutoff_probability: float = setting(0.0, "share of games that may stop once they are decided", 0, 1)
+    cutoff_value: float = setting(0.95, "the size of value that decides one; that value is its result", 0, 1)
+    count_states: bool = setting(False, "log unique states by depth, at 8 bytes of memory for each")
+
+
+class StartsSettings(Section):
+    kind: Literal["initial", "geve", "gevc", "gesr", "gesc", "katago"] = setting(
+        "initial", "where self-play games begin"
+    )
+    archive_size: int = setting(100_000, "states in a circular or reservoir archive", 1, 10**10)
+    archive_megabytes: Positive = setting(500.0, "the memory limit of the expanding archive", None, 1e9)
+    archive_lane_share: Positive = setting(
+        0.0714, "`gesr`, `gesc`: extra lanes that fill the archive, for each lane", None, 10
+    )
+    initial_probability: float = setting(0.1, "chance of the initial position in spite of an archive", 0, 1)
+    random_moves: float = setting(0.0, "mean number of random moves made from a start before play", 0, 1000)
+    policy_openings: bool | None = setting(None, "KataGo's trajectory initialisation; unset, on for `katago`")
+    game_branches: bool | None = setting(None, "KataGo's branching of games; unset, on for `katago`")
+    position_branches: bool | None = setting(None, "KataGo's branching of positions; unset, on for `katago`")
+
+    @property
+    def has_archive(self) -> bool:
+        return self.kind not in ("initial", "katago")
+
+    @property
+    def has_search_states(self) -> bool:
+        return self.kind in ("gesr", "gesc")
+
+    def uses(self, technique: Literal["policy_openings", "game_branches", "position_branches"]) -> bool:
+        switch = getattr(self, technique)
+        return self.kind == "katago" if switch is None else switch
+
+
+class LadderSettings(Section):
+    share: float = setting(0.04, "the most of the time that goes to rating the agent; 0 is off", 0, 0.9)
+    games: int = setting(16, "games in each rating", 1, 10_000)
+    simulations: int = setting(16, "the agent's simulations in them; 0 is the bare network", 0, 100_000)
+
+
+class LearningSettings(Section):
+    optimizer: Literal["adamw", "adam", "sgd", "muon"] = setting("adamw", "`muon` leaves the heads to AdamW")
+    rate: Positive = setting(0.002, "the peak learning rate", None, 1e12)
+    final_rate_fraction: float = setting(0.02, "what is left of the rate when the budget ends", 0, 1)
+    decay_fraction: float = setting(1.0, "the last part of the budget, over which the rate falls", 0.001, 1)
+    warmup_steps: int = setting(0, "updates over which the rate first rises", 0)
+    weight_decay: float = setting(0.0001, "on all but biases; decoupled in `adamw` and `muon`", 0, 10)
+    batch_size: int = setting(256, "samples in an update", 1, 10**7)
+    reuse: Positive = setting(4.0, "samples learnt from, for each new sample", None, 10_000)
+    replay_size: int = setting(100_000, "samples that replay holds", 1, 10**10)
+    replay_window: Positive = setting(1.0, "learn from this newest fraction of all samples so far", None, 1)
+    symmetries: bool = setting(True, "show each sample under a random symmetry")
+    value_weight: float = setting(1.0, "weight of the value loss", 0, 1000)
+    value_lambda: float = setting(1.0, "value target: 1 is the game's result, 0 the search's value", 0, 1)
+    cut_exploration: bool = setting(False, "a move that the search did not prefer ends the value's return")
+
+
+class Settings(Section):
+    games: tuple[str, ...] = setting((), "the game to learn")
+    method: str = setting("alphazero", "how it acts and what it learns")
+    reward: RewardScale = setting("outcome", "what a finished game is worth")
+    seed: int = setting(0, "the source of all randomness", 0, 2**63 - 1)
+    minutes: Positive | None = setting(None, "the budget in wall-clock time, all included", None, 1e7)
+    iterations: int | None = setting(None, "the budget in iterations", 1, 10**9)
+    evaluations: int | None = setting(None, "the budget in network evaluations of self-play", 1, 10**15)
+    device: str = setting("auto", "`cpu`, `cuda`, `cuda:N` or `mps`; `auto` takes a GPU if there is one")
+    workers: int | None = setting(None, "threads; by default one for each usable core", 1, 1024)
+    backend: Literal["auto", "onnx", "torch", "torch-bf16"] = setting("auto", "what runs the network in play")
+    checkpoint_seconds: float = setting(30.0, "time between checkpoints", 0, 1e6)
+    kept_agents: int = setting(20, "earlier agents that the run folder keeps", 2, 100_000)
+    network: NetworkSettings = NetworkSettings()
+    search: SearchSettings = SearchSettings()
+    selfplay: SelfPlaySettings = SelfPlaySettings()
+    starts: StartsSettings = StartsSettings()
+    learning: LearningSettings = LearningSettings()
+    ladder: LadderSettings = LadderSettings()
