@@ -1,0 +1,217 @@
+"""A loaded game: its rules compiled, applied to batches of states."""
+
+import functools
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparring._support.errors import IllegalMoveError, InputError, unknown
+from sparring._support.specs import format_spec
+from sparring.games import _batch
+from sparring.games._calls import HEADER, IS_OVER, PLY, SIGNATURES, TO_MOVE, WINNER, RuleTable
+from sparring.games._compiler import NotCompilableError, address_of, compile_rule
+from sparring.games._interpreted import InterpretedRule
+from sparring.games._position import Position, parse_position
+from sparring.games._rules import Planes, Rules, State, Symmetry
+from sparring.games._symmetries import symmetries_of
+
+_log = logging.getLogger("sparring")
+
+
+class Game:
+    """What `load_game` returns. A batch of states is a uint8 array (batch, state_size).
+
+    No call changes the states that it is given.
+    """
+
+    def __init__(
+        self,
+        rules: Rules,
+        options: Mapping[str, Any] | None = None,
+        *,
+        planes: str = "default",
+        _file: Path | None = None,
+        _trusted: bool = False,
+    ) -> None:
+        self.rules = rules
+        self.name = rules.name
+        self.options = dict(options or {})
+        self.action_count = rules.action_count
+        self.planes = planes
+        self._file = _file  # a user's game file
+        self._trusted = _trusted  # built-in rules are tested with bounds checks, and run without
+        self._planes = self._find_planes(planes)
+        self.planes_shape = (self._planes.count, *rules.board_shape)
+        self._dtype = _state_dtype(rules)
+        self.state_size = self._dtype.itemsize
+        self._machine_code: list[Any] = []
+        self._slow_reasons: list[str] = []
+
+    @property
+    def spec(self) -> str:
+        """The game's name with all its options."""
+        return format_spec(self.name, self.options)
+
+    def __repr__(self) -> str:
+        return f"<Game {self.spec}>"
+
+    def position(self, text: str = "") -> Position:
+        """The position after these moves from the start."""
+        return parse_position(self, text)
+
+    def with_planes(self, planes: str) -> "Game":
+        """The same game and the same states, shown to a network through other planes."""
+        if planes == self.planes:
+            return self
+        return Game(self.rules, self.options, planes=planes, _file=self._file, _trusted=self._trusted)
+
+    @functools.cached_property
+    def symmetries(self) -> list[Symmetry]:
+        """The identity first."""
+        return symmetries_of(self.rules, self._planes.count)
+
+    def start_states(self, count: int) -> np.ndarray:
+        return np.tile(self._start, (count, 1))
+
+    def step(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The states after one action (batch,) each. An illegal action raises `IllegalMoveError`."""
+        after = self._checked(states).copy()
+        actions = np.array(actions, np.int64)
+        if actions.shape != (len(after),):
+            raise InputError(
+                f"{len(after)} states need actions of shape ({len(after)},), not {actions.shape}"
+            )
+        row = _batch.step_all(self._table, after, actions, np.empty(self.action_count, bool))
+        if row >= 0:
+            raise IllegalMoveError(f"action {actions[row]} is not legal in state {row} of the batch")
+        return after
+
+    def legal_masks(self, states: np.ndarray) -> np.ndarray:
+        """(batch, actions), true for a legal move. A finished game has none."""
+        masks = np.empty((len(states), self.action_count), bool)
+        _batch.legal_all(self._table, self._checked(states), masks)
+        return masks
+
+    def observations(self, states: np.ndarray) -> np.ndarray:
+        """float32 (batch, planes, rows, columns)."""
+        planes = np.empty((len(states), *self.planes_shape), np.float32)
+        _batch.observe_all(self._table, self._checked(states), planes)
+        return planes
+
+    def to_move(self, states: np.ndarray) -> np.ndarray:
+        return states[:, TO_MOVE].astype(np.int8)
+
+    def is_over(self, states: np.ndarray) -> np.ndarray:
+        return states[:, IS_OVER].astype(bool)
+
+    def winners(self, states: np.ndarray) -> np.ndarray:
+        """0 or 1; -1 for a draw or an unfinished game."""
+        return states[:, WINNER].astype(np.int8)
+
+    def plies(self, states: np.ndarray) -> np.ndarray:
+        """Moves played since the start."""
+        return self._checked(states).view(np.int32)[:, PLY].copy()
+
+    def outcomes(self, states: np.ndarray, players: np.ndarray | int) -> np.ndarray:
+        """1 where `players` have won, -1 where they have lost, else 0."""
+        return self._scores(states, players, as_margin=False)
+
+    def margins(self, states: np.ndarray, players: np.ndarray | int) -> np.ndarray:
+        """The lead of `players` in the game's points; 0 in a game that has none."""
+        return self._scores(states, players, as_margin=True)
+
+    def _scores(self, states: np.ndarray, players: np.ndarray | int, as_margin: bool) -> np.ndarray:
+        scores = np.empty(len(states), np.float32)
+        sides = np.full(len(states), players, np.int64)
+        _batch.score_all(self._table, self._checked(states), sides, as_margin, scores)
+        return scores
+
+    def _position_keys(self, states: np.ndarray) -> np.ndarray:
+        """A uint64 for each state, the same where the network would see the same planes."""
+        keys = np.empty(len(states), np.uint64)
+        _batch.hash_all(self._table, self._checked(states), np.empty(self.planes_shape, np.float32), keys)
+        return keys
+
+    @property
+    def _packed_size(self) -> int:
+        return 2 * (1 + self.rules.max_moves) if self.rules._logs_moves else self.state_size
+
+    def _pack(self, states: np.ndarray) -> np.ndarray:
+        """States for storage: as they are, or where that is shorter, the number of moves and the moves."""
+        if not self.rules._logs_moves:
+            return states
+        records = self._checked(states).view(self._dtype)[:, 0]
+        return np.column_stack([records["ply"].astype(np.int16), records["log"]])
+
+    def _unpack(self, packed: np.ndarray) -> np.ndarray:
+        if not self.rules._logs_moves:
+            return packed
+        states = self.start_states(len(packed))
+        _batch.replay_all(self._table, states, packed[:, 0].copy(), packed[:, 1:].copy())
+        return states
+
+    def _record(self, state: np.ndarray) -> State:
+        """A row of bytes as the record that the rules know. It shares the row's memory."""
+        return state.view(np.dtype((np.record, self._dtype)))[0]
+
+    def _checked(self, states: np.ndarray) -> np.ndarray:
+        if states.dtype != np.uint8 or states.shape[1:] != (self.state_size,):
+            raise InputError(
+                f"states of {self.spec} are uint8 (batch, {self.state_size}), not {states.dtype} {states.shape}"
+            )
+        return np.require(states, requirements="CAW")
+
+    def _find_planes(self, name: str) -> Planes:
+        default = Planes(self.rules.plane_count, self.rules.observe, self.rules.binary_planes)
+        choices = {"default": default, **self.rules.other_planes()}
+        if name not in choices:
+            raise unknown(f"planes for {self.name}:", name, choices)
+        return choices[name]
+
+    @functools.cached_property
+    def _start(self) -> np.ndarray:
+        state = np.zeros(self.state_size, np.uint8)
+        record = self._record(state)
+        record.winner = -1
+        self.rules.start(record)
+        return state
+
+    @functools.cached_property
+    def _table(self) -> RuleTable:
+        methods = {rule: getattr(self.rules, rule) for rule in SIGNATURES} | {"observe": self._planes.observe}
+        if type(self.rules).allows is Rules.allows:
+            del methods["allows"]
+        addresses = {rule: self._address(rule, method) for rule, method in methods.items()}
+        if self._slow_reasons:
+            _log.warning("%s runs as plain Python, which is slow. Mend %s.", self.name, self._slow_reasons[0])
+        return RuleTable(**{"allows": 0} | addresses, max_moves=int(self.rules.max_moves))
+
+    @property
+    def _is_compiled(self) -> bool:
+        return bool(self._table) and self.rules.compiled and not self._slow_reasons
+
+    def _address(self, rule: str, method: Any) -> int:
+        if self.rules.compiled:
+            try:
+                self._machine_code.append(compile_rule(rule, method, self._dtype, not self._trusted))
+                return address_of(self._machine_code[-1])
+            except NotCompilableError as error:
+                self._slow_reasons.append(str(error))
+        self._machine_code.append(InterpretedRule(rule, method, self._dtype))
+        return address_of(self._machine_code[-1].compiled)
+
+
+def _state_dtype(rules: Rules) -> np.dtype:
+    """The header, then the game's fields, padded to whole 64-bit words."""
+    aligned = np.dtype([*HEADER, *rules.fields.items()], align=True)
+    names = list(aligned.names or ())
+    layout = {
+        "names": names,
+        "formats": [aligned[name] for name in names],
+        "offsets": [(aligned.fields or {})[name][1] for name in names],
+        "itemsize": -(-aligned.itemsize // 8) * 8,
+    }
+    return np.dtype(layout, align=True)  # type: ignore[call-overload]

@@ -1,0 +1,204 @@
+"""From the text that names a game to a `Game`."""
+
+import hashlib
+import inspect
+import re
+import sys
+import traceback
+import types
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparring._support.errors import InputError, RulesError, quote
+from sparring._support.registry import Registry
+from sparring._support.specs import format_spec, parse_options
+from sparring.games._calls import HEADER
+from sparring.games._game import Game
+from sparring.games._openspiel import OpenSpielRules
+from sparring.games._rules import Rules
+
+GAMES: Registry[type[Rules]] = Registry(
+    "game",
+    "sparring.games",
+    {
+        "connect4": "sparring.games._connect4:Connect4",
+        "gomoku": "sparring.games._gomoku:Gomoku",
+        "othello": "sparring.games._othello:Othello",
+        "hex": "sparring.games._hex:Hex",
+        "go": "sparring.games._go:Go",
+        "dots-and-boxes": "sparring.games._dots_and_boxes:DotsAndBoxes",
+        "animal-shogi": "sparring.games._animal_shogi:AnimalShogi",
+        "gardner-chess": "sparring.games._gardner_chess:GardnerChess",
+    },
+)
+
+# The largest value of each number that a game declares.
+LIMITS = {"action_count": 32_000, "max_moves": 30_000, "plane_count": 1_024}
+MAX_BOARD_SIDE = 128
+MAX_STATE_BYTES = 1 << 20
+
+_loaded: dict[tuple[type[Rules], str], Game] = {}  # so that a game is compiled once in a process
+_file_rules: dict[tuple[Path, bytes], type[Rules]] = {}
+
+
+def register_game(rules: type[Rules]) -> type[Rules]:
+    """Make a game loadable by its `name` in this process. Works as a class decorator."""
+    GAMES.register(rules.name, rules)
+    return rules
+
+
+def load_game(spec: str | Path | Game) -> Game:
+    """The game named by `NAME[:key=value,...]`, the path of a `.py` file, or `openspiel:GAME_STRING`."""
+    if isinstance(spec, Game):
+        return spec
+    text = str(spec).strip()
+    if text.lower().startswith("openspiel:"):
+        rules = OpenSpielRules(text.partition(":")[2].strip())
+        require_contract(rules)
+        return _loaded.setdefault((OpenSpielRules, rules.name), Game(rules))
+    if match := re.fullmatch(r"(.+\.py)(?::([^/\\]*))?", text, re.IGNORECASE):
+        file = Path(match[1]).expanduser().resolve()
+        return _build(_rules_in_file(file), match[2] or "", file)
+    name, _, options = text.partition(":")
+    return _build(GAMES[name.strip()], options, None)
+
+
+def source_of(game: Game) -> str:
+    """The text from which `load_game` gives this game again."""
+    return format_spec(str(game._file or game.name), game.options)
+
+
+def shortest_spec(game: Game) -> str:
+    """The same for a person to type: without the options that have their defaults."""
+    defaults = default_options(type(game.rules))
+    changed = {name: value for name, value in game.options.items() if value != defaults[name]}
+    near = game._file and game._file.is_relative_to(Path.cwd())
+    return format_spec(
+        str(game._file.relative_to(Path.cwd()) if game._file and near else game._file or game.name), changed
+    )
+
+
+def list_games() -> list[dict[str, Any]]:
+    """Each game's name, default options and a line about it."""
+    games = []
+    for name in GAMES.names():
+        try:
+            rules = GAMES[name]
+            games.append(
+                {
+                    "name": name,
+                    "options": default_options(rules),
+                    "summary": (rules.__doc__ or "").partition("\n")[0],
+                }
+            )
+        except InputError as error:  # one broken package does not hide the rest
+            games.append({"name": name, "options": {}, "summary": str(error)})
+    return games
+
+
+def default_options(rules: type[Rules]) -> dict[str, Any]:
+    options = {name: parameter.default for name, parameter in inspect.signature(rules).parameters.items()}
+    for name, default in options.items():
+        if not isinstance(default, int | float | str):
+            raise RulesError(
+                f"option {name} of {rules.__name__} needs a number, a text or a bool as its default"
+            )
+    return options
+
+
+def describe_failure(error: BaseException, file: Path | None) -> str:
+    """An exception in a user's code as one line, with the last line of their file that it passed."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
+    line = frames[-1].lineno if frames else getattr(error, "lineno", None)
+    cause = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
+    return f"{f'{file}, line {line}: ' if file and line else ''}{type(error).__name__}: {cause}"
+
+
+def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Game:
+    if not (inspect.isclass(rules_class) and issubclass(rules_class, Rules)):
+        raise RulesError(f"{quote(rules_class)} is not a subclass of sparring.Rules")
+    defaults = default_options(rules_class)
+    kinds = {name: type(default) for name, default in defaults.items()}
+    options = defaults | parse_options(options_text, kinds, getattr(rules_class, "name", "the game"))
+    key = (rules_class, repr(options))
+    if key not in _loaded:
+        try:
+            rules = rules_class(**options)
+            require_contract(rules)
+            built_in = rules_class.__module__.startswith("sparring.games.")
+            game = Game(rules, options, _file=file, _trusted=built_in)
+            game.start_states(1)
+        except InputError:
+            raise
+        except Exception as error:
+            raise RulesError(describe_failure(error, file)) from error
+        _loaded[key] = game
+    return _loaded[key]
+
+
+def _rules_in_file(file: Path) -> type[Rules]:
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the game file {file}: {error.strerror}") from None
+    if (file, source) not in _file_rules:
+        module = _run_file(file, source)
+        found = {
+            value
+            for value in vars(module).values()
+            if inspect.isclass(value) and issubclass(value, Rules) and value.__module__ == module.__name__
+        }
+        games = [rules for rules in found if not found & set(rules.__subclasses__())]
+        if len(games) != 1:
+            raise RulesError(
+                f"{file} must define one subclass of sparring.Rules, and it defines {len(games)}"
+            )
+        _file_rules[file, source] = games[0]
+    return _file_rules[file, source]
+
+
+def _run_file(file: Path, source: bytes) -> types.ModuleType:
+    # Numba's cache finds the module again by this name.
+    module = types.ModuleType(f"sparring_game_{hashlib.sha256(bytes(file)).hexdigest()[:12]}")
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module
+    sys.path.append(str(file.parent))  # it may import its neighbours
+    try:
+        exec(compile(source, str(file), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise RulesError(describe_failure(error, file)) from error
+    finally:
+        sys.path.remove(str(file.parent))
+    return module
+
+
+def require_contract(rules: Rules) -> None:
+    """Refuse rules that leave something out, or declare sizes beyond the limits."""
+    missing = [name for name in ("name", "board_shape", "fields", *LIMITS) if not hasattr(rules, name)]
+    missing += [
+        name for name in ("legal", "play", "observe") if getattr(type(rules), name) is getattr(Rules, name)
+    ]
+    if missing:
+        raise RulesError(f"{type(rules).__name__} must define {', '.join(missing)}")
+    for name, limit in LIMITS.items():
+        if not _is_count(getattr(rules, name), limit):
+            raise RulesError(
+                f"{name} must be a whole number from 1 to {limit:,}, not {getattr(rules, name)!r}"
+            )
+    shape = rules.board_shape
+    if not (
+        isinstance(shape, tuple) and len(shape) == 2 and all(_is_count(n, MAX_BOARD_SIDE) for n in shape)
+    ):
+        raise RulesError(f"wrong shape: board_shape must be (rows, columns), each 1 to {MAX_BOARD_SIDE}")
+    taken = sorted(set(rules.fields) & {*dict(HEADER), *dir(np.record)})
+    if taken:
+        raise RulesError(f"the field name {quote(taken[0])} is taken by Sparring or NumPy; choose another")
+    dtype = np.dtype(list(rules.fields.items()))
+    if dtype.hasobject or dtype.itemsize > MAX_STATE_BYTES:
+        raise RulesError(f"fields must hold only numbers, and at most {MAX_STATE_BYTES:,} bytes of them")
+
+
+def _is_count(value: Any, limit: int) -> bool:
+    return isinstance(value, int | np.integer) and 1 <= value <= limit

@@ -1,0 +1,127 @@
+"""OpenSpiel's games behind our contract. A state is the list of its moves; the objects are cached."""
+
+import contextlib
+import functools
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sparring._support.errors import InputError, unknown
+from sparring.games._rules import Drawing, Rules, State
+
+
+class OpenSpielRules(Rules):
+    compiled = False
+
+    def __init__(self, game_string: str = "") -> None:
+        self._game = _load(game_string)
+        self._first_player = self._game.new_initial_state().current_player()  # in chess it is player 1
+        self._replay = functools.lru_cache(maxsize=4096)(self._replay_uncached)
+        self._names = functools.lru_cache(maxsize=16)(self._names_uncached)
+        shape = self._game.observation_tensor_shape()
+        layers, rows, columns = (math.prod(shape[:-2]), *shape[-2:]) if len(shape) > 1 else (shape[0], 1, 1)
+        self.name = f"openspiel:{self._game}"
+        self.board_shape = (rows, columns)
+        self.plane_count = layers + 1  # the last says whose turn it is, which many observations leave out
+        self.action_count = self._game.num_distinct_actions()
+        self.max_moves = self._game.max_game_length()
+        self.fields = {"actions": ("int32", (self.max_moves,))}
+
+    def legal(self, state: State, mask: np.ndarray) -> None:
+        mask[self._replay(_key(state)).legal_actions()] = True
+
+    def play(self, state: State, action: int) -> None:
+        state.actions[state.ply] = action
+        after = self._replay(state.actions[: state.ply + 1].tobytes())
+        if after.is_terminal():
+            lead = after.player_return(self._first_player) - after.player_return(1 - self._first_player)
+            state.is_over, state.winner, state.to_move = (
+                True,
+                -1 if lead == 0 else lead < 0,
+                1 - state.to_move,
+            )
+        else:
+            state.to_move = after.current_player() ^ self._first_player
+
+    def observe(self, state: State, planes: np.ndarray) -> None:
+        tensor = self._replay(_key(state)).observation_tensor(int(state.to_move) ^ self._first_player)
+        planes[:-1] = np.reshape(tensor, planes[:-1].shape)
+        planes[-1] = state.to_move
+
+    def move_name(self, state: State, action: int) -> str:
+        return self._names(_key(state))[action]
+
+    def draw(self, state: State) -> Drawing:
+        return Drawing([], notes=str(self._replay(_key(state))).splitlines())
+
+    def _replay_uncached(self, key: bytes) -> Any:
+        state = self._game.new_initial_state()
+        for action in np.frombuffer(key, np.int32).tolist():
+            state.apply_action(action)
+        return state
+
+    def _names_uncached(self, key: bytes) -> dict[int, str]:
+        """OpenSpiel's names, without what separates moves, and numbered where two would clash."""
+        state = self._replay(key)
+        names = {
+            action: re.sub(r"[\s,]+", "_", state.action_to_string(action).strip())
+            for action in state.legal_actions()
+        }
+        uses = Counter(name.lower() for name in names.values())
+        return {
+            action: name if name and uses[name.lower()] == 1 else f"{name}~{action}"
+            for action, name in names.items()
+        }
+
+
+def _key(state: State) -> bytes:
+    return state.actions[: state.ply].tobytes()
+
+
+def _load(game_string: str) -> Any:
+    try:
+        import pyspiel
+    except ImportError:
+        raise InputError("OpenSpiel is not installed; install it with: pip install open-spiel") from None
+    name, bracket, parameters = game_string.partition("(")
+    if name.lower() not in pyspiel.registered_names():
+        raise unknown("OpenSpiel game", name, pyspiel.registered_names())
+    try:
+        with _silenced_stderr():
+            game = pyspiel.load_game(name.lower() + bracket + parameters)
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise InputError(
+            f"OpenSpiel cannot load {game_string}: {' '.join(str(error).split())[:300]}"
+        ) from None
+    kind, kinds = game.get_type(), pyspiel.GameType
+    faults = {
+        f"has {game.num_players()} players, not two": game.num_players() != 2,
+        "is not played in turns": kind.dynamics != kinds.Dynamics.SEQUENTIAL,
+        "has chance moves": kind.chance_mode != kinds.ChanceMode.DETERMINISTIC,
+        "has hidden information": kind.information != kinds.Information.PERFECT_INFORMATION,
+        "is not zero-sum": kind.utility not in (kinds.Utility.ZERO_SUM, kinds.Utility.CONSTANT_SUM),
+        "gives no observation tensor": not kind.provides_observation_tensor,
+    }
+    if any(faults.values()):
+        raise InputError(
+            f"Sparring cannot play {name}: it {' and '.join(text for text in faults if faults[text])}"
+        )
+    return game
+
+
+@contextlib.contextmanager
+def _silenced_stderr() -> Iterator[None]:
+    """OpenSpiel's C++ prints each error before it raises it."""
+    saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(sink, 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(sink)

@@ -1,0 +1,177 @@
+"""The game contract: what the author of a game writes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+State: TypeAlias = Any
+"""One position: a NumPy record of the game's `fields`, after these four.
+
+to_move   0 or 1; `play` sets it
+is_over   `play` sets it when the game ends
+winner    0 or 1, set by `play`; -1 in a draw and in an unfinished game
+ply       moves played before this one; Sparring counts it
+"""
+
+Cell: TypeAlias = tuple[int, int]  # (row, column), from the top left
+
+
+class Planes(NamedTuple):
+    """One way of showing a position to the network."""
+
+    count: int
+    observe: Callable[[State, np.ndarray], None]
+    binary: bool = False  # only 0 and 1, so replay may keep one bit for each
+
+
+class Symmetry(NamedTuple):
+    """A transformation that keeps the game the same, as two gathers: `new = old[index]`."""
+
+    planes: np.ndarray  # (planes * rows * columns,) index into the flattened planes
+    actions: np.ndarray  # (actions,)
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """What a person sees of a position."""
+
+    cells: Sequence[Sequence[str]]  # rows from the top; each cell is a short text
+    row_labels: Sequence[str] = ()
+    column_labels: Sequence[str] = ()
+    owners: Mapping[Cell, int] = field(default_factory=dict)  # whose colour a cell's text has
+    layout: Literal["squares", "points", "hexagons"] = "squares"
+    notes: Sequence[str] = ()  # lines under the board: scores, pieces in hand
+
+
+class Rules:
+    """The rules of a two-player game with no chance and nothing hidden, for one position at a time.
+
+    `legal`, `play` and `observe` are required. They, the optional `margin`, `heuristic` and `allows`,
+    and whatever these call are compiled with Numba; attributes of `self` become constants. The
+    keyword arguments of `__init__` are the game's options, and each needs a default.
+    """
+
+    name: str
+    version: int = 1  # raise it when the rules, planes or actions change: older agents are then refused
+    board_shape: tuple[int, int]  # (rows, columns) of the planes
+    action_count: int
+    max_moves: int  # a game that reaches this many moves unfinished is a draw
+    fields: Mapping[str, Any]  # the state: a name and a NumPy type, such as ("int8", (3, 3))
+    plane_count: int
+    binary_planes: bool = False
+    board_symmetries: Sequence[str] = ()  # any of "mirror", "flip", "half-turn", "transpose"
+    max_margin: float = 0.0  # the largest size of `margin`; 0 for a game without one
+    margin_unit: float = 1.0  # a lead that counts for about one win when a search explores
+    compiled: bool = True  # False runs the rules as plain Python without trying Numba
+    _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
+
+    def start(self, state: State) -> None:
+        """Set up the first position. All of `fields` begin at zero."""
+
+    def legal(self, state: State, mask: np.ndarray) -> None:
+        """Set `mask[action]` (all false on entry) for each legal action. The game is not over."""
+        raise NotImplementedError
+
+    def play(self, state: State, action: int) -> None:
+        """Make a legal move in place. Set `to_move`, and `is_over` and `winner` if it ends the game."""
+        raise NotImplementedError
+
+    def observe(self, state: State, planes: np.ndarray) -> None:
+        """Fill `planes` (plane_count, rows, columns; zero on entry), as the player to move sees them."""
+        raise NotImplementedError
+
+    def margin(self, state: State) -> float:
+        """The lead in points of `state.to_move`, in a finished or unfinished game."""
+        return 0.0
+
+    def heuristic(self, state: State) -> float:
+        """How good an unfinished position is for the player to move, for minimax."""
+        return self.margin(state)
+
+    def allows(self, state: State, action: int) -> bool:
+        """Whether one action is legal. Optional: it speeds up random rollouts where `legal` is slow."""
+        raise NotImplementedError
+
+    def other_planes(self) -> Mapping[str, Planes]:
+        """Planes that the setting `network.planes` can choose in the place of `observe`."""
+        return {}
+
+    def action_cells(self, action: int) -> Sequence[Cell]:
+        """The cells that an action is about, or none.
+
+        By default, a game with an action for each cell has them first, row by row.
+        """
+        rows, columns = self.board_shape
+        on_board = action < rows * columns <= self.action_count <= rows * columns + 1
+        return [divmod(action, columns)] if on_board else []
+
+    def symmetries(self, plane_count: int) -> Sequence[Symmetry] | None:
+        """Symmetries that `board_symmetries` cannot express. Leave out the identity."""
+        return None
+
+    def move_name(self, state: State, action: int) -> str:
+        """How a legal move is written: no spaces or commas, and unique in any letter case."""
+        cells = self.action_cells(action)
+        return cell_name(*cells[0]) if len(cells) == 1 else str(action + 1)
+
+    def split_moves(self, word: str) -> Sequence[str]:
+        """The moves in a word of a position's text, for games whose moves may run together."""
+        return [word]
+
+    def read_diagram(self, text: str, state: State) -> bool:
+        """If `text` is a diagram, set the starting `state` up from it and return True."""
+        return False
+
+    def draw(self, state: State) -> Drawing:
+        """By default, a field `board` drawn with 1 as the first player's piece and 2 as the second's."""
+        if "board" in self.fields and state.board.ndim == 2 and np.isin(state.board, (0, 1, 2)).all():
+            return draw_stones(state.board)
+        return Drawing([], notes=[f"{name}: {state[name].tolist()}" for name in self.fields])
+
+    def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
+        """How deep minimax looks from each record. Othello's reference player reads out its endings."""
+        return depths
+
+    def _transform_start(self, state: State, cells: np.ndarray) -> None:
+        """For the checker: turn the start into its image under a symmetry, given as a gather over the cells."""
+        for name in self.fields:
+            if np.shape(state[name])[-2:] == self.board_shape or np.shape(state[name]) == cells.shape:
+                boards = state[name].reshape(-1, len(cells))
+                boards[:] = boards[:, cells]
+
+
+def end_by_lead(state: State, lead: float) -> None:
+    """End a game of points, in which the player to move is `lead` ahead."""
+    state.is_over = True
+    state.winner = -1 if lead == 0 else state.to_move if lead > 0 else 1 - state.to_move
+
+
+def cell_name(row: int, column: int) -> str:
+    """`a1` is the top left."""
+    return f"{chr(ord('a') + column)}{row + 1}" if column < 26 else f"r{row + 1}c{column + 1}"
+
+
+def draw_stones(board: np.ndarray, **details: Any) -> Drawing:
+    """A board of 0 (empty), 1 and 2, labelled as `cell_name` names it. `details` go to `Drawing`."""
+    rows, columns = board.shape
+    details.setdefault("row_labels", [str(row + 1) for row in range(rows)])
+    details.setdefault("column_labels", [cell_name(0, column)[:-1] for column in range(columns)])
+    owners = {(row, column): int(board[row, column]) - 1 for row, column in np.argwhere(board).tolist()}
+    return Drawing([[".XO"[int(stone)] for stone in row] for row in board], owners=owners, **details)
+
+
+def draw_pieces(board: np.ndarray, letters: str, notes: Sequence[str] = ()) -> Drawing:
+    """A board of signed piece numbers with a1 at the bottom left. The first player's are capitals."""
+    rows, columns = board.shape
+    return Drawing(
+        [
+            [letters[piece] if piece >= 0 else letters[-piece].lower() for piece in row]
+            for row in board.tolist()
+        ],
+        row_labels=[str(rows - row) for row in range(rows)],
+        column_labels=[chr(ord("a") + column) for column in range(columns)],
+        owners={(row, column): int(board[row, column] < 0) for row, column in np.argwhere(board).tolist()},
+        notes=notes,
+    )

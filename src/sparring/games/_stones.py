@@ -1,0 +1,93 @@
+"""What the games of black and white stones share. A board holds 0, or 1 + the player who owns the cell."""
+
+import numpy as np
+
+from sparring.games._rules import Planes, Rules, State
+
+_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+
+
+class StoneRules(Rules):
+    """Rules whose state has such a `board`, with the planes that several papers use for any of them."""
+
+    plane_count = 2
+    binary_planes = True
+
+    def observe(self, state: State, planes: np.ndarray) -> None:
+        self.observe_sides(state, planes)
+
+    def other_planes(self) -> dict[str, Planes]:
+        return {
+            "klent": Planes(2, self.observe_sides, binary=True),
+            "alphavit": Planes(3, self.observe_alphavit),
+            "rmcts": Planes(1, self.observe_rmcts),
+        }
+
+    def observe_sides(self, state: State, planes: np.ndarray) -> None:
+        """The mover's stones, then the opponent's."""
+        mark(state.board, 1 + state.to_move, planes[0])
+        mark(state.board, 2 - state.to_move, planes[1])
+
+    def observe_alphavit(self, state: State, planes: np.ndarray) -> None:
+        """2T+1 planes with T = 1: the first player's stones, the second's, and +1 or -1 for the turn."""
+        mark(state.board, 1, planes[0])
+        mark(state.board, 2, planes[1])
+        planes[2] = 1 - 2 * state.to_move
+
+    def observe_rmcts(self, state: State, planes: np.ndarray) -> None:
+        """+1 for the mover's stones and -1 for the opponent's."""
+        for cell in range(state.board.size):
+            planes.flat[cell] = side(state.board.flat[cell], state.to_move)
+
+
+def side(stone: int, player: int) -> int:
+    """1 for the player's stone, -1 for the opponent's, 0 for none."""
+    return int(stone == 1 + player) - int(stone == 2 - player)
+
+
+def mark_empty(board: np.ndarray, mask: np.ndarray) -> None:
+    cells = board.flat
+    for cell in range(board.size):
+        mask[cell] = cells[cell] == 0
+
+
+def mark(board: np.ndarray, stone: int, plane: np.ndarray) -> None:
+    """Set `plane` to 1 where the board holds `stone`, and to 0 elsewhere."""
+    cells, marks = board.flat, plane.flat
+    for cell in range(board.size):
+        marks[cell] = cells[cell] == stone
+
+
+def run_length(board: np.ndarray, row: int, column: int, down: int, right: int) -> int:
+    """How many stones like the one on a cell follow it without a gap, in one direction."""
+    stone, length = board[row, column], 0
+    row, column = row + down, column + right
+    while 0 <= row < board.shape[0] and 0 <= column < board.shape[1] and board[row, column] == stone:
+        row, column, length = row + down, column + right, length + 1
+    return length
+
+
+def makes_line(board: np.ndarray, row: int, column: int, line: int) -> bool:
+    """Whether the stone on a cell is one of `line` or more in a row."""
+    for down, right in _DIRECTIONS:
+        length = (
+            1 + run_length(board, row, column, down, right) + run_length(board, row, column, -down, -right)
+        )
+        if length >= line:
+            return True
+    return False
+
+
+def connection_score(board: np.ndarray, player: int, line: int) -> float:
+    """AlphaViT's Appendix E: each whole run of k >= 2 stones counts 100^(k-1), the opponent's against."""
+    score = 0.0
+    for row in range(board.shape[0]):
+        for column in range(board.shape[1]):
+            if board[row, column] == 0:
+                continue
+            for down, right in _DIRECTIONS:
+                if run_length(board, row, column, -down, -right) == 0:
+                    following = min(run_length(board, row, column, down, right), line - 2)
+                    if following > 0:
+                        score += 100.0**following * side(board[row, column], player)
+    return score
