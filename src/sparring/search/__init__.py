@@ -1,0 +1,26 @@
+"""Batched searches over any game and any evaluator function. None of this imports PyTorch."""
+
+from sparring.search._guided import Evaluator
+from sparring.search._gumbel import Gumbel
+from sparring.search._minimax import Minimax
+from sparring.search._posterior import optimised_posterior
+from sparring.search._puct import PUCT
+from sparring.search._rmcts import RMCTS
+from sparring.search._rollouts import UCT, Solver
+from sparring.search._sampling import masked_softmax, sample_actions
+from sparring.search._search import Search, SearchResult
+
+__all__ = [
+    "PUCT",
+    "RMCTS",
+    "UCT",
+    "Evaluator",
+    "Gumbel",
+    "Minimax",
+    "Search",
+    "SearchResult",
+    "Solver",
+    "masked_softmax",
+    "optimised_posterior",
+    "sample_actions",
+]

@@ -1,0 +1,208 @@
+"""What the searches that an evaluator guides have in common: memory, batches and the result."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring._support.errors import EvaluatorError, InputError
+from sparring._support.machine import require_memory
+from sparring.games import Game
+from sparring.search import _leaves, _tree
+from sparring.search._sampling import dirichlet, normalised, tempered
+from sparring.search._search import Request, Search, SearchResult, joined
+from sparring.settings._schema import RewardScale, SearchSettings
+
+Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""(planes (batch, *planes_shape), legal (batch, actions)) -> (logits (batch, actions), values (batch,)).
+
+Values are for the player to move, in -1..1. The arguments are reused after the call returns.
+"""
+
+TREE_BYTES = 512 << 20  # more roots than fit in this are searched in parts
+
+
+class Roots(NamedTuple):
+    """The roots' statistics, each (roots, actions) but the last two."""
+
+    priors: np.ndarray
+    visits: np.ndarray
+    action_values: np.ndarray
+    playable: np.ndarray  # legal, and not proven worse than another move
+    values: np.ndarray
+    proven: np.ndarray
+
+
+class GuidedSearch(Search):
+    """`reward` is the scale of the evaluator's values.
+
+    Finished games are scored on it, and the exploration constant is fitted to it.
+    """
+
+    _backs_up_leaves = True
+
+    def __init__(
+        self,
+        game: Game,
+        evaluator: Evaluator,
+        settings: SearchSettings | None = None,
+        reward: RewardScale = "outcome",
+    ) -> None:
+        self.settings = settings or SearchSettings()
+        super().__init__(game, self.settings.simulations)
+        self._evaluator = evaluator
+        max_margin = require_reward(game, reward)
+        prove = self.settings.prove
+        self._scoring = _tree.Scoring(max_margin, prove, prove and self.settings.lookahead)
+        self._value_unit = game.rules.margin_unit / max_margin if max_margin else 1.0
+        self._exploration = self.settings.exploration * self._value_unit
+        self._cache = _leaves.allocate_cache(game.action_count, self.settings.cache)
+        self._allocate(0, 0)
+        self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
+
+    def forget(self) -> None:
+        self._cache.keys.fill(0)
+        self._leaves.counts.fill(0)
+        self._forest.used.fill(0)
+
+    def _search(self, request: Request) -> SearchResult:
+        raise NotImplementedError
+
+    def _leaves_per_root(self, simulations: int) -> int:
+        """The most rows that one root adds to a batch."""
+        return 1
+
+    def _root_bytes(self, simulations: int) -> int:
+        game = self.game
+        tree = (simulations + 1) * _tree.node_bytes(game.action_count, game.state_size)
+        return tree + self._leaves_per_root(simulations) * _leaves.leaf_bytes(
+            game.planes_shape, game.action_count
+        )
+
+    def _most_simulations(self, roots: int) -> int:
+        return max(1, TREE_BYTES * 1024 // (roots * self._root_bytes(1024)) - 1)
+
+    def _run(self, request: Request) -> SearchResult:
+        roots, largest = len(request.states), int(request.budgets.max())
+        size = min(roots, max(1, TREE_BYTES // self._root_bytes(largest)))
+        if size > len(self._forest.nodes) or largest >= self._forest.nodes.shape[1]:
+            require_memory(self._root_bytes(largest), f"a tree of {largest:,} simulations", "use fewer")
+            self._allocate(size, largest)
+        results = []
+        for start in range(0, roots, size):
+            part = slice(start, start + size)
+            results.append(self._search(request.part(part)))
+            self.simulator_steps += int(self._forest.used[:, _tree.STEPS].sum())
+            self._forest.used[:, _tree.STEPS] = 0
+            if self._recording:
+                wanted, record = self._recording
+                record.append(self.game._pack(self._tree_states(np.flatnonzero(wanted[part]))))
+        return joined(results)
+
+    @contextlib.contextmanager
+    def _recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
+        """While it lasts, the states in the trees of the `wanted` roots are packed and added to `record`."""
+        self._recording = wanted, record
+        try:
+            yield
+        finally:
+            self._recording = None
+
+    def _tree_states(self, roots: np.ndarray) -> np.ndarray:
+        """The nodes of these trees, each position once for each tree. A finished game never has a node."""
+        trees, nodes = np.nonzero(
+            np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, _tree.NODES, None]
+        )
+        states = self._forest.states[roots[trees], nodes]
+        _, first = np.unique(self.game._position_keys(states) + trees.astype(np.uint64), return_index=True)
+        return states[np.sort(first)]
+
+    def _allocate(self, roots: int, simulations: int) -> None:
+        game = self.game
+        self._forest = _tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
+        rows = roots * self._leaves_per_root(simulations)
+        self._leaves = _leaves.allocate_leaves(rows, game.planes_shape, game.action_count)
+
+    def _plant(self, states: np.ndarray) -> None:
+        _leaves.plant_all(self._forest, self.game._table, self._scoring, self._leaves, self._cache, states)
+        self._evaluate()
+
+    def _tempered_roots(self, request: Request) -> Roots:
+        """The roots, with the priors of those that explore flattened by `prior_temperature`."""
+        roots = self._roots(len(request.states))
+        if self.settings.prior_temperature != 1:
+            roots.priors[request.noisy] = tempered(
+                roots.priors[request.noisy], self.settings.prior_temperature
+            )
+            _tree.write_root_priors(self._forest, roots.priors)
+        return roots
+
+    def _add_noise(self, roots: Roots, request: Request) -> None:
+        if self.settings.noise_weight > 0 and request.noisy.any():
+            weight = self.settings.noise_weight * request.noisy[:, None]
+            noise = dirichlet(roots.priors > 0, self.settings.noise_alpha, request.rng)
+            mixed = np.maximum((1 - weight) * roots.priors + weight * noise, 1e-30)
+            _tree.write_root_priors(self._forest, mixed)
+
+    def _evaluate(self) -> bool:
+        """Send the gathered leaves to the evaluator. False if there were none."""
+        rows = int(self._leaves.counts[_leaves.ROWS])
+        if rows == 0:
+            return False
+        logits, values = checked_evaluation(
+            self._evaluator, self._leaves.planes[:rows], self._leaves.legal[:rows]
+        )
+        self.evaluations += rows
+        _leaves.receive(
+            self._forest, self._scoring, self._leaves, self._cache, logits, values, self._backs_up_leaves
+        )
+        return True
+
+    def _roots(self, count: int) -> Roots:
+        shape = (count, self.game.action_count)
+        arrays = np.zeros(shape), np.zeros(shape, np.int32), np.full(shape, np.nan), np.zeros(shape, bool)
+        _tree.read_roots(self._forest, *arrays)
+        records = self._forest.nodes[:count, 0]
+        return Roots(*arrays, records["value"].copy(), records["proven"].copy())
+
+    def _result(self, roots: Roots, weights: np.ndarray, actions: np.ndarray | None = None) -> SearchResult:
+        """The result for a search's weights over the moves. Proofs overrule them."""
+        weights = np.where(roots.proven[:, None], 1.0, weights) * roots.playable
+        untried = weights.sum(axis=1, keepdims=True) == 0  # all that it tried was refuted
+        policy = normalised(np.where(untried, roots.priors * roots.playable, weights))
+        tie_break = np.nan_to_num(roots.action_values, nan=-2.0) + 1e-6 * roots.priors
+        best = np.where(policy == policy.max(axis=1, keepdims=True), tie_break, -np.inf).argmax(axis=1)
+        if actions is not None:
+            best = np.where(roots.playable[np.arange(len(best)), actions], actions, best)
+        return SearchResult(
+            best,
+            policy.astype(np.float32),
+            roots.values,
+            roots.action_values.astype(np.float32),
+            roots.visits,
+            roots.proven,
+        )
+
+
+def require_reward(game: Game, reward: RewardScale) -> float:
+    """What a finished game's margin is divided by; 0 for the outcome."""
+    if reward not in ("outcome", "margin"):
+        raise InputError(f"the reward scale is outcome or margin, not {reward!r}")
+    if reward == "margin" and not game.rules.max_margin:
+        raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
+    return float(game.rules.max_margin) if reward == "margin" else 0.0
+
+
+def checked_evaluation(
+    evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    logits, values = (np.array(part, np.float32, order="C") for part in evaluator(planes, legal))
+    if logits.shape != legal.shape or values.shape != legal.shape[:1]:
+        raise EvaluatorError(
+            f"the evaluator must return logits {legal.shape} and values {legal.shape[:1]}, "
+            f"not {logits.shape} and {values.shape}"
+        )
+    if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
+        raise EvaluatorError("the network's output is not a number")
+    return logits, values

@@ -1,0 +1,172 @@
+"""Gumbel search: sequential halving at the root, and completed action values (Danihelka et al., 2022)."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring._support.compiling import inlined, kernel
+from sparring.games._calls import RuleTable
+from sparring.search._guided import GuidedSearch
+from sparring.search._leaves import Cache, Leaves, end_simulation, look_up
+from sparring.search._sampling import masked_softmax
+from sparring.search._search import Request, SearchResult
+from sparring.search._tree import Forest, Scoring, edges_of, expand, tree_of
+
+
+class Sigma(NamedTuple):
+    """The paper's monotone map from action values to logits."""
+
+    visit_offset: float
+    value_scale: float
+    rescale: bool
+    value_unit: float  # without rescaling, a value of this size counts as a win
+
+
+@functools.lru_cache(maxsize=256)
+def halving_schedule(considered: int, simulations: int) -> np.ndarray:
+    """For each simulation, the visit count that the root move it goes to must have."""
+    phases = max(1, math.ceil(math.log2(considered)))
+    parts, planned, visits, survivors = [], 0, 0, considered
+    while planned < simulations:
+        each = max(1, simulations // (phases * survivors))
+        parts.append(np.repeat(np.arange(visits, visits + each), survivors))
+        planned, visits = planned + each * survivors, visits + each
+        survivors = min(considered, max(2, survivors // 2))
+    return np.concatenate(parts)[:simulations]
+
+
+@inlined
+def _sigma_of_completed(tree: Forest, node: int, sigma: Sigma, out: np.ndarray) -> None:
+    """sigma(completed Q) for each edge: an untried move gets the mixed value."""
+    record, edges = tree.nodes[node], edges_of(tree, node)
+    mass = weighted = 0.0
+    most_visits = 0
+    for index in range(len(edges)):
+        if edges[index].visits > 0 and not edges[index].refuted:
+            mass += edges[index].prior
+            weighted += edges[index].prior * np.float64(edges[index].value)
+            most_visits = max(most_visits, edges[index].visits)
+    mixed = (record.estimate + (record.weight - 1) * weighted / max(mass, 1e-300)) / max(record.weight, 1)
+    # Illegal moves count as untried in the range, as they do in mctx.
+    lowest, highest = (mixed, mixed) if len(edges) < len(tree.mask) else (np.inf, -np.inf)
+    for index in range(len(edges)):
+        out[index] = edges[index].value if edges[index].visits > 0 or edges[index].exact else mixed
+        lowest, highest = min(lowest, out[index]), max(highest, out[index])
+    spread = max(highest - lowest, 1e-8) if sigma.rescale else 2 * sigma.value_unit
+    scale = (sigma.visit_offset + most_visits) * sigma.value_scale / spread
+    for index in range(len(edges)):
+        out[index] = (out[index] - highest) * scale
+
+
+@inlined
+def _select_at_root(tree: Forest, sigma: Sigma, scores: np.ndarray, visits: int, scratch: np.ndarray) -> int:
+    """The best gumbel + logit + sigma among the moves with this many visits.
+
+    A proof may refute all of those; then it is the best of the moves with the nearest count.
+    """
+    edges = edges_of(tree, 0)
+    _sigma_of_completed(tree, 0, sigma, scratch)
+    best, best_gap, best_score = -1, np.inf, -np.inf
+    for index in range(len(edges)):
+        gap, score = abs(edges[index].visits - visits), scores[edges[index].action] + scratch[index]
+        if not edges[index].refuted and (gap < best_gap or (gap == best_gap and score > best_score)):
+            best, best_gap, best_score = index, gap, score
+    return best
+
+
+@inlined
+def _select_below(tree: Forest, node: int, sigma: Sigma, prove: bool, scratch: np.ndarray) -> int:
+    """The move whose share of the visits lies furthest under the improved policy.
+
+    A proving search skips certain moves: the sharp policy would return to one for ever.
+    """
+    record, edges = tree.nodes[node], edges_of(tree, node)
+    total = 0.0
+    if record.visits > 0:
+        _sigma_of_completed(tree, node, sigma, scratch)
+    for index in range(len(edges)):
+        scratch[index] = edges[index].prior * (math.exp(scratch[index]) if record.visits > 0 else 1.0)
+        total += scratch[index]
+    best, best_score = -1, -np.inf
+    for index in range(len(edges)):
+        score = scratch[index] * (1 + record.visits) - edges[index].visits * total
+        if score > best_score and not (prove and edges[index].exact):
+            best, best_score = index, score
+    return record.first_edge + best
+
+
+@kernel
+def _gather(
+    forest: Forest,
+    rules: RuleTable,
+    scoring: Scoring,
+    leaves: Leaves,
+    cache: Cache,
+    sigma: Sigma,
+    budgets: np.ndarray,
+    schedules: np.ndarray,  # (roots, simulations)
+    scores: np.ndarray,  # (roots, actions) gumbel + logit
+    scratch: np.ndarray,
+) -> None:
+    for root in range(len(budgets)):
+        tree = tree_of(forest, root)
+        top = tree.nodes[0]
+        while top.visits < budgets[root] and top.pending == 0 and not top.proven:
+            node, edge = 0, _select_at_root(tree, sigma, scores[root], schedules[root, top.visits], scratch)
+            while tree.edges[edge].child >= 0 and not tree.edges[edge].exact:
+                node = tree.edges[edge].child
+                edge = _select_below(tree, node, sigma, scoring.prove, scratch)
+            waits = (
+                not tree.edges[edge].exact
+                and expand(tree, rules, scoring, node, edge)
+                and look_up(tree, rules, leaves, cache, root, tree.edges[edge].child)
+            )
+            end_simulation(tree, scoring, node, edge, waits)
+
+
+@kernel
+def _read_sigmas(forest: Forest, sigma: Sigma, scratch: np.ndarray, out: np.ndarray) -> None:
+    for root in range(len(out)):
+        tree = tree_of(forest, root)
+        _sigma_of_completed(tree, 0, sigma, scratch)
+        edges = edges_of(tree, 0)
+        for index in range(len(edges)):
+            out[root, edges[index].action] = scratch[index]
+
+
+class Gumbel(GuidedSearch):
+    """Improves the policy even with a few simulations. With `explore`, its move is already a sample."""
+
+    def _search(self, request: Request) -> SearchResult:
+        states, budgets, noisy, rng = request
+        settings = self.settings
+        sigma = Sigma(settings.visit_offset, settings.value_scale, settings.rescale_values, self._value_unit)
+        self._plant(states)
+        roots = self._tempered_roots(request)
+        logits = np.log(np.maximum(roots.priors, 1e-300))
+        scores = logits + rng.gumbel(size=logits.shape) * noisy[:, None]
+        schedules = _schedules(np.minimum(roots.playable.sum(axis=1), settings.considered_moves), budgets)
+
+        scratch = np.empty(self.game.action_count)
+        arrays = (self._forest, self.game._table, self._scoring, self._leaves, self._cache)
+        while True:
+            _gather(*arrays, sigma, budgets, schedules, scores, scratch)
+            if not self._evaluate():
+                break
+
+        roots = self._roots(len(states))
+        sigmas = np.zeros(logits.shape)
+        _read_sigmas(self._forest, sigma, scratch, sigmas)
+        visits = np.where(roots.playable, roots.visits, -1)
+        finalists = visits == visits.max(axis=1, keepdims=True)
+        actions = np.where(finalists, scores + sigmas, -np.inf).argmax(axis=1)
+        return self._result(roots, masked_softmax(logits + sigmas, roots.playable), actions)
+
+
+def _schedules(considered: np.ndarray, budgets: np.ndarray) -> np.ndarray:
+    schedules = np.zeros((len(budgets), budgets.max()), np.int32)
+    for count, budget in np.unique(np.stack([considered, budgets], axis=1), axis=0).tolist():
+        schedules[(considered == count) & (budgets == budget), :budget] = halving_schedule(count, budget)
+    return schedules

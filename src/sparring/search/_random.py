@@ -1,0 +1,55 @@
+"""Random numbers and random games inside kernels. A generator is an array of one uint64."""
+
+import numpy as np
+
+from sparring._support.compiling import inlined
+from sparring.games._batch import nth_legal
+from sparring.games._calls import IS_OVER, RuleTable, allows, fill_legal, step
+
+
+@inlined
+def uniform(seed: np.ndarray) -> float:
+    """The next number in [0, 1), by SplitMix64."""
+    seed[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def shuffled_legal(
+    rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.ndarray, actions: np.ndarray
+) -> int:
+    """Write the legal actions in random order, and return how many there are."""
+    fill_legal(rules, state, mask)
+    count = 0
+    for action in range(len(mask)):
+        if mask[action]:
+            place = int(uniform(seed) * (count + 1))
+            actions[count] = actions[place]
+            actions[place] = action
+            count += 1
+    if count == 0:
+        raise ValueError("no legal move in an unfinished game")
+    return count
+
+
+@inlined
+def roll_out(rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.ndarray) -> int:
+    """Play uniformly random moves in place until the game ends. Returns how many."""
+    moves = 0
+    while not state[IS_OVER]:
+        action = -1
+        for _ in range(len(mask) if rules.allows else 0):  # guessing is as uniform as listing, and quicker
+            guess = int(uniform(seed) * len(mask))
+            if allows(rules, state, guess):
+                action = guess
+                break
+        if action < 0:
+            fill_legal(rules, state, mask)
+            action = nth_legal(mask, uniform(seed))
+            if action < 0:
+                raise ValueError("no legal move in an unfinished game")
+        step(rules, state, action)
+        moves += 1
+    return moves

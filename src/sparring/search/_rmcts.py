@@ -1,0 +1,173 @@
+"""RMCTS: breadth-first search with optimised posterior policies (Frankston and Howard, 2026).
+
+Algorithm 2 runs as two sweeps over each tree's nodes, which lie in order of depth: forward to hand
+out the simulations, then backward for the values. A node's `pending` is what it has yet to hand out.
+"""
+
+import math
+
+import numpy as np
+
+from sparring._support.compiling import inlined, kernel
+from sparring.games._calls import RuleTable
+from sparring.search._guided import GuidedSearch
+from sparring.search._leaves import Cache, Leaves, look_up
+from sparring.search._posterior import optimise, optimised_posterior
+from sparring.search._random import uniform
+from sparring.search._search import Request, SearchResult
+from sparring.search._tree import (
+    NODES,
+    Forest,
+    Scoring,
+    edges_of,
+    expand,
+    settle,
+    tree_of,
+    try_to_prove,
+    value_for,
+)
+
+
+@inlined
+def assign_simulations(weights: np.ndarray, simulations: int, offset: float, counts: np.ndarray) -> None:
+    """Algorithm 3: count the points offset, offset + 1, ... that fall in each action's stretch."""
+    total = 0.0
+    for index in range(len(weights)):
+        total += weights[index]
+    reached, assigned = 0.0, 0
+    for index in range(len(weights)):
+        reached += weights[index]  # it ends on exactly `total`, so rounding loses no simulation
+        passed = simulations if reached == total else math.ceil(simulations * (reached / total) - offset)
+        counts[index] = passed - assigned
+        assigned = passed
+
+
+@kernel
+def _hand_out(
+    forest: Forest,
+    rules: RuleTable,
+    scoring: Scoring,
+    leaves: Leaves,
+    cache: Cache,
+    guides: np.ndarray,  # (roots, edges) the policy that a later pass follows
+    cursors: np.ndarray,  # (roots,) the next node to hand out its simulations
+    seeds: np.ndarray,
+    scratch: np.ndarray,  # (2, actions)
+) -> None:
+    """Go through each tree until a node that still waits for the network: that is one depth."""
+    for root in range(len(cursors)):
+        tree = tree_of(forest, root)
+        while cursors[root] < tree.used[NODES]:
+            node = cursors[root]
+            record, edges = tree.nodes[node], edges_of(tree, node)
+            if record.weight == 0 and not record.proven:
+                break
+            cursors[root] += 1
+            simulations, record.pending = record.pending, 0
+            if simulations == 0 or record.proven:
+                continue
+            weights, counts = scratch[0, : len(edges)], scratch[1]
+            for index in range(len(edges)):
+                if record.visits == 0:
+                    guides[root, record.first_edge + index] = edges[index].prior
+                weights[index] = (
+                    0.0 if edges[index].refuted else max(guides[root, record.first_edge + index], 1e-30)
+                )
+            assign_simulations(weights, simulations, uniform(seeds[root]), counts)
+            record.visits += simulations
+
+            for index in range(len(edges)):
+                edge, count = edges[index], int(counts[index])
+                edge.visits += count
+                if count == 0 or edge.exact:
+                    continue
+                if edge.child >= 0:  # evaluated in an earlier pass, so it costs nothing now
+                    tree.nodes[edge.child].pending = count
+                elif expand(tree, rules, scoring, node, record.first_edge + index):
+                    tree.nodes[edge.child].pending = count - 1
+                    look_up(tree, rules, leaves, cache, root, edge.child)
+
+
+@kernel
+def _solve(
+    forest: Forest,
+    scoring: Scoring,
+    guides: np.ndarray,
+    roots: int,
+    exploration: float,
+    reverse: bool,
+    posterior_weight: float,
+    scratch: np.ndarray,
+) -> None:
+    """Lines 12 to 17 of Algorithm 2, children before parents."""
+    for root in range(roots):
+        tree = tree_of(forest, root)
+        for node in range(tree.used[NODES] - 1, -1, -1):
+            record, edges = tree.nodes[node], edges_of(tree, node)
+            if record.visits == 0 or record.proven:
+                continue
+            values, policy = scratch[0, : len(edges)], scratch[1, : len(edges)]
+            tried = 0
+            for index in range(len(edges)):
+                edge = edges[index]
+                if edge.child >= 0 and not edge.exact:
+                    edge.value = value_for(tree, node, edge.child)
+                    if tree.nodes[edge.child].proven:
+                        settle(edge, edge.value, tree.nodes[edge.child].distance + 1, scoring)
+                values[index] = edge.value
+                policy[index] = edge.prior if edge.visits > 0 and not edge.refuted else 0.0
+                tried += policy[index] > 0
+            if scoring.prove:
+                try_to_prove(tree, node)
+            if record.proven or tried == 0:
+                continue
+            optimise(values, policy, exploration / math.sqrt(record.visits), reverse)
+            expected = 0.0
+            for index in range(len(edges)):
+                expected += policy[index] * values[index]
+                guide = guides[root, record.first_edge + index]
+                guides[root, record.first_edge + index] = guide + posterior_weight * (policy[index] - guide)
+            record.value = max(
+                (record.estimate + record.visits * expected) / (1 + record.visits), record.floor
+            )
+
+
+class RMCTS(GuidedSearch):
+    """One network batch for each depth, over all roots. The root's evaluation is one of the simulations."""
+
+    _backs_up_leaves = False
+
+    def _search(self, request: Request) -> SearchResult:
+        settings, count = self.settings, len(request.states)
+        self._plant(request.states)
+        self._add_noise(self._tempered_roots(request), request)
+        exploration, reverse = settings.posterior_scale * self._exploration, settings.posterior == "reversed"
+
+        seeds, scratch = request.seeds(), np.empty((2, self.game.action_count))
+        arrays = (self._forest, self.game._table, self._scoring, self._leaves, self._cache)
+        for number in range(settings.passes):
+            self._forest.nodes["pending"][:count, 0] = (
+                request.budgets - 2 + settings.passes - number
+            ) // settings.passes
+            cursors = np.zeros(count, np.int64)
+            while True:
+                _hand_out(*arrays, self._guides, cursors, seeds, scratch)
+                if not self._evaluate():
+                    break
+            weight = settings.posterior_weight
+            _solve(self._forest, self._scoring, self._guides, count, exploration, reverse, weight, scratch)
+
+        roots = self._roots(count)
+        tried = roots.priors * roots.playable * (roots.visits > 0)
+        strength = exploration / np.sqrt(np.maximum(1, request.budgets - 1))
+        return self._result(roots, optimised_posterior(roots.action_values, tried, strength, reverse=reverse))
+
+    def _leaves_per_root(self, simulations: int) -> int:
+        return max(1, simulations)
+
+    def _root_bytes(self, simulations: int) -> int:
+        return super()._root_bytes(simulations) + 4 * (simulations + 1) * self.game.action_count
+
+    def _allocate(self, roots: int, simulations: int) -> None:
+        super()._allocate(roots, simulations)
+        self._guides = np.empty(self._forest.edges.shape, np.float32)

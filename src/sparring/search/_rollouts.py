@@ -1,0 +1,206 @@
+"""Monte Carlo tree search with random rollouts and no network: plain UCT, and MCTS-Solver."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring._support.compiling import inlined, kernel
+from sparring._support.machine import require_memory
+from sparring.games import Game
+from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, reward, step
+from sparring.search._guided import TREE_BYTES
+from sparring.search._random import roll_out, shuffled_legal
+from sparring.search._sampling import normalised
+from sparring.search._search import Request, Search, SearchResult
+
+# Rollouts cost far more than walking down again, so nodes hold no states. Children lie together.
+_NODE = np.dtype(
+    [
+        ("total", "f4"),  # like `outcome`, for the player who moved into the node
+        ("visits", "i4"),
+        ("first_child", "i4"),
+        ("child_count", "i2"),
+        ("action", "i2"),
+        ("mover", "i1"),
+        ("outcome", "i1"),
+        ("proven", "?"),
+    ],
+    align=True,
+)
+
+
+class _Variant(NamedTuple):
+    exploration: float  # times sqrt(ln(parent's visits + log_offset) / child's visits)
+    log_offset: int
+    visits_to_expand: int
+    solve: bool
+
+
+class _Scratch(NamedTuple):
+    nodes: np.ndarray  # one tree, which serves each root in turn
+    state: np.ndarray
+    mask: np.ndarray
+    actions: np.ndarray
+    path: np.ndarray
+
+
+@inlined
+def _add_children(rules: RuleTable, scratch: _Scratch, seed: np.ndarray, node: int, first: int) -> int:
+    count = shuffled_legal(rules, scratch.state, scratch.mask, seed, scratch.actions)
+    scratch.nodes[node].first_child, scratch.nodes[node].child_count = first, count
+    for index in range(count):
+        child = scratch.nodes[first + index]
+        child.total, child.visits, child.child_count, child.outcome, child.proven = 0.0, 0, 0, 0, False
+        child.action, child.mover = scratch.actions[index], scratch.state[TO_MOVE]
+    return count
+
+
+@inlined
+def _select(nodes: np.ndarray, node: int, variant: _Variant) -> int:
+    parent = nodes[node]
+    scale = np.float32(variant.exploration * math.sqrt(math.log(max(1, parent.visits + variant.log_offset))))
+    best, best_score = -1, np.float32(-np.inf)
+    for index in range(parent.first_child, parent.first_child + parent.child_count):
+        child = nodes[index]
+        if child.visits == 0:
+            return index
+        visits = np.float32(child.visits)
+        score = (
+            np.float32(child.outcome) if child.proven else (child.total + scale * math.sqrt(visits)) / visits
+        )
+        if score > best_score:
+            best, best_score = index, score
+    return best
+
+
+@inlined
+def _try_to_prove(nodes: np.ndarray, node: int) -> bool:
+    """Proven by one child that wins for its mover, or by all of them."""
+    parent = nodes[node]
+    best, all_proven = -1, True
+    for index in range(parent.first_child, parent.first_child + parent.child_count):
+        all_proven &= nodes[index].proven
+        if nodes[index].proven:
+            best = max(best, nodes[index].outcome)
+    if all_proven or best == 1:
+        parent.proven, parent.outcome = (
+            True,
+            best if nodes[parent.first_child].mover == parent.mover else -best,
+        )
+    return parent.proven
+
+
+@inlined
+def _grow(
+    rules: RuleTable,
+    variant: _Variant,
+    scratch: _Scratch,
+    root: np.ndarray,
+    simulations: int,
+    seed: np.ndarray,
+) -> int:
+    """Build the tree of one root. Returns the moves played."""
+    nodes, state, path = scratch.nodes, scratch.state, scratch.path
+    top = nodes[0]
+    top.total, top.visits, top.mover, top.outcome, top.proven = 0.0, 0, root[TO_MOVE], 0, False
+    copy_state(root, state)
+    size, moves = 1 + _add_children(rules, scratch, seed, 0, 1), 0
+    while top.visits < simulations and not top.proven:
+        copy_state(root, state)
+        node = depth = path[0] = 0
+        while not state[IS_OVER] and not nodes[node].proven:
+            if nodes[node].child_count == 0:
+                if nodes[node].visits < variant.visits_to_expand:
+                    break
+                size += _add_children(rules, scratch, seed, node, size)
+            node = _select(nodes, node, variant)
+            step(rules, state, nodes[node].action)
+            depth += 1
+            path[depth] = node
+        leaf = nodes[node]
+        if variant.solve and state[IS_OVER]:
+            leaf.proven, leaf.outcome = True, reward(rules, state, leaf.mover, 0.0)
+        proving = leaf.proven
+        moves += depth if proving else depth + roll_out(rules, state, scratch.mask, seed)
+        outcome = leaf.outcome if proving else reward(rules, state, leaf.mover, 0.0)
+        for level in range(depth, -1, -1):
+            record = nodes[path[level]]
+            record.visits += 1
+            record.total += outcome if record.mover == leaf.mover else -outcome
+            proving = proving and (level == depth or _try_to_prove(nodes, path[level]))
+    return moves
+
+
+@kernel
+def _search_all(
+    rules: RuleTable,
+    variant: _Variant,
+    scratch: _Scratch,
+    states: np.ndarray,
+    budgets: np.ndarray,
+    seeds: np.ndarray,
+    result: SearchResult,
+) -> int:
+    moves = 0
+    for root in range(len(states)):
+        moves += _grow(rules, variant, scratch, states[root], budgets[root], seeds[root])
+        top = scratch.nodes[0]
+        result.values[root] = top.outcome if top.proven else top.total / top.visits
+        result.proven[root] = top.proven
+        best = (np.int8(-2), np.int32(0), np.float32(0))
+        for index in range(top.first_child, top.first_child + top.child_count):
+            child = scratch.nodes[index]
+            if (child.outcome, child.visits, child.total) > best:
+                best, result.actions[root] = (child.outcome, child.visits, child.total), child.action
+        for index in range(top.first_child, top.first_child + top.child_count):
+            child = scratch.nodes[index]
+            result.visits[root, child.action] = child.visits
+            result.policy[root, child.action] = max(child.visits, 1e-6) if child.outcome == best[0] else 0
+            if child.visits:
+                result.action_values[root, child.action] = (
+                    child.outcome if child.proven else child.total / child.visits
+                )
+    return moves
+
+
+class _RolloutSearch(Search):
+    _variant: _Variant
+
+    def _run(self, request: Request) -> SearchResult:
+        game, result = self.game, SearchResult.blank(len(request.states), self.game.action_count)
+        simulations = int(request.budgets.max())
+        capacity = 1 + game.action_count * (1 + simulations // self._variant.visits_to_expand)
+        require_memory(capacity * _NODE.itemsize, f"a tree of {simulations:,} simulations", "use fewer")
+        scratch = _Scratch(
+            np.empty(capacity, _NODE),
+            np.empty(game.state_size, np.uint8),
+            np.empty(game.action_count, bool),
+            np.empty(game.action_count, np.int64),
+            np.empty(game.rules.max_moves + 2, np.int64),
+        )
+        self.simulator_steps += _search_all(
+            game._table, self._variant, scratch, request.states, request.budgets, request.seeds(), result
+        )
+        return result._replace(policy=normalised(result.policy))
+
+    def _most_simulations(self, roots: int) -> int:
+        return TREE_BYTES // (_NODE.itemsize * self.game.action_count)
+
+
+class UCT(_RolloutSearch):
+    """AlphaViT's Appendix D: C = 0.5 on sqrt(2 ln(N + 1) / n), and a leaf opens after five visits."""
+
+    _variant = _Variant(0.5 * math.sqrt(2), 1, 5, False)
+
+    def __init__(self, game: Game, simulations: int = 400) -> None:
+        super().__init__(game, simulations)
+
+
+class Solver(_RolloutSearch):
+    """MCTS-Solver (Winands et al., 2008) with the constants of Go-Exploit's reference opponent."""
+
+    _variant = _Variant(2.0, 0, 1, True)
+
+    def __init__(self, game: Game, simulations: int = 1000) -> None:
+        super().__init__(game, simulations)

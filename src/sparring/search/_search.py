@@ -1,0 +1,123 @@
+"""The interface that all searches share."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring._support.errors import InputError
+from sparring.games import Game
+
+
+class SearchResult(NamedTuple):
+    """Values are for the player to move at the root, in -1..1."""
+
+    actions: np.ndarray  # (roots,) the move to play
+    policy: np.ndarray  # (roots, actions) the improved policy; exactly 0 off the legal moves
+    values: np.ndarray  # (roots,)
+    action_values: np.ndarray  # (roots, actions) NaN where a move was not tried
+    visits: np.ndarray  # (roots, actions)
+    proven: np.ndarray  # (roots,) the value is certain
+
+    @classmethod
+    def blank(cls, roots: int, action_count: int) -> "SearchResult":
+        shape = (roots, action_count)
+        return cls(
+            np.zeros(roots, np.int64),
+            np.zeros(shape, np.float32),
+            np.zeros(roots, np.float32),
+            np.full(shape, np.nan, np.float32),
+            np.zeros(shape, np.int32),
+            np.zeros(roots, bool),
+        )
+
+
+class Request(NamedTuple):
+    """The roots to search, with a budget and a flag for noise each."""
+
+    states: np.ndarray
+    budgets: np.ndarray
+    noisy: np.ndarray
+    rng: np.random.Generator
+
+    def part(self, roots: slice) -> "Request":
+        return Request(self.states[roots], self.budgets[roots], self.noisy[roots], self.rng)
+
+    def with_budget(self, simulations: int) -> "Request":
+        return self._replace(budgets=np.full(len(self.states), simulations))
+
+    def seeds(self) -> np.ndarray:
+        """(roots, 1): a generator's state for each root, for use inside a kernel."""
+        return self.rng.integers(2**64, size=(len(self.states), 1), dtype=np.uint64)
+
+
+class Search:
+    """A batched search. One object serves one thread, and keeps its memory from run to run.
+
+    `evaluations` and `simulator_steps` count the work that it has done.
+    """
+
+    def __init__(self, game: Game, simulations: int) -> None:
+        self.game = game
+        self.evaluations = 0
+        self.simulator_steps = 0
+        self._simulations = simulations
+
+    def run(
+        self,
+        states: np.ndarray,
+        *,
+        simulations: int | np.ndarray | None = None,
+        seconds: float | None = None,
+        rng: np.random.Generator | None = None,
+        explore: bool | np.ndarray = False,
+    ) -> SearchResult:
+        """Search from each of `states` (roots, state_size).
+
+        The budget is `seconds` for the whole batch, or else `simulations`, or else the search's own.
+        `explore` adds self-play's noise. `simulations` and `explore` may be given for each root.
+        """
+        states = self.game._checked(states)
+        if len(states) == 0 or self.game.is_over(states).any():
+            raise InputError("a search needs one or more states, none of them finished")
+        budgets = np.full(len(states), self._simulations if simulations is None else simulations, np.int64)
+        if budgets.min() < 1 or (seconds is not None and not seconds > 0):
+            raise InputError("a search needs a budget above 0")
+        request = Request(
+            states, budgets, np.full(len(states), explore, bool), rng or np.random.default_rng()
+        )
+        try:
+            return (
+                self._run(request)
+                if seconds is None
+                else self._run_until(request, time.perf_counter() + seconds)
+            )
+        except BaseException:
+            self.forget()
+            raise
+
+    def forget(self) -> None:
+        """Drop all that is kept from earlier runs. Call it when the evaluator changes."""
+
+    def _run(self, request: Request) -> SearchResult:
+        raise NotImplementedError
+
+    def _most_simulations(self, roots: int) -> int:
+        """The largest budget that a search by time may give itself."""
+        raise NotImplementedError
+
+    def _run_until(self, request: Request, deadline: float) -> SearchResult:
+        """For a search that must know its budget: time small ones, then run the largest that fits."""
+        simulations, most = 4, self._most_simulations(len(request.states))
+        while True:
+            began = time.perf_counter()
+            result = self._run(request.with_budget(simulations))
+            now = time.perf_counter()
+            affordable = min(0.85 * simulations * (deadline - now) / (now - began), most)
+            if affordable < 1.3 * simulations or result.proven.all():
+                return result
+            simulations = int(affordable if affordable < 24 * simulations else 4 * simulations)
+
+
+def joined(results: list[SearchResult]) -> SearchResult:
+    return results[0] if len(results) == 1 else SearchResult(*map(np.concatenate, zip(*results, strict=True)))

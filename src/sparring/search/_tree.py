@@ -1,0 +1,261 @@
+"""Preallocated trees, one for each root, and the steps that every search takes in them.
+
+An edge's value is for the player who makes its move; a node's is for the player to move in it.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from sparring._support.compiling import inlined, kernel
+from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, fill_legal, reward, step
+
+NODE = np.dtype(
+    [
+        ("total", "f8"),  # the estimate, plus visits times value of each edge that may still be best
+        ("weight", "i4"),  # how many values `total` sums; 0 while the node waits for the network
+        ("visits", "i4"),  # simulations that went on through an edge
+        ("pending", "i4"),  # simulations below it that wait for the network
+        ("estimate", "f4"),  # the network's value
+        ("value", "f4"),
+        ("floor", "f4"),  # what its best certain move is worth, in a proving search
+        ("first_edge", "i4"),
+        ("edge_count", "i4"),
+        ("parent", "i4"),
+        ("parent_edge", "i4"),
+        ("distance", "i2"),  # moves to the end, once proven
+        ("to_move", "i1"),
+        ("proven", "?"),
+    ],
+    align=True,
+)
+EDGE = np.dtype(
+    [
+        ("prior", "f4"),
+        ("value", "f4"),
+        ("visits", "i4"),
+        ("child", "i4"),  # -1 until it is made; a finished game never gets a node
+        ("action", "i2"),
+        ("pending", "i2"),
+        ("distance", "i2"),
+        ("exact", "?"),  # the value is certain
+        ("refuted", "?"),  # a certain loss, which a proving search neither tries nor averages
+    ],
+    align=True,
+)
+NODES, EDGES, STEPS = 0, 1, 2  # what `used` counts; steps are calls of the rules
+
+
+class Forest(NamedTuple):
+    """All the trees, or with the first axis dropped, one of them. Node 0 is the root."""
+
+    nodes: np.ndarray  # (roots, capacity)
+    edges: np.ndarray  # (roots, capacity * actions); a node's legal moves lie together
+    states: np.ndarray  # (roots, capacity + 1, state_size); the last is scratch
+    used: np.ndarray  # (roots, 3)
+    mask: np.ndarray  # (actions,) scratch
+
+
+class Scoring(NamedTuple):
+    max_margin: float  # 0 to score by outcome
+    prove: bool
+    lookahead: bool
+
+
+def allocate_forest(roots: int, capacity: int, action_count: int, state_size: int) -> Forest:
+    return Forest(
+        np.empty((roots, capacity), NODE),
+        np.empty((roots, capacity * action_count), EDGE),
+        np.empty((roots, capacity + 1, state_size), np.uint8),
+        np.zeros((roots, 3), np.int64),
+        np.empty(action_count, bool),
+    )
+
+
+def node_bytes(action_count: int, state_size: int) -> int:
+    return NODE.itemsize + action_count * EDGE.itemsize + state_size
+
+
+@inlined
+def tree_of(forest: Forest, root: int) -> Forest:
+    return Forest(forest.nodes[root], forest.edges[root], forest.states[root], forest.used[root], forest.mask)
+
+
+@numba.njit(inline="always")  # without reference counts, a true function may not return a view
+def edges_of(tree: Forest, node: int) -> np.ndarray:
+    first = tree.nodes[node].first_edge
+    return tree.edges[first : first + tree.nodes[node].edge_count]
+
+
+@inlined
+def value_for(tree: Forest, node: int, child: int) -> float:
+    """A child's value for the player to move in `node`: the sign flips only if the mover changes."""
+    same_mover = tree.nodes[node].to_move == tree.nodes[child].to_move
+    return tree.nodes[child].value if same_mover else -tree.nodes[child].value
+
+
+@inlined
+def settle(edge: np.record, value: float, distance: int, scoring: Scoring) -> None:
+    edge.value, edge.distance, edge.exact = value, distance, True
+    edge.refuted = scoring.prove and value <= -1
+
+
+@inlined
+def rank(edge: np.record) -> float:
+    """Orders certain moves: by value, then the quickest win or the slowest loss."""
+    return edge.value * (1.0 - 1e-9 * edge.distance)
+
+
+@inlined
+def try_to_prove(tree: Forest, node: int) -> None:
+    """A node is proven by one move that surely wins the most, or when all its moves are certain."""
+    edges = edges_of(tree, node)
+    best, certain = -1, 0
+    for index in range(len(edges)):
+        if edges[index].exact:
+            certain += 1
+            if best < 0 or rank(edges[index]) > rank(edges[best]):
+                best = index
+    if best < 0:
+        return
+    record = tree.nodes[node]
+    record.floor, record.value = edges[best].value, max(record.value, edges[best].value)
+    if certain == len(edges) or edges[best].value >= 1:
+        record.proven, record.value, record.distance = True, edges[best].value, edges[best].distance
+
+
+@inlined
+def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, parent_edge: int) -> int:
+    """Make a node of the next free state, with an edge for each legal move. Leaves those in `tree.mask`."""
+    node, first = tree.used[NODES], tree.used[EDGES]
+    state = tree.states[node]
+    fill_legal(rules, state, tree.mask)
+    count = 0
+    for action in range(len(tree.mask)):
+        if tree.mask[action]:
+            edge = tree.edges[first + count]
+            edge.action, edge.child, edge.prior, edge.value = action, -1, 1.0, 0.0
+            edge.visits = edge.pending = edge.distance = 0
+            edge.exact = edge.refuted = False
+            count += 1
+    if count == 0:
+        raise ValueError("no legal move in an unfinished game")
+    record = tree.nodes[node]
+    record.first_edge, record.edge_count, record.parent, record.parent_edge = (
+        first,
+        count,
+        parent,
+        parent_edge,
+    )
+    record.total = record.estimate = record.value = 0.0
+    record.weight = record.visits = record.pending = record.distance = 0
+    record.to_move, record.proven, record.floor = state[TO_MOVE], False, -np.inf
+    tree.used[NODES] += 1
+    tree.used[EDGES] += count
+
+    if scoring.lookahead:
+        scratch = tree.states[-1]
+        for index in range(first, first + count):
+            copy_state(state, scratch)
+            step(rules, scratch, tree.edges[index].action)
+            if scratch[IS_OVER]:
+                settle(
+                    tree.edges[index], reward(rules, scratch, record.to_move, scoring.max_margin), 1, scoring
+                )
+        tree.used[STEPS] += count
+        try_to_prove(tree, node)
+    return node
+
+
+@inlined
+def plant(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray) -> None:
+    """Empty the tree and make `state` its root."""
+    tree.used[NODES] = tree.used[EDGES] = 0
+    copy_state(state, tree.states[0])
+    _add_node(tree, rules, scoring, -1, -1)
+
+
+@inlined
+def expand(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int) -> bool:
+    """Play a move that has no child yet. True if the child needs the network; else the edge is exact."""
+    record = tree.edges[edge]
+    state = tree.states[tree.used[NODES]]
+    copy_state(tree.states[node], state)
+    step(rules, state, record.action)
+    tree.used[STEPS] += 1
+    if state[IS_OVER]:
+        settle(record, reward(rules, state, tree.nodes[node].to_move, scoring.max_margin), 1, scoring)
+        return False
+    child = _add_node(tree, rules, scoring, node, edge)
+    record.child = child
+    if tree.nodes[child].proven:
+        settle(record, value_for(tree, node, child), tree.nodes[child].distance + 1, scoring)
+    return not record.exact
+
+
+@inlined
+def back_up(tree: Forest, scoring: Scoring, node: int, edge: int, pending: int) -> None:
+    """Count one simulation from `edge` up to the root. `pending` is 1 if it had waited for the network.
+
+    Each edge takes its child's mean. Without proofs that is the usual running mean of the leaves;
+    with them, a refuted move no longer drags down the values above it.
+    """
+    while node >= 0:
+        record, move = tree.nodes[node], tree.edges[edge]
+        if not move.refuted:
+            record.total -= move.visits * np.float64(move.value)
+            record.weight -= move.visits
+        if not move.exact:
+            move.value = value_for(tree, node, move.child)
+            if tree.nodes[move.child].proven:
+                settle(move, move.value, tree.nodes[move.child].distance + 1, scoring)
+        move.visits += 1
+        record.visits += 1
+        move.pending -= pending
+        record.pending -= pending
+        if not move.refuted:
+            record.total += move.visits * np.float64(move.value)
+            record.weight += move.visits
+        if not record.proven:
+            record.value = max(record.total / record.weight, record.floor)
+        if scoring.prove and move.exact:
+            try_to_prove(tree, node)
+        node, edge = record.parent, record.parent_edge
+
+
+@inlined
+def mark_pending(tree: Forest, node: int, edge: int) -> None:
+    while node >= 0:
+        tree.edges[edge].pending += 1
+        tree.nodes[node].pending += 1
+        node, edge = tree.nodes[node].parent, tree.nodes[node].parent_edge
+
+
+@kernel
+def read_roots(
+    forest: Forest, priors: np.ndarray, visits: np.ndarray, values: np.ndarray, playable: np.ndarray
+) -> None:
+    """Spread the roots' edges over (roots, actions) arrays. A move is playable unless proven worse."""
+    for root in range(len(priors)):
+        tree = tree_of(forest, root)
+        edges = edges_of(tree, 0)
+        best = -np.inf
+        for index in range(len(edges)):
+            if edges[index].exact:
+                best = max(best, rank(edges[index]))
+        for index in range(len(edges)):
+            edge = edges[index]
+            priors[root, edge.action], visits[root, edge.action] = edge.prior, edge.visits
+            if edge.exact or edge.visits > 0:
+                values[root, edge.action] = edge.value
+            proven = tree.nodes[0].proven
+            playable[root, edge.action] = edge.exact and rank(edge) == best if proven else not edge.refuted
+
+
+@kernel
+def write_root_priors(forest: Forest, priors: np.ndarray) -> None:
+    for root in range(len(priors)):
+        edges = edges_of(tree_of(forest, root), 0)
+        for index in range(len(edges)):
+            edges[index].prior = priors[root, edges[index].action]
