@@ -1,0 +1,62 @@
+"""Learning from a search, with AlphaZero's loss. The methods here differ only in their search."""
+
+from collections.abc import Callable
+
+import numpy as np
+from torch import Tensor
+
+from sparring.methods._method import Columns, Method, Turn
+from sparring.methods._returns import lambda_returns
+from sparring.search import PUCT, RMCTS, Gumbel, sample_actions
+from sparring.search._guided import GuidedSearch
+
+
+class AlphaZero(Method):
+    action_columns = ("policy",)
+    search: GuidedSearch
+    search_kind: type[GuidedSearch] = PUCT
+
+    def act(self, turn: Turn) -> Columns:
+        selfplay = self.settings.selfplay
+        simulations = self.settings.search.simulations
+        budgets = np.where(turn.full, simulations, max(1, round(selfplay.fast_search_fraction * simulations)))
+        result = self.search.run(turn.states, simulations=budgets, rng=turn.rng, explore=turn.full)
+        sampled = sample_actions(result.policy, turn.rng, selfplay.temperature)
+        actions = np.where(turn.ages < selfplay.sampled_moves, sampled, result.actions)
+
+        lanes, preferred = np.arange(len(actions)), result.policy.argmax(axis=1)
+        preferred_values = result.action_values[lanes, preferred]
+        return {
+            "action": actions,
+            "policy": result.policy.astype(np.float16),
+            # The root's mean is dragged down by the moves that the search tried and dropped.
+            "value": np.where(np.isnan(preferred_values), result.values, preferred_values),
+            "estimate": result.values,
+            "explored": actions != preferred,
+            "proven": result.proven,
+        }
+
+    def targets(self, steps: Columns) -> Columns:
+        learning = self.settings.learning
+        cut = steps["proven"] | (steps["explored"] & learning.cut_exploration)
+        lambdas = np.where(cut, 0.0, learning.value_lambda)
+        values = lambda_returns(steps["reward"], steps["value"], steps["same_mover"], steps["last"], lambdas)
+        return {"policy": steps["policy"], "value": values}
+
+    def loss(
+        self, network: Callable[[Tensor], dict[str, Tensor]], batch: dict[str, Tensor]
+    ) -> dict[str, Tensor]:
+        outputs = network(batch["planes"])
+        log_policy = outputs["policy"].masked_fill(~batch["legal"], -1e9).log_softmax(1)
+        policy_loss = -(batch["policy"] * log_policy).sum(1).mean()
+        value_loss = ((outputs["value"] - batch["value"]) / self.search._value_unit).square().mean()
+        loss = policy_loss + self.settings.learning.value_weight * value_loss
+        return {"loss": loss, "policy_loss": policy_loss, "value_loss": value_loss}
+
+
+class GumbelAlphaZero(AlphaZero):
+    search_kind = Gumbel
+
+
+class RMCTSAlphaZero(AlphaZero):
+    search_kind = RMCTS

@@ -1,0 +1,45 @@
+"""Value targets as pure functions of finished games."""
+
+import numpy as np
+
+from sparring._support.compiling import kernel
+
+
+def lambda_returns(
+    rewards: np.ndarray,
+    values: np.ndarray,
+    same_mover: np.ndarray,
+    last: np.ndarray,
+    lambdas: np.ndarray | float,
+) -> np.ndarray:
+    """G[t] = (1 - lambda[t]) v[t] + lambda[t] * (r[t] if last[t] else +-G[t+1]), for the mover at t.
+
+    All are (steps,), with the games one after the other. The sign flips unless `same_mover[t]`.
+    With lambda = 1 it is the game's result; a game that is cut off at the end of the arrays ends in its v.
+    """
+    arrays = [
+        np.array(array, np.float64)
+        for array in np.broadcast_arrays(rewards, values, same_mover, last, lambdas)
+    ]
+    returns = np.empty(len(values), np.float32)
+    _accumulate(*arrays, returns)
+    return returns
+
+
+@kernel
+def _accumulate(
+    rewards: np.ndarray,
+    values: np.ndarray,
+    same_mover: np.ndarray,
+    last: np.ndarray,
+    lambdas: np.ndarray,
+    returns: np.ndarray,
+) -> None:
+    for t in range(len(returns) - 1, -1, -1):
+        if last[t]:
+            onward = rewards[t]
+        elif t + 1 == len(returns):
+            onward = values[t]
+        else:
+            onward = returns[t + 1] if same_mover[t] else -returns[t + 1]
+        returns[t] = (1 - lambdas[t]) * values[t] + lambdas[t] * onward

@@ -1,0 +1,89 @@
+"""Running a network for play: the back ends, and the choice between them."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import nn
+
+from sparring._support.errors import InputError
+from sparring.networks._devices import has_fast_bf16
+
+
+class Backend(Protocol):
+    """Planes in, each head's output out. Several threads may call it at once."""
+
+    def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]: ...
+
+    def refresh(self) -> None:
+        """Take over the network's present weights."""
+
+
+class TorchBackend:
+    def __init__(self, network: nn.Module, bf16: bool) -> None:
+        self._network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._device = next(network.parameters()).device
+        self._bf16 = bf16
+        self.refresh()
+
+    def refresh(self) -> None:
+        self._network.eval()
+
+    def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
+        chunk = 256 if self._device.type == "cpu" else 4096
+        with torch.no_grad(), torch.autocast(self._device.type, torch.bfloat16, enabled=self._bf16):
+            batch = torch.from_numpy(planes).to(self._device, memory_format=torch.channels_last)
+            parts = [self._network(part) for part in batch.split(chunk)]
+        return {head: torch.cat([part[head] for part in parts]).float().cpu().numpy() for head in parts[0]}
+
+
+def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -> Backend:
+    if name != "onnx":
+        return TorchBackend(network, bf16=name == "torch-bf16")
+    from sparring.networks._onnx import OnnxBackend
+
+    try:
+        return OnnxBackend(network, planes_shape)
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(f"the network does not export to ONNX ({cause}); set backend=torch") from error
+
+
+def pick_backend(
+    network: nn.Module, planes_shape: tuple[int, ...], batch_size: int, *, timed: bool
+) -> tuple[str, Backend]:
+    """The fastest back end on one thread at this batch size, and its name.
+
+    Without `timed` the clock has no say: it goes by the hardware and the batch size alone.
+    """
+    device = next(network.parameters()).device.type
+    names = ["onnx", "torch"] if device == "cpu" else ["torch"]
+    if has_fast_bf16(device):
+        names.insert(0 if batch_size >= 128 else len(names), "torch-bf16")
+    backends = {}
+    for name in names:
+        try:
+            backends[name] = make_backend(name, network, planes_shape)
+        except InputError:
+            continue
+        if not timed:
+            return name, backends[name]
+    planes = np.zeros((batch_size, *planes_shape), np.float32)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        fastest = min(backends, key=lambda name: _best_seconds(backends[name], planes))
+    finally:
+        torch.set_num_threads(threads)
+    return fastest, backends[fastest]
+
+
+def _best_seconds(backend: Callable[[np.ndarray], object], planes: np.ndarray) -> float:
+    times: list[float] = []
+    while len(times) < 2 or (len(times) < 8 and sum(times) < 0.1):
+        began = time.perf_counter()
+        backend(planes)
+        times.append(time.perf_counter() - began)
+    return min(times)

@@ -1,0 +1,54 @@
+"""The residual network."""
+
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+
+from sparring._support.machine import require_memory
+from sparring.games import Game
+from sparring.networks._heads import action_head, norm_layer, value_head, zeroed
+from sparring.settings import NetworkSettings
+
+
+class Block(nn.Module):
+    def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
+        super().__init__()
+        channels = settings.channels
+        self.first = nn.Sequential(
+            nn.Conv2d(channels, channels, 3, padding=1), norm_layer(settings, channels)
+        )
+        self.second = nn.Sequential(
+            nn.Conv2d(channels, channels, 3, padding=1), norm_layer(settings, channels)
+        )
+        self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
+        nn.init.kaiming_normal_(self.first.get_parameter("0.weight"), nonlinearity="relu")
+        zeroed(self.second[0 if settings.norm == "none" else 1])  # so any depth trains without normalisation
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = self.first(features)
+        if self.from_mean is not None:
+            hidden = hidden + self.from_mean(features.mean((2, 3), keepdim=True))
+        return self.second(hidden.relu_()).add_(features).relu_()
+
+
+class ResNet(nn.Module):
+    def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings) -> None:
+        super().__init__()
+        channels, kernel = settings.channels, settings.stem_kernel
+        flat = (
+            max(settings.head_channels, settings.value_channels) * game.planes_shape[1] * game.planes_shape[2]
+        )
+        weights = 18 * settings.blocks * channels**2 + flat * (game.action_count + settings.value_width)
+        require_memory(24 * weights, "the network", "lower network.channels or network.blocks")
+        stem = nn.Conv2d(game.planes_shape[0], channels, kernel, padding=kernel // 2)
+        nn.init.kaiming_normal_(stem.weight, nonlinearity="relu")
+        self.stem = nn.Sequential(stem, norm_layer(settings, channels), nn.ReLU(inplace=True))
+        plain = settings.blocks - settings.pooled_blocks
+        self.blocks = nn.Sequential(*(Block(settings, index >= plain) for index in range(settings.blocks)))
+        self.heads = nn.ModuleDict(
+            {name: (value_head if name == "value" else action_head)(game, settings) for name in heads}
+        )
+
+    def forward(self, planes: Tensor) -> dict[str, Tensor]:
+        features = self.blocks(self.stem(planes))
+        return {name: head(features) for name, head in self.heads.items()}
