@@ -1,0 +1,46 @@
+"""How often a player's move is not among the best ones of known positions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sparring._support.errors import InputError
+from sparring._support.specs import require_range
+from sparring.arena._loading import load_player
+from sparring.arena._match import MAX_SEED
+from sparring.arena._player import Player
+from sparring.games import Game, load_game
+from sparring.records._position_sets import read_position_set
+
+
+@dataclass(frozen=True)
+class FileGrade:
+    file: str
+    positions: int
+    errors: int
+
+
+@dataclass(frozen=True)
+class Grade:
+    files: list[FileGrade]
+    error_rate: float  # 0..1, over all positions
+
+
+def grade(
+    game: str | Path | Game, player: str | Path | Player, files: Sequence[str | Path], *, seed: int = 0
+) -> Grade:
+    """Grade a player on CSV files with the columns `position` and `best`, as `sparring grade` does."""
+    loaded = load_game(game)
+    require_range("the seed", seed, 0, MAX_SEED)
+    files = [files] if isinstance(files, str | Path) else files
+    if not files:
+        raise InputError("name at least one file of positions")
+    sets = [read_position_set(Path(file), loaded) for file in files]
+    graded = load_player(player, loaded)
+    grades = []
+    for file, (states, best) in zip(files, sets, strict=True):
+        actions = graded._act(states, np.random.default_rng(seed))
+        grades.append(FileGrade(str(file), len(states), int((~best[np.arange(len(states)), actions]).sum())))
+    return Grade(grades, sum(part.errors for part in grades) / sum(part.positions for part in grades))

@@ -1,0 +1,131 @@
+"""From the text that names a player to a `Player`."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+from sparring._support.errors import InputError, quote, unknown
+from sparring._support.specs import parse_options, require_range
+from sparring.arena._player import Player
+from sparring.games import Game, load_game
+from sparring.networks._agent import Agent, load_agent
+from sparring.networks._evaluator import as_evaluator
+from sparring.search import PUCT, RMCTS, UCT, Evaluator, Gumbel, Minimax, Search, Solver
+from sparring.search._bare import BareEvaluator, RandomMoves
+from sparring.search._guided import GuidedSearch, require_reward
+from sparring.settings import SearchSettings
+from sparring.settings._layers import build_settings
+from sparring.settings._schema import RewardScale
+
+AGENT_SIMULATIONS = 400
+MAX_SIMULATIONS = 10_000_000
+
+_SEARCHES: dict[str, type[GuidedSearch]] = {"puct": PUCT, "gumbel": Gumbel, "rmcts": RMCTS}
+_CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
+    "random": (RandomMoves, {}),
+    "minimax": (Minimax, {"depth": int, "seconds": float}),
+    "uct": (UCT, {"simulations": int, "seconds": float, "temperature": float}),
+    "solver": (Solver, {"simulations": int, "seconds": float, "temperature": float}),
+}
+_AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float} | {
+    name: type(field.default) if not get_args(field.annotation) else str
+    for name, field in SearchSettings.model_fields.items()
+    if name
+    not in (
+        "noise_weight",
+        "noise_alpha",
+        "prior_temperature",
+        "forced_playouts",
+    )  # these act only in self-play
+}
+
+
+def load_player(spec: str | Path | Player, game: str | Path | Game | None = None, *, seed: int = 0) -> Player:
+    """The player named by `NAME[:key=value,...]`, or by an agent file or run folder with such options.
+
+    `game` may be left out for an agent of a built-in game. `seed` drives `choose` and `analyze`.
+    """
+    loaded = None if game is None else load_game(game)
+    if isinstance(spec, Player):
+        if loaded and loaded.spec != spec.game.spec:
+            raise InputError(f"{spec.name} plays {spec.game.spec}, not {loaded.spec}")
+        return spec
+    text = str(spec).strip()
+    name, _, options = text.partition(":")
+    if isinstance(spec, str) and name.lower() in _CLASSICAL and not (options and _exists(text)):
+        if loaded is None:
+            raise InputError(f"name the game that {name} is to play")
+        return _classical_player(text, name.lower(), options, loaded, seed)
+    path, options = _split_path(text)
+    return _agent_player(text, load_agent(path), options, loaded, seed)
+
+
+def _classical_player(text: str, name: str, options_text: str, game: Game, seed: int) -> Player:
+    kind, types = _CLASSICAL[name]
+    options = parse_options(options_text, types, name)
+    manner = _take_manner(options, fewest_simulations=1)
+    kind(game, **options)  # refuses a bad option now, not at the first move
+    return Player(text, game, lambda alone: kind(game, **options), seed=seed, **manner)
+
+
+def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None, seed: int) -> Player:
+    options = parse_options(options_text, _AGENT_OPTIONS, "agent")
+    manner = _take_manner(options, fewest_simulations=0)
+    game = game or load_game(agent.game_spec())
+    view = agent.view_of(game)
+    make_search = agent_searches(agent.description.search, agent.description.reward, view, options)
+
+    from sparring.networks._inference import pick_backend
+
+    _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
+    evaluator = as_evaluator(backend)
+    max_margin = require_reward(game, agent.description.reward)
+    return Player(
+        text, game, lambda alone: make_search(evaluator, alone), max_margin=max_margin, seed=seed, **manner
+    )
+
+
+def agent_searches(
+    trained: SearchSettings, reward: RewardScale, view: Game, options: dict[str, Any]
+) -> Callable[[Evaluator, bool], Search]:
+    """How an agent searches at play time: as in training, with what only helps switched on."""
+    options = {"simulations": AGENT_SIMULATIONS} | options
+    name = options.pop("search", "puct")
+    if name not in _SEARCHES:
+        raise unknown("search", name, _SEARCHES)
+    if options["simulations"] == 0:
+        return lambda evaluator, alone: BareEvaluator(view, evaluator)
+    base = trained.model_dump() | {"prove": True, "cache": True}
+    base |= {"posterior": "native", "posterior_scale": 1.0, "leaves": 1, "reuse_tree": False}
+    single = {"leaves": max(1, min(8, options["simulations"] // 50)), "reuse_tree": True}
+    settings = {
+        alone: build_settings({f"search.{key}": value for key, value in values.items()}).search
+        for alone, values in ((False, base | options), (True, base | single | options))
+    }
+    return lambda evaluator, alone: _SEARCHES[name](view, evaluator, settings[alone], reward)
+
+
+def _take_manner(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:
+    """Check the budget, and take out the options that belong to the `Player` and not to its search."""
+    if "seconds" in options and options.keys() & {"simulations", "depth"}:
+        raise InputError("give a player one budget: seconds, or simulations or depth")
+    require_range("simulations", options.get("simulations", 1), fewest_simulations, MAX_SIMULATIONS)
+    require_range("seconds", options.get("seconds", 1), 0.001, 86_400)
+    require_range("temperature", options.get("temperature", 0), 0, 1000)
+    return {name: options.pop(name) for name in ("seconds", "temperature") if name in options}
+
+
+def _split_path(text: str) -> tuple[Path, str]:
+    """A path may hold colons itself, so the longest part that exists is the path."""
+    for path, options in ((text, ""), text.rpartition(":")[::2]):
+        if path and _exists(path):
+            return Path(path).expanduser(), options
+    name = text.rpartition(":")[0] if "=" in text.rpartition(":")[2] and ":" in text else text
+    if "/" in name or os.sep in name or "." in name:
+        raise InputError(f"there is no agent file or run folder {quote(name, 200)}")
+    raise InputError(f"{unknown('player', name, _CLASSICAL)} (no file or folder has that name either)")
+
+
+def _exists(path: str) -> bool:
+    return os.path.exists(os.path.expanduser(path))  # noqa: PTH110, PTH111 - these raise on no odd name

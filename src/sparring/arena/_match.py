@@ -1,0 +1,178 @@
+"""A match: all its games in one batch, each opening played once with either colour."""
+
+import math
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sparring._support.specs import require_range
+from sparring.arena._loading import load_player
+from sparring.arena._player import Player
+from sparring.games import Game, load_game, random_actions
+from sparring.records._game_log import PlayedGame, require_new_file, write_games
+
+MAX_GAMES = 100_000
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class MatchResult:
+    """From the view of the player who was named first."""
+
+    players: tuple[str, str]
+    wins: int
+    draws: int
+    losses: int
+    score: float  # 0..1; a draw is half a point
+    interval: tuple[float, float]  # 95%, by Wilson's method
+    mean_margin: float | None  # in the game's points, if it has any
+    seconds_per_move: tuple[float, float]
+    distinct_games: int  # games differ in their moves, or in who had which colour
+    _games: list[PlayedGame] = field(repr=False)
+    _scores: np.ndarray = field(repr=False, compare=False)  # (games,)
+
+
+def match(
+    game: str | Path | Game,
+    first: str | Path | Player,
+    second: str | Path | Player,
+    *,
+    games: int = 100,
+    seed: int = 0,
+    opening_moves: int | None = None,
+    save: str | Path | None = None,
+) -> MatchResult:
+    """Play a match, as `sparring match` does.
+
+    Openings are `opening_moves` random moves; by default the fewest, from 2, that make them all differ.
+    """
+    loaded = load_game(game)
+    require_match(loaded, games, seed, opening_moves)
+    if save is not None:
+        require_new_file(Path(save))
+    ongoing = Match(load_player(first, loaded), load_player(second, loaded), games, seed, opening_moves)
+    while not ongoing.is_over:
+        ongoing.advance()
+    result = ongoing.result()
+    if save is not None:
+        write_games(Path(save), loaded, result._games)
+    return result
+
+
+def require_match(game: Game, games: int, seed: int, opening_moves: int | None) -> None:
+    require_range("the number of games", games, 1, MAX_GAMES)
+    require_range("the seed", seed, 0, MAX_SEED)
+    require_range("the number of opening moves", opening_moves or 0, 0, game.rules.max_moves - 1)
+
+
+class Match:
+    """A match in progress, which its caller moves on a step at a time."""
+
+    def __init__(
+        self, first: Player, second: Player, games: int, seed: int, opening_moves: int | None = None
+    ) -> None:
+        self._game = first.game
+        self._players = (first, second)
+        opening_rng, *self._rngs = np.random.default_rng(seed).spawn(3)
+        states, actions = deal_openings(self._game, (games + 1) // 2, opening_moves, opening_rng)
+        self._states = states.repeat(2, axis=0)[:games]
+        self._actions = list(actions.repeat(2, axis=0)[:games].T)  # a column (games,) a step; -1 for no move
+        self._opening = actions.shape[1]
+        self._colours = np.arange(games) % 2  # of the first player
+        self._seconds, self._moves = [0.0, 0.0], [0, 0]
+        self._turn = 0
+
+    @property
+    def is_over(self) -> bool:
+        return bool(self._game.is_over(self._states).all())
+
+    def advance(self) -> None:
+        """One player moves in every game in which it is to move."""
+        game, turn = self._game, self._turn
+        self._turn = 1 - turn
+        rows = np.flatnonzero(
+            ~game.is_over(self._states) & (game.to_move(self._states) == self._colours ^ turn)
+        )
+        if len(rows):
+            if not self._moves[turn]:
+                self._players[turn]._warm_up()
+            began = time.perf_counter()
+            actions = self._players[turn]._act(self._states[rows], self._rngs[turn])
+            self._seconds[turn] += time.perf_counter() - began
+            self._moves[turn] += len(rows)
+            self._states[rows] = game.step(self._states[rows], actions)
+            self._actions.append(np.full(len(self._states), -1))
+            self._actions[-1][rows] = actions
+
+    def result(self) -> MatchResult:
+        game, states = self._game, self._states
+        names = (self._players[0].name, self._players[1].name)
+        scores = (game.outcomes(states, self._colours) + 1) / 2
+        rows = zip(
+            self._colours,
+            np.stack(self._actions, axis=1),
+            game.winners(states),
+            game.margins(states, 0),
+            strict=True,
+        )
+        played = [
+            PlayedGame(
+                (names[colour], names[1 - colour]),
+                tuple(actions[actions >= 0].tolist()),
+                self._opening,
+                None if winner < 0 else int(winner),
+                float(margin),
+            )
+            for colour, actions, winner, margin in rows
+        ]
+        first_time, second_time = (
+            seconds / max(1, moves) for seconds, moves in zip(self._seconds, self._moves, strict=True)
+        )
+        return MatchResult(
+            players=names,
+            wins=int((scores == 1).sum()),
+            draws=int((scores == 0.5).sum()),
+            losses=int((scores == 0).sum()),
+            score=float(scores.mean(dtype=np.float64)),
+            interval=wilson_interval(float(scores.mean(dtype=np.float64)), len(scores)),
+            mean_margin=float(game.margins(states, self._colours).mean()) if game.rules.max_margin else None,
+            seconds_per_move=(first_time, second_time),
+            distinct_games=len({(index % 2, record.actions) for index, record in enumerate(played)}),
+            _games=played,
+            _scores=scores,
+        )
+
+
+def deal_openings(
+    game: Game, count: int, moves: int | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unfinished states (count, state_size) and the random actions (count, moves) that lead to them.
+
+    They repeat only if the game has too few; they are shorter only if no game lasts that long.
+    """
+    states = game.start_states(4 * count + 64)
+    actions = np.zeros((len(states), 0), np.int64)
+    distinct = np.zeros(1, np.int64)
+    for made in range(1, 1 + (game.rules.max_moves // 3 if moves is None else moves)):
+        chosen = random_actions(game.legal_masks(states), rng)
+        after = game.step(states, chosen)
+        going_on = np.flatnonzero(~game.is_over(after))
+        if not len(going_on):
+            break
+        kept = np.resize(going_on, len(states))
+        states, actions = after[kept], np.column_stack([actions, chosen])[kept]
+        distinct = np.sort(np.unique(states.view(f"V{game.state_size}"), return_index=True)[1])
+        if moves is None and made >= 2 and len(distinct) >= count:
+            break
+    picked = np.resize(distinct, count)
+    return states[picked], actions[picked]
+
+
+def wilson_interval(score: float, games: int) -> tuple[float, float]:
+    """It treats a draw as half a win and half a loss, which errs on the wide side."""
+    spread = 1.959964**2 / games
+    centre = (score + spread / 2) / (1 + spread)
+    radius = math.sqrt(spread * score * (1 - score) + spread**2 / 4) / (1 + spread)
+    return max(0.0, min(score, centre - radius)), min(1.0, max(score, centre + radius))
