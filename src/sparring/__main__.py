@@ -1,0 +1,3 @@
+from sparring.apps._cli import main
+
+main()

@@ -1,0 +1,236 @@
+"""The `sparring` command. Each command imports what it needs itself, so that help is instant."""
+
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+from typer import Argument, Option
+
+import sparring
+from sparring.apps import _output
+
+app = typer.Typer(
+    help="Teaches itself a two-player board game from the rules alone. Start with: sparring train connect4",
+    add_completion=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_GAME_HELP = "NAME[:key=value,...], a .py file, or openspiel:GAME_STRING. See: sparring games"
+_PLAYER_HELP = (
+    "A run folder or agent file, random, minimax, uct or solver; options follow a colon: uct:simulations=100"
+)
+GameName = Annotated[str, Argument(metavar="GAME", help=_GAME_HELP)]
+PlayerName = Annotated[str, Argument(metavar="PLAYER", help=_PLAYER_HELP)]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, Option(min=0, help="The source of all randomness.")]
+Device = Annotated[str | None, Option(help="auto, cpu, cuda, cuda:N or mps.")]
+Save = Annotated[Path | None, Option(help="Write the games to this new JSON Lines file.")]
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context, version: Annotated[bool, Option("--version", help="Print the version.")] = False
+) -> None:
+    if version or context.invoked_subcommand is None:
+        print(f"sparring {sparring.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+@app.command()
+def train(
+    games: Annotated[list[str] | None, Argument(metavar="GAME", help=_GAME_HELP)] = None,
+    method: Annotated[
+        str | None, Option(help="alphazero, gumbel or rmcts. Default: the game's recipe.")
+    ] = None,
+    preset: Annotated[str | None, Option(help="A paper's settings in the place of the recipe.")] = None,
+    config: Annotated[Path | None, Option(help="A TOML file of settings.")] = None,
+    set_: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; repeatable.")
+    ] = None,
+    minutes: Annotated[float | None, Option(help="Wall-clock budget, all included. Default: 5.")] = None,
+    iterations: Annotated[int | None, Option(help="A budget that repeats exactly.")] = None,
+    seed: Annotated[int | None, Option(help="The source of all randomness. Default: 0.")] = None,
+    out: Annotated[Path | None, Option(help="A new run folder. Default: runs/GAME.")] = None,
+    from_: Annotated[
+        Path | None, Option("--from", metavar="AGENT", help="Start from this agent's weights.")
+    ] = None,
+    device: Device = None,
+    workers: Annotated[int | None, Option(help="Threads. Default: one for each core.")] = None,
+    json: Json = False,
+) -> None:
+    """Train an agent by self-play."""
+    from sparring.apps._progress import watch_training
+    from sparring.settings._layers import parse_assignments
+
+    watch_training(
+        lambda on_iteration: sparring.train(
+            *games or (),
+            method=method,
+            preset=preset,
+            config=config,
+            settings=parse_assignments(set_ or []),
+            minutes=minutes,
+            iterations=iterations,
+            seed=seed,
+            out=out,
+            from_agent=from_,
+            device=device,
+            workers=workers,
+            on_iteration=on_iteration,
+            _began=_BEGAN,
+        ),
+        json,
+    )
+
+
+@app.command()
+def resume(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")],
+    minutes: Annotated[float | None, Option(help="This many more minutes.")] = None,
+    iterations: Annotated[int | None, Option(help="This many more iterations.")] = None,
+    game: Annotated[str | None, Option(help="Your game file, if it has moved.")] = None,
+    device: Device = None,
+    json: Json = False,
+) -> None:
+    """Go on with a run, by default to the end of its budget."""
+    from sparring.apps._progress import watch_training
+
+    watch_training(
+        lambda on_iteration: sparring.resume(
+            folder,
+            minutes=minutes,
+            iterations=iterations,
+            game=game,
+            device=device,
+            on_iteration=on_iteration,
+            _began=_BEGAN,
+        ),
+        json,
+    )
+
+
+@app.command()
+def play(
+    game: GameName,
+    player: PlayerName = "solver:seconds=1",
+    second: Annotated[bool, Option("--second", help="Let the opponent begin.")] = False,
+    position: Annotated[str, Option(help="Start after these moves.")] = "",
+    seed: Seed = 0,
+) -> None:
+    """Play against an agent in the terminal."""
+    from sparring.apps._terminal import play_in_terminal
+
+    start = sparring.load_game(game).position(position)
+    play_in_terminal(start, sparring.load_player(player, start.game, seed=seed), start.to_move ^ second)
+
+
+@app.command()
+def analyze(
+    game: GameName,
+    player: PlayerName,
+    position: Annotated[str, Option(help='The moves from the start; "" for the start itself.')],
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Show a player's view of a position."""
+    start = sparring.load_game(game).position(position)
+    analyses = sparring.load_player(player, start.game, seed=seed).analyze([start])
+    _output.show({"positions": analyses}, json, lambda: _output.analysis_text(start, analyses[0]))
+
+
+@app.command()
+def match(
+    game: GameName,
+    first: PlayerName,
+    second: PlayerName,
+    games: Annotated[int, Option(help="Games; each opening is played with both colours.")] = 100,
+    seed: Seed = 0,
+    opening_moves: Annotated[
+        int | None, Option(help="Random first moves. Default: enough to differ.")
+    ] = None,
+    save: Save = None,
+    json: Json = False,
+) -> None:
+    """Play two players against each other."""
+    result = sparring.match(
+        game, first, second, games=games, seed=seed, opening_moves=opening_moves, save=save
+    )
+    _output.show(result, json, lambda: _output.match_text(result))
+
+
+@app.command()
+def tournament(
+    game: GameName,
+    players: Annotated[list[str], Argument(metavar="PLAYER...", help=_PLAYER_HELP)],
+    games: Annotated[int, Option(help="Games for each pair.")] = 40,
+    seed: Seed = 0,
+    fit: Annotated[str, Option(help="likelihood, or sequential (K = 8).")] = "likelihood",
+    anchor: Annotated[str | None, Option(metavar="PLAYER", help="Hold this player's rating.")] = None,
+    anchor_elo: Annotated[float, Option(help="The anchor's rating.")] = 0.0,
+    save: Save = None,
+    json: Json = False,
+) -> None:
+    """Rate players by a round robin."""
+    result = sparring.tournament(
+        game, players, games=games, seed=seed, fit=fit, anchor=anchor, anchor_elo=anchor_elo, save=save
+    )
+    _output.show(result, json, lambda: _output.tournament_text(result))
+
+
+@app.command()
+def grade(
+    game: GameName,
+    player: PlayerName,
+    files: Annotated[list[str], Argument(metavar="FILE...", help="CSV with the columns position and best.")],
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Count a player's errors on positions with known answers."""
+    result = sparring.grade(game, player, files, seed=seed)
+    _output.show(result, json, lambda: _output.grade_text(result))
+
+
+@app.command()
+def games(json: Json = False) -> None:
+    """List the games and their options."""
+    from sparring.games._loading import list_games
+
+    listed = list_games()
+    _output.show({"games": listed}, json, lambda: _output.games_text(listed))
+
+
+@app.command()
+def check(
+    game: GameName,
+    games: Annotated[int, Option(help="Random games to play.")] = 200,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Test a game's rules on random games."""
+    report = sparring.check_game(game, games=games, seed=seed)
+    _output.show(report, json, lambda: _output.check_text(report))
+
+
+_BEGAN = time.monotonic()
+
+
+def main() -> NoReturn:
+    try:
+        with _output.streams(as_json="--json" in sys.argv):
+            status = typer.main.get_command(app).main(prog_name="sparring", standalone_mode=False)
+    except typer.TyperException as error:
+        status = _output.fail(f"{error.format_message()} See --help.", 2)
+    except sparring.InputError as error:
+        status = _output.fail(error, 2)
+    except (sparring.TrainingError, sparring.EvaluatorError, OSError) as error:
+        status = _output.fail(error, 1)
+    except MemoryError:
+        status = _output.fail("out of memory", 1)
+    if status == 130:  # Typer's word for Ctrl-C. A search thread may be busy, and cannot be joined.
+        sys.stdout.flush()
+        os._exit(_output.fail("interrupted", 1))
+    sys.exit(status or 0)

@@ -1,0 +1,157 @@
+"""Results as JSON or as text."""
+
+import contextlib
+import dataclasses
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from sparring._support.specs import format_spec
+
+if TYPE_CHECKING:
+    from sparring.arena import Analysis, Grade, MatchResult, TournamentResult
+    from sparring.games import CheckReport, Drawing, Position
+
+_COLOURS = ("1;31", "1;33")  # red and yellow
+
+
+class _MessageHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+_HANDLER = _MessageHandler()
+_results: TextIO = sys.stdout
+
+
+@contextlib.contextmanager
+def streams(as_json: bool) -> Iterator[None]:
+    """Messages go to standard error. With `as_json` so does whatever else is printed, as by a user's game."""
+    global _results
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    logging.getLogger("sparring").addHandler(_HANDLER)
+    logging.getLogger("sparring").setLevel(logging.INFO)
+    _results = sys.stdout
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        yield
+
+
+def printable(text: object) -> str:
+    """One line, in which a user's text cannot steer the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in str(text))
+
+
+def fail(cause: object, status: int) -> int:
+    print(f"error: {printable(cause)}", file=sys.stderr, flush=True)
+    return status
+
+
+def show(result: Any, as_json: bool, lines: Callable[[], list[str]]) -> None:
+    text = (
+        json.dumps(result, default=_plain, allow_nan=False) if as_json else "\n".join(map(printable, lines()))
+    )
+    print(text, file=_results, flush=True)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path):
+        return str(value)
+    return {
+        field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.name[0] != "_"
+    }
+
+
+def table(rows: Sequence[Sequence[object]], left: int = 1) -> list[str]:
+    """Aligned columns: the first `left` of them to the left, the rest to the right."""
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            f"{cell!s:{'<' if index < left else '>'}{widths[index]}}" for index, cell in enumerate(row)
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def board_text(drawing: "Drawing", colour: bool = False) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in drawing.cells]
+    width = max((len(text) for row in (*cells, drawing.column_labels) for text in row), default=0)
+    margin = max(map(len, drawing.row_labels), default=0)
+    lines = []
+    for number, row in enumerate(cells):
+        texts = [text.rjust(width) for text in row]
+        for column, text in enumerate(texts):
+            if colour and (number, column) in drawing.owners:
+                texts[column] = f"\x1b[{_COLOURS[drawing.owners[number, column]]}m{text}\x1b[0m"
+        indent = " " * (number * (width + 1) // 2) if drawing.layout == "hexagons" else ""
+        label = printable(drawing.row_labels[number]) if drawing.row_labels else ""
+        lines.append(f"{indent}{label:>{margin}} {' '.join(texts)}")
+    if drawing.column_labels:
+        labels = (
+            " " * margin + " " + " ".join(printable(label).rjust(width) for label in drawing.column_labels)
+        )
+        lines.insert(0, labels)
+    return [line.rstrip() for line in lines] + [printable(note) for note in drawing.notes]
+
+
+def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
+    rows = [(move.move, f"{move.probability:.1%}", f"{move.value:+.2f}") for move in analysis.moves]
+    side = ("first", "second")[position.to_move]
+    heading = f"Value for the {side} player, who is to move: {analysis.value:+.2f}"
+    return [
+        *board_text(position.drawing()),
+        "",
+        heading,
+        "",
+        *table([("move", "probability", "value"), *rows]),
+    ]
+
+
+def match_text(result: "MatchResult") -> list[str]:
+    first, second = result.players
+    low, high = result.interval
+    return [
+        f"{first} against {second}: {result.wins} wins, {result.draws} draws, {result.losses} losses",
+        f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%}); {result.distinct_games} distinct games",
+        *([] if result.mean_margin is None else [f"Mean margin {result.mean_margin:+.1f}"]),
+        "Time a move: {:.2f} ms against {:.2f} ms".format(
+            *(1000 * seconds for seconds in result.seconds_per_move)
+        ),
+    ]
+
+
+def tournament_text(result: "TournamentResult") -> list[str]:
+    rows: list[Sequence[object]] = [("", "player", "Elo", "95% interval", *range(1, len(result.ratings) + 1))]
+    for place, (rating, scores) in enumerate(zip(result.ratings, result.cross_table, strict=True), 1):
+        cells = ["-" if score is None else f"{score:.0%}" for score in scores]
+        rows.append(
+            (place, rating.player, f"{rating.elo:.0f}", "{:.0f} to {:.0f}".format(*rating.interval), *cells)
+        )
+    return table(rows, left=2)
+
+
+def grade_text(result: "Grade") -> list[str]:
+    counts = [(part.file, part.positions, part.errors) for part in result.files]
+    counts.append(("all", sum(row[1] for row in counts), sum(row[2] for row in counts)))
+    return table(
+        [("file", "positions", "errors", "rate"), *((*row, f"{row[2] / row[1]:.1%}") for row in counts)]
+    )
+
+
+def games_text(games: list[dict[str, Any]]) -> list[str]:
+    rows = [(format_spec(game["name"], game["options"]), game["summary"]) for game in games]
+    return [*table(rows, left=2), "", "Your own game is one Python file: sparring check my_game.py"]
+
+
+def check_text(report: "CheckReport") -> list[str]:
+    first, second = report.wins
+    return [
+        f"{report.game} passed {report.games} random games of {report.mean_moves:.1f} moves on average.",
+        f"The first player won {first} and the second {second}; {report.at_move_limit} reached the move limit.",
+        f"Symmetries confirmed, beside the identity: {report.symmetries}.",
+        f"The rules run {'compiled' if report.compiled else 'as plain Python, slowly'}.",
+    ]

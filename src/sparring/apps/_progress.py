@@ -1,0 +1,90 @@
+"""Training's live progress, and what to do next."""
+
+import os
+import shlex
+import shutil
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+from rich.table import Column
+
+from sparring.apps._output import show
+from sparring.games import load_game
+from sparring.games._loading import shortest_spec
+from sparring.training import Run, TrainingInterrupted
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+def watch_training(start: Callable[[Callable[[dict[str, Any]], None]], Run], as_json: bool) -> None:
+    display = _Display()
+    try:
+        run = start(display.update)
+    except TrainingInterrupted as interrupt:
+        display.close()
+        saved = interrupt.run
+        show(
+            saved, as_json, lambda: [f"Interrupted and saved. Go on with: {_command('resume', saved.folder)}"]
+        )
+        raise typer.Exit(1) from None
+    finally:
+        display.close()
+    show(run, as_json, lambda: _next_steps(run))
+
+
+class _Display:
+    """A bar on a terminal; elsewhere a line now and then. Each new rating stays on the screen."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, markup=False, highlight=False)
+        text = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True))
+        self._bar = Progress(
+            BarColumn(10), TaskProgressColumn(), text, console=self._console, auto_refresh=False
+        )
+        self._task = self._bar.add_task("", total=1)
+        self._printed_at = float("-inf")
+
+    def update(self, metrics: dict[str, Any]) -> None:
+        clock = "{}:{:02}".format(*divmod(round(metrics["seconds"]), 60))
+        line = f"{clock}  {metrics['games']:,} games  {metrics['evaluations']:,} evaluations"
+        line += f"  loss {metrics['loss']:.3f}" if "loss" in metrics else ""
+        for rating in metrics.get("ratings", ()):
+            self._console.print(
+                f"{clock}  scores {rating['score']:.0%} against {rating['opponent']}", soft_wrap=True
+            )
+        if self._console.is_terminal:
+            self._bar.update(self._task, completed=metrics["progress"], description=line)
+            self._bar.start()
+            self._bar.refresh()
+        elif time.monotonic() - self._printed_at >= _SECONDS_BETWEEN_LINES:
+            self._printed_at = time.monotonic()
+            self._console.print(f"{line}  ({metrics['progress']:.0%})", soft_wrap=True)
+
+    def close(self) -> None:
+        if self._bar.live.is_started:
+            self._bar.stop()
+
+
+def _next_steps(run: Run) -> list[str]:
+    game = shortest_spec(load_game(run.game))
+    return [
+        f"Trained {run.iterations:,} iterations in {run.seconds:.0f} s. The agent is {run.agent}",
+        "",
+        f"Play it:     {_command('play', game, run.folder)}",
+        f"Measure it:  {_command('match', game, run.folder, 'solver')}",
+        f"Train more:  {_command('resume', run.folder, '--minutes', '5')}",
+    ]
+
+
+def _command(*words: object) -> str:
+    """A line to paste into the shell, with the program as the user must call it."""
+    program = "sparring" if shutil.which("sparring") or Path(sys.argv[0]).stem != "sparring" else sys.argv[0]
+    if Path(program).is_relative_to(Path.cwd()):
+        program = os.path.relpath(program)
+    return shlex.join([program, *map(str, words)])

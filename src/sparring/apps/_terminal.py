@@ -1,0 +1,65 @@
+"""A game between a person and a player, in the terminal."""
+
+import os
+import sys
+
+from sparring._support.errors import IllegalMoveError
+from sparring.apps._output import board_text, printable
+from sparring.arena import Player
+from sparring.games import Position
+
+_HELP = "Type a move, or: moves, hint, undo, quit."
+
+
+def play_in_terminal(position: Position, opponent: Player, side: int) -> None:
+    print(f"You are the {('first', 'second')[side]} player. {_HELP}")
+    earlier: list[Position] = []  # where the person was to move
+    while not position.is_over:
+        if position.to_move != side:
+            (move,) = opponent.choose([position])
+            print(printable(f"{opponent.name} plays {move}"))
+            position = position.play(move)
+            continue
+        _draw(position)
+        answer = _ask(position, opponent, can_undo=bool(earlier))
+        if answer == "quit":
+            return
+        if isinstance(answer, Position):
+            earlier.append(position)
+        position = answer if isinstance(answer, Position) else earlier.pop()
+    _draw(position)
+    print("A draw." if position.winner is None else "You win." if position.winner == side else "You lose.")
+    print(printable(f"Moves: {' '.join(position.moves)}"))
+
+
+def _draw(position: Position) -> None:
+    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    print("", *board_text(position.drawing(), colour), "", sep="\n")
+
+
+def _ask(position: Position, opponent: Player, can_undo: bool) -> Position | str:
+    """The position after the person's move, or "undo" or "quit"."""
+    while True:
+        try:
+            word = input("Your move: ").strip()
+        except EOFError:
+            print()
+            return "quit"
+        try:
+            return position.play(word)
+        except IllegalMoveError as error:
+            match word.lower():
+                case "quit" | "q" | "exit" | "resign":
+                    return "quit"
+                case "undo" if can_undo:
+                    return "undo"
+                case "undo":
+                    print("There is no move to take back.")
+                case "moves":
+                    print(printable(" ".join(position.legal_moves())))
+                case "hint":
+                    print(printable(f"Try {opponent.analyze([position])[0].moves[0].move}"))
+                case "" | "help" | "?":
+                    print(_HELP)
+                case _:
+                    print(printable(error))

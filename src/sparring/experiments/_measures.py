@@ -1,0 +1,122 @@
+"""Go-Exploit's measures (its sections 4 and 6) that need games beyond those of training."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sparring._support.errors import InputError
+from sparring._support.specs import require_range
+from sparring.arena import load_player, match
+from sparring.games import Game, load_game
+from sparring.methods import Turn
+from sparring.methods._method import METHODS
+from sparring.networks._agent import load_agent
+from sparring.networks._evaluator import as_evaluator
+from sparring.networks._inference import pick_backend
+from sparring.search._bare import BareEvaluator, rewards
+from sparring.search._guided import require_reward
+from sparring.training._folder import RunFolder
+
+
+@dataclass(frozen=True)
+class WinRates:
+    """Against MCTS-Solver, for each agent that the run kept. A draw is half a win."""
+
+    iterations: list[int]
+    windowed: list[float]  # the mean over the agents of the last `window` iterations
+    area: float  # under that curve, over the iterations; the paper's AUC
+    mean: float  # the same, divided by the iterations, so that runs of other lengths compare
+
+
+@dataclass(frozen=True)
+class ValueLosses:
+    """Mean squared errors of the network's value against the results of games."""
+
+    visited: float
+    search: float
+
+
+def win_rates(
+    run: str | Path,
+    multiple: int,
+    *,
+    games: int = 20,
+    window: int = 50,
+    seed: int = 0,
+    game: str | Path | Game | None = None,
+) -> WinRates:
+    """Each kept agent plays from the initial position against `multiple` times its training simulations."""
+    require_range("the window", window, 1, 10**9)
+    folder = RunFolder(Path(run))
+    settings, agents = folder.read_settings(), folder.past_agents()
+    if not agents:
+        raise InputError(f"{run} has no checkpoint yet")
+    simulations, search = (
+        settings.search.simulations,
+        {"gumbel": "gumbel", "rmcts": "rmcts"}.get(settings.method, "puct"),
+    )
+    scores = []
+    for iteration, path in agents.items():
+        agent = load_player(
+            f"{path}:simulations={simulations},search={search},prove={settings.search.prove}", game
+        )
+        solver = f"solver:simulations={multiple * simulations}"
+        scores.append(
+            match(agent.game, agent, solver, games=games, seed=seed + iteration, opening_moves=0).score
+        )
+    return summarise_win_rates(list(agents), scores, window)
+
+
+def summarise_win_rates(iterations: list[int], scores: list[float], window: int) -> WinRates:
+    age = np.subtract.outer(iterations, iterations)
+    inside = (age >= 0) & (age < window)
+    windowed = inside @ scores / inside.sum(axis=1)
+    curve = np.interp(np.arange(1, max(1, iterations[-1]) + 1), iterations, windowed)
+    return WinRates(iterations, windowed.tolist(), float(curve.sum()), float(curve.mean()))
+
+
+def value_losses(
+    run: str | Path,
+    *,
+    games: int = 500,
+    search_states: int = 2000,
+    seed: int = 0,
+    game: str | Path | Game | None = None,
+) -> ValueLosses:
+    """Table 2: over the states of self-play games from the initial position, and over those of their searches.
+
+    A sample of `search_states` of the latter is played out without noise or sampling.
+    """
+    require_range("the number of games", games, 1, 100_000)
+    require_range("the number of search states", search_states, 1, 1_000_000)
+    settings, agent = RunFolder(Path(run)).read_settings(), load_agent(Path(run))
+    view = agent.view_of(load_game(game or agent.game_spec()))
+    _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
+    method, rng = METHODS[settings.method](view, settings, backend), np.random.default_rng(seed)
+    search = method.search
+    if search is None:
+        raise InputError(f"{settings.method} has no search, and so no search states")
+    network, max_margin = BareEvaluator(view, as_evaluator(backend)), require_reward(view, settings.reward)
+    searched: list[np.ndarray] = []
+
+    def squared_errors(states: np.ndarray, as_in_training: bool) -> list[np.ndarray]:
+        """Play the games out. Returns the errors at each move, over the games that last so long."""
+        states, estimates = states.copy(), []
+        while len(rows := np.flatnonzero(~view.is_over(states))):
+            now, everywhere = states[rows], np.ones(len(rows), bool)
+            estimates.append((rows, view.to_move(now), network.run(now, rng=rng).values))
+            if as_in_training:
+                with search._recording_states(everywhere, searched):
+                    actions = method.act(Turn(now, view.plies(now), everywhere, rng))["action"]
+            else:
+                actions = search.run(now, rng=rng).actions
+            states[rows] = view.step(now, actions)
+        return [
+            (values - rewards(view, states[rows], movers, max_margin)) ** 2
+            for rows, movers, values in estimates
+        ]
+
+    visited = np.concatenate(squared_errors(view.start_states(games), True))
+    sample = view._unpack(rng.permutation(np.concatenate(searched))[:search_states])
+    return ValueLosses(float(visited.mean()), float(squared_errors(sample, False)[0].mean()))

@@ -1,0 +1,55 @@
+"""How long a run may go on, and how far it has come."""
+
+from dataclasses import dataclass
+
+from sparring.settings import Settings
+
+BUDGET_SETTINGS = ("minutes", "iterations", "evaluations")
+EXIT_SECONDS = 1.0  # kept back from a time budget for the process to end
+
+
+@dataclass
+class Counters:
+    """Totals over the whole run. With the seed they determine all its random numbers."""
+
+    iterations: int = 0
+    seconds: float = 0.0
+    evaluations: int = 0
+    simulator_steps: int = 0
+    games: int = 0
+    samples: int = 0
+    updates: int = 0
+    ladder_seconds: float = 0.0
+    ladder_rung: int = 1
+    learning: bool = False  # this iteration's self-play is done, and its updates are not
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Totals at which the run ends, whichever comes first."""
+
+    seconds: float | None
+    iterations: int | None
+    evaluations: int | None
+
+    @classmethod
+    def beyond(cls, used: Counters, more: Settings) -> "Budget":
+        return cls(
+            more.minutes and used.seconds + 60 * more.minutes,
+            more.iterations and used.iterations + more.iterations,
+            more.evaluations and used.evaluations + more.evaluations,
+        )
+
+    def progress(self, used: Counters, seconds: float) -> float:
+        """From 0 at the start to 1. An iteration counts as half done while it is learning."""
+        parts = (
+            (seconds, self.seconds),
+            (used.iterations + used.learning / 2, self.iterations),
+            (used.evaluations, self.evaluations),
+        )
+        return min(1.0, max((spent / total for spent, total in parts if total), default=1.0))
+
+    def is_spent(self, used: Counters, seconds: float) -> bool:
+        """Only the clock cuts an iteration short, and never the first, so there is always an agent."""
+        out_of_time = self.seconds is not None and seconds >= self.seconds
+        return used.iterations > 0 and (out_of_time or (not used.learning and self.progress(used, 0) >= 1))

@@ -1,0 +1,77 @@
+"""The optimisers that the settings can name."""
+
+from collections import defaultdict
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from sparring.settings._schema import LearningSettings
+
+
+def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[torch.optim.Optimizer]:
+    """Optimisers that between them hold each parameter once."""
+    named = {name: parameter for name, parameter in network.named_parameters() if parameter.requires_grad}
+    optimizers: list[torch.optim.Optimizer] = []
+    if settings.optimizer == "muon":
+        hidden = [
+            name for name, weight in named.items() if weight.ndim >= 2 and not name.startswith("heads.")
+        ]
+        optimizers.append(Muon([named.pop(name) for name in hidden], settings.rate, settings.weight_decay))
+    groups = [
+        {
+            "params": [weight for weight in named.values() if weight.ndim >= 2],
+            "weight_decay": settings.weight_decay,
+        },
+        {"params": [bias for bias in named.values() if bias.ndim < 2], "weight_decay": 0.0},
+    ]
+    if settings.optimizer == "sgd":
+        return [torch.optim.SGD(groups, settings.rate, momentum=0.9, foreach=True)]
+    adam = torch.optim.Adam if settings.optimizer == "adam" else torch.optim.AdamW
+    return [*optimizers, adam(groups, settings.rate, fused=True)]
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum, orthogonalised for each weight matrix (Jordan et al., 2024).
+
+    PyTorch's own takes no convolutions and works in bfloat16, which most CPUs only emulate.
+    """
+
+    momentum = 0.9
+
+    def __init__(self, weights: list[nn.Parameter], rate: float, weight_decay: float) -> None:
+        by_shape = defaultdict(list)  # each group is orthogonalised as one batch
+        for weight in weights:
+            by_shape[weight.shape].append(weight)
+        groups = [{"params": alike} for alike in by_shape.values()] or [{"params": []}]
+        super().__init__(groups, {"lr": rate, "weight_decay": weight_decay})
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> None:  # type: ignore[override]
+        for group in self.param_groups:
+            weights = group["params"]
+            if not weights:
+                continue
+            gradients = torch.stack([weight.grad for weight in weights]).flatten(
+                2
+            )  # (weights, outputs, inputs)
+            velocity = self.state[weights[0]].setdefault("velocity", torch.zeros_like(gradients))
+            velocity.lerp_(gradients, 1 - self.momentum)
+            updates = _orthogonalised(gradients.lerp_(velocity, self.momentum))
+            size = 0.2 * max(updates.shape[1:]) ** 0.5  # steps as large as AdamW's, so one rate serves both
+            for weight, update in zip(weights, updates, strict=True):
+                weight.mul_(1 - group["lr"] * group["weight_decay"])
+                weight.sub_(update.reshape(weight.shape), alpha=group["lr"] * size)
+
+
+def _orthogonalised(matrices: Tensor) -> Tensor:
+    """Push the singular values of each matrix towards 1, by five Newton-Schulz steps."""
+    if matrices.shape[1] > matrices.shape[2]:
+        return _orthogonalised(matrices.mT).mT
+    matrices = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    for _ in range(5):
+        gram = matrices @ matrices.mT
+        matrices = torch.baddbmm(
+            matrices, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), matrices, beta=3.4445
+        )
+    return matrices

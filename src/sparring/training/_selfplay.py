@@ -1,0 +1,195 @@
+"""One worker's games against itself, many at once."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring._support.tensor_files import Arrays, prefixed, under
+from sparring.games import Game
+from sparring.methods import Columns, Method, Turn
+from sparring.networks import Predictor
+from sparring.networks._evaluator import as_evaluator
+from sparring.search._bare import BareEvaluator, rewards
+from sparring.search._guided import require_reward
+from sparring.settings import Settings
+from sparring.training._archive import Archive
+from sparring.training._branching import POSITION_PROBABILITY, REPEAT_PROBABILITY, Branching
+from sparring.training._ring import join, take
+from sparring.training._starts import Starts
+
+_MAX_WAITING_BRANCHES = 10_000
+
+
+class Lanes(NamedTuple):
+    """All that a worker carries from one iteration to the next."""
+
+    games: Columns  # a row for each lane: "state", "age" (moves since its start) and "may_cut"
+    steps: Columns  # the moves of those games so far
+    branches: Columns  # starts that wait for a free lane: "state" and "age"
+
+    def arrays(self) -> Arrays:
+        return {
+            key: array for name, part in self._asdict().items() for key, array in prefixed(name, part).items()
+        }
+
+    @classmethod
+    def restored(cls, arrays: Arrays) -> "Lanes":
+        return cls(*(under(name, arrays) for name in cls._fields))
+
+
+class Played(NamedTuple):
+    lanes: Lanes
+    finished: Columns  # the steps of whole trajectories, one after the other; "trained" marks the samples
+    games: int
+    for_archive: np.ndarray  # packed states
+    evaluations: int
+    simulator_steps: int
+
+
+class StoppedError(Exception):
+    """Self-play was abandoned. The lanes that it began with are untouched."""
+
+
+class Worker:
+    """The first `lanes` lanes give training data. Any after them are Go-Exploit's archive actors."""
+
+    def __init__(
+        self,
+        game: Game,
+        settings: Settings,
+        method: type[Method],
+        predict: Predictor,
+        archive: Archive,
+        lanes: int,
+        should_stop: Callable[[], bool],
+    ) -> None:
+        self._game = game
+        self._settings = settings
+        self._max_margin = require_reward(game, settings.reward)
+        self._predict = predict
+        self._should_stop = should_stop
+        self._evaluations = self._moves = 0
+        self.method = method(game, settings, self._counted)
+        evaluator = as_evaluator(self._counted)
+        self._network = BareEvaluator(game, evaluator)
+        self._starts = Starts(game, settings.starts, archive, evaluator)
+        self._branching = Branching(game, evaluator, self._max_margin)
+        archive_lanes = (
+            math.ceil(settings.starts.archive_lane_share * lanes) * settings.starts.has_search_states
+        )
+        self._trains = np.arange(lanes + archive_lanes) < lanes
+
+    def play(self, lanes: Lanes, rng: np.random.Generator) -> Played:
+        self.method.begin_iteration()
+        evaluations, simulator_steps = self._evaluations, self._simulator_steps()
+        starts, every_lane = self._settings.starts, np.arange(len(self._trains))
+        games, branches = (
+            (lanes.games, lanes.branches) if lanes.games else self._new_games(every_lane, {}, rng)
+        )
+        log, searched = [lanes.steps], []
+        for _ in range(self._settings.selfplay.moves):
+            step, after = self._move(games, rng, searched if starts.has_search_states else None)
+            log.append(take(step, self._trains))
+            ended = np.flatnonzero(step["last"])
+            games = {"state": after, "age": games["age"] + 1, "may_cut": games["may_cut"].copy()}
+            fresh, branches = self._new_games(ended, branches, rng)
+            for name, column in games.items():
+                column[ended] = fresh[name]
+
+        finished, unfinished = _split_games(join(log))
+        count = int(finished["last"].sum())
+        for_archive = np.concatenate(searched) if searched else self._game._pack(finished["state"])
+        if starts.uses("game_branches"):
+            branches = take(
+                join([branches, self._branching.game_branches(finished, rng)]), slice(_MAX_WAITING_BRANCHES)
+            )
+        if starts.uses("position_branches"):
+            finished = join([finished, *self._side_steps(finished, rng)])
+        work = self._evaluations - evaluations, self._simulator_steps() - simulator_steps
+        return Played(Lanes(games, unfinished, branches), finished, count, for_archive, *work)
+
+    def _move(
+        self, games: Columns, rng: np.random.Generator, searched: list[np.ndarray] | None = None
+    ) -> tuple[Columns, np.ndarray]:
+        """One step in each game, and the states after it. Search states of archive lanes go to `searched`."""
+        self._stop_if_asked()
+        game, selfplay, states = self._game, self._settings.selfplay, games["state"]
+        full = rng.random(len(states)) < games.get("full_chance", selfplay.full_search_probability)
+        turn = Turn(states, games["age"], full, rng)
+        if searched is not None and self.method.search:
+            with self.method.search._recording_states(~self._trains, searched):
+                chosen = self.method.act(turn)
+        else:
+            chosen = self.method.act(turn)
+        after, movers = game.step(states, chosen["action"]), game.to_move(states)
+        self._moves += len(states)
+        last = game.is_over(after)
+        reward = rewards(game, after, movers, self._max_margin) * last
+        if games["may_cut"].any():
+            estimate = (
+                chosen["estimate"] if "estimate" in chosen else self._network.run(states, rng=rng).values
+            )
+            cut = games["may_cut"] & (np.abs(estimate) > games.get("cutoff", selfplay.cutoff_value)) & ~last
+            last, reward = last | cut, np.where(cut, estimate, reward).astype(np.float32)
+        step = {
+            "lane": np.arange(len(states), dtype=np.int32),
+            "state": states,
+            "age": games["age"],
+            "last": last,
+            "reward": reward,
+            "same_mover": game.to_move(after) == movers,
+            "trained": full,
+        }
+        return step | chosen, after
+
+    def _new_games(
+        self, lanes: np.ndarray, branches: Columns, rng: np.random.Generator
+    ) -> tuple[Columns, Columns]:
+        """Games for these lanes, waiting branches first, and the branches that are left."""
+        states, ages = self._game.start_states(len(lanes)), np.zeros(len(lanes), np.int32)
+        training = int(self._trains[lanes].sum())  # archive lanes come last, and stay at the initial position
+        branched = min(training, len(branches.get("age", ())))
+        if branched:
+            states[:branched], ages[:branched] = branches["state"][:branched], branches["age"][:branched]
+        if training > branched:
+            states[branched:training] = self._starts.draw(training - branched, rng)
+        may_cut = rng.random(len(lanes)) < self._settings.selfplay.cutoff_probability
+        return {"state": states, "age": ages, "may_cut": may_cut}, take(branches, slice(branched, None))
+
+    def _side_steps(self, source: Columns, rng: np.random.Generator) -> list[Columns]:
+        """KataGo's position branches: trajectories of one full search, cut off at its value."""
+        steps, probability = [], POSITION_PROBABILITY
+        while len(
+            states := self._branching.side_positions(source["state"], source["action"], probability, rng)
+        ):
+            ones = np.ones(len(states), np.int32)
+            games = {"state": states, "age": ones * self._game.rules.max_moves, "may_cut": ones > 0}
+            source, _ = self._move(games | {"full_chance": ones, "cutoff": -ones}, rng)
+            steps.append(source)
+            probability = REPEAT_PROBABILITY
+        return steps
+
+    def _simulator_steps(self) -> int:
+        searched = self.method.search.simulator_steps if self.method.search else 0
+        return self._moves + searched + self._starts.simulator_steps + self._branching.simulator_steps
+
+    def _counted(self, planes: np.ndarray) -> dict[str, np.ndarray]:
+        self._stop_if_asked()
+        self._evaluations += len(planes)
+        return self._predict(planes)
+
+    def _stop_if_asked(self) -> None:
+        if self._should_stop():
+            raise StoppedError
+
+
+def _split_games(steps: Columns) -> tuple[Columns, Columns]:
+    """Steps in order of time, as those of finished games and the rest, each in order of lane and time."""
+    order = steps["lane"].argsort(kind="stable")
+    lanes, ends = steps["lane"][order], np.flatnonzero(steps["last"][order])
+    last_end = np.full(lanes[-1] + 1, -1)
+    np.maximum.at(last_end, lanes[ends], ends)
+    done = np.arange(len(order)) <= last_end[lanes]
+    return take(steps, order[done]), take(steps, order[~done])
