@@ -21,7 +21,11 @@ class Connect4(StoneRules):
         self.board_shape = (height, width)
         self.action_count = width
         self.max_moves = width * height
-        self.fields = {"board": ("int8", self.board_shape), "filled": ("int8", (width,))}
+        self.fields = {
+            "bits": ("int64", (2,)),  # each player's stones again, where the board fits in a word
+            "board": ("int8", self.board_shape),
+            "filled": ("int8", (width,)),
+        }
 
     def legal(self, state: State, mask: np.ndarray) -> None:
         for column in range(self.width):
@@ -31,10 +35,22 @@ class Connect4(StoneRules):
         row = self.height - 1 - state.filled[action]
         state.board[row, action] = 1 + state.to_move
         state.filled[action] += 1
-        if makes_line(state.board, row, action, 4):
+        if self.completes_four(state, row, action):
             state.winner = state.to_move
         state.is_over = state.winner >= 0 or state.ply + 1 == self.max_moves
         state.to_move = 1 - state.to_move
+
+    def completes_four(self, state: State, row: int, column: int) -> bool:
+        stride = self.height + 1  # a spare bit keeps the columns apart
+        if self.width * stride > 63:
+            return makes_line(state.board, row, column, 4)
+        state.bits[state.to_move] |= 1 << column * stride + row
+        stones, fours = state.bits[state.to_move], 0
+        for shift in (1, stride - 1, stride, stride + 1):
+            if 3 * shift < 63:
+                pairs = stones & stones >> shift
+                fours |= pairs & pairs >> 2 * shift
+        return fours != 0
 
     def observe(self, state: State, planes: np.ndarray) -> None:
         """Own stones, the opponent's, and the cells where the legal moves land."""

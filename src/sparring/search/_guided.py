@@ -54,7 +54,8 @@ class GuidedSearch(Search):
         self._evaluator = evaluator
         max_margin = require_reward(game, reward)
         prove = self.settings.prove
-        self._scoring = _tree.Scoring(max_margin, prove, prove and self.settings.lookahead)
+        lookahead = min(1, self.settings.lookahead) if max_margin else self.settings.lookahead
+        self._scoring = _tree.Scoring(max_margin, prove, lookahead if prove else 0)
         self._value_unit = game.rules.margin_unit / max_margin if max_margin else 1.0
         self._exploration = self.settings.exploration * self._value_unit
         self._cache = _leaves.allocate_cache(game.action_count, self.settings.cache)

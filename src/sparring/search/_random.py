@@ -17,15 +17,15 @@ def uniform(seed: np.ndarray) -> float:
 
 
 @inlined
-def shuffled_legal(
+def list_legal(
     rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.ndarray, actions: np.ndarray
 ) -> int:
-    """Write the legal actions in random order, and return how many there are."""
+    """Write the legal actions and return how many there are. They are shuffled unless `seed` is empty."""
     fill_legal(rules, state, mask)
     count = 0
     for action in range(len(mask)):
         if mask[action]:
-            place = int(uniform(seed) * (count + 1))
+            place = int(uniform(seed) * (count + 1)) if len(seed) else count
             actions[count] = actions[place]
             actions[place] = action
             count += 1

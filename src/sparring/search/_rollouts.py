@@ -10,7 +10,7 @@ from sparring._support.machine import require_memory
 from sparring.games import Game
 from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, reward, step
 from sparring.search._guided import TREE_BYTES
-from sparring.search._random import roll_out, shuffled_legal
+from sparring.search._random import list_legal, roll_out
 from sparring.search._sampling import normalised
 from sparring.search._search import Request, Search, SearchResult
 
@@ -47,7 +47,7 @@ class _Scratch(NamedTuple):
 
 @inlined
 def _add_children(rules: RuleTable, scratch: _Scratch, seed: np.ndarray, node: int, first: int) -> int:
-    count = shuffled_legal(rules, scratch.state, scratch.mask, seed, scratch.actions)
+    count = list_legal(rules, scratch.state, scratch.mask, seed, scratch.actions)
     scratch.nodes[node].first_child, scratch.nodes[node].child_count = first, count
     for index in range(count):
         child = scratch.nodes[first + index]

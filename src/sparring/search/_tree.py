@@ -10,6 +10,8 @@ import numpy as np
 
 from sparring._support.compiling import inlined, kernel
 from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, fill_legal, reward, step
+from sparring.search._alpha_beta import BLIND_WIN, Stack, allocate_stack, alpha_beta
+from sparring.settings._schema import MAX_LOOKAHEAD
 
 NODE = np.dtype(
     [
@@ -52,24 +54,26 @@ class Forest(NamedTuple):
 
     nodes: np.ndarray  # (roots, capacity)
     edges: np.ndarray  # (roots, capacity * actions); a node's legal moves lie together
-    states: np.ndarray  # (roots, capacity + 1, state_size); the last is scratch
+    states: np.ndarray  # (roots, capacity, state_size)
     used: np.ndarray  # (roots, 3)
     mask: np.ndarray  # (actions,) scratch
+    stack: Stack  # scratch for looking ahead
 
 
 class Scoring(NamedTuple):
     max_margin: float  # 0 to score by outcome
     prove: bool
-    lookahead: bool
+    lookahead: int  # moves; beyond 1 only when scoring by outcome
 
 
 def allocate_forest(roots: int, capacity: int, action_count: int, state_size: int) -> Forest:
     return Forest(
         np.empty((roots, capacity), NODE),
         np.empty((roots, capacity * action_count), EDGE),
-        np.empty((roots, capacity + 1, state_size), np.uint8),
+        np.empty((roots, capacity, state_size), np.uint8),
         np.zeros((roots, 3), np.int64),
         np.empty(action_count, bool),
+        allocate_stack(MAX_LOOKAHEAD, state_size, action_count, shuffles=False),
     )
 
 
@@ -79,7 +83,14 @@ def node_bytes(action_count: int, state_size: int) -> int:
 
 @inlined
 def tree_of(forest: Forest, root: int) -> Forest:
-    return Forest(forest.nodes[root], forest.edges[root], forest.states[root], forest.used[root], forest.mask)
+    return Forest(
+        forest.nodes[root],
+        forest.edges[root],
+        forest.states[root],
+        forest.used[root],
+        forest.mask,
+        forest.stack,
+    )
 
 
 @numba.njit(inline="always")  # without reference counts, a true function may not return a view
@@ -126,6 +137,30 @@ def try_to_prove(tree: Forest, node: int) -> None:
 
 
 @inlined
+def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> None:
+    """Settle the moves that end the game; then, if need be, those that win or lose by force a little later."""
+    record, edges, after = tree.nodes[node], edges_of(tree, node), tree.stack.states[0]
+    for deeper in range(min(2, scoring.lookahead)):
+        for index in range(len(edges)):
+            if edges[index].exact:
+                continue
+            copy_state(tree.states[node], after)
+            step(rules, after, edges[index].action)
+            tree.used[STEPS] += 1
+            if after[IS_OVER]:
+                settle(edges[index], reward(rules, after, record.to_move, scoring.max_margin), 1, scoring)
+            elif deeper:
+                score, _, moves = alpha_beta(rules, tree.stack, scoring.lookahead - 1, True)
+                tree.used[STEPS] += moves
+                if score != 0:
+                    value = np.sign(score) if after[TO_MOVE] == record.to_move else -np.sign(score)
+                    settle(edges[index], value, 1 + BLIND_WIN - int(abs(score)), scoring)
+        try_to_prove(tree, node)
+        if record.proven:
+            return
+
+
+@inlined
 def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, parent_edge: int) -> int:
     """Make a node of the next free state, with an edge for each legal move. Leaves those in `tree.mask`."""
     node, first = tree.used[NODES], tree.used[EDGES]
@@ -154,17 +189,8 @@ def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, par
     tree.used[NODES] += 1
     tree.used[EDGES] += count
 
-    if scoring.lookahead:
-        scratch = tree.states[-1]
-        for index in range(first, first + count):
-            copy_state(state, scratch)
-            step(rules, scratch, tree.edges[index].action)
-            if scratch[IS_OVER]:
-                settle(
-                    tree.edges[index], reward(rules, scratch, record.to_move, scoring.max_margin), 1, scoring
-                )
-        tree.used[STEPS] += count
-        try_to_prove(tree, node)
+    if scoring.lookahead >= 1:
+        _look_ahead(tree, rules, scoring, node)
     return node
 
 

@@ -14,6 +14,7 @@ def setting(default: Any, meaning: str, lowest: float | None = None, highest: fl
 
 
 Positive = Annotated[float, Field(gt=0)]
+MAX_LOOKAHEAD = 6
 RewardScale = Literal["outcome", "margin"]
 
 
@@ -50,7 +51,9 @@ class SearchSettings(Section):
     )
     posterior_scale: Positive = setting(1.0, "multiplies C in that optimum; lower is sharper", None, 1000)
     prove: bool = setting(False, "carry certain wins, draws and losses up the tree")
-    lookahead: bool = setting(False, "with `prove`, try each move of a new node for an immediate end")
+    lookahead: int = setting(
+        0, "with `prove`, moves that each new node looks ahead for a forced end", 0, MAX_LOOKAHEAD
+    )
     cache: bool = setting(False, "evaluate a position once for each set of weights")
     leaves: int = setting(1, "PUCT: leaves that one root adds to a network batch", 1, 1024)
     reuse_tree: bool = setting(False, "PUCT: a single root keeps its subtree from the move before")

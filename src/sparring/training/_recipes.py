@@ -62,7 +62,11 @@ def _sized(game: Game, workers: int) -> Layer:
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
         "network.value_head": "pooled" if large else "dense",
         # Games of points seldom end by surprise, and plain Python is too slow to try every move.
-        "search.lookahead": game._is_compiled and not rules.max_margin,
+        "search.lookahead": 0
+        if rules.max_margin or not game._is_compiled
+        else 2
+        if game.action_count <= 16
+        else 1,
         "selfplay.lanes": lanes,
         "selfplay.moves": int(np.clip(2048 * min(1, 42 / cells) / lanes, 4, 64)),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),

@@ -1,0 +1,77 @@
+"""How busy self-play keeps the network, and what keeping an archive costs, with Connect 4's recipe."""
+
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from _shared import header, rate, row
+
+import sparring
+from sparring.networks._agent import load_agent
+from sparring.networks._inference import make_backend
+from sparring.search._guided import GuidedSearch
+from sparring.training._archive import Archive
+from sparring.training._folder import RunFolder
+
+
+def backend_alone(run):
+    """Evaluations a second with a thread on each core and nothing else to do, at its best batch size."""
+    game, settings = sparring.load_game("connect4"), RunFolder(run.folder).read_settings()
+    backend = make_backend(settings.backend, load_agent(run.agent).network(game), game.planes_shape)
+
+    def speed(size):
+        planes = game.observations(game.start_states(size))
+        with ThreadPoolExecutor(settings.workers) as pool:
+            calls = 4096 // size * settings.workers
+            return rate(lambda: list(pool.map(backend, [planes] * calls)), calls * size, seconds=1)
+
+    return max(speed(size) for size in (32, 128, 512))
+
+
+class Stopwatch:
+    """Adds up the processor time that threads spend in some methods."""
+
+    def __init__(self, *methods):
+        self.seconds = 0.0
+        for owner, name in methods:
+            setattr(owner, name, self._timed(getattr(owner, name)))
+
+    def _timed(self, method):
+        def timed(*arguments):
+            began = time.thread_time()
+            result = method(*arguments)
+            self.seconds += time.thread_time() - began
+            return result
+
+        return timed
+
+
+def train(folder, kind, iterations):
+    lines = []
+    settings = {"starts.kind": kind, "ladder.share": 0}
+    run = sparring.train(
+        "connect4", iterations=iterations, out=folder, settings=settings, on_iteration=lines.append
+    )
+    return run, lines
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        train(f"{scratch}/compile", "gesc", 1)
+        run, lines = train(f"{scratch}/busy", "gevc", 30)
+        in_play, alone = np.median([line["evaluations_per_second"] for line in lines]), backend_alone(run)
+        header("In self-play", "The back end alone", "Share")
+        row(f"{in_play:,.0f}", f"{alone:,.0f}", f"{in_play / alone:.0%}")
+
+        watch = Stopwatch(
+            (Archive, "add"), (Archive, "sample"), (GuidedSearch, "_tree_states"), (sparring.Game, "_pack")
+        )
+        header("Archive", "Adding, collecting and sampling, of training's time")
+        for kind in ("geve", "gevc", "gesr", "gesc"):
+            watch.seconds = 0.0
+            _, lines = train(f"{scratch}/{kind}", kind, 8)
+            row(
+                kind,
+                f"{watch.seconds / sum(line['selfplay_seconds'] + line['learning_seconds'] for line in lines):.2%}",
+            )

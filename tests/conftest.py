@@ -1,0 +1,45 @@
+import json
+import sys
+from typing import NamedTuple
+
+import pytest
+from helpers import train_tiny
+
+from sparring.apps._cli import main
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory):
+    """A Connect 4 run that no test may change."""
+    return train_tiny(tmp_path_factory.mktemp("run") / "tiny")
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refusal(self):
+        """The one line of a command that was given bad input."""
+        lines = [line for line in self.err.splitlines() if not line.startswith("Compiling")]
+        assert (self.status, self.out, len(lines)) == (2, "", 1), self
+        return lines[0]
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["sparring", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Finished(stop.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,97 @@
+"""Small games, evaluators and reference answers that several test files use."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sparring
+from sparring.games import random_actions
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+TIC_TAC_TOE = str(ROOT / "examples" / "tic_tac_toe.py")
+MANCALA = str(ROOT / "examples" / "mancala.py")
+GAMES = ["connect4", "gomoku", "othello", "hex", "go", "dots-and-boxes", "animal-shogi", "gardner-chess"]
+
+TINY = {
+    "method": "alphazero",
+    "network": {"blocks": 1, "channels": 8},
+    "search.simulations": 6,
+    "selfplay": {"lanes": 16, "moves": 8},
+    "learning": {"batch_size": 64, "replay_size": 300, "reuse": 2},
+    "starts.archive_size": 200,
+    "ladder.share": 0,
+}
+
+
+def tiny_settings(changes=None):
+    from sparring.settings._layers import flatten
+
+    return flatten(TINY) | (changes or {})
+
+
+def train_tiny(out, game="connect4", changes=None, **arguments):
+    arguments = {"iterations": 3, "workers": 2} | arguments
+    return sparring.train(game, out=out, settings=tiny_settings(changes), **arguments)
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public test data {name} is not beside the checkout")
+    return path
+
+
+def constant_evaluator(planes, legal):
+    return np.zeros(legal.shape, np.float32), np.zeros(len(legal), np.float32)
+
+
+def random_evaluator(game, seed=0):
+    """A fixed random function of the planes. Whole-number weights keep it the same in any batch."""
+    weights = np.random.default_rng(seed).integers(
+        -999, 999, (np.prod(game.planes_shape), game.action_count + 1)
+    )
+
+    def evaluate(planes, legal):
+        outputs = np.sin(
+            planes.reshape(len(planes), -1).astype(np.float64) @ weights + np.arange(weights.shape[1])
+        )
+        return (1.5 * outputs[:, 1:]).astype(np.float32), (0.8 * outputs[:, 0]).astype(np.float32)
+
+    return evaluate
+
+
+def random_states(game, count, moves, seed=0):
+    """Unfinished states after up to `moves` random moves."""
+    rng, states = np.random.default_rng(seed), game.start_states(count)
+    for _ in range(moves):
+        after = game.step(states, random_actions(game.legal_masks(states), rng))
+        states = np.where(game.is_over(after)[:, None], states, after)
+    return states
+
+
+def exact_action_values(game, state, reward="outcome"):
+    """{action: value for the mover} by exhaustive minimax."""
+
+    @functools.cache
+    def solve(key):
+        state = np.frombuffer(key, np.uint8)[None]
+        actions, mover = np.flatnonzero(game.legal_masks(state)), game.to_move(state)[0]
+        after = game.step(state.repeat(len(actions), axis=0), actions)
+        ends = (
+            game.margins(after, mover) / game.rules.max_margin
+            if reward == "margin"
+            else game.outcomes(after, mover)
+        )
+        values = {}
+        for action, child, over, next_mover, end in zip(
+            actions, after, game.is_over(after), game.to_move(after), ends, strict=True
+        ):
+            values[action] = (
+                end if over else max(solve(child.tobytes()).values()) * (1 if next_mover == mover else -1)
+            )
+        return values
+
+    return solve(state.tobytes())

@@ -1,0 +1,57 @@
+import runpy
+
+import numpy as np
+import pytest
+from helpers import ROOT, exact_action_values, random_states, tiny_settings
+
+from sparring import load_game
+from sparring.methods import lambda_returns
+from sparring.methods._method import METHODS
+from sparring.settings._layers import build_settings
+from sparring.training._archive import Archive
+from sparring.training._selfplay import Lanes, Worker
+
+
+def test_returns_on_a_case_worked_by_hand():
+    """Two games. In the first, the second move gives its player another."""
+    steps = {
+        "rewards": [0, 0, 1, 0, -1],
+        "values": [0.2, 0.4, 0.8, 0.0, -0.5],
+        "same_mover": [False, True, False, False, False],
+        "last": [False, False, True, False, True],
+    }
+    assert lambda_returns(**steps, lambdas=1).tolist() == [-1, 1, 1, 1, -1]
+    assert lambda_returns(**steps, lambdas=0) == pytest.approx(steps["values"])
+    # 0.9 = (0.8 + 1) / 2, then 0.65 = (0.4 + 0.9) / 2, then -0.225 = (0.2 - 0.65) / 2.
+    assert lambda_returns(**steps, lambdas=0.5) == pytest.approx([-0.225, 0.65, 0.9, 0.375, -0.75])
+
+
+def test_an_unfinished_game_ends_in_its_last_value():
+    assert lambda_returns([0, 0], [0.1, 0.6], [False, False], [False, False], 1) == pytest.approx([-0.6, 0.6])
+
+
+@pytest.mark.parametrize("method", ["alphazero", "gumbel", "rmcts"])
+@pytest.mark.parametrize("reward", ["outcome", "margin"])
+def test_targets_with_extra_turns_agree_with_exhaustive_minimax(method, reward):
+    game = load_game("dots-and-boxes:width=2,height=2")
+    changes = {"method": method, "reward": reward, "selfplay.sampled_moves": 0, "starts.kind": "gevc"}
+    changes |= {"search.simulations": 2000, "search.prove": method == "gumbel", "search.noise_weight": 0}
+    settings = build_settings(tiny_settings(changes | {"starts.initial_probability": 0}))
+    archive = Archive(game, settings.starts)
+    archive.add(random_states(game, 300, 8), np.random.default_rng(0))
+
+    def predict(planes):
+        return {"policy": np.zeros((len(planes), 12)), "value": np.zeros(len(planes))}
+
+    worker = Worker(game, settings, METHODS[method], predict, archive, 8, lambda: False)
+    steps = worker.play(Lanes({}, {}, {}), np.random.default_rng(0)).finished
+    targets = worker.method.targets(steps)
+    assert (steps["same_mover"] & ~steps["last"]).sum() > 10
+    for state, value, policy in zip(steps["state"], targets["value"], targets["policy"], strict=True):
+        exact = exact_action_values(game, state, reward)
+        assert value == max(exact.values()) == exact[policy.argmax()]
+
+
+def test_the_example_of_a_network_and_a_method_learns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path(str(ROOT / "examples" / "own_method.py"), run_name="__main__")["result"].score > 0.7
