@@ -1,4 +1,4 @@
-"""Time and memory for each simulation, up to ten times the RMCTS paper's largest budget (Othello, 64 roots)."""
+"""Time and memory on 64 Othello roots, up to ten times the RMCTS paper's largest budget."""
 
 import multiprocessing
 import time

@@ -71,7 +71,5 @@ if __name__ == "__main__":
         for kind in ("geve", "gevc", "gesr", "gesc"):
             watch.seconds = 0.0
             _, lines = train(f"{scratch}/{kind}", kind, 8)
-            row(
-                kind,
-                f"{watch.seconds / sum(line['selfplay_seconds'] + line['learning_seconds'] for line in lines):.2%}",
-            )
+            seconds = sum(line["selfplay_seconds"] + line["learning_seconds"] for line in lines)
+            row(kind, f"{watch.seconds / seconds:.2%}")

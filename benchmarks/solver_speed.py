@@ -1,4 +1,4 @@
-"""MCTS-Solver beside OpenSpiel's C++ bot: simulations a second on one thread, and a match at equal simulations."""
+"""MCTS-Solver beside OpenSpiel's C++ bot: speed on one thread, and a match at equal simulations."""
 
 import numpy as np
 import pyspiel

@@ -1,4 +1,4 @@
-"""Go-Exploit's comparison on Connect 4, at equal evaluations and a size for a CPU. It resumes where it stopped."""
+"""Go-Exploit's comparison on Connect 4, at equal evaluations and a CPU's size. It can be resumed."""
 
 import argparse
 import json

@@ -66,9 +66,7 @@ def test_json_holds_the_promised_fields(cli, tiny_run):
         "match", "connect4", f"{tiny_run.folder}:simulations=8", "random", "--games", 6, "--json"
     ).json()
     assert result.keys() >= {"wins", "draws", "losses", "score", "interval", "distinct_games"}
-    ratings = cli("tournament", "connect4", "random", "minimax", "--fit", "sequential", "--json").json()[
-        "ratings"
-    ]
+    ratings = cli("tournament", "connect4", "random", "minimax", "--json").json()["ratings"]
     assert ratings[0]["player"] == "minimax" and ratings[0]["interval"][0] < ratings[0]["elo"]
     Path("set.csv").write_text("position,best\n121314,1\n121314,2\n")
     graded = cli("grade", "connect4", "minimax", "set.csv", "--json").json()

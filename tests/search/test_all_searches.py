@@ -151,7 +151,7 @@ def test_a_batch_too_large_for_memory_is_split_and_a_tree_too_large_is_refused(m
     game = load_game("connect4")
     states = random_states(game, 9, 4)
     whole = PUCT(game, random_evaluator(game)).run(states)
-    monkeypatch.setattr(_guided, "TREE_BYTES", 60_000)
+    monkeypatch.setattr(_guided, "TREE_BYTES", 70_000)
     search = PUCT(game, random_evaluator(game))
     assert np.array_equal(search.run(states).visits, whole.visits) and len(search._forest.nodes) == 2
     for search in [*every_search(game), Solver(game)]:

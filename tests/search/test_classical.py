@@ -74,7 +74,7 @@ def test_the_solver_stops_once_the_root_is_proven():
 
 
 def test_rollouts_that_guess_moves_are_uniform():
-    """With one simulation the value is one random game. The first player wins 58.5% of those, and loses 28.8%."""
+    """One simulation is one random game. The first player wins 58.5% of those, and loses 28.8%."""
     game = load_game("gomoku:size=3,line=3")
     values = UCT(game, 1).run(game.start_states(40_000), rng=np.random.default_rng(0)).values
     assert [(values == 1).mean(), (values == -1).mean()] == pytest.approx([737 / 1260, 121 / 420], abs=0.008)

@@ -10,7 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 _log = logging.getLogger("sparring")
 
@@ -62,12 +65,28 @@ def inlined(function: Callable[..., Any]) -> Any:
     )(function)
 
 
+@intrinsic
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """Start loading the memory `offset` bytes into an array. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.bitcast(
+            context.make_array(array)(context, builder, values[0]).data, cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.gep(start, [values[1]]), *map(cgutils.int32_t, (0, 3, 1))])
+        return context.get_dummy_value()
+
+    return numba.types.none(array, numba.types.int64), generate
+
+
 @functools.cache
 def _module_digest(name: str) -> str:
-    """A digest of a module's source, and of the modules whose compiled functions it imports."""
+    """A digest of a module's source, and of those of ours from which it imports a function or class."""
     module = sys.modules[name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    imported = {value.__module__ for value in vars(module).values() if numba.extending.is_jitted(value)}
-    for other in sorted(imported - {name}):
+    origins = {str(getattr(value, "__module__", "")) for value in vars(module).values()} - {name}
+    for other in sorted(origin for origin in origins if origin.startswith("sparring.")):
         digest.update(_module_digest(other).encode())
     return digest.hexdigest()

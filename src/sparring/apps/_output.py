@@ -116,7 +116,8 @@ def match_text(result: "MatchResult") -> list[str]:
     low, high = result.interval
     return [
         f"{first} against {second}: {result.wins} wins, {result.draws} draws, {result.losses} losses",
-        f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%}); {result.distinct_games} distinct games",
+        f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%})",
+        f"Distinct games: {result.distinct_games}",
         *([] if result.mean_margin is None else [f"Mean margin {result.mean_margin:+.1f}"]),
         "Time a move: {:.2f} ms against {:.2f} ms".format(
             *(1000 * seconds for seconds in result.seconds_per_move)
@@ -151,7 +152,8 @@ def check_text(report: "CheckReport") -> list[str]:
     first, second = report.wins
     return [
         f"{report.game} passed {report.games} random games of {report.mean_moves:.1f} moves on average.",
-        f"The first player won {first} and the second {second}; {report.at_move_limit} reached the move limit.",
+        f"The first player won {first} and the second {second}.",
+        f"Games that reached the move limit: {report.at_move_limit}.",
         f"Symmetries confirmed, beside the identity: {report.symmetries}.",
         f"The rules run {'compiled' if report.compiled else 'as plain Python, slowly'}.",
     ]

@@ -86,9 +86,8 @@ def tournament(
         write_games(Path(save), loaded, (played for result in results for played in result._games))
 
     # Round by round, as the sequential rule expects.
-    log = Games(
-        *np.tile(pairs, (games, 1)).T, np.stack([result._scores for result in results], axis=1).ravel()
-    )
+    firsts, seconds = np.tile(pairs, (games, 1)).T
+    log = Games(firsts, seconds, np.stack([result._scores for result in results], axis=1).ravel())
     elo, replicates = _FITS[fit.lower()](log, len(names), np.random.default_rng(seed))
     if anchor is not None:
         held = names.index(anchor)

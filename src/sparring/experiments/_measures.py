@@ -84,7 +84,7 @@ def value_losses(
     seed: int = 0,
     game: str | Path | Game | None = None,
 ) -> ValueLosses:
-    """Table 2: over the states of self-play games from the initial position, and over those of their searches.
+    """Table 2: over the states of self-play games from the initial position, and those of their searches.
 
     A sample of `search_states` of the latter is played out without noise or sampling.
     """

@@ -201,7 +201,8 @@ class _Checker:
                 self.fail(f"the move name {quote(name)} is not one word without commas", row)
             if owners.setdefault(name.lower(), action) != action:
                 self.fail(
-                    f"clashing move names: actions {owners[name.lower()]} and {action} are both {quote(name)}",
+                    f"clashing move names: actions {owners[name.lower()]} and {action} "
+                    f"are both {quote(name)}",
                     row,
                 )
         drawing = rules.draw(record)
@@ -297,7 +298,7 @@ class _Checker:
         except Exception as error:
             self.fail(describe_failure(error, self._game._file), row)
 
-    def _require(self, holds: np.ndarray, fault: str) -> None:
+    def _require(self, holds: Any, fault: str) -> None:
         if not holds.all():
             self.fail(fault, int(holds.argmin()))
 

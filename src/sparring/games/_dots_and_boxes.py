@@ -125,7 +125,7 @@ class DotsAndBoxes(Rules):
         cells = np.full((2 * self.height + 1, 2 * self.width + 1), " ")
         cells[::2, ::2] = "+"
         cells[1::2, 1::2] = np.array(list(" XO"))[state.owners]
-        for vertical, row, column in map(self.locate, np.flatnonzero(state.lines)):
+        for vertical, row, column in map(self.locate, np.flatnonzero(state.lines).tolist()):
             cells[2 * row + vertical, 2 * column + 1 - vertical] = "-|"[vertical]
         return Drawing(
             cells.tolist(),

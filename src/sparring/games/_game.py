@@ -44,7 +44,7 @@ class Game:
         self._file = _file  # a user's game file
         self._trusted = _trusted  # built-in rules are tested with bounds checks, and run without
         self._planes = self._find_planes(planes)
-        self.planes_shape = (self._planes.count, *rules.board_shape)
+        self.planes_shape = (self._planes.plane_count, *rules.board_shape)
         self._dtype = _state_dtype(rules)
         self.state_size = self._dtype.itemsize
         self._machine_code: list[Any] = []
@@ -71,7 +71,7 @@ class Game:
     @functools.cached_property
     def symmetries(self) -> list[Symmetry]:
         """The identity first."""
-        return symmetries_of(self.rules, self._planes.count)
+        return symmetries_of(self.rules, self._planes.plane_count)
 
     def start_states(self, count: int) -> np.ndarray:
         return np.tile(self._start, (count, 1))
@@ -160,9 +160,10 @@ class Game:
     def _checked(self, states: np.ndarray) -> np.ndarray:
         if states.dtype != np.uint8 or states.shape[1:] != (self.state_size,):
             raise InputError(
-                f"states of {self.spec} are uint8 (batch, {self.state_size}), not {states.dtype} {states.shape}"
+                f"states of {self.spec} are uint8 (batch, {self.state_size}), "
+                f"not {states.dtype} {states.shape}"
             )
-        return np.require(states, requirements="CAW")
+        return np.require(states, requirements=("C", "A", "W"))
 
     def _find_planes(self, name: str) -> Planes:
         default = Planes(self.rules.plane_count, self.rules.observe, self.rules.binary_planes)
@@ -211,7 +212,7 @@ def _state_dtype(rules: Rules) -> np.dtype:
     layout = {
         "names": names,
         "formats": [aligned[name] for name in names],
-        "offsets": [(aligned.fields or {})[name][1] for name in names],
+        "offsets": [field[1] for field in aligned.fields.values()] if aligned.fields else [],
         "itemsize": -(-aligned.itemsize // 8) * 8,
     }
     return np.dtype(layout, align=True)  # type: ignore[call-overload]

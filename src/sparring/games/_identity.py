@@ -73,7 +73,7 @@ def stored_spec(stored: GameIdentity, owner: str) -> str:
 
 
 def _behaviour_digest(game: Game) -> str:
-    """A digest of the masks, planes and results of a fixed set of games. Stored files rely on every detail."""
+    """A digest of the masks, planes and results of some fixed games. Stored files rely on every detail."""
     digest = hashlib.sha256()
     states = game.start_states(64)
     for ply in range(min(game.rules.max_moves, 400)):

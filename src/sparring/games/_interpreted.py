@@ -33,7 +33,7 @@ class InterpretedRule:
         self.compiled = stub.overloads[arguments]
 
     def __call__(self, address: int, *arguments: Any) -> float:
-        state = np.frombuffer(self._bytes.from_address(address), self._dtype)[0]
+        state = np.frombuffer(memoryview(self._bytes.from_address(address)), self._dtype)[0]
         result = self._method(state, *arguments)
         if self._returns_nothing and result is not None:
             raise RulesError(f"{self._method.__name__} must write into its arguments and return nothing")

@@ -201,4 +201,4 @@ def require_contract(rules: Rules) -> None:
 
 
 def _is_count(value: Any, limit: int) -> bool:
-    return isinstance(value, int | np.integer) and 1 <= value <= limit
+    return isinstance(value, int | np.integer) and 1 <= int(value) <= limit

@@ -1,6 +1,7 @@
 """Othello on any even board."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _QUARTERS = {
     6: [[30, -5, 2], [-5, -15, 3], [2, 3, 0]],
     8: [[120, -20, 20, 5], [-20, -40, -5, -5], [20, -5, 15, 3], [5, -5, 3, 3]],
 }
+
+Bits = Any  # a row of the board, one bit for each cell
 
 
 class Othello(StoneRules):
@@ -143,7 +146,8 @@ class Othello(StoneRules):
             return False
         if len(marks) != self.size**2 + 1 or marks[-1] not in "XO":
             raise InputError(
-                f"a diagram is {self.size**2} of X, O and -, then X or O to move; this has {len(marks)} marks in all"
+                f"a diagram is {self.size**2} of X, O and -, then X or O to move; "
+                f"this has {len(marks)} marks in all"
             )
         state.board[:] = np.reshape(
             ["-XO".index(mark) for mark in marks[:-1].replace(".", "-")], self.board_shape
@@ -169,7 +173,9 @@ class Othello(StoneRules):
         return np.where((states["board"] == 0).sum(axis=(1, 2)) <= 6, 12, depths)
 
 
-def _extend(straight: int, left: int, right: int, own_before: int, enemy: int) -> tuple[int, int, int]:
+def _extend(
+    straight: Bits, left: Bits, right: Bits, own_before: Bits, enemy: Bits
+) -> tuple[Bits, Bits, Bits]:
     """The three kinds of run, one row further on."""
     return (
         (straight | own_before) & enemy,

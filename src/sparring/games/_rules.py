@@ -21,7 +21,7 @@ Cell: TypeAlias = tuple[int, int]  # (row, column), from the top left
 class Planes(NamedTuple):
     """One way of showing a position to the network."""
 
-    count: int
+    plane_count: int
     observe: Callable[[State, np.ndarray], None]
     binary: bool = False  # only 0 and 1, so replay may keep one bit for each
 
@@ -135,7 +135,7 @@ class Rules:
         return depths
 
     def _transform_start(self, state: State, cells: np.ndarray) -> None:
-        """For the checker: turn the start into its image under a symmetry, given as a gather over the cells."""
+        """For the checker: turn the start into its image under a symmetry, a gather over the cells."""
         for name in self.fields:
             if np.shape(state[name])[-2:] == self.board_shape or np.shape(state[name]) == cells.shape:
                 boards = state[name].reshape(-1, len(cells))

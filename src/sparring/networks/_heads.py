@@ -1,4 +1,4 @@
-"""Heads that read a policy, action values or a value off a trunk's features (batch, channels, rows, columns)."""
+"""Heads that read a policy, action values or a value off features (batch, channels, rows, columns)."""
 
 from collections import Counter
 

@@ -2,14 +2,14 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from sparring._support.errors import EvaluatorError, InputError
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.search import _leaves, _tree
+from sparring.search import _leaves, _tree, _workspace
+from sparring.search._roots import Roots, read_roots, write_priors
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.settings._schema import RewardScale, SearchSettings
@@ -23,24 +23,11 @@ Values are for the player to move, in -1..1. The arguments are reused after the 
 TREE_BYTES = 512 << 20  # more roots than fit in this are searched in parts
 
 
-class Roots(NamedTuple):
-    """The roots' statistics, each (roots, actions) but the last two."""
-
-    priors: np.ndarray
-    visits: np.ndarray
-    action_values: np.ndarray
-    playable: np.ndarray  # legal, and not proven worse than another move
-    values: np.ndarray
-    proven: np.ndarray
-
-
 class GuidedSearch(Search):
     """`reward` is the scale of the evaluator's values.
 
     Finished games are scored on it, and the exploration constant is fitted to it.
     """
-
-    _backs_up_leaves = True
 
     def __init__(
         self,
@@ -58,13 +45,13 @@ class GuidedSearch(Search):
         self._scoring = _tree.Scoring(max_margin, prove, lookahead if prove else 0)
         self._value_unit = game.rules.margin_unit / max_margin if max_margin else 1.0
         self._exploration = self.settings.exploration * self._value_unit
-        self._cache = _leaves.allocate_cache(game.action_count, self.settings.cache)
+        self._cache = _workspace.allocate_cache(game.action_count, self.settings.cache)
         self._allocate(0, 0)
         self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
 
     def forget(self) -> None:
         self._cache.keys.fill(0)
-        self._leaves.counts.fill(0)
+        self._leaves.rows.fill(0)
         self._forest.used.fill(0)
 
     def _search(self, request: Request) -> SearchResult:
@@ -77,7 +64,7 @@ class GuidedSearch(Search):
     def _root_bytes(self, simulations: int) -> int:
         game = self.game
         tree = (simulations + 1) * _tree.node_bytes(game.action_count, game.state_size)
-        return tree + self._leaves_per_root(simulations) * _leaves.leaf_bytes(
+        return tree + self._leaves_per_root(simulations) * _workspace.leaf_bytes(
             game.planes_shape, game.action_count
         )
 
@@ -123,11 +110,14 @@ class GuidedSearch(Search):
         game = self.game
         self._forest = _tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
         rows = roots * self._leaves_per_root(simulations)
-        self._leaves = _leaves.allocate_leaves(rows, game.planes_shape, game.action_count)
+        self._leaves = _workspace.allocate_leaves(rows, game.planes_shape, game.action_count)
+        self._work = _workspace.pin(
+            _workspace.Workspace(self._forest, self._leaves, self._cache, game._table, self._scoring)
+        )
 
     def _plant(self, states: np.ndarray) -> None:
-        _leaves.plant_all(self._forest, self.game._table, self._scoring, self._leaves, self._cache, states)
-        self._evaluate()
+        self._evaluate(_leaves.plant_all(self._work.address, states))
+        _leaves.deliver_to_roots(self._work.address, len(states))
 
     def _tempered_roots(self, request: Request) -> Roots:
         """The roots, with the priors of those that explore flattened by `prior_temperature`."""
@@ -136,7 +126,7 @@ class GuidedSearch(Search):
             roots.priors[request.noisy] = tempered(
                 roots.priors[request.noisy], self.settings.prior_temperature
             )
-            _tree.write_root_priors(self._forest, roots.priors)
+            write_priors(self._work.address, roots.priors)
         return roots
 
     def _add_noise(self, roots: Roots, request: Request) -> None:
@@ -144,28 +134,19 @@ class GuidedSearch(Search):
             weight = self.settings.noise_weight * request.noisy[:, None]
             noise = dirichlet(roots.priors > 0, self.settings.noise_alpha, request.rng)
             mixed = np.maximum((1 - weight) * roots.priors + weight * noise, 1e-30)
-            _tree.write_root_priors(self._forest, mixed)
+            write_priors(self._work.address, mixed)
 
-    def _evaluate(self) -> bool:
+    def _evaluate(self, rows: int) -> bool:
         """Send the gathered leaves to the evaluator. False if there were none."""
-        rows = int(self._leaves.counts[_leaves.ROWS])
-        if rows == 0:
-            return False
-        logits, values = checked_evaluation(
-            self._evaluator, self._leaves.planes[:rows], self._leaves.legal[:rows]
-        )
-        self.evaluations += rows
-        _leaves.receive(
-            self._forest, self._scoring, self._leaves, self._cache, logits, values, self._backs_up_leaves
-        )
-        return True
+        if rows:
+            leaves = self._leaves
+            answers = _evaluation(self._evaluator, leaves.planes[:rows], leaves.legal[:rows])
+            leaves.logits[:rows], leaves.values[:rows] = answers
+            self.evaluations += rows
+        return rows > 0
 
     def _roots(self, count: int) -> Roots:
-        shape = (count, self.game.action_count)
-        arrays = np.zeros(shape), np.zeros(shape, np.int32), np.full(shape, np.nan), np.zeros(shape, bool)
-        _tree.read_roots(self._forest, *arrays)
-        records = self._forest.nodes[:count, 0]
-        return Roots(*arrays, records["value"].copy(), records["proven"].copy())
+        return read_roots(self._work.address, count, self.game.action_count)
 
     def _result(self, roots: Roots, weights: np.ndarray, actions: np.ndarray | None = None) -> SearchResult:
         """The result for a search's weights over the moves. Proofs overrule them."""
@@ -198,12 +179,18 @@ def require_reward(game: Game, reward: RewardScale) -> float:
 def checked_evaluation(
     evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    logits, values = (np.array(part, np.float32, order="C") for part in evaluator(planes, legal))
-    if logits.shape != legal.shape or values.shape != legal.shape[:1]:
+    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal))
+    if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
+        raise EvaluatorError(_leaves.NOT_A_NUMBER)
+    return logits, values
+
+
+def _evaluation(evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    logits, values = evaluator(planes, legal)
+    logits, values = np.asarray(logits), np.asarray(values)
+    if logits.shape != legal.shape or values.shape != (len(legal),):
         raise EvaluatorError(
             f"the evaluator must return logits {legal.shape} and values {legal.shape[:1]}, "
             f"not {logits.shape} and {values.shape}"
         )
-    if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
-        raise EvaluatorError("the network's output is not a number")
     return logits, values

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.games._calls import RuleTable
 from sparring.search._guided import GuidedSearch
-from sparring.search._leaves import Cache, Leaves, end_simulation, look_up
+from sparring.search._leaves import deliver, file_answers, look_up
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, SearchResult
-from sparring.search._tree import Forest, Scoring, edges_of, expand, tree_of
+from sparring.search._tree import Forest, back_up, edges_of, expand, open_node, tree_of
+from sparring.search._workspace import workspace_at
 
 
 class Sigma(NamedTuple):
@@ -82,12 +82,14 @@ def _select_below(tree: Forest, node: int, sigma: Sigma, prove: bool, scratch: n
 
     A proving search skips certain moves: the sharp policy would return to one for ever.
     """
+    open_node(tree, node)
     record, edges = tree.nodes[node], edges_of(tree, node)
-    total = 0.0
-    if record.visits > 0:
-        _sigma_of_completed(tree, node, sigma, scratch)
+    _sigma_of_completed(tree, node, sigma, scratch)
+    total, exponent, power = 0.0, 0.0, 1.0
     for index in range(len(edges)):
-        scratch[index] = edges[index].prior * (math.exp(scratch[index]) if record.visits > 0 else 1.0)
+        if scratch[index] != exponent:  # all untried moves share one
+            exponent, power = scratch[index], math.exp(scratch[index])
+        scratch[index] = edges[index].prior * power
         total += scratch[index]
     best, best_score = -1, -np.inf
     for index in range(len(edges)):
@@ -99,37 +101,36 @@ def _select_below(tree: Forest, node: int, sigma: Sigma, prove: bool, scratch: n
 
 @kernel
 def _gather(
-    forest: Forest,
-    rules: RuleTable,
-    scoring: Scoring,
-    leaves: Leaves,
-    cache: Cache,
+    address: int,
     sigma: Sigma,
     budgets: np.ndarray,
     schedules: np.ndarray,  # (roots, simulations)
     scores: np.ndarray,  # (roots, actions) gumbel + logit
     scratch: np.ndarray,
-) -> None:
+) -> int:
+    """Simulate in each tree until a leaf needs the network. Returns the rows to evaluate."""
+    work = workspace_at(address)
+    file_answers(work)
     for root in range(len(budgets)):
-        tree = tree_of(forest, root)
+        tree = tree_of(work.forest, root)
+        deliver(work, tree, True)
         top = tree.nodes[0]
-        while top.visits < budgets[root] and top.pending == 0 and not top.proven:
+        while top.visits < budgets[root] and not top.proven:
             node, edge = 0, _select_at_root(tree, sigma, scores[root], schedules[root, top.visits], scratch)
             while tree.edges[edge].child >= 0 and not tree.edges[edge].exact:
                 node = tree.edges[edge].child
-                edge = _select_below(tree, node, sigma, scoring.prove, scratch)
-            waits = (
-                not tree.edges[edge].exact
-                and expand(tree, rules, scoring, node, edge)
-                and look_up(tree, rules, leaves, cache, root, tree.edges[edge].child)
-            )
-            end_simulation(tree, scoring, node, edge, waits)
+                edge = _select_below(tree, node, sigma, work.scoring.prove, scratch)
+            is_new = not tree.edges[edge].exact and expand(tree, work.rules, work.scoring, node, edge)
+            if is_new and look_up(work, tree, tree.edges[edge].child):
+                break
+            back_up(tree, work.scoring, node, edge, 0)
+    return work.leaves.rows[0]
 
 
 @kernel
-def _read_sigmas(forest: Forest, sigma: Sigma, scratch: np.ndarray, out: np.ndarray) -> None:
+def _read_sigmas(address: int, sigma: Sigma, scratch: np.ndarray, out: np.ndarray) -> None:
     for root in range(len(out)):
-        tree = tree_of(forest, root)
+        tree = tree_of(workspace_at(address).forest, root)
         _sigma_of_completed(tree, 0, sigma, scratch)
         edges = edges_of(tree, 0)
         for index in range(len(edges)):
@@ -149,16 +150,13 @@ class Gumbel(GuidedSearch):
         scores = logits + rng.gumbel(size=logits.shape) * noisy[:, None]
         schedules = _schedules(np.minimum(roots.playable.sum(axis=1), settings.considered_moves), budgets)
 
-        scratch = np.empty(self.game.action_count)
-        arrays = (self._forest, self.game._table, self._scoring, self._leaves, self._cache)
-        while True:
-            _gather(*arrays, sigma, budgets, schedules, scores, scratch)
-            if not self._evaluate():
-                break
+        address, scratch = self._work.address, np.empty(self.game.action_count)
+        while self._evaluate(_gather(address, sigma, budgets, schedules, scores, scratch)):
+            pass
 
         roots = self._roots(len(states))
         sigmas = np.zeros(logits.shape)
-        _read_sigmas(self._forest, sigma, scratch, sigmas)
+        _read_sigmas(address, sigma, scratch, sigmas)
         visits = np.where(roots.playable, roots.visits, -1)
         finalists = visits == visits.max(axis=1, keepdims=True)
         actions = np.where(finalists, scores + sigmas, -np.inf).argmax(axis=1)
@@ -167,6 +165,6 @@ class Gumbel(GuidedSearch):
 
 def _schedules(considered: np.ndarray, budgets: np.ndarray) -> np.ndarray:
     schedules = np.zeros((len(budgets), budgets.max()), np.int32)
-    for count, budget in np.unique(np.stack([considered, budgets], axis=1), axis=0).tolist():
+    for count, budget in set(zip(considered.tolist(), budgets.tolist(), strict=True)):
         schedules[(considered == count) & (budgets == budget), :budget] = halving_schedule(count, budget)
     return schedules

@@ -21,11 +21,14 @@ def optimise(values: np.ndarray, policy: np.ndarray, strength: float, reverse: b
     if mass == 0:
         return
     # Solving for gap = u - max Q keeps the digits that u itself would lose beside a tiny prior.
-    gap = 0.0
+    # Both starts lie below the root: the paper's, and by Jensen's inequality, the prior's mean.
+    gap, mean_shortfall = 0.0, 0.0
     for action in range(len(policy)):
         if policy[action] > 0:
             policy[action] /= mass
             gap = max(gap, strength * policy[action] - (best - values[action]))
+            mean_shortfall += policy[action] * (best - values[action])
+    gap = max(gap, strength - mean_shortfall)
     for _ in range(0 if reverse else 200):  # Newton's method rises to the root of this convex function
         excess, slope = -1.0, 0.0
         for action in range(len(policy)):

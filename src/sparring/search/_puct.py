@@ -2,34 +2,28 @@
 
 import math
 import time
-from typing import NamedTuple
 
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.games._calls import RuleTable
 from sparring.search._guided import GuidedSearch
-from sparring.search._leaves import Cache, Leaves, end_simulation, look_up
+from sparring.search._leaves import deliver, file_answers, look_up
 from sparring.search._posterior import optimised_posterior
 from sparring.search._reuse import reroot
 from sparring.search._search import Request, SearchResult
-from sparring.search._tree import Forest, Scoring, edges_of, expand, tree_of
+from sparring.search._tree import Forest, back_up, edges_of, expand, open_node, tree_of
+from sparring.search._workspace import workspace_at
 
 _SIMULATIONS_PER_CALL = 4096  # a root that needs no network still comes back to look at the clock
 
 
-class Selection(NamedTuple):
-    exploration: float
-    inherit_value: bool  # an untried move has its parent's value, not 0
-
-
 @inlined
-def _select(tree: Forest, node: int, selection: Selection, forcing: float) -> int:
+def _select(tree: Forest, node: int, exploration: float, inherit_value: bool, forcing: float) -> int:
     """The edge with the highest Q + C P sqrt(N) / (1 + n); -1 if all that is left waits for the network."""
-    record = tree.nodes[node]
-    edges = edges_of(tree, node)
-    scale = np.float32(selection.exploration * math.sqrt(1 + record.visits + record.pending))
-    untried = record.value if selection.inherit_value else np.float32(0)
+    open_node(tree, node)
+    record, edges = tree.nodes[node], edges_of(tree, node)
+    scale = np.float32(exploration) * math.sqrt(np.float32(1 + record.visits + record.pending))
+    untried = record.value if inherit_value else np.float32(0)
     best, best_score = -1, np.float32(-np.inf)
     for index in range(len(edges)):
         edge = edges[index]
@@ -40,44 +34,54 @@ def _select(tree: Forest, node: int, selection: Selection, forcing: float) -> in
             return record.first_edge + index
         value = edge.value if edge.visits > 0 or edge.exact else untried
         score = value + scale * edge.prior / np.float32(1 + visits)
-        if score > best_score:
-            best, best_score = record.first_edge + index, score
-    return best
+        best, best_score = index if score > best_score else best, max(best_score, score)
+    return best if best < 0 else record.first_edge + best
+
+
+@inlined
+def _mark_pending(tree: Forest, node: int, edge: int) -> None:
+    """Count a simulation that waits for the network as a visit, so that the next one goes elsewhere."""
+    while node >= 0:
+        tree.edges[edge].pending += 1
+        tree.nodes[node].pending += 1
+        node, edge = tree.nodes[node].parent, tree.nodes[node].parent_edge
 
 
 @kernel
 def _gather(
-    forest: Forest,
-    rules: RuleTable,
-    scoring: Scoring,
-    leaves: Leaves,
-    cache: Cache,
-    selection: Selection,
+    address: int,
+    exploration: float,
+    inherit_value: bool,  # an untried move has its parent's value, not 0
+    leaves_per_root: int,
     budgets: np.ndarray,
     forcing: np.ndarray,
-    leaves_per_root: int,
 ) -> int:
-    """Simulate in each tree until enough leaves need the network. Returns the simulations begun."""
-    begun = 0
+    """Simulate in each tree until enough leaves need the network. Returns their rows, or -1 at the end."""
+    work, idle = workspace_at(address), True
+    file_answers(work)
     for root in range(len(budgets)):
-        tree = tree_of(forest, root)
-        top = tree.nodes[0]
+        tree = tree_of(work.forest, root)
+        deliver(work, tree, True)
+        top, waiting = tree.nodes[0], 0
         budget = min(budgets[root], top.visits + _SIMULATIONS_PER_CALL)
-        while top.visits + top.pending < budget and top.pending < leaves_per_root and not top.proven:
-            node, edge = 0, _select(tree, 0, selection, forcing[root])
-            while edge >= 0 and tree.edges[edge].child >= 0 and not tree.edges[edge].exact:
+        while top.visits + waiting < budget and waiting < leaves_per_root and not top.proven:
+            node = 0
+            while True:
+                edge = _select(tree, node, exploration, inherit_value, forcing[root] if node == 0 else 0.0)
+                if edge < 0 or tree.edges[edge].child < 0 or tree.edges[edge].exact:
+                    break
                 node = tree.edges[edge].child
-                edge = _select(tree, node, selection, 0.0)
             if edge < 0:
                 break
-            waits = (
-                not tree.edges[edge].exact
-                and expand(tree, rules, scoring, node, edge)
-                and look_up(tree, rules, leaves, cache, root, tree.edges[edge].child)
-            )
-            end_simulation(tree, scoring, node, edge, waits)
-            begun += 1
-    return begun
+            idle = False
+            is_new = not tree.edges[edge].exact and expand(tree, work.rules, work.scoring, node, edge)
+            if is_new and look_up(work, tree, tree.edges[edge].child):
+                waiting += 1
+                if leaves_per_root > 1:
+                    _mark_pending(tree, node, edge)
+            else:
+                back_up(tree, work.scoring, node, edge, 0)
+    return -1 if idle else work.leaves.rows[0]
 
 
 class PUCT(GuidedSearch):
@@ -87,19 +91,18 @@ class PUCT(GuidedSearch):
 
     def _search(self, request: Request) -> SearchResult:
         states, budgets, noisy, _ = request
-        settings = self.settings
-        if not (settings.reuse_tree and len(states) == 1 and reroot(self._forest, states[0])):
+        settings, address = self.settings, self._work.address
+        if not (settings.reuse_tree and len(states) == 1 and reroot(self._forest, address, states[0])):
             self._plant(states)
         before_noise = self._tempered_roots(request)
         self._add_noise(before_noise, request)
 
-        selection = Selection(self._exploration, settings.unvisited == "parent")
+        selection = (self._exploration, settings.unvisited == "parent", settings.leaves)
         forcing = settings.forced_playouts * noisy
-        arrays = (self._forest, self.game._table, self._scoring, self._leaves, self._cache)
-        while _gather(*arrays, selection, budgets, forcing, settings.leaves):
-            self._evaluate()
+        while (rows := _gather(address, *selection, budgets, forcing)) >= 0:
+            self._evaluate(rows)
             if time.perf_counter() > self._deadline:
-                break
+                budgets = np.zeros_like(budgets)
 
         roots = self._roots(len(states))
         if settings.posterior != "native":

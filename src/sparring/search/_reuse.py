@@ -4,24 +4,25 @@ import numpy as np
 
 from sparring._support.compiling import kernel
 from sparring.games._calls import copy_state
-from sparring.search._tree import EDGES, NODES, Forest, tree_of
+from sparring.search._tree import ANSWERED, EDGES, NODES, Forest, tree_of
+from sparring.search._workspace import workspace_at
 
 
-def reroot(forest: Forest, state: np.ndarray) -> bool:
+def reroot(forest: Forest, address: int, state: np.ndarray) -> bool:
     """Make `state` the root of the first tree if it lies below its root. Otherwise return False."""
     count = int(forest.used[0, NODES])
     nodes = forest.nodes[0, :count]
     matches = (forest.states[0, :count] == state).all(axis=1) & (nodes["parent"] >= 0) & (nodes["weight"] > 0)
     if not matches.any():
         return False
-    _keep_subtree(forest, int(np.where(matches, nodes["visits"], -1).argmax()), np.full(count, -1))
+    _keep_subtree(address, int(np.where(matches, nodes["visits"], -1).argmax()), np.full(count, -1))
     return True
 
 
 @kernel
-def _keep_subtree(forest: Forest, new_root: int, moved_to: np.ndarray) -> None:
+def _keep_subtree(address: int, new_root: int, moved_to: np.ndarray) -> None:
     """Slide the subtree to the front. A child comes after its parent, so one pass in order suffices."""
-    tree = tree_of(forest, 0)
+    tree = tree_of(workspace_at(address).forest, 0)
     node_count = edge_count = 0
     for node in range(new_root, len(moved_to)):
         if node != new_root and moved_to[tree.nodes[node].parent] < 0:
@@ -42,4 +43,4 @@ def _keep_subtree(forest: Forest, new_root: int, moved_to: np.ndarray) -> None:
             tree.edges[edge_count + index] = tree.edges[record.first_edge + index]
         record.first_edge = edge_count
         node_count, edge_count = node_count + 1, edge_count + record.edge_count
-    tree.used[NODES], tree.used[EDGES] = node_count, edge_count
+    tree.used[NODES], tree.used[ANSWERED], tree.used[EDGES] = node_count, node_count, edge_count

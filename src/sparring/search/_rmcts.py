@@ -9,23 +9,13 @@ import math
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.games._calls import RuleTable
 from sparring.search._guided import GuidedSearch
-from sparring.search._leaves import Cache, Leaves, look_up
+from sparring.search._leaves import deliver, file_answers, look_up
 from sparring.search._posterior import optimise, optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
-from sparring.search._tree import (
-    NODES,
-    Forest,
-    Scoring,
-    edges_of,
-    expand,
-    settle,
-    tree_of,
-    try_to_prove,
-    value_for,
-)
+from sparring.search._tree import NODES, edges_of, expand, open_node, settle, tree_of, try_to_prove, value_for
+from sparring.search._workspace import workspace_at
 
 
 @inlined
@@ -44,19 +34,18 @@ def assign_simulations(weights: np.ndarray, simulations: int, offset: float, cou
 
 @kernel
 def _hand_out(
-    forest: Forest,
-    rules: RuleTable,
-    scoring: Scoring,
-    leaves: Leaves,
-    cache: Cache,
+    address: int,
     guides: np.ndarray,  # (roots, edges) the policy that a later pass follows
     cursors: np.ndarray,  # (roots,) the next node to hand out its simulations
     seeds: np.ndarray,
     scratch: np.ndarray,  # (2, actions)
-) -> None:
-    """Go through each tree until a node that still waits for the network: that is one depth."""
+) -> int:
+    """Go through each tree until a node that waits for the network: that is one depth. Returns its rows."""
+    work = workspace_at(address)
+    file_answers(work)
     for root in range(len(cursors)):
-        tree = tree_of(forest, root)
+        tree = tree_of(work.forest, root)
+        deliver(work, tree, False)
         while cursors[root] < tree.used[NODES]:
             node = cursors[root]
             record, edges = tree.nodes[node], edges_of(tree, node)
@@ -66,6 +55,7 @@ def _hand_out(
             simulations, record.pending = record.pending, 0
             if simulations == 0 or record.proven:
                 continue
+            open_node(tree, node)
             weights, counts = scratch[0, : len(edges)], scratch[1]
             for index in range(len(edges)):
                 if record.visits == 0:
@@ -83,15 +73,15 @@ def _hand_out(
                     continue
                 if edge.child >= 0:  # evaluated in an earlier pass, so it costs nothing now
                     tree.nodes[edge.child].pending = count
-                elif expand(tree, rules, scoring, node, record.first_edge + index):
+                elif expand(tree, work.rules, work.scoring, node, record.first_edge + index):
                     tree.nodes[edge.child].pending = count - 1
-                    look_up(tree, rules, leaves, cache, root, edge.child)
+                    look_up(work, tree, edge.child)
+    return work.leaves.rows[0]
 
 
 @kernel
 def _solve(
-    forest: Forest,
-    scoring: Scoring,
+    address: int,
     guides: np.ndarray,
     roots: int,
     exploration: float,
@@ -100,6 +90,7 @@ def _solve(
     scratch: np.ndarray,
 ) -> None:
     """Lines 12 to 17 of Algorithm 2, children before parents."""
+    forest, _, _, _, scoring = workspace_at(address)
     for root in range(roots):
         tree = tree_of(forest, root)
         for node in range(tree.used[NODES] - 1, -1, -1):
@@ -135,8 +126,6 @@ def _solve(
 class RMCTS(GuidedSearch):
     """One network batch for each depth, over all roots. The root's evaluation is one of the simulations."""
 
-    _backs_up_leaves = False
-
     def _search(self, request: Request) -> SearchResult:
         settings, count = self.settings, len(request.states)
         self._plant(request.states)
@@ -144,18 +133,14 @@ class RMCTS(GuidedSearch):
         exploration, reverse = settings.posterior_scale * self._exploration, settings.posterior == "reversed"
 
         seeds, scratch = request.seeds(), np.empty((2, self.game.action_count))
-        arrays = (self._forest, self.game._table, self._scoring, self._leaves, self._cache)
+        address = self._work.address
         for number in range(settings.passes):
-            self._forest.nodes["pending"][:count, 0] = (
-                request.budgets - 2 + settings.passes - number
-            ) // settings.passes
+            shares = (request.budgets - 2 + settings.passes - number) // settings.passes
+            self._forest.nodes["pending"][:count, 0] = shares
             cursors = np.zeros(count, np.int64)
-            while True:
-                _hand_out(*arrays, self._guides, cursors, seeds, scratch)
-                if not self._evaluate():
-                    break
-            weight = settings.posterior_weight
-            _solve(self._forest, self._scoring, self._guides, count, exploration, reverse, weight, scratch)
+            while self._evaluate(_hand_out(address, self._guides, cursors, seeds, scratch)):
+                pass
+            _solve(address, self._guides, count, exploration, reverse, settings.posterior_weight, scratch)
 
         roots = self._roots(count)
         tried = roots.priors * roots.playable * (roots.visits > 0)

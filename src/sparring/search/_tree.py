@@ -3,12 +3,13 @@
 An edge's value is for the player who makes its move; a node's is for the player to move in it.
 """
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from sparring._support.compiling import inlined, kernel
+from sparring._support.compiling import inlined, prefetch
 from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, fill_legal, reward, step
 from sparring.search._alpha_beta import BLIND_WIN, Stack, allocate_stack, alpha_beta
 from sparring.settings._schema import MAX_LOOKAHEAD
@@ -23,18 +24,20 @@ NODE = np.dtype(
         ("value", "f4"),
         ("floor", "f4"),  # what its best certain move is worth, in a proving search
         ("first_edge", "i4"),
-        ("edge_count", "i4"),
         ("parent", "i4"),
         ("parent_edge", "i4"),
+        ("row", "i4"),  # where in the batch its evaluation will be; -1 if it waits for none
+        ("edge_count", "i2"),
         ("distance", "i2"),  # moves to the end, once proven
         ("to_move", "i1"),
         ("proven", "?"),
+        ("opened", "?"),
     ],
     align=True,
 )
 EDGE = np.dtype(
     [
-        ("prior", "f4"),
+        ("prior", "f4"),  # a logit until its node is opened
         ("value", "f4"),
         ("visits", "i4"),
         ("child", "i4"),  # -1 until it is made; a finished game never gets a node
@@ -46,7 +49,9 @@ EDGE = np.dtype(
     ],
     align=True,
 )
-NODES, EDGES, STEPS = 0, 1, 2  # what `used` counts; steps are calls of the rules
+# What `used` counts. Steps are calls of the rules; no node before `ANSWERED` waits for the network.
+NODES, EDGES, STEPS, ANSWERED = range(4)
+_MIN_PRIOR = 1e-30  # keeps the logarithm of every legal move's prior finite
 
 
 class Forest(NamedTuple):
@@ -55,7 +60,7 @@ class Forest(NamedTuple):
     nodes: np.ndarray  # (roots, capacity)
     edges: np.ndarray  # (roots, capacity * actions); a node's legal moves lie together
     states: np.ndarray  # (roots, capacity, state_size)
-    used: np.ndarray  # (roots, 3)
+    used: np.ndarray  # (roots, 4)
     mask: np.ndarray  # (actions,) scratch
     stack: Stack  # scratch for looking ahead
 
@@ -71,7 +76,7 @@ def allocate_forest(roots: int, capacity: int, action_count: int, state_size: in
         np.empty((roots, capacity), NODE),
         np.empty((roots, capacity * action_count), EDGE),
         np.empty((roots, capacity, state_size), np.uint8),
-        np.zeros((roots, 3), np.int64),
+        np.zeros((roots, 4), np.int64),
         np.empty(action_count, bool),
         allocate_stack(MAX_LOOKAHEAD, state_size, action_count, shuffles=False),
     )
@@ -97,6 +102,23 @@ def tree_of(forest: Forest, root: int) -> Forest:
 def edges_of(tree: Forest, node: int) -> np.ndarray:
     first = tree.nodes[node].first_edge
     return tree.edges[first : first + tree.nodes[node].edge_count]
+
+
+@inlined
+def open_node(tree: Forest, node: int) -> None:
+    """Make the priors: a softmax over the legal moves alone. Most nodes stay leaves and never need them."""
+    if tree.nodes[node].opened:
+        return
+    tree.nodes[node].opened, edges = True, edges_of(tree, node)
+    prefetch(tree.states[node], 0), prefetch(tree.states[node], 64)
+    highest, total = np.float32(-1e30), np.float32(0)
+    for index in range(len(edges)):
+        highest = max(highest, edges[index].prior)
+    for index in range(len(edges)):
+        edges[index].prior = max(math.exp(edges[index].prior - highest), np.float32(_MIN_PRIOR))
+        total += edges[index].prior
+    for index in range(len(edges)):
+        edges[index].prior /= total
 
 
 @inlined
@@ -138,7 +160,7 @@ def try_to_prove(tree: Forest, node: int) -> None:
 
 @inlined
 def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> None:
-    """Settle the moves that end the game; then, if need be, those that win or lose by force a little later."""
+    """Settle the moves that end the game; then, if need be, those that win or lose by force soon after."""
     record, edges, after = tree.nodes[node], edges_of(tree, node), tree.stack.states[0]
     for deeper in range(min(2, scoring.lookahead)):
         for index in range(len(edges)):
@@ -170,24 +192,25 @@ def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, par
     for action in range(len(tree.mask)):
         if tree.mask[action]:
             edge = tree.edges[first + count]
-            edge.action, edge.child, edge.prior, edge.value = action, -1, 1.0, 0.0
+            edge.action, edge.child, edge.prior, edge.value = action, -1, 0.0, 0.0
             edge.visits = edge.pending = edge.distance = 0
             edge.exact = edge.refuted = False
             count += 1
     if count == 0:
         raise ValueError("no legal move in an unfinished game")
     record = tree.nodes[node]
-    record.first_edge, record.edge_count, record.parent, record.parent_edge = (
-        first,
-        count,
-        parent,
-        parent_edge,
-    )
+    record.first_edge, record.edge_count, record.row, record.opened = first, count, -1, False
+    record.parent, record.parent_edge = parent, parent_edge
     record.total = record.estimate = record.value = 0.0
     record.weight = record.visits = record.pending = record.distance = 0
     record.to_move, record.proven, record.floor = state[TO_MOVE], False, -np.inf
     tree.used[NODES] += 1
     tree.used[EDGES] += count
+    # With many trees, the memory of the next node has left the processor's cache.
+    prefetch(tree.nodes, (node + 2) * tree.nodes.itemsize)
+    for line in range(3):
+        prefetch(tree.edges, (first + count) * tree.edges.itemsize + 64 * (line + 1))
+        prefetch(tree.states[node], len(state) + 64 * line)
 
     if scoring.lookahead >= 1:
         _look_ahead(tree, rules, scoring, node)
@@ -197,7 +220,7 @@ def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, par
 @inlined
 def plant(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray) -> None:
     """Empty the tree and make `state` its root."""
-    tree.used[NODES] = tree.used[EDGES] = 0
+    tree.used[NODES] = tree.used[EDGES] = tree.used[ANSWERED] = 0
     copy_state(state, tree.states[0])
     _add_node(tree, rules, scoring, -1, -1)
 
@@ -222,66 +245,27 @@ def expand(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: in
 
 @inlined
 def back_up(tree: Forest, scoring: Scoring, node: int, edge: int, pending: int) -> None:
-    """Count one simulation from `edge` up to the root. `pending` is 1 if it had waited for the network.
+    """Count one simulation from `edge` up to the root. `pending` is 1 if it was marked as such.
 
     Each edge takes its child's mean. Without proofs that is the usual running mean of the leaves;
     with them, a refuted move no longer drags down the values above it.
     """
     while node >= 0:
         record, move = tree.nodes[node], tree.edges[edge]
+        total, weight, visits = record.total, record.weight, move.visits
         if not move.refuted:
-            record.total -= move.visits * np.float64(move.value)
-            record.weight -= move.visits
+            total, weight = total - visits * np.float64(move.value), weight - visits
         if not move.exact:
             move.value = value_for(tree, node, move.child)
             if tree.nodes[move.child].proven:
                 settle(move, move.value, tree.nodes[move.child].distance + 1, scoring)
-        move.visits += 1
-        record.visits += 1
+        if not move.refuted:
+            total, weight = total + (visits + 1) * np.float64(move.value), weight + visits + 1
+        record.total, record.weight, record.visits, move.visits = total, weight, record.visits + 1, visits + 1
         move.pending -= pending
         record.pending -= pending
-        if not move.refuted:
-            record.total += move.visits * np.float64(move.value)
-            record.weight += move.visits
         if not record.proven:
-            record.value = max(record.total / record.weight, record.floor)
+            record.value = max(np.float32(total) / np.float32(weight), record.floor)
         if scoring.prove and move.exact:
             try_to_prove(tree, node)
         node, edge = record.parent, record.parent_edge
-
-
-@inlined
-def mark_pending(tree: Forest, node: int, edge: int) -> None:
-    while node >= 0:
-        tree.edges[edge].pending += 1
-        tree.nodes[node].pending += 1
-        node, edge = tree.nodes[node].parent, tree.nodes[node].parent_edge
-
-
-@kernel
-def read_roots(
-    forest: Forest, priors: np.ndarray, visits: np.ndarray, values: np.ndarray, playable: np.ndarray
-) -> None:
-    """Spread the roots' edges over (roots, actions) arrays. A move is playable unless proven worse."""
-    for root in range(len(priors)):
-        tree = tree_of(forest, root)
-        edges = edges_of(tree, 0)
-        best = -np.inf
-        for index in range(len(edges)):
-            if edges[index].exact:
-                best = max(best, rank(edges[index]))
-        for index in range(len(edges)):
-            edge = edges[index]
-            priors[root, edge.action], visits[root, edge.action] = edge.prior, edge.visits
-            if edge.exact or edge.visits > 0:
-                values[root, edge.action] = edge.value
-            proven = tree.nodes[0].proven
-            playable[root, edge.action] = edge.exact and rank(edge) == best if proven else not edge.refuted
-
-
-@kernel
-def write_root_priors(forest: Forest, priors: np.ndarray) -> None:
-    for root in range(len(priors)):
-        edges = edges_of(tree_of(forest, root), 0)
-        for index in range(len(edges)):
-            edges[index].prior = priors[root, edges[index].action]

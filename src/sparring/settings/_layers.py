@@ -69,7 +69,8 @@ def read_layer(path: Path) -> Layer:
     try:
         if version != FORMAT_VERSION:
             raise InputError(
-                f"its format is version {quote(version)} and this release reads {FORMAT_VERSION}; upgrade Sparring"
+                f"its format is version {quote(version)} and this release reads {FORMAT_VERSION}; "
+                "upgrade Sparring"
             )
         return flatten(values)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Strength during training, against a ladder of reference opponents. It only watches: training is the same without it."""
+"""Strength during training, against a ladder of reference opponents. It changes nothing that is learnt."""
 
 import copy
 import time

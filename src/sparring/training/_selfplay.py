@@ -88,7 +88,8 @@ class Worker:
         games, branches = (
             (lanes.games, lanes.branches) if lanes.games else self._new_games(every_lane, {}, rng)
         )
-        log, searched = [lanes.steps], []
+        log = [lanes.steps]
+        searched: list[np.ndarray] = []
         for _ in range(self._settings.selfplay.moves):
             step, after = self._move(games, rng, searched if starts.has_search_states else None)
             log.append(take(step, self._trains))

@@ -138,7 +138,7 @@ class Trainer:
             losses = self._learner.update(
                 self._replay.sample(learning.batch_size, rng), rate, int(rng.integers(2**63))
             )
-            sums.update({**losses, "learning_rate": rate})  # type: ignore[dict-item]
+            sums.update({**losses, "learning_rate": rate})
             counters.updates, made = counters.updates + 1, made + 1
         counters.learning = counters.updates < due
         return {name: total / made for name, total in sums.items()} | {
