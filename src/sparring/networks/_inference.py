@@ -1,5 +1,6 @@
 """Running a network for play: the back ends, and the choice between them."""
 
+import copy
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -23,20 +24,28 @@ class Backend(Protocol):
 
 class TorchBackend:
     def __init__(self, network: nn.Module, bf16: bool) -> None:
-        self._network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._network = network
         self._device = next(network.parameters()).device
-        self._bf16 = bf16
-        self.refresh()
+        self._dtype = torch.bfloat16 if bf16 else torch.float32
+        self._copy = copy.deepcopy(network).eval().to(self._dtype)
+        self._copy.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def refresh(self) -> None:
-        self._network.eval()
+        self._copy.load_state_dict(self._network.state_dict())
 
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
-        chunk = 256 if self._device.type == "cpu" else 4096
-        with torch.no_grad(), torch.autocast(self._device.type, torch.bfloat16, enabled=self._bf16):
-            batch = torch.from_numpy(planes).to(self._device, memory_format=torch.channels_last)
-            parts = [self._network(part) for part in batch.split(chunk)]
-        return {head: torch.cat([part[head] for part in parts]).float().cpu().numpy() for head in parts[0]}
+        rows, most = len(planes), 256 if self._device.type == "cpu" else 4096
+        if rows > most:
+            parts = [self(part) for part in np.array_split(planes, -(-rows // most))]
+            return {head: np.concatenate([part[head] for part in parts]) for head in parts[0]}
+        # PyTorch prepares its convolutions anew for each batch size, so it is given only a few.
+        shape = (rows if rows < 8 else -(-rows // 8) * 8, *planes.shape[1:])
+        with torch.inference_mode():
+            batch = torch.empty(
+                shape, dtype=self._dtype, device=self._device, memory_format=torch.channels_last
+            ).zero_()
+            batch[:rows] = torch.from_numpy(planes)
+            return {head: output[:rows].float().cpu().numpy() for head, output in self._copy(batch).items()}
 
 
 def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -> Backend:
