@@ -9,6 +9,7 @@ from _shared import header, row
 
 import sparring
 from sparring.games import random_actions
+from sparring.networks import QReading
 from sparring.networks._agent import load_agent
 from sparring.networks._evaluator import as_evaluator
 from sparring.networks._inference import pick_backend
@@ -36,7 +37,9 @@ def trained(spec, out, minutes):
 
 def timing_tables(spec, folder):
     game, agent, rng = sparring.load_game(spec), load_agent(folder), np.random.default_rng(0)
-    evaluator = as_evaluator(pick_backend(agent.network(game), game.planes_shape, 64, timed=True)[1])
+    evaluator = as_evaluator(
+        pick_backend(agent.network(game), game.planes_shape, 64, timed=True)[1], QReading()
+    )
     states = game.start_states(64)
     for _ in range(6):
         states = game.step(states, random_actions(game.legal_masks(states), rng))

@@ -1,6 +1,7 @@
 """Small games, evaluators and reference answers that several test files use."""
 
 import functools
+import json
 from pathlib import Path
 
 import numpy as np
@@ -29,12 +30,16 @@ TINY = {
 def tiny_settings(changes=None):
     from sparring.settings._layers import flatten
 
-    return flatten(TINY) | (changes or {})
+    return flatten(TINY) | flatten(changes or {})
 
 
 def train_tiny(out, game="connect4", changes=None, **arguments):
     arguments = {"iterations": 3, "workers": 2} | arguments
     return sparring.train(game, out=out, settings=tiny_settings(changes), **arguments)
+
+
+def metrics(folder):
+    return [json.loads(line) for line in (folder / "metrics.jsonl").read_text().splitlines()]
 
 
 def shared_data(name):

@@ -44,7 +44,7 @@ def test_targets_with_extra_turns_agree_with_exhaustive_minimax(method, reward):
         return {"policy": np.zeros((len(planes), 12)), "value": np.zeros(len(planes))}
 
     worker = Worker(game, settings, METHODS[method], predict, archive, 8, lambda: False)
-    steps = worker.play(Lanes({}, {}, {}), np.random.default_rng(0)).finished
+    steps = worker.play(Lanes({}, {}, {}), np.random.default_rng(0), 8, True).finished
     targets = worker.method.targets(steps)
     assert (steps["same_mover"] & ~steps["last"]).sum() > 10
     for state, value, policy in zip(steps["state"], targets["value"], targets["policy"], strict=True):

@@ -11,7 +11,7 @@ import time
 import numpy as np
 import pytest
 import safetensors.numpy
-from helpers import FIXTURES, GAMES, MANCALA, tiny_settings, train_tiny
+from helpers import FIXTURES, GAMES, MANCALA, metrics, tiny_settings, train_tiny
 
 import sparring
 from sparring import InputError, TrainingError, TrainingInterrupted
@@ -34,10 +34,6 @@ EVERYTHING = {
     "learning.optimizer": "sgd",
     "backend": "torch",
 }
-
-
-def metrics(folder):
-    return RunFolder(folder).read_metrics()
 
 
 def assert_same_run(first, second):
@@ -87,7 +83,11 @@ def test_presets_train_with_their_sizes_reduced(tmp_path, preset):
     assert load_agent(run.agent).description.reward == ("margin" if preset == "rmcts" else "outcome")
 
 
-@pytest.mark.parametrize("changes", [{}, EVERYTHING], ids=["recipe", "everything"])
+QZERO = {"method": "qzero", "qzero.final_alpha": 0.1, "qzero.ignition_updates": 4, "history.every": 1}
+RESUMED = {"recipe": {}, "everything": EVERYTHING, "qzero": QZERO, "klent": {"method": "klent"}}
+
+
+@pytest.mark.parametrize("changes", RESUMED.values(), ids=RESUMED)
 @pytest.mark.parametrize(("owner", "name", "call"), [(Worker, "_move", 52), (Learner, "update", 9)])
 def test_an_interrupted_run_equals_an_unbroken_one(tmp_path, monkeypatch, changes, owner, name, call):
     unbroken = train_tiny(
@@ -118,9 +118,12 @@ def test_another_seed_gives_another_run(tiny_run, tmp_path):
     assert train_tiny(tmp_path / "run", seed=1).agent.read_bytes() != tiny_run.agent.read_bytes()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
-def test_a_killed_process_resumes_exactly(tmp_path, number):
-    changes = {"checkpoint_seconds": 0}
+@pytest.mark.parametrize(
+    ("number", "method"),
+    [(signal.SIGTERM, "alphazero"), (signal.SIGKILL, "alphazero"), (signal.SIGKILL, "qzero")],
+)
+def test_a_killed_process_resumes_exactly(tmp_path, number, method):
+    changes = {"checkpoint_seconds": 0, "method": method}
     settings = [word for key, value in tiny_settings(changes).items() for word in ("--set", f"{key}={value}")]
     command = [sys.executable, "-m", "sparring", "train", "connect4", "--iterations", "40", "--workers", "2"]
     with subprocess.Popen(

@@ -34,7 +34,8 @@ def play(changes, game=CONNECT4, lanes=32, iterations=6):
     worker = Worker(game, settings, METHODS[settings.method], predict, archive, lanes, lambda: False)
     results, state = [], Lanes({}, {}, {})
     for iteration in range(iterations):
-        results.append(worker.play(state, rng(iteration)))
+        played = worker.play(state, rng(iteration), settings.selfplay.moves, ends_iteration=True)
+        results.append(played._replace(for_archive=np.concatenate(played.for_archive or [[]])))
         state = results[-1].lanes
         if settings.starts.has_archive:
             archive.add(results[-1].for_archive, rng(iteration))

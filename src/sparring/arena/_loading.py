@@ -9,11 +9,12 @@ from sparring._support.errors import InputError, quote, unknown
 from sparring._support.specs import parse_options, require_range
 from sparring.arena._player import Player
 from sparring.games import Game, load_game
+from sparring.games._rewards import scale_of
 from sparring.networks._agent import Agent, load_agent
 from sparring.networks._evaluator import as_evaluator
 from sparring.search import PUCT, RMCTS, UCT, Evaluator, Gumbel, Minimax, Search, Solver
 from sparring.search._bare import BareEvaluator, RandomMoves
-from sparring.search._guided import GuidedSearch, require_reward
+from sparring.search._guided import GuidedSearch
 from sparring.settings import SearchSettings
 from sparring.settings._layers import build_settings
 from sparring.settings._schema import RewardScale
@@ -28,16 +29,11 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "uct": (UCT, {"simulations": int, "seconds": float, "temperature": float}),
     "solver": (Solver, {"simulations": int, "seconds": float, "temperature": float}),
 }
+_ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts")
 _AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float} | {
     name: type(field.default) if not get_args(field.annotation) else str
     for name, field in SearchSettings.model_fields.items()
-    if name
-    not in (
-        "noise_weight",
-        "noise_alpha",
-        "prior_temperature",
-        "forced_playouts",
-    )  # these act only in self-play
+    if name not in _ONLY_IN_SELF_PLAY
 }
 
 
@@ -74,16 +70,16 @@ def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None,
     manner = _take_manner(options, fewest_simulations=0)
     game = game or load_game(agent.game_spec())
     view = agent.view_of(game)
+    if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
+        raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
     make_search = agent_searches(agent.description.search, agent.description.reward, view, options)
 
     from sparring.networks._inference import pick_backend
 
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
-    evaluator = as_evaluator(backend)
-    max_margin = require_reward(game, agent.description.reward)
-    return Player(
-        text, game, lambda alone: make_search(evaluator, alone), max_margin=max_margin, seed=seed, **manner
-    )
+    evaluator = as_evaluator(backend, agent.description.q_reading)
+    scale = scale_of(game, agent.description.reward)
+    return Player(text, game, lambda alone: make_search(evaluator, alone), scale=scale, seed=seed, **manner)
 
 
 def agent_searches(

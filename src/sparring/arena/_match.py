@@ -52,10 +52,8 @@ def match(
     require_match(loaded, games, seed, opening_moves)
     if save is not None:
         require_new_file(Path(save))
-    ongoing = Match(load_player(first, loaded), load_player(second, loaded), games, seed, opening_moves)
-    while not ongoing.is_over:
-        ongoing.advance()
-    result = ongoing.result()
+    players = load_player(first, loaded), load_player(second, loaded)
+    result = Match(*players, games, seed, opening_moves).play_out()
     if save is not None:
         write_games(Path(save), loaded, result._games)
     return result
@@ -105,6 +103,11 @@ class Match:
             self._states[rows] = game.step(self._states[rows], actions)
             self._actions.append(np.full(len(self._states), -1))
             self._actions[-1][rows] = actions
+
+    def play_out(self) -> MatchResult:
+        while not self.is_over:
+            self.advance()
+        return self.result()
 
     def result(self) -> MatchResult:
         game, states = self._game, self._states

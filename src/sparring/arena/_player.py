@@ -10,6 +10,7 @@ import numpy as np
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
 from sparring.games import Game, Position
+from sparring.games._rewards import OUTCOME, Scale
 from sparring.search import Search, SearchResult, sample_actions
 from sparring.search._bare import action_values
 from sparring.search._search import joined
@@ -41,7 +42,7 @@ class Player:
         *,
         seconds: float | None = None,
         temperature: float = 0.0,
-        max_margin: float = 0.0,
+        scale: Scale = OUTCOME,
         seed: int = 0,
         threads: int | None = None,
     ) -> None:
@@ -51,7 +52,7 @@ class Player:
         self._make_search = make_search
         self._seconds = seconds
         self._temperature = temperature
-        self._max_margin = max_margin
+        self._scale = scale
         self._rng = np.random.default_rng(seed)
         self._threads = threads or core_count()
         self._idle: dict[bool, list[Search]] = {False: [], True: []}
@@ -81,7 +82,7 @@ class Player:
             self.game,
             states[rows],
             actions,
-            self._max_margin,
+            self._scale,
             lambda after: self._search(after, self._rng, simulations=1).values,
         )
         analyses = []

@@ -9,13 +9,13 @@ from sparring._support.errors import InputError
 from sparring._support.specs import require_range
 from sparring.arena import load_player, match
 from sparring.games import Game, load_game
+from sparring.games._rewards import rewards, scale_of
 from sparring.methods import Turn
 from sparring.methods._method import METHODS
 from sparring.networks._agent import load_agent
 from sparring.networks._evaluator import as_evaluator
 from sparring.networks._inference import pick_backend
-from sparring.search._bare import BareEvaluator, rewards
-from sparring.search._guided import require_reward
+from sparring.search._bare import BareEvaluator
 from sparring.training._folder import RunFolder
 
 
@@ -97,7 +97,10 @@ def value_losses(
     search = method.search
     if search is None:
         raise InputError(f"{settings.method} has no search, and so no search states")
-    network, max_margin = BareEvaluator(view, as_evaluator(backend)), require_reward(view, settings.reward)
+    network, scale = (
+        BareEvaluator(view, as_evaluator(backend, method.reading)),
+        scale_of(view, settings.reward),
+    )
     searched: list[np.ndarray] = []
 
     def squared_errors(states: np.ndarray, as_in_training: bool) -> list[np.ndarray]:
@@ -108,13 +111,12 @@ def value_losses(
             estimates.append((rows, view.to_move(now), network.run(now, rng=rng).values))
             if as_in_training:
                 with search._recording_states(everywhere, searched):
-                    actions = method.act(Turn(now, view.plies(now), everywhere, rng))["action"]
+                    actions = method.act(Turn.at(now, view.plies(now), rng))["action"]
             else:
                 actions = search.run(now, rng=rng).actions
             states[rows] = view.step(now, actions)
         return [
-            (values - rewards(view, states[rows], movers, max_margin)) ** 2
-            for rows, movers, values in estimates
+            (values - rewards(view, states[rows], movers, scale)) ** 2 for rows, movers, values in estimates
         ]
 
     visited = np.concatenate(squared_errors(view.start_states(games), True))

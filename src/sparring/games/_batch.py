@@ -10,8 +10,8 @@ from sparring.games._calls import (
     fill_legal,
     fill_planes,
     margin,
+    outcome,
     pointer_to,
-    reward,
     step,
 )
 
@@ -65,7 +65,7 @@ def score_all(
 ) -> None:
     for row in range(len(states)):
         state, player = states[row], players[row]
-        scores[row] = margin(rules, state, player) if as_margin else reward(rules, state, player, 0.0)
+        scores[row] = margin(rules, state, player) if as_margin else outcome(state, player)
 
 
 @kernel

@@ -134,10 +134,7 @@ def margin(rules: RuleTable, state: np.ndarray, player: int) -> float:
 
 
 @inlined
-def reward(rules: RuleTable, state: np.ndarray, player: int, max_margin: float) -> float:
-    """A finished game's worth to `player`, in -1..1: its margin if `max_margin` is set, else its outcome."""
-    if max_margin > 0:
-        return margin(rules, state, player) / max_margin
+def outcome(state: np.ndarray, player: int) -> float:
     if state[WINNER] > 1:  # -1, read as a byte
         return 0.0
     return 1.0 if state[WINNER] == player else -1.0

@@ -167,6 +167,9 @@ class _Checker:
             self._require(
                 np.isin(planes, (0, 1)).all(1), "binary_planes is set, and observe gives more than 0 and 1"
             )
+        elif game._planes.levels:
+            levels = np.array(game._planes.levels, np.float32)
+            self._require(np.isin(planes, levels).all(1), "observe gives a value outside the planes' levels")
         for row in range(min(_NAMED_GAMES, len(states))):
             self._in_python(lambda row=row: self._check_texts(states[row], masks[row], row), row)  # type: ignore[misc]
         return masks, planes

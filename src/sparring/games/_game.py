@@ -16,7 +16,7 @@ from sparring.games._compiler import NotCompilableError, address_of, compile_rul
 from sparring.games._interpreted import InterpretedRule
 from sparring.games._position import Position, parse_position
 from sparring.games._rules import Planes, Rules, State, Symmetry
-from sparring.games._symmetries import symmetries_of
+from sparring.games._symmetries import SymmetryTables, symmetries_of
 
 _log = logging.getLogger("sparring")
 
@@ -72,6 +72,10 @@ class Game:
     def symmetries(self) -> list[Symmetry]:
         """The identity first."""
         return symmetries_of(self.rules, self._planes.plane_count)
+
+    @functools.cached_property
+    def _symmetry_tables(self) -> SymmetryTables:
+        return SymmetryTables.of(self.symmetries)
 
     def start_states(self, count: int) -> np.ndarray:
         return np.tile(self._start, (count, 1))

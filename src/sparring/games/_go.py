@@ -227,7 +227,7 @@ class Go(StoneRules):
     def other_planes(self) -> dict[str, Planes]:
         return super().other_planes() | {
             "klent": Planes(2 * HISTORY + 1, self.observe_klent, binary=True),
-            "qzero": Planes(2, self.observe_qzero),
+            "qzero": Planes(2, self.observe_qzero, levels=(-1, 0, 0.5, 1)),
             "go-exploit": Planes(4, self.observe_go_exploit, binary=True),
         }
 

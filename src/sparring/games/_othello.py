@@ -122,7 +122,7 @@ class Othello(StoneRules):
         return lead
 
     def heuristic(self, state: State) -> float:
-        score = 0
+        score: Any = 0
         for cell in range(self.size * self.size):
             score += self.cell_values.flat[cell] * side(state.board.flat[cell], state.to_move)
         return score

@@ -24,6 +24,12 @@ class Planes(NamedTuple):
     plane_count: int
     observe: Callable[[State, np.ndarray], None]
     binary: bool = False  # only 0 and 1, so replay may keep one bit for each
+    levels: tuple[float, ...] = ()  # or else all the values that occur; up to four take two bits
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """All that can occur; none if they are not known."""
+        return (0, 1) if self.binary else self.levels
 
 
 class Symmetry(NamedTuple):

@@ -19,8 +19,8 @@ class StoneRules(Rules):
     def other_planes(self) -> dict[str, Planes]:
         return {
             "klent": Planes(2, self.observe_sides, binary=True),
-            "alphavit": Planes(3, self.observe_alphavit),
-            "rmcts": Planes(1, self.observe_rmcts),
+            "alphavit": Planes(3, self.observe_alphavit, levels=(-1, 0, 1)),
+            "rmcts": Planes(1, self.observe_rmcts, levels=(-1, 0, 1)),
         }
 
     def observe_sides(self, state: State, planes: np.ndarray) -> None:

@@ -1,9 +1,11 @@
 """Symmetries of the planes and the actions, worked out from those of the board."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from sparring._support.compiling import kernel
 from sparring._support.errors import RulesError, unknown
 from sparring.games._rules import Rules, Symmetry
 
@@ -71,3 +73,32 @@ def _validated(symmetry: Symmetry, identity: Symmetry) -> Symmetry:
         if not np.array_equal(np.sort(index), plain):
             raise RulesError(f"wrong shape: a symmetry's {name} must be a permutation of 0..{len(plain) - 1}")
     return symmetry
+
+
+class SymmetryTables(NamedTuple):
+    """A row of gathers for each symmetry, the identity first."""
+
+    planes: np.ndarray
+    actions: np.ndarray
+    action_images: np.ndarray  # the inverse of `actions`
+
+    @classmethod
+    def of(cls, symmetries: list[Symmetry]) -> "SymmetryTables":
+        planes, actions = (np.array(rows, np.uint32) for rows in zip(*symmetries, strict=True))
+        return cls(planes, actions, actions.argsort(axis=1).astype(np.uint32))
+
+
+def gathered(rows: np.ndarray, table: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Each of `rows` (batch, width) under its `chosen` (batch,) row of a table."""
+    rows = np.require(rows, requirements=("C", "W"))
+    images = np.empty_like(rows)
+    _gather(rows, table, chosen, images)
+    return images
+
+
+@kernel
+def _gather(rows: np.ndarray, table: np.ndarray, chosen: np.ndarray, images: np.ndarray) -> None:
+    for row in range(len(rows)):
+        sources = table[chosen[row]]
+        for index in range(len(sources)):
+            images[row, index] = rows[row, sources[index]]

@@ -1,10 +1,9 @@
 """Learning from a search, with AlphaZero's loss. The methods here differ only in their search."""
 
-from collections.abc import Callable
-
 import numpy as np
 from torch import Tensor
 
+from sparring.methods._losses import Forward, log_policy
 from sparring.methods._method import Columns, Method, Turn
 from sparring.methods._returns import lambda_returns
 from sparring.search import PUCT, RMCTS, Gumbel, sample_actions
@@ -43,13 +42,10 @@ class AlphaZero(Method):
         values = lambda_returns(steps["reward"], steps["value"], steps["same_mover"], steps["last"], lambdas)
         return {"policy": steps["policy"], "value": values}
 
-    def loss(
-        self, network: Callable[[Tensor], dict[str, Tensor]], batch: dict[str, Tensor]
-    ) -> dict[str, Tensor]:
+    def loss(self, network: Forward, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         outputs = network(batch["planes"])
-        log_policy = outputs["policy"].masked_fill(~batch["legal"], -1e9).log_softmax(1)
-        policy_loss = -(batch["policy"] * log_policy).sum(1).mean()
-        value_loss = ((outputs["value"] - batch["value"]) / self.search._value_unit).square().mean()
+        policy_loss = -(batch["policy"] * log_policy(outputs["policy"], batch["legal"])).sum(1).mean()
+        value_loss = ((outputs["value"] - batch["value"]) / self.value_unit).square().mean()
         loss = policy_loss + self.settings.learning.value_weight * value_loss
         return {"loss": loss, "policy_loss": policy_loss, "value_loss": value_loss}
 

@@ -1,13 +1,14 @@
 """What a learning method is: how it acts, its targets, its loss."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sparring._support.registry import Registry
 from sparring.games import Game
-from sparring.networks import Predictor
+from sparring.games._rewards import scale_of
+from sparring.methods._losses import Forward
+from sparring.networks import Predictor, QReading
 from sparring.networks._evaluator import as_evaluator
 from sparring.search._guided import GuidedSearch
 from sparring.settings import Settings
@@ -25,7 +26,28 @@ class Turn(NamedTuple):
     states: np.ndarray  # (lanes, state_size)
     ages: np.ndarray  # (lanes,) moves since the trajectory's own start
     full: np.ndarray  # (lanes,) false where playout cap randomisation wants a quick move, not learnt from
+    draws: np.ndarray  # (lanes,) uniform in 0..1, drawn once for each game
     rng: np.random.Generator
+
+    @classmethod
+    def at(cls, states: np.ndarray, ages: np.ndarray, rng: np.random.Generator) -> "Turn":
+        """For asking a method to act outside training."""
+        return cls(states, ages, np.ones(len(states), bool), np.zeros(len(states), np.float32), rng)
+
+
+class Stage(NamedTuple):
+    """How far training has come."""
+
+    progress: float = 0.0  # of the budget, 0..1
+    updates: int = 0
+
+
+class TargetRule(NamedTuple):
+    """A target network moves `rate` of the way to the learning one, after `every` updates."""
+
+    rate: float
+    every: int
+    plays: bool = False  # it is the one that acts, and that is saved as the agent
 
 
 class Method:
@@ -34,15 +56,27 @@ class Method:
     heads: tuple[str, ...] = ("policy", "value")
     action_columns: tuple[str, ...] = ()  # targets (samples, actions), which a symmetry permutes
     search_kind: type[GuidedSearch] | None = None  # if set, `search` is one of these, for `act` to run
+    on_policy: bool = False  # learn from this iteration's samples alone, in shuffled epochs
 
     def __init__(self, game: Game, settings: Settings, predict: Predictor) -> None:
         self.game = game
         self.settings = settings
         self.predict = predict
-        kind = self.search_kind
-        self.search = (
-            None if kind is None else kind(game, as_evaluator(predict), settings.search, settings.reward)
-        )
+        self.stage = Stage()  # kept up to date by the loop
+        self.value_unit = scale_of(game, settings.reward).unit  # about one win, on the reward scale
+        self.search: GuidedSearch | None = None
+        if self.search_kind:
+            evaluator = as_evaluator(predict, self.reading)
+            self.search = self.search_kind(game, evaluator, settings.search, settings.reward)
+
+    @classmethod
+    def target_rule(cls, settings: Settings) -> TargetRule | None:
+        """With a rule, `targets` must give "next_sign", 0 where a game ends; see `loss`."""
+        return None
+
+    @property
+    def reading(self) -> QReading:
+        return QReading()
 
     def begin_iteration(self) -> None:
         """The weights have changed. Keep nothing from before: it would be lost by a resume."""
@@ -64,14 +98,17 @@ class Method:
         """
         raise NotImplementedError
 
-    def loss(
-        self, network: Callable[["Tensor"], dict[str, "Tensor"]], batch: dict[str, "Tensor"]
-    ) -> dict[str, "Tensor"]:
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         """Means over the batch: "loss" is minimised, and all are logged.
 
-        Beside the columns of `targets`, `batch` has "planes", "legal" and "action".
+        Beside the columns of `targets`, `batch` has "planes", "legal" and "action". With a target
+        network it also has "next_legal", and that network's outputs for the next state, as "next_HEAD".
         """
         raise NotImplementedError
+
+    def concern(self, losses: dict[str, float]) -> str | None:
+        """A warning for the user, given an iteration's mean losses."""
+        return None
 
 
 METHODS: Registry[type[Method]] = Registry(
@@ -81,6 +118,10 @@ METHODS: Registry[type[Method]] = Registry(
         "alphazero": "sparring.methods._alphazero:AlphaZero",
         "gumbel": "sparring.methods._alphazero:GumbelAlphaZero",
         "rmcts": "sparring.methods._alphazero:RMCTSAlphaZero",
+        "klent": "sparring.methods._klent:Klent",
+        "qzero": "sparring.methods._qzero:QZero",
+        "ppo": "sparring.methods._ppo:Ppo",
+        "dqn": "sparring.methods._dqn:Dqn",
     },
 )
 

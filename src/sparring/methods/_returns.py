@@ -26,6 +26,19 @@ def lambda_returns(
     return returns
 
 
+def action_returns(
+    rewards: np.ndarray, values: np.ndarray, same_mover: np.ndarray, last: np.ndarray, trace: float
+) -> np.ndarray:
+    """The return of the move made: r[t] if last[t], else +-((1 - trace) v[t+1] + trace G[t+1]).
+
+    The arrays are those of `lambda_returns`. A game that is cut off at their end ends in its v.
+    """
+    onward = np.append(lambda_returns(rewards, values, same_mover, last, trace)[1:], 0)
+    returns = np.where(last, rewards, np.where(same_mover, onward, -onward)).astype(np.float32)
+    returns[-1:] = np.where(last[-1:], rewards[-1:], values[-1:])
+    return returns
+
+
 @kernel
 def _accumulate(
     rewards: np.ndarray,

@@ -11,6 +11,7 @@ from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
 from sparring.games import Game
 from sparring.games._identity import GameIdentity, require_same_game, stored_spec
+from sparring.networks._evaluator import QReading
 from sparring.networks._kinds import build_network
 from sparring.settings._schema import NetworkSettings, RewardScale, SearchSettings
 
@@ -27,6 +28,7 @@ class AgentDescription(BaseModel):
     heads: tuple[str, ...]
     method: str
     reward: RewardScale
+    q_reading: QReading = QReading()
     search: SearchSettings  # as in training
     iterations: int
     evaluations: int

@@ -1,6 +1,7 @@
 """Heads that read a policy, action values or a value off features (batch, channels, rows, columns)."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import torch
 from torch import Tensor, nn
@@ -28,16 +29,36 @@ def action_head(game: Game, settings: NetworkSettings) -> nn.Module:
     return nn.Sequential(*flatten, zeroed(nn.Linear(width, game.action_count)))
 
 
-def value_head(game: Game, settings: NetworkSettings) -> nn.Module:
-    if settings.value_head == "pooled":
-        summary, width = [MeanAndMax()], 2 * settings.channels
-        return nn.Sequential(*summary, *_value_layers(width, settings.value_width))
-    flatten, width = _flatten(game, settings, settings.value_channels)
-    return nn.Sequential(*flatten, *_value_layers(width, settings.value_width))
+def value_head(game: Game, settings: NetworkSettings, bounded: bool = True) -> nn.Module:
+    summary: list[nn.Module] = [MeanAndMax()]
+    width, hidden = 2 * settings.channels, settings.value_width
+    if settings.value_head == "dense":
+        summary, width = _flatten(game, settings, settings.value_channels)
+    layers = [nn.Linear(width, hidden), nn.ReLU(), zeroed(nn.Linear(hidden, 1))]
+    return nn.Sequential(*summary, *layers, nn.Tanh() if bounded else nn.Identity(), nn.Flatten(0))
 
 
-def _value_layers(inputs: int, hidden: int) -> list[nn.Module]:
-    return [nn.Linear(inputs, hidden), nn.ReLU(), zeroed(nn.Linear(hidden, 1)), nn.Tanh(), nn.Flatten(0)]
+class ActionValueHead(nn.Module):
+    """With `dueling`, what one move teaches about the position counts for all of its moves."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        self.by_action = action_head(game, settings)
+        self.shared = value_head(game, settings, bounded=False) if settings.dueling else None
+        self.bounded = settings.bounded_q
+
+    def forward(self, features: Tensor) -> Tensor:
+        values = self.by_action(features).float()  # bfloat16 would round away the differences
+        if self.shared is not None:
+            values = values + self.shared(features)[:, None]
+        return values.tanh() if self.bounded else values
+
+
+HEADS: dict[str, Callable[[Game, NetworkSettings], nn.Module]] = {
+    "policy": action_head,
+    "value": value_head,
+    "action_values": ActionValueHead,
+}
 
 
 def _flatten(game: Game, settings: NetworkSettings, kept: int) -> tuple[list[nn.Module], int]:

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.networks._heads import action_head, norm_layer, value_head, zeroed
+from sparring.networks._heads import HEADS, norm_layer, zeroed
 from sparring.settings import NetworkSettings
 
 
@@ -31,6 +31,27 @@ class Block(nn.Module):
         return self.second(hidden.relu_()).add_(features).relu_()
 
 
+class PreactivationBlock(nn.Module):
+    def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
+        super().__init__()
+        channels = settings.channels
+        self.first, self.second = (
+            nn.Sequential(
+                norm_layer(settings, channels), nn.ReLU(), nn.Conv2d(channels, channels, 3, padding=1)
+            )
+            for _ in range(2)
+        )
+        self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
+        nn.init.kaiming_normal_(self.first.get_parameter("2.weight"), nonlinearity="relu")
+        zeroed(self.second[2])
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = self.first(features)
+        if self.from_mean is not None:
+            hidden = hidden + self.from_mean(features.mean((2, 3), keepdim=True))
+        return self.second(hidden).add_(features)
+
+
 class ResNet(nn.Module):
     def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings) -> None:
         super().__init__()
@@ -42,12 +63,13 @@ class ResNet(nn.Module):
         require_memory(24 * weights, "the network", "lower network.channels or network.blocks")
         stem = nn.Conv2d(game.planes_shape[0], channels, kernel, padding=kernel // 2)
         nn.init.kaiming_normal_(stem.weight, nonlinearity="relu")
-        self.stem = nn.Sequential(stem, norm_layer(settings, channels), nn.ReLU(inplace=True))
+        block = PreactivationBlock if settings.preactivation else Block
         plain = settings.blocks - settings.pooled_blocks
-        self.blocks = nn.Sequential(*(Block(settings, index >= plain) for index in range(settings.blocks)))
-        self.heads = nn.ModuleDict(
-            {name: (value_head if name == "value" else action_head)(game, settings) for name in heads}
-        )
+        blocks = [block(settings, index >= plain) for index in range(settings.blocks)]
+        rectify = [norm_layer(settings, channels), nn.ReLU()]
+        self.stem = nn.Sequential(stem, *([] if settings.preactivation else rectify))
+        self.blocks = nn.Sequential(*blocks, *(rectify if settings.preactivation else []))
+        self.heads = nn.ModuleDict({name: HEADS.get(name, HEADS["policy"])(game, settings) for name in heads})
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         features = self.blocks(self.stem(planes))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.compiling import inlined
-from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, heuristic, margin, reward, step
+from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, heuristic, margin, outcome, step
 from sparring.search._random import list_legal
 
 WIN = 1e100  # above any heuristic
@@ -37,11 +37,11 @@ def allocate_stack(depth: int, state_size: int, action_count: int, shuffles: boo
 @inlined
 def _leaf_score(rules: RuleTable, state: np.ndarray, player: int, moves: int, blind: bool) -> float:
     if blind:
-        return reward(rules, state, player, 0.0) * (BLIND_WIN - moves)
+        return outcome(state, player) * (BLIND_WIN - moves)
     if not state[IS_OVER]:
         return heuristic(rules, state) if state[TO_MOVE] == player else -heuristic(rules, state)
     # The outcome first, then the margin, then the sooner win or the later loss.
-    return reward(rules, state, player, 0.0) * WIN * (2 + abs(margin(rules, state, player)) - 1e-6 * moves)
+    return outcome(state, player) * WIN * (2 + abs(margin(rules, state, player)) - 1e-6 * moves)
 
 
 @inlined

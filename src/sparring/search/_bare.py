@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sparring.games import Game, random_actions
+from sparring.games._rewards import Scale, rewards
 from sparring.search._guided import Evaluator, checked_evaluation
 from sparring.search._sampling import masked_softmax, normalised
 from sparring.search._search import Request, Search, SearchResult
@@ -37,21 +38,16 @@ class BareEvaluator(Search):
         )
 
 
-def rewards(game: Game, states: np.ndarray, players: np.ndarray, max_margin: float) -> np.ndarray:
-    """What finished games are worth to `players`, in -1..1: the margin if `max_margin` is set."""
-    return game.margins(states, players) / max_margin if max_margin else game.outcomes(states, players)
-
-
 def action_values(
     game: Game,
     states: np.ndarray,
     actions: np.ndarray,
-    max_margin: float,
+    scale: Scale,
     value_of: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     """Each move's worth to its player: the game's result, or `value_of` the unfinished state after it."""
     movers, after = game.to_move(states), game.step(states, actions)
-    values, going_on = rewards(game, after, movers, max_margin), ~game.is_over(after)
+    values, going_on = rewards(game, after, movers, scale), ~game.is_over(after)
     if going_on.any():
         values[going_on] = np.where(game.to_move(after) == movers, 1, -1)[going_on] * value_of(
             after[going_on]

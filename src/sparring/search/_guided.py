@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sparring._support.errors import EvaluatorError, InputError
+from sparring._support.errors import EvaluatorError
 from sparring._support.machine import require_memory
 from sparring.games import Game
+from sparring.games._rewards import OUTCOME, scale_of
 from sparring.search import _leaves, _tree, _workspace
 from sparring.search._roots import Roots, read_roots, write_priors
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.settings._schema import RewardScale, SearchSettings
 
-Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 """(planes (batch, *planes_shape), legal (batch, actions)) -> (logits (batch, actions), values (batch,)).
 
-Values are for the player to move, in -1..1. The arguments are reused after the call returns.
+Values are for the player to move, in -1..1. Action values (batch, actions) may follow, for the setting
+`unvisited="network"`. The arguments are reused after the call returns.
 """
 
 TREE_BYTES = 512 << 20  # more roots than fit in this are searched in parts
@@ -39,13 +41,13 @@ class GuidedSearch(Search):
         self.settings = settings or SearchSettings()
         super().__init__(game, self.settings.simulations)
         self._evaluator = evaluator
-        max_margin = require_reward(game, reward)
-        prove = self.settings.prove
-        lookahead = min(1, self.settings.lookahead) if max_margin else self.settings.lookahead
-        self._scoring = _tree.Scoring(max_margin, prove, lookahead if prove else 0)
-        self._value_unit = game.rules.margin_unit / max_margin if max_margin else 1.0
-        self._exploration = self.settings.exploration * self._value_unit
-        self._cache = _workspace.allocate_cache(game.action_count, self.settings.cache)
+        scale, prove = scale_of(game, reward), self.settings.prove
+        lookahead = self.settings.lookahead if scale == OUTCOME else min(1, self.settings.lookahead)
+        self._scoring = _tree.Scoring(scale, prove, lookahead if prove else 0)
+        self._exploration = self.settings.exploration * scale.unit
+        self._from_q = self.settings.unvisited == "network"
+        self._width = game.action_count * (1 + self._from_q)
+        self._cache = _workspace.allocate_cache(self._width, self.settings.cache)
         self._allocate(0, 0)
         self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
 
@@ -110,7 +112,7 @@ class GuidedSearch(Search):
         game = self.game
         self._forest = _tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
         rows = roots * self._leaves_per_root(simulations)
-        self._leaves = _workspace.allocate_leaves(rows, game.planes_shape, game.action_count)
+        self._leaves = _workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
         self._work = _workspace.pin(
             _workspace.Workspace(self._forest, self._leaves, self._cache, game._table, self._scoring)
         )
@@ -140,7 +142,7 @@ class GuidedSearch(Search):
         """Send the gathered leaves to the evaluator. False if there were none."""
         if rows:
             leaves = self._leaves
-            answers = _evaluation(self._evaluator, leaves.planes[:rows], leaves.legal[:rows])
+            answers = _evaluation(self._evaluator, leaves.planes[:rows], leaves.legal[:rows], self._from_q)
             leaves.logits[:rows], leaves.values[:rows] = answers
             self.evaluations += rows
         return rows > 0
@@ -167,30 +169,28 @@ class GuidedSearch(Search):
         )
 
 
-def require_reward(game: Game, reward: RewardScale) -> float:
-    """What a finished game's margin is divided by; 0 for the outcome."""
-    if reward not in ("outcome", "margin"):
-        raise InputError(f"the reward scale is outcome or margin, not {reward!r}")
-    if reward == "margin" and not game.rules.max_margin:
-        raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
-    return float(game.rules.max_margin) if reward == "margin" else 0.0
-
-
 def checked_evaluation(
     evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal))
+    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal, False))
     if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
         raise EvaluatorError(_leaves.NOT_A_NUMBER)
     return logits, values
 
 
-def _evaluation(evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    logits, values = evaluator(planes, legal)
-    logits, values = np.asarray(logits), np.asarray(values)
+def _evaluation(
+    evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray, with_q: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The logits, `with_q` followed in each row by the action values, and the values."""
+    answers = evaluator(planes, legal)
+    logits, values = np.asarray(answers[0]), np.asarray(answers[1])
     if logits.shape != legal.shape or values.shape != (len(legal),):
         raise EvaluatorError(
             f"the evaluator must return logits {legal.shape} and values {legal.shape[:1]}, "
             f"not {logits.shape} and {values.shape}"
         )
-    return logits, values
+    if with_q and (len(answers) < 3 or np.shape(answers[2]) != legal.shape):
+        raise EvaluatorError(
+            f"unvisited=network needs action values {legal.shape} as the evaluator's third answer"
+        )
+    return np.hstack([logits, answers[2]]) if with_q else logits, values

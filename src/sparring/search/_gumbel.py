@@ -22,6 +22,7 @@ class Sigma(NamedTuple):
     value_scale: float
     rescale: bool
     value_unit: float  # without rescaling, a value of this size counts as a win
+    from_q: bool  # complete with the network's action values, not the mixed value
 
 
 @functools.lru_cache(maxsize=256)
@@ -52,7 +53,8 @@ def _sigma_of_completed(tree: Forest, node: int, sigma: Sigma, out: np.ndarray) 
     # Illegal moves count as untried in the range, as they do in mctx.
     lowest, highest = (mixed, mixed) if len(edges) < len(tree.mask) else (np.inf, -np.inf)
     for index in range(len(edges)):
-        out[index] = edges[index].value if edges[index].visits > 0 or edges[index].exact else mixed
+        is_known = edges[index].visits > 0 or edges[index].exact or sigma.from_q
+        out[index] = edges[index].value if is_known else mixed
         lowest, highest = min(lowest, out[index]), max(highest, out[index])
     spread = max(highest - lowest, 1e-8) if sigma.rescale else 2 * sigma.value_unit
     scale = (sigma.visit_offset + most_visits) * sigma.value_scale / spread
@@ -143,7 +145,8 @@ class Gumbel(GuidedSearch):
     def _search(self, request: Request) -> SearchResult:
         states, budgets, noisy, rng = request
         settings = self.settings
-        sigma = Sigma(settings.visit_offset, settings.value_scale, settings.rescale_values, self._value_unit)
+        constants = settings.visit_offset, settings.value_scale, settings.rescale_values
+        sigma = Sigma(*constants, self._scoring.scale.unit, self._from_q)
         self._plant(states)
         roots = self._tempered_roots(request)
         logits = np.log(np.maximum(roots.priors, 1e-300))

@@ -32,6 +32,9 @@ def _set_evaluation(tree: Forest, node: int, logits: np.ndarray, value: float) -
     edges = edges_of(tree, node)
     for index in range(len(edges)):
         edges[index].prior = logits[np.uint16(edges[index].action)]
+    for index in range(len(edges) if len(logits) > len(tree.mask) else 0):
+        if not edges[index].exact:
+            edges[index].value = logits[len(tree.mask) + edges[index].action]
     record = tree.nodes[node]
     record.estimate = record.total = value
     record.value, record.weight, record.row = max(value, record.floor), 1, -1

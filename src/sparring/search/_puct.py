@@ -23,7 +23,6 @@ def _select(tree: Forest, node: int, exploration: float, inherit_value: bool, fo
     open_node(tree, node)
     record, edges = tree.nodes[node], edges_of(tree, node)
     scale = np.float32(exploration) * math.sqrt(np.float32(1 + record.visits + record.pending))
-    untried = record.value if inherit_value else np.float32(0)
     best, best_score = -1, np.float32(-np.inf)
     for index in range(len(edges)):
         edge = edges[index]
@@ -32,7 +31,7 @@ def _select(tree: Forest, node: int, exploration: float, inherit_value: bool, fo
         visits = edge.visits + edge.pending
         if forcing > 0 and visits > 0 and visits * visits < forcing * edge.prior * record.visits:
             return record.first_edge + index
-        value = edge.value if edge.visits > 0 or edge.exact else untried
+        value = record.value if inherit_value and edge.visits == 0 and not edge.exact else edge.value
         score = value + scale * edge.prior / np.float32(1 + visits)
         best, best_score = index if score > best_score else best, max(best_score, score)
     return best if best < 0 else record.first_edge + best
@@ -51,7 +50,7 @@ def _mark_pending(tree: Forest, node: int, edge: int) -> None:
 def _gather(
     address: int,
     exploration: float,
-    inherit_value: bool,  # an untried move has its parent's value, not 0
+    inherit_value: bool,  # an untried move has its parent's value, not 0 or the network's
     leaves_per_root: int,
     budgets: np.ndarray,
     forcing: np.ndarray,

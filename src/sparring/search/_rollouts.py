@@ -8,7 +8,7 @@ import numpy as np
 from sparring._support.compiling import inlined, kernel
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, reward, step
+from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, outcome, step
 from sparring.search._guided import TREE_BYTES
 from sparring.search._random import list_legal, roll_out
 from sparring.search._sampling import normalised
@@ -120,14 +120,14 @@ def _grow(
             path[depth] = node
         leaf = nodes[node]
         if variant.solve and state[IS_OVER]:
-            leaf.proven, leaf.outcome = True, reward(rules, state, leaf.mover, 0.0)
+            leaf.proven, leaf.outcome = True, outcome(state, leaf.mover)
         proving = leaf.proven
         moves += depth if proving else depth + roll_out(rules, state, scratch.mask, seed)
-        outcome = leaf.outcome if proving else reward(rules, state, leaf.mover, 0.0)
+        result = leaf.outcome if proving else outcome(state, leaf.mover)
         for level in range(depth, -1, -1):
             record = nodes[path[level]]
             record.visits += 1
-            record.total += outcome if record.mover == leaf.mover else -outcome
+            record.total += result if record.mover == leaf.mover else -result
             proving = proving and (level == depth or _try_to_prove(nodes, path[level]))
     return moves
 

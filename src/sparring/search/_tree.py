@@ -10,7 +10,8 @@ import numba
 import numpy as np
 
 from sparring._support.compiling import inlined, prefetch
-from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, fill_legal, reward, step
+from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, fill_legal, step
+from sparring.games._rewards import Scale, reward
 from sparring.search._alpha_beta import BLIND_WIN, Stack, allocate_stack, alpha_beta
 from sparring.settings._schema import MAX_LOOKAHEAD
 
@@ -66,7 +67,7 @@ class Forest(NamedTuple):
 
 
 class Scoring(NamedTuple):
-    max_margin: float  # 0 to score by outcome
+    scale: Scale
     prove: bool
     lookahead: int  # moves; beyond 1 only when scoring by outcome
 
@@ -170,7 +171,7 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
             step(rules, after, edges[index].action)
             tree.used[STEPS] += 1
             if after[IS_OVER]:
-                settle(edges[index], reward(rules, after, record.to_move, scoring.max_margin), 1, scoring)
+                settle(edges[index], reward(rules, after, record.to_move, scoring.scale), 1, scoring)
             elif deeper:
                 score, _, moves = alpha_beta(rules, tree.stack, scoring.lookahead - 1, True)
                 tree.used[STEPS] += moves
@@ -234,7 +235,7 @@ def expand(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: in
     step(rules, state, record.action)
     tree.used[STEPS] += 1
     if state[IS_OVER]:
-        settle(record, reward(rules, state, tree.nodes[node].to_move, scoring.max_margin), 1, scoring)
+        settle(record, reward(rules, state, tree.nodes[node].to_move, scoring.scale), 1, scoring)
         return False
     child = _add_node(tree, rules, scoring, node, edge)
     record.child = child

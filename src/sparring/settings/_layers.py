@@ -78,14 +78,18 @@ def read_layer(path: Path) -> Layer:
 
 
 def preset_layer(name: str, game: str) -> Layer:
-    """A preset's settings, with its table `[for.GAME]` laid over them."""
+    """A preset's settings, with each table `[for.GAME]` that fits the game's name and options laid over."""
     presets = {path.stem: path for path in PRESETS.glob("*.toml")}
     if name.lower() not in presets:
         raise unknown("preset", name, presets)
     values = tomllib.loads(presets[name.lower()].read_text(encoding="utf-8"))
     base = preset_layer(values.pop("extends"), game) if "extends" in values else {}
-    for_game = values.pop("for", {}).get(game, {})
-    return base | flatten(values) | flatten(for_game)
+    tables = values.pop("for", {})
+    layer = base | flatten(values)
+    for spec, table in tables.items():
+        if set(re.split("[:,]", spec)) <= set(re.split("[:,]", game)):
+            layer |= flatten(table)
+    return layer
 
 
 def parse_assignments(assignments: list[str]) -> Layer:
@@ -136,7 +140,7 @@ def _normalised(key: str, value: Any) -> Any:
 def _unknown_setting(key: str) -> InputError:
     same_name = [known for known in _FIELDS if known.rpartition(".")[2] == key.rpartition(".")[2]]
     if same_name:
-        return InputError(f"unknown setting {quote(key)}; did you mean {quote(same_name[0])}?")
+        return InputError(f"unknown setting {quote(key)}; did you mean {' or '.join(map(quote, same_name))}?")
     error = unknown("setting", key, _FIELDS)
     return (
         error

@@ -4,6 +4,7 @@ The defaults are plain AlphaZero; recipes and presets are laid over them. A defa
 new setting's default changes nothing, so a stored file means the same in every release.
 """
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -15,7 +16,8 @@ def setting(default: Any, meaning: str, lowest: float | None = None, highest: fl
 
 Positive = Annotated[float, Field(gt=0)]
 MAX_LOOKAHEAD = 6
-RewardScale = Literal["outcome", "margin"]
+_TRACE = math.exp(-1 / 8)
+RewardScale = Literal["outcome", "margin", "shaped"]
 
 
 class Section(BaseModel):
@@ -29,6 +31,7 @@ class NetworkSettings(Section):
     channels: int = setting(32, "width of the trunk", 1, 4096)
     stem_kernel: Literal[1, 3, 5, 7] = setting(3, "side of the first convolution")
     norm: Literal["none", "batch"] = setting("none", "normalisation after each convolution")
+    preactivation: bool = setting(False, "normalise and rectify before each convolution, as ResNetV2 does")
     pooled_blocks: int = setting(0, "how many of the last blocks also see the whole board's average", 0, 100)
     action_head: Literal["dense", "cells"] = setting(
         "dense", "`cells` reads each action off its own cells with shared weights"
@@ -37,12 +40,16 @@ class NetworkSettings(Section):
     head_channels: int = setting(2, "channels that a dense action head keeps of the trunk", 1, 4096)
     value_channels: int = setting(1, "the same for a dense value head", 1, 4096)
     value_width: int = setting(64, "hidden units of the value head", 1, 65536)
+    dueling: bool = setting(False, "action values share a term for the position, read as a value is")
+    bounded_q: bool = setting(False, "action values pass through tanh")
 
 
 class SearchSettings(Section):
     simulations: int = setting(100, "simulations for a move", 1, 10_000_000)
     exploration: Positive = setting(1.25, "the constant C of PUCT and RMCTS", None, 1000)
-    unvisited: Literal["zero", "parent"] = setting("zero", "PUCT: the value of a move not yet tried")
+    unvisited: Literal["zero", "parent", "network"] = setting(
+        "zero", "PUCT: the value of a move not yet tried; Gumbel also heeds `network`, its action value"
+    )
     noise_weight: float = setting(0.25, "share of Dirichlet noise in the root's prior in self-play", 0, 1)
     noise_alpha: float = setting(0.3, "concentration of that noise", 0.001, 1000)
     prior_temperature: float = setting(1.0, "above 1, flattens the root's prior in self-play", 0.01, 1000)
@@ -69,6 +76,10 @@ class SearchSettings(Section):
 class SelfPlaySettings(Section):
     lanes: int = setting(128, "games in progress at once, over all workers", 1, 1_000_000)
     moves: int = setting(16, "moves that each lane plays in an iteration", 1, 1_000_000)
+    unfinished: Literal["continue", "bootstrap", "drop"] = setting(
+        "continue",
+        "games at an iteration's end: learnt when they end, learnt now from an estimate, or dropped",
+    )
     sampled_moves: int = setting(10, "moves that are sampled at a trajectory's start; then it is greedy", 0)
     temperature: Positive = setting(1.0, "temperature of that sampling", None, 1000)
     full_search_probability: Positive = setting(
@@ -122,13 +133,54 @@ class LearningSettings(Section):
     warmup_steps: int = setting(0, "updates over which the rate first rises", 0)
     weight_decay: float = setting(0.0001, "on all but biases; decoupled in `adamw` and `muon`", 0, 10)
     batch_size: int = setting(256, "samples in an update", 1, 10**7)
-    reuse: Positive = setting(4.0, "samples learnt from, for each new sample", None, 10_000)
+    reuse: Positive = setting(
+        4.0, "samples learnt from, for each new one; on-policy, the epochs", None, 10_000
+    )
     replay_size: int = setting(100_000, "samples that replay holds", 1, 10**10)
+    replay_on_disk: bool = setting(False, "keep replay in the run folder; a checkpoint writes only new rows")
     replay_window: Positive = setting(1.0, "learn from this newest fraction of all samples so far", None, 1)
     symmetries: bool = setting(True, "show each sample under a random symmetry")
     value_weight: float = setting(1.0, "weight of the value loss", 0, 1000)
     value_lambda: float = setting(1.0, "value target: 1 is the game's result, 0 the search's value", 0, 1)
     cut_exploration: bool = setting(False, "a move that the search did not prefer ends the value's return")
+
+
+class HistorySettings(Section):
+    every: int = setting(0, "iterations until another network joins the history pool; 0 is off", 0, 10**9)
+    size: int = setting(20, "networks that the pool keeps", 1, 100_000)
+    opponents: int = setting(2, "how many of them the joining one plays ten games against", 1, 100_000)
+
+
+class KlentSettings(Section):
+    alpha: float = setting(0.03, "weight of the entropy", 0, 1000)
+    beta: float = setting(0.1, "weight of the divergence from the network's policy", 0, 1000)
+    trace: float = setting(_TRACE, "lambda of the returns: 0 is one step, 1 is Monte Carlo", 0, 1)
+    mask_loss: bool = setting(True, "the policy loss is over the legal moves alone")
+
+
+class QZeroSettings(Section):
+    alpha: float = setting(0.081, "the temperature, where a win is worth 5", 1e-6, 1000)
+    final_alpha: float | None = setting(None, "anneal alpha to this over the budget", 1e-6, 1000)
+    entropy_in_backup: bool = setting(True, "false backs up the policy's mean Q alone")
+    ignition_updates: int = setting(1000, "first updates that learn the game's result, not the backup", 0)
+    polyak: float = setting(0.999, "rho: the target network's share of itself after an update", 0, 1)
+    play_target: bool = setting(True, "the target network plays and is saved, not the latest one")
+    min_probability: float = setting(3e-5, "the floor on a legal move's probability in self-play", 0, 1)
+    random_symmetry: bool = setting(True, "see each position under a random symmetry in self-play")
+
+
+class PpoSettings(Section):
+    clip: Positive = setting(0.2, "how far the probability ratio may leave 1", None, 1000)
+    trace: float = setting(_TRACE, "lambda of the generalised advantage", 0, 1)
+    entropy_weight: float = setting(0.0, "weight of the entropy bonus", 0, 1000)
+
+
+class DqnSettings(Section):
+    first_epsilon: float = setting(1.0, "the chance of a random move at first", 0, 1)
+    final_epsilon: float = setting(0.05, "that chance in the end", 0, 1)
+    epsilon_fraction: Positive = setting(0.125, "the part of the budget over which it falls", None, 1)
+    target_updates: int = setting(100, "updates between copies to the target network", 1)
+    temperature: float = setting(0.1, "of the softmax that is the agent's policy in a search", 1e-6, 1000)
 
 
 class Settings(Section):
@@ -150,3 +202,8 @@ class Settings(Section):
     starts: StartsSettings = StartsSettings()
     learning: LearningSettings = LearningSettings()
     ladder: LadderSettings = LadderSettings()
+    history: HistorySettings = HistorySettings()
+    klent: KlentSettings = KlentSettings()
+    qzero: QZeroSettings = QZeroSettings()
+    ppo: PpoSettings = PpoSettings()
+    dqn: DqnSettings = DqnSettings()

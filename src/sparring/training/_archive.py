@@ -46,4 +46,4 @@ class Archive:
         ring.added += len(packed)
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self._game._unpack(self.ring.sample(count, rng)["state"])
+        return self._game._unpack(self.ring.get(self.ring.draw(count, rng))["state"])

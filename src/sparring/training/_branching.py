@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparring.games import Game
+from sparring.games._rewards import Scale
 from sparring.methods import Columns
 from sparring.search import Evaluator, sample_actions
 from sparring.search._bare import BareEvaluator, action_values
@@ -16,10 +17,10 @@ _FEWEST_CANDIDATES, _MOST_CANDIDATES = 3, 10
 
 
 class Branching:
-    def __init__(self, game: Game, evaluator: Evaluator, max_margin: float) -> None:
+    def __init__(self, game: Game, evaluator: Evaluator, scale: Scale) -> None:
         self._game = game
         self._network = BareEvaluator(game, evaluator)
-        self._max_margin = max_margin
+        self._scale = scale
         self.simulator_steps = 0
 
     def game_branches(self, finished: Columns, rng: np.random.Generator) -> Columns:
@@ -46,7 +47,7 @@ class Branching:
             game,
             states[rows],
             actions,
-            self._max_margin,
+            self._scale,
             lambda after: self._network.run(after, rng=rng).values,
         )
         after = game.step(states, values.argmax(axis=1))

@@ -26,6 +26,8 @@ class RunFolder:
         self.path = path
         self.agent = path / LATEST_AGENT
         self.parent_agent = path / "parent.safetensors"
+        self.replay = path / "replay"
+        self.history = path / "history"
         self._settings = path / "settings.toml"
         self._checkpoint = path / "checkpoint.safetensors"
         self._metrics = path / "metrics.jsonl"

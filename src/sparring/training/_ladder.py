@@ -11,6 +11,7 @@ from sparring.arena._loading import agent_searches, load_player
 from sparring.arena._match import Match
 from sparring.arena._player import Player
 from sparring.games import Game
+from sparring.methods import Method
 from sparring.networks._evaluator import as_evaluator
 from sparring.networks._inference import Backend, make_backend
 from sparring.settings import Settings
@@ -22,10 +23,11 @@ RUNGS = ("random", *(f"solver:simulations={count}" for count in (10, 30, 100, 30
 class Ladder:
     """A match of frozen weights moves on, a step at a time, whenever its share of the time allows."""
 
-    def __init__(self, game: Game, settings: Settings, network: nn.Module) -> None:
+    def __init__(self, game: Game, settings: Settings, network: nn.Module, method: Method) -> None:
         self._game = game
         self._settings = settings
         self._network = network
+        self._method = method
         self._frozen = copy.deepcopy(network)
         self._backend: Backend | None = None
         self._match: Match | None = None
@@ -68,9 +70,8 @@ class Ladder:
         settings = self._settings
         options = {"simulations": settings.ladder.simulations}
         make_search = agent_searches(settings.search, settings.reward, self._game, options)
-        agent = Player(
-            "agent", self._game, lambda alone: make_search(as_evaluator(backend), alone), threads=1
-        )
+        evaluator = as_evaluator(backend, self._method.reading)
+        agent = Player("agent", self._game, lambda alone: make_search(evaluator, alone), threads=1)
         reference = load_player(opponent, self._game)
         reference._threads = settings.workers or 1
         return agent, reference

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 
 import torch
 from torch import Tensor, nn
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from sparring._support.errors import TrainingError
 from sparring._support.tensor_files import Arrays, prefixed, under
@@ -27,8 +28,10 @@ def scheduled_rate(settings: LearningSettings, progress: float, updates: int) ->
 
 class Learner:
     def __init__(
-        self, network: nn.Module, method: Method, settings: LearningSettings, pool: Executor, workers: int
+        self, network: nn.Module, target: nn.Module | None, method: Method, pool: Executor, workers: int
     ) -> None:
+        settings = method.settings.learning
+        self._target, self._rule = target, method.target_rule(method.settings)
         self.network = network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self._method = method
         self._pool = pool
@@ -45,9 +48,12 @@ class Learner:
         self.network.train()
         torch.manual_seed(seed) if self._device.type != "cpu" else torch.default_generator.manual_seed(seed)
         size = len(batch["planes"])
-        shards = [take(batch, slice(index, None, self.shards)) for index in range(self.shards)]
-        spread = self._pool.map if self.shards > 1 else map
-        losses, gradients = zip(*spread(self._gradients, shards, [size] * self.shards), strict=True)
+        count = min(self.shards, size)
+        shards = [
+            take(batch, slice(index * size // count, (index + 1) * size // count)) for index in range(count)
+        ]
+        spread = self._pool.map if count > 1 else map
+        losses, gradients = zip(*spread(self._gradients, shards, [size] * count), strict=True)
 
         totals = {name: sum(part[name] for part in losses) for name in losses[0]}
         if not math.isfinite(totals["loss"]):
@@ -58,22 +64,29 @@ class Learner:
             for group in optimizer.param_groups:
                 group["lr"] = rate
             optimizer.step()
+        if self._target and self._rule and (self._method.stage.updates + 1) % self._rule.every == 0:
+            get_ema_multi_avg_fn(1 - self._rule.rate)(_numbers(self._target), _numbers(self.network), None)
         return totals
 
     def _gradients(self, shard: Columns, batch_size: int) -> tuple[dict[str, float], tuple[Tensor, ...]]:
         tensors = {name: torch.from_numpy(array).to(self._device) for name, array in shard.items()}
         share = len(shard["planes"]) / batch_size
-        losses = self._method.loss(self._forward, tensors)
+        if self._target:
+            with torch.no_grad():
+                following = self._forward(self._target, tensors.pop("next_planes"))
+            tensors |= {f"next_{head}": output for head, output in following.items()}
+        losses = self._method.loss(lambda planes: self._forward(self.network, planes), tensors)
         gradients = torch.autograd.grad(losses["loss"] * share, self._parameters, materialize_grads=True)
         return {name: loss.item() * share for name, loss in losses.items()}, gradients
 
-    def _forward(self, planes: Tensor) -> dict[str, Tensor]:
+    def _forward(self, network: nn.Module, planes: Tensor) -> dict[str, Tensor]:
         with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bf16):
-            outputs = self.network(planes.contiguous(memory_format=torch.channels_last))
+            outputs = network(planes.contiguous(memory_format=torch.channels_last))
         return {name: output.float() for name, output in outputs.items()}
 
     def arrays(self) -> Arrays:
         arrays = prefixed("network", weights_of(self.network))
+        arrays |= prefixed("target", weights_of(self._target)) if self._target else {}
         for number, optimizer in enumerate(self._optimizers):
             for index, state in optimizer.state_dict()["state"].items():
                 tensors = {name: tensor.cpu().numpy() for name, tensor in state.items()}
@@ -82,12 +95,18 @@ class Learner:
 
     def restore(self, arrays: Arrays) -> None:
         load_weights(self.network, under("network", arrays), "the checkpoint")
+        if self._target:
+            load_weights(self._target, under("target", arrays), "the checkpoint")
         for number, optimizer in enumerate(self._optimizers):
             state: dict[int, dict[str, Tensor]] = {}
             for key, array in under(f"optimizer/{number}", arrays).items():
                 index, name = key.split("/")
                 state.setdefault(int(index), {})[name] = torch.from_numpy(array.copy())
             optimizer.load_state_dict({**optimizer.state_dict(), "state": state})
+
+
+def _numbers(network: nn.Module) -> list[Tensor]:
+    return [tensor for tensor in (*network.parameters(), *network.buffers()) if tensor.is_floating_point()]
 
 
 def _is_stateless(network: nn.Module) -> bool:

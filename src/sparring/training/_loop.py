@@ -42,7 +42,7 @@ class Loop:
     ) -> Counters:
         try:
             with _torch_threads(settings.workers or 1) as pool:
-                self._trainer = trainer = Trainer(game, settings, network, pool)
+                self._trainer = trainer = Trainer(game, settings, network, pool, self.folder)
                 if trainer.settings != settings:  # the back end has been picked
                     self.folder.write_settings(trainer.settings)
                 if saved:
@@ -71,13 +71,14 @@ class Loop:
         trainer.should_stop = self._should_stop
         while not self._should_stop():
             try:
-                metrics = {} if counters.learning else trainer.self_play()
+                metrics = {} if counters.learning else trainer.self_play(self._progress())
             except StoppedError:
                 break
-            metrics |= trainer.learn(lambda: self.budget.progress(counters, self._seconds()))
+            metrics |= trainer.learn(self._progress)
             if counters.learning:
                 break
             counters.iterations += 1
+            metrics |= trainer.meet_history()
             if ratings := trainer.ladder.advance(counters, self._seconds(), self._should_stop):
                 metrics["ratings"] = ratings
             self._report(metrics)
@@ -89,6 +90,9 @@ class Loop:
     def _should_stop(self) -> bool:
         seconds = self._seconds() + self._saving_seconds + EXIT_SECONDS
         return self.interrupted or self.budget.is_spent(self._trainer.counters, seconds)
+
+    def _progress(self) -> float:
+        return self.budget.progress(self._trainer.counters, self._seconds())
 
     def _seconds(self) -> float:
         return time.monotonic() - self.began
@@ -116,12 +120,13 @@ class Loop:
         self.folder.write_checkpoint(
             description, trainer.arrays(), trainer.agent(), trainer.settings.kept_agents
         )
+        trainer.after_checkpoint()
         self._saved_at = time.monotonic()
         self._saving_seconds = self._saved_at - began
 
     def _restore(self, counters: Counters, arrays: Arrays) -> None:
         try:
-            self._trainer.restore(counters, arrays)
+            self._trainer.restore(counters, arrays, self.budget.progress(counters, counters.seconds))
         except (KeyError, IndexError) as error:
             raise InputError(f"the checkpoint in {self.folder.path} is damaged: it lacks {error}") from None
         arrays.clear()  # they have been copied, and may be large

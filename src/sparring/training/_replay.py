@@ -1,58 +1,47 @@
-"""The samples to learn from: packed when stored, shown under a random symmetry when drawn."""
+"""First-in, first-out replay, drawn from uniformly."""
 
 import math
 
 import numpy as np
 
-from sparring.games import Game
+from sparring._support.tensor_files import Arrays
 from sparring.methods import Columns
 from sparring.settings._schema import LearningSettings
 from sparring.training._ring import Ring
+from sparring.training._samples import SampleCodec
 
 
 class Replay:
-    def __init__(self, game: Game, settings: LearningSettings, action_columns: tuple[str, ...]) -> None:
-        self.ring = Ring(settings.replay_size)
-        self._game = game
-        self._window = settings.replay_window
-        self._action_columns = ("legal", *action_columns)
-        symmetries = game.symmetries if settings.symmetries else game.symmetries[:1]
-        self._plane_sources = np.stack([symmetry.planes for symmetry in symmetries])  # (symmetries, values)
-        self._action_sources = np.stack(
-            [symmetry.actions for symmetry in symmetries]
-        )  # (symmetries, actions)
-        self._action_images = self._action_sources.argsort(axis=1)
+    """Trajectories lie in it whole and in order, so a transition's next state is the next row."""
+
+    def __init__(self, codec: SampleCodec, settings: LearningSettings, ring: Ring, with_next: bool) -> None:
+        self.ring = ring
+        self._codec = codec
+        self._settings = settings
+        self._with_next = with_next
 
     def pack(self, steps: Columns, targets: Columns) -> Columns:
-        planes = self._game.observations(steps["state"]).reshape(len(steps["state"]), -1)
-        return {
-            "planes": np.packbits(planes != 0, axis=1)
-            if self._game._planes.binary
-            else planes.astype(np.float16),
-            "legal": np.packbits(self._game.legal_masks(steps["state"]), axis=1),
-            "action": steps["action"].astype(np.int16),
-            **targets,
-        }
+        return self._codec.pack(steps, targets)
 
-    def sample(self, count: int, rng: np.random.Generator) -> Columns:
-        batch = self.ring.sample(count, rng, newest=math.ceil(self._window * self.ring.added))
-        if self._game._planes.binary:
-            batch["planes"] = np.unpackbits(batch["planes"], axis=1, count=self._plane_sources.shape[1])
-        batch["legal"] = np.unpackbits(batch["legal"], axis=1, count=self._game.action_count).view(bool)
+    def add(self, parts: list[Columns], updates: int, rng: np.random.Generator) -> None:
+        for part in parts:
+            self.ring.add(part)
 
-        symmetry = rng.integers(len(self._plane_sources), size=count)
-        planes = np.take_along_axis(batch["planes"], self._plane_sources[symmetry], axis=1)
-        batch["planes"] = planes.reshape(count, *self._game.planes_shape).astype(np.float32)
-        batch["action"] = self._action_images[symmetry, batch["action"]]
-        for name in self._action_columns:
-            batch[name] = np.take_along_axis(batch[name], self._action_sources[symmetry], axis=1)
-        return {
-            name: array.astype(np.float32) if array.dtype.kind == "f" else array
-            for name, array in batch.items()
-        }
+    def updates_due(self) -> int:
+        """The total that the samples so far have earned."""
+        return math.ceil(self.ring.added * self._settings.reuse / self._settings.batch_size)
 
+    def batch(self, update: int, rng: np.random.Generator) -> Columns:
+        newest = math.ceil(self._settings.replay_window * self.ring.added)
+        numbers = self.ring.draw(self._settings.batch_size, rng, newest)
+        batch = self._codec.unpack(self.ring.get(numbers), rng)
+        if self._with_next:
+            following = self._codec.unpack(self.ring.get(numbers + (batch["next_sign"] != 0)), rng)
+            batch |= {"next_planes": following["planes"], "next_legal": following["legal"]}
+        return batch
 
-def sample_bytes(game: Game) -> int:
-    """About what replay keeps for one sample that has a policy target."""
-    values = math.prod(game.planes_shape)
-    return (values // 8 if game._planes.binary else 2 * values) + 17 * game.action_count // 8 + 8
+    def arrays(self) -> Arrays:
+        return self.ring.arrays()
+
+    def restore(self, arrays: Arrays) -> None:
+        self.ring.restore(arrays)

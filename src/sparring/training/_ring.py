@@ -29,10 +29,12 @@ class Ring:
                 self.columns[name] = np.zeros((self.capacity, *column.shape[1:]), column.dtype)
             self.columns[name][places] = column
 
-    def sample(self, count: int, rng: np.random.Generator, newest: int | None = None) -> Columns:
-        """Rows drawn uniformly with replacement, from all or from the `newest` few."""
-        ages = rng.integers(min(len(self), newest or self.capacity), size=count)
-        return take(self.columns, (self.added - 1 - ages) % self.capacity)
+    def draw(self, count: int, rng: np.random.Generator, newest: int | None = None) -> np.ndarray:
+        """The numbers of rows, counted from the first ever added: uniform over all, or the `newest` few."""
+        return self.added - 1 - rng.integers(min(len(self), newest or self.capacity), size=count)
+
+    def get(self, numbers: np.ndarray) -> Columns:
+        return take(self.columns, numbers % self.capacity)
 
     def arrays(self) -> Arrays:
         return {"added": np.array(self.added), **prefixed("columns", take(self.columns, slice(len(self))))}
@@ -41,6 +43,9 @@ class Ring:
         self.added = int(arrays["added"])
         self.columns = {}
         self.put(np.arange(len(self)), under("columns", arrays))
+
+    def after_checkpoint(self) -> None:
+        """Let go of what only older checkpoints needed."""
 
 
 def take(columns: Columns, rows: np.ndarray | slice) -> Columns:

@@ -19,7 +19,7 @@ from sparring.settings import Settings
 from sparring.settings._layers import build_settings, flatten
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._folder import RunFolder
-from sparring.training._planning import plan, require_feasible
+from sparring.training._planning import plan, require_feasible, warn_of_disk
 
 if TYPE_CHECKING:
     from torch import nn
@@ -80,6 +80,7 @@ def train(
     game, planned = plan(
         games, preset, None if config is None else Path(config), [settings or {}, flags], parent
     )
+    warn_of_disk(game, planned, Path(out or "runs").expanduser())
     planned, network = _prepare(game, planned, parent)
     from sparring.training._loop import Loop
 
@@ -162,7 +163,7 @@ def _prepare(game: Game, settings: Settings, parent: Agent | None) -> tuple[Sett
 # The shape of what a checkpoint holds follows from these.
 _FIXED_SETTINGS = (
     *("method", "reward", "workers", "network.", "selfplay.lanes", "starts.kind", "starts.archive_"),
-    *("learning.optimizer", "learning.replay_size"),
+    *("learning.optimizer", "learning.replay_size", "learning.replay_on_disk"),
 )
 
 

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparring._support.errors import EvaluatorError
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.games import Game
+from sparring.games._rewards import rewards, scale_of
 from sparring.methods import Columns, Method, Turn
 from sparring.networks import Predictor
 from sparring.networks._evaluator import as_evaluator
-from sparring.search._bare import BareEvaluator, rewards
-from sparring.search._guided import require_reward
+from sparring.search._bare import BareEvaluator
+from sparring.search._leaves import NOT_A_NUMBER
 from sparring.settings import Settings
 from sparring.training._archive import Archive
 from sparring.training._branching import POSITION_PROBABILITY, REPEAT_PROBABILITY, Branching
@@ -25,7 +27,7 @@ _MAX_WAITING_BRANCHES = 10_000
 class Lanes(NamedTuple):
     """All that a worker carries from one iteration to the next."""
 
-    games: Columns  # a row for each lane: "state", "age" (moves since its start) and "may_cut"
+    games: Columns  # a row for each lane: "state", "age" (moves since its start), "draw", "may_cut"
     steps: Columns  # the moves of those games so far
     branches: Columns  # starts that wait for a free lane: "state" and "age"
 
@@ -43,7 +45,7 @@ class Played(NamedTuple):
     lanes: Lanes
     finished: Columns  # the steps of whole trajectories, one after the other; "trained" marks the samples
     games: int
-    for_archive: np.ndarray  # packed states
+    for_archive: list[np.ndarray]  # packed states
     evaluations: int
     simulator_steps: int
 
@@ -67,22 +69,24 @@ class Worker:
     ) -> None:
         self._game = game
         self._settings = settings
-        self._max_margin = require_reward(game, settings.reward)
+        self._scale = scale_of(game, settings.reward)
         self._predict = predict
         self._should_stop = should_stop
         self._evaluations = self._moves = 0
         self.method = method(game, settings, self._counted)
-        evaluator = as_evaluator(self._counted)
+
+        def evaluator(planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, ...]:
+            return as_evaluator(self._counted, self.method.reading)(planes, legal)
+
         self._network = BareEvaluator(game, evaluator)
         self._starts = Starts(game, settings.starts, archive, evaluator)
-        self._branching = Branching(game, evaluator, self._max_margin)
+        self._branching = Branching(game, evaluator, self._scale)
         archive_lanes = (
             math.ceil(settings.starts.archive_lane_share * lanes) * settings.starts.has_search_states
         )
         self._trains = np.arange(lanes + archive_lanes) < lanes
 
-    def play(self, lanes: Lanes, rng: np.random.Generator) -> Played:
-        self.method.begin_iteration()
+    def play(self, lanes: Lanes, rng: np.random.Generator, moves: int, ends_iteration: bool) -> Played:
         evaluations, simulator_steps = self._evaluations, self._simulator_steps()
         starts, every_lane = self._settings.starts, np.arange(len(self._trains))
         games, branches = (
@@ -90,22 +94,29 @@ class Worker:
         )
         log = [lanes.steps]
         searched: list[np.ndarray] = []
-        for _ in range(self._settings.selfplay.moves):
+        for _ in range(moves):
             step, after = self._move(games, rng, searched if starts.has_search_states else None)
-            log.append(take(step, self._trains))
+            log.append(take(step, slice(int(self._trains.sum()))))
             ended = np.flatnonzero(step["last"])
-            games = {"state": after, "age": games["age"] + 1, "may_cut": games["may_cut"].copy()}
-            fresh, branches = self._new_games(ended, branches, rng)
-            for name, column in games.items():
-                column[ended] = fresh[name]
+            games = games | {"state": after, "age": games["age"] + 1}
+            if len(ended):
+                fresh, branches = self._new_games(ended, branches, rng)
+                games = {name: column.copy() for name, column in games.items()}
+                for name, column in games.items():
+                    column[ended] = fresh[name]
 
         finished, unfinished = _split_games(join(log))
         count = int(finished["last"].sum())
-        for_archive = np.concatenate(searched) if searched else self._game._pack(finished["state"])
         if starts.uses("game_branches"):
             branches = take(
                 join([branches, self._branching.game_branches(finished, rng)]), slice(_MAX_WAITING_BRANCHES)
             )
+        if ends_iteration and self._settings.selfplay.unfinished == "bootstrap":
+            finished, unfinished = join([finished, self._bootstrapped(unfinished, games, rng)]), {}
+        elif ends_iteration and self._settings.selfplay.unfinished == "drop":
+            games, unfinished = {}, {}
+        visited = starts.has_archive and not starts.has_search_states
+        for_archive = [self._game._pack(finished["state"])] if visited else searched
         if starts.uses("position_branches"):
             finished = join([finished, *self._side_steps(finished, rng)])
         work = self._evaluations - evaluations, self._simulator_steps() - simulator_steps
@@ -118,7 +129,7 @@ class Worker:
         self._stop_if_asked()
         game, selfplay, states = self._game, self._settings.selfplay, games["state"]
         full = rng.random(len(states)) < games.get("full_chance", selfplay.full_search_probability)
-        turn = Turn(states, games["age"], full, rng)
+        turn = Turn(states, games["age"], full, games["draw"], rng)
         if searched is not None and self.method.search:
             with self.method.search._recording_states(~self._trains, searched):
                 chosen = self.method.act(turn)
@@ -127,11 +138,9 @@ class Worker:
         after, movers = game.step(states, chosen["action"]), game.to_move(states)
         self._moves += len(states)
         last = game.is_over(after)
-        reward = rewards(game, after, movers, self._max_margin) * last
+        reward = rewards(game, after, movers, self._scale)
         if games["may_cut"].any():
-            estimate = (
-                chosen["estimate"] if "estimate" in chosen else self._network.run(states, rng=rng).values
-            )
+            estimate = self._estimates(chosen, states, rng)
             cut = games["may_cut"] & (np.abs(estimate) > games.get("cutoff", selfplay.cutoff_value)) & ~last
             last, reward = last | cut, np.where(cut, estimate, reward).astype(np.float32)
         step = {
@@ -145,6 +154,22 @@ class Worker:
         }
         return step | chosen, after
 
+    def _estimates(self, chosen: Columns, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return chosen["estimate"] if "estimate" in chosen else self._network.run(states, rng=rng).values
+
+    def _bootstrapped(self, steps: Columns, games: Columns, rng: np.random.Generator) -> Columns:
+        """Unfinished games as trajectories that end in the estimate of where they stand. They play on."""
+        ends = np.flatnonzero(np.diff(steps["lane"], append=-1))
+        if len(ends):
+            now = take(games, steps["lane"][ends])
+            chosen = self.method.act(
+                Turn(now["state"], now["age"], np.ones(len(ends), bool), now["draw"], rng)
+            )
+            estimates = self._estimates(chosen, now["state"], rng)
+            steps["reward"][ends] = np.where(steps["same_mover"][ends], estimates, -estimates)
+            steps["last"][ends] = True
+        return steps
+
     def _new_games(
         self, lanes: np.ndarray, branches: Columns, rng: np.random.Generator
     ) -> tuple[Columns, Columns]:
@@ -157,7 +182,8 @@ class Worker:
         if training > branched:
             states[branched:training] = self._starts.draw(training - branched, rng)
         may_cut = rng.random(len(lanes)) < self._settings.selfplay.cutoff_probability
-        return {"state": states, "age": ages, "may_cut": may_cut}, take(branches, slice(branched, None))
+        games = {"state": states, "age": ages, "draw": rng.random(len(lanes), np.float32), "may_cut": may_cut}
+        return games, take(branches, slice(branched, None))
 
     def _side_steps(self, source: Columns, rng: np.random.Generator) -> list[Columns]:
         """KataGo's position branches: trajectories of one full search, cut off at its value."""
@@ -167,7 +193,7 @@ class Worker:
         ):
             ones = np.ones(len(states), np.int32)
             games = {"state": states, "age": ones * self._game.rules.max_moves, "may_cut": ones > 0}
-            source, _ = self._move(games | {"full_chance": ones, "cutoff": -ones}, rng)
+            source, _ = self._move(games | {"draw": 0.0 * ones, "full_chance": ones, "cutoff": -ones}, rng)
             steps.append(source)
             probability = REPEAT_PROBABILITY
         return steps
@@ -179,7 +205,10 @@ class Worker:
     def _counted(self, planes: np.ndarray) -> dict[str, np.ndarray]:
         self._stop_if_asked()
         self._evaluations += len(planes)
-        return self._predict(planes)
+        outputs = self._predict(planes)
+        if not (self.method.search or all(output.max() < np.inf for output in outputs.values())):
+            raise EvaluatorError(NOT_A_NUMBER)  # a search checks for itself
+        return outputs
 
     def _stop_if_asked(self) -> None:
         if self._should_stop():

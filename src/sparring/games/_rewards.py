@@ -1,0 +1,63 @@
+"""What a finished game is worth on each reward scale. Every scale lies within -1..1."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring._support.compiling import inlined, kernel
+from sparring._support.errors import InputError
+from sparring.games._calls import IS_OVER, RuleTable, margin, outcome
+from sparring.games._game import Game
+from sparring.settings._schema import RewardScale
+
+
+class Scale(NamedTuple):
+    """reward = outcome * (win + log_margin * log10(1 + |margin|)) + margin_weight * margin."""
+
+    win: float
+    log_margin: float
+    margin_weight: float
+    unit: float  # a reward of this size counts as one win when a search explores
+
+
+OUTCOME = Scale(1.0, 0.0, 0.0, 1.0)
+
+
+def scale_of(game: Game, name: RewardScale) -> Scale:
+    most = game.rules.max_margin
+    if name not in ("outcome", "margin", "shaped"):
+        raise InputError(f"the reward scale is outcome, margin or shaped, not {name!r}")
+    if name == "margin" and not most:
+        raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
+    if name == "margin":
+        return Scale(0.0, 0.0, 1 / most, game.rules.margin_unit / most)
+    if name == "shaped" and most:  # QZero's sign(score) * (5 + 2 log10(1 + |score|))
+        largest = 5 + 2 * math.log10(1 + most)
+        return Scale(5 / largest, 2 / largest, 0.0, 5 / largest)
+    return OUTCOME
+
+
+@inlined
+def reward(rules: RuleTable, state: np.ndarray, player: int, scale: Scale) -> float:
+    result = outcome(state, player)
+    if scale.win == 1:
+        return result
+    lead = margin(rules, state, player)
+    return result * (scale.win + scale.log_margin * math.log10(1 + abs(lead))) + scale.margin_weight * lead
+
+
+@kernel
+def _reward_all(
+    rules: RuleTable, states: np.ndarray, players: np.ndarray, scale: Scale, rewards: np.ndarray
+) -> None:
+    for row in range(len(states)):
+        if states[row, IS_OVER]:
+            rewards[row] = reward(rules, states[row], players[row], scale)
+
+
+def rewards(game: Game, states: np.ndarray, players: np.ndarray, scale: Scale) -> np.ndarray:
+    """(batch,) for `players`; 0 in an unfinished game."""
+    values = np.zeros(len(states), np.float32)
+    _reward_all(game._table, game._checked(states), np.array(players, np.int64), scale, values)
+    return values

@@ -1,0 +1,41 @@
+"""DQN with a falling epsilon and a target network: a baseline of KLENT's Appendix C."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparring.games import random_actions
+from sparring.methods._losses import ILLEGAL
+from sparring.methods._method import Columns, TargetRule, Turn
+from sparring.methods._q_learning import QLearning
+from sparring.networks import QReading
+from sparring.settings import Settings
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class Dqn(QLearning):
+    @classmethod
+    def target_rule(cls, settings: Settings) -> TargetRule:
+        return TargetRule(rate=1.0, every=settings.dqn.target_updates)
+
+    @property
+    def reading(self) -> QReading:
+        return QReading(temperature=self.settings.dqn.temperature * self.value_unit)
+
+    @property
+    def epsilon(self) -> float:
+        settings = self.settings.dqn
+        fallen = min(1.0, self.stage.progress / settings.epsilon_fraction)
+        return settings.first_epsilon + fallen * (settings.final_epsilon - settings.first_epsilon)
+
+    def act(self, turn: Turn) -> Columns:
+        legal = self.game.legal_masks(turn.states)
+        values = np.where(legal, self.predict(self.game.observations(turn.states))["action_values"], -np.inf)
+        explores = turn.rng.random(len(legal)) < self.epsilon
+        actions = np.where(explores, random_actions(legal, turn.rng), values.argmax(axis=1))
+        return {"action": actions, "estimate": values.max(axis=1).clip(-1, 1)}
+
+    def next_values(self, action_values: "Tensor", legal: "Tensor") -> "Tensor":
+        return action_values.masked_fill(~legal, ILLEGAL).amax(1)

@@ -1,0 +1,66 @@
+"""KLENT: KL and entropy regularised policy optimisation, with no search (Algorithm 1 of the paper)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparring.methods._losses import Forward, log_policy, played
+from sparring.methods._method import Columns, Method, Turn
+from sparring.methods._returns import action_returns
+from sparring.search import masked_softmax, sample_actions
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+def improved_policy(
+    action_values: np.ndarray, logits: np.ndarray, legal: np.ndarray, alpha: float, beta: float
+) -> np.ndarray:
+    """Equation 3: the policy that maximises E[Q] - beta KL(it || softmax(logits)) + alpha H(it).
+
+    All are (batch, actions). With alpha = beta = 0 it is greedy.
+    """
+    return masked_softmax((action_values + beta * np.maximum(logits, -1e9)) / (alpha + beta + 1e-12), legal)
+
+
+class Klent(Method):
+    heads = ("policy", "action_values")
+    action_columns = ("policy",)
+    on_policy = True
+
+    def act(self, turn: Turn) -> Columns:
+        settings, unit = self.settings.klent, self.value_unit
+        legal = self.game.legal_masks(turn.states)
+        outputs = self.predict(self.game.observations(turn.states))
+        action_values, logits = outputs["action_values"], outputs["policy"]
+        policy = improved_policy(action_values, logits, legal, settings.alpha * unit, settings.beta * unit)
+        log_new, log_old = np.log(policy + 1e-30), np.log(masked_softmax(logits, legal) + 1e-30)
+        return {
+            "action": sample_actions(policy, turn.rng),
+            "policy": policy.astype(np.float16),
+            "estimate": np.vecdot(policy, action_values).clip(-1, 1),  # equation 6
+            "entropy": -np.vecdot(policy, log_new),
+            "kl": np.vecdot(policy, log_new - log_old),
+        }
+
+    def targets(self, steps: Columns) -> Columns:
+        trace = self.settings.klent.trace
+        returns = action_returns(
+            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], trace
+        )
+        return {"return": returns} | {name: steps[name] for name in ("policy", "entropy", "kl")}
+
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
+        """Equation 7."""
+        outputs = network(batch["planes"])
+        among = batch["legal"] if self.settings.klent.mask_loss else batch["legal"] | True
+        policy_loss = -(batch["policy"] * log_policy(outputs["policy"], among)).sum(1).mean()
+        errors = (played(outputs["action_values"], batch["action"]) - batch["return"]) / self.value_unit
+        value_loss = errors.square().mean()
+        return {
+            "loss": policy_loss + self.settings.learning.value_weight * value_loss,
+            "policy_loss": policy_loss,
+            "value_loss": value_loss,
+            "entropy": batch["entropy"].mean(),
+            "kl": batch["kl"].mean(),
+        }

@@ -1,0 +1,21 @@
+"""Pieces that several methods' losses share."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Forward = Callable[["Tensor"], dict[str, "Tensor"]]
+"""Planes -> each head's output, with gradients."""
+
+ILLEGAL = -1e9  # finite, so that a probability of 0 times its logarithm is 0
+
+
+def log_policy(logits: "Tensor", legal: "Tensor") -> "Tensor":
+    return logits.masked_fill(~legal, ILLEGAL).log_softmax(1)
+
+
+def played(by_action: "Tensor", actions: "Tensor") -> "Tensor":
+    """(batch,) out of (batch, actions)."""
+    return by_action.gather(1, actions[:, None])[:, 0]

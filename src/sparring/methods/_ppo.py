@@ -1,0 +1,50 @@
+"""PPO with clipping and generalised advantage estimation: a baseline of KLENT's Appendix C."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparring.methods._losses import Forward, log_policy, played
+from sparring.methods._method import Columns, Method, Turn
+from sparring.methods._returns import action_returns
+from sparring.search import masked_softmax, sample_actions
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class Ppo(Method):
+    on_policy = True
+
+    def act(self, turn: Turn) -> Columns:
+        outputs = self.predict(self.game.observations(turn.states))
+        policy = masked_softmax(outputs["policy"], self.game.legal_masks(turn.states))
+        actions = sample_actions(policy, turn.rng)
+        chances = policy[np.arange(len(actions)), actions]
+        return {"action": actions, "log_chance": np.log(chances), "estimate": outputs["value"]}
+
+    def targets(self, steps: Columns) -> Columns:
+        """GAE's advantage is the action's lambda-return less the state's value."""
+        trace = self.settings.ppo.trace
+        returns = action_returns(
+            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], trace
+        )
+        advantages = (returns - steps["estimate"]) / self.value_unit
+        return {"return": returns, "advantage": advantages, "log_chance": steps["log_chance"]}
+
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
+        settings, outputs, advantages = self.settings.ppo, network(batch["planes"]), batch["advantage"]
+        log_chances = log_policy(outputs["policy"], batch["legal"])
+        ratios = (played(log_chances, batch["action"]) - batch["log_chance"]).exp()
+        clipped = ratios.clamp(1 - settings.clip, 1 + settings.clip)
+        policy_loss = -(ratios * advantages).minimum(clipped * advantages).mean()
+        value_loss = ((outputs["value"] - batch["return"]) / self.value_unit).square().mean()
+        entropy = -(log_chances.exp() * log_chances).sum(1).mean()
+        value_weight = self.settings.learning.value_weight
+        return {
+            "loss": policy_loss + value_weight * value_loss - settings.entropy_weight * entropy,
+            "policy_loss": policy_loss,
+            "value_loss": value_loss,
+            "entropy": entropy,
+            "clipped": (ratios != clipped).float().mean(),
+        }

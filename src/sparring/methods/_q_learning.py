@@ -1,0 +1,43 @@
+"""What QZero and DQN share: one Q network, fitted to a one-step backup from a target network."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparring.methods._losses import Forward, played
+from sparring.methods._method import Columns, Method
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_COLLAPSED = 1e-3  # of a win
+_GRACE_UPDATES = 200  # a new network gives one value everywhere
+
+
+class QLearning(Method):
+    heads = ("action_values",)
+
+    def targets(self, steps: Columns) -> Columns:
+        signs = np.where(steps["last"], 0, np.where(steps["same_mover"], 1, -1))
+        return {"reward": steps["reward"], "next_sign": signs.astype(np.int8)}
+
+    def next_values(self, action_values: "Tensor", legal: "Tensor") -> "Tensor":
+        """What the next states (batch,) are worth to the player who moves in them."""
+        raise NotImplementedError
+
+    def wanted(self, batch: dict[str, "Tensor"]) -> "Tensor":
+        onward = self.next_values(batch["next_action_values"], batch["next_legal"])
+        return self.reading.scale * batch["reward"] + batch["next_sign"] * onward
+
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
+        values = played(network(batch["planes"])["action_values"], batch["action"])
+        spread = values.detach().std(correction=0) / (self.reading.scale * self.value_unit)
+        return {"loss": (values - self.wanted(batch)).square().mean(), "q_spread": spread}
+
+    def concern(self, losses: dict[str, float]) -> str | None:
+        if self.stage.updates > _GRACE_UPDATES and losses["q_spread"] < _COLLAPSED:
+            return (
+                "The network's outputs have collapsed to one value, and seldom recover. "
+                "Start again with a lower learning.rate, or in QZero, more qzero.ignition_updates."
+            )
+        return None

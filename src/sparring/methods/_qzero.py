@@ -1,0 +1,78 @@
+"""QZero: soft Q-learning in self-play, with one network and no search (Algorithm 1 of the paper).
+
+Its action values and alpha are on the paper's scale, where a win is worth 5.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparring.games._symmetries import gathered
+from sparring.methods._losses import ILLEGAL
+from sparring.methods._method import Columns, TargetRule, Turn
+from sparring.methods._q_learning import QLearning
+from sparring.methods._returns import action_returns
+from sparring.networks import QReading
+from sparring.search import masked_softmax, sample_actions
+from sparring.settings import Settings
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+WIN = 5.0
+
+
+def soft_values(action_values: "Tensor", legal: "Tensor", alpha: float, *, entropy: bool = True) -> "Tensor":
+    """Line 13's y_v (batch,): the mean of Q - alpha log pi, with pi = softmax(Q / alpha) over legal moves.
+
+    Without `entropy` it is the mean of Q alone, as section 4 proposes.
+    """
+    logits = (action_values / alpha).masked_fill(~legal, ILLEGAL)
+    return alpha * logits.logsumexp(1) if entropy else (logits.softmax(1) * action_values).sum(1)
+
+
+class QZero(QLearning):
+    @classmethod
+    def target_rule(cls, settings: Settings) -> TargetRule:
+        return TargetRule(rate=1 - settings.qzero.polyak, every=1, plays=settings.qzero.play_target)
+
+    @property
+    def alpha(self) -> float:
+        """The present temperature, alpha_i."""
+        first, final = self.settings.qzero.alpha, self.settings.qzero.final_alpha
+        return first if final is None else first + self.stage.progress * (final - first)
+
+    @property
+    def reading(self) -> QReading:
+        return QReading(scale=WIN / self.value_unit, temperature=self.alpha)
+
+    def act(self, turn: Turn) -> Columns:
+        settings, legal = self.settings.qzero, self.game.legal_masks(turn.states)
+        action_values = self._action_values(turn)
+        alphas = self.alpha + turn.draws * (settings.alpha - self.alpha)  # uniform, one for each game
+        policy = masked_softmax(action_values / alphas[:, None], legal)
+        return {
+            "action": sample_actions(np.maximum(policy, settings.min_probability) * legal, turn.rng),
+            "estimate": (np.vecdot(policy, action_values) / self.reading.scale).clip(-1, 1),
+        }
+
+    def _action_values(self, turn: Turn) -> np.ndarray:
+        """The network's view of each position under a random symmetry, turned back."""
+        planes, tables = self.game.observations(turn.states), self.game._symmetry_tables
+        count = len(tables.planes) if self.settings.qzero.random_symmetry else 1
+        chosen = turn.rng.integers(count, size=len(planes))
+        images = gathered(planes.reshape(len(planes), -1), tables.planes, chosen).reshape(planes.shape)
+        return gathered(self.predict(images)["action_values"], tables.action_images, chosen)
+
+    def targets(self, steps: Columns) -> Columns:
+        signs = np.sign(steps["reward"])
+        outcomes = action_returns(signs, np.zeros(len(signs)), steps["same_mover"], steps["last"], 1.0)
+        return super().targets(steps) | {"outcome": outcomes.astype(np.int8)}
+
+    def next_values(self, action_values: "Tensor", legal: "Tensor") -> "Tensor":
+        return soft_values(action_values, legal, self.alpha, entropy=self.settings.qzero.entropy_in_backup)
+
+    def wanted(self, batch: dict[str, "Tensor"]) -> "Tensor":
+        if self.stage.updates < self.settings.qzero.ignition_updates:
+            return WIN * batch["outcome"]
+        return super().wanted(batch)

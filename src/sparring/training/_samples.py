@@ -1,0 +1,102 @@
+"""Samples packed for storage, and unpacked under a random symmetry."""
+
+import math
+
+import numpy as np
+
+from sparring._support.compiling import kernel
+from sparring.games import Game
+from sparring.games._symmetries import gathered
+from sparring.methods import Columns
+
+_TRUTH = np.array([False, True])
+
+
+class SampleCodec:
+    """Planes of two levels take one bit for each value, those of up to four take two, the rest sixteen."""
+
+    def __init__(self, game: Game, action_columns: tuple[str, ...], symmetries: bool) -> None:
+        self.action_columns = action_columns
+        self._game = game
+        self._levels = np.sort(np.array(game._planes.values, np.float32))
+        self._bits = _bits_per_value(game)
+        self._tables = game._symmetry_tables
+        self._symmetries = len(self._tables.planes) if symmetries else 1
+
+    def pack(self, steps: Columns, targets: Columns) -> Columns:
+        planes = self._game.observations(steps["state"]).reshape(len(steps["state"]), -1)
+        if self._bits == 1:
+            planes = np.packbits(planes != self._levels[0], axis=1, bitorder="little")
+        elif self._bits == 2:
+            codes = self._levels.searchsorted(planes).astype(np.uint8)
+            pairs = np.stack([codes & 1, codes >> 1], axis=2).reshape(len(planes), -1)
+            planes = np.packbits(pairs, axis=1, bitorder="little")
+        return {
+            "planes": planes.astype(np.float16) if self._bits == 16 else planes,
+            "legal": np.packbits(self._game.legal_masks(steps["state"]), axis=1, bitorder="little"),
+            "action": steps["action"].astype(np.int16),
+            **{name: _narrowed(column) for name, column in targets.items()},
+        }
+
+    def legal(self, packed: Columns) -> np.ndarray:
+        """(samples, actions) as they were played."""
+        return np.unpackbits(packed["legal"], 1, self._game.action_count, bitorder="little").view(bool)
+
+    def unpack(self, packed: Columns, rng: np.random.Generator) -> Columns:
+        tables, count = self._tables, len(packed["action"])
+        chosen = rng.integers(self._symmetries, size=count)
+        batch = {
+            name: column.astype(np.float32) if column.dtype.kind == "f" else column
+            for name, column in packed.items()
+        }
+        if self._bits == 16:
+            planes = gathered(batch["planes"], tables.planes, chosen)
+        else:
+            planes = _unpacked(packed["planes"], self._bits, self._levels, tables.planes, chosen)
+        return batch | {
+            "planes": planes.reshape(count, *self._game.planes_shape),
+            "legal": _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen),
+            "action": tables.action_images[chosen, packed["action"]].astype(np.int64),
+            **{name: gathered(batch[name], tables.actions, chosen) for name in self.action_columns},
+        }
+
+
+def sample_bytes(game: Game, action_columns: int) -> int:
+    """About what one packed sample takes, with this many targets that have a value for each action."""
+    bits = (
+        _bits_per_value(game) * math.prod(game.planes_shape) + (1 + 16 * action_columns) * game.action_count
+    )
+    return bits // 8 + 10
+
+
+def _bits_per_value(game: Game) -> int:
+    levels = len(game._planes.values)
+    return 1 if 0 < levels <= 2 else 2 if 0 < levels <= 4 else 16
+
+
+def _narrowed(column: np.ndarray) -> np.ndarray:
+    return column.astype(np.float32) if column.dtype == np.float64 else column
+
+
+def _unpacked(
+    packed: np.ndarray, bits: int, levels: np.ndarray, sources: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    values = np.empty((len(packed), sources.shape[1]), levels.dtype)
+    _unpack(np.ascontiguousarray(packed), bits, levels, sources, chosen, values)
+    return values
+
+
+@kernel
+def _unpack(
+    packed: np.ndarray,
+    bits: int,
+    levels: np.ndarray,
+    sources: np.ndarray,
+    chosen: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(out)):
+        row_bytes, row_sources = packed[row], sources[chosen[row]]
+        for index in range(out.shape[1]):
+            place = row_sources[index] * bits
+            out[row, index] = levels[np.uint8(row_bytes[np.uint32(place >> 3)] >> (place & 7) & 2 * bits - 1)]
