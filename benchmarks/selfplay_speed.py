@@ -1,11 +1,10 @@
 """How busy self-play keeps the network, and what keeping an archive costs, with Connect 4's recipe."""
 
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from _shared import header, rate, row
+from _shared import Stopwatch, header, rate, row
 
 import sparring
 from sparring.networks._agent import load_agent
@@ -27,24 +26,6 @@ def backend_alone(run):
             return rate(lambda: list(pool.map(backend, [planes] * calls)), calls * size, seconds=1)
 
     return max(speed(size) for size in (32, 128, 512))
-
-
-class Stopwatch:
-    """Adds up the processor time that threads spend in some methods."""
-
-    def __init__(self, *methods):
-        self.seconds = 0.0
-        for owner, name in methods:
-            setattr(owner, name, self._timed(getattr(owner, name)))
-
-    def _timed(self, method):
-        def timed(*arguments):
-            began = time.thread_time()
-            result = method(*arguments)
-            self.seconds += time.thread_time() - began
-            return result
-
-        return timed
 
 
 def train(folder, kind, iterations):
@@ -69,7 +50,7 @@ if __name__ == "__main__":
         )
         header("Archive", "Adding, collecting and sampling, of training's time")
         for kind in ("geve", "gevc", "gesr", "gesc"):
-            watch.seconds = 0.0
+            watch.laps.clear()
             _, lines = train(f"{scratch}/{kind}", kind, 8)
             seconds = sum(line["selfplay_seconds"] + line["learning_seconds"] for line in lines)
-            row(kind, f"{watch.seconds / seconds:.2%}")
+            row(kind, f"{sum(watch.laps) / seconds:.2%}")

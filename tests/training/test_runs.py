@@ -139,7 +139,7 @@ def test_a_killed_process_resumes_exactly(tmp_path, number, method):
     with (tmp_path / "run/metrics.jsonl").open("a") as file:
         file.write('{"cut short')
     assert sparring.resume(tmp_path / "run").iterations == 40
-    assert_same_run(tmp_path / "run", train_tiny(tmp_path / "unbroken", iterations=40).folder)
+    assert_same_run(tmp_path / "run", train_tiny(tmp_path / "unbroken", changes=changes, iterations=40).folder)
     assert len(list((tmp_path / "run/agents").iterdir())) == 20
 
 

@@ -7,6 +7,7 @@ from scipy import stats
 
 import sparring
 from sparring import load_game
+from sparring.games._rewards import OUTCOME
 from sparring.methods import Method
 from sparring.methods._method import METHODS
 from sparring.settings._layers import build_settings
@@ -101,7 +102,7 @@ def test_no_finished_state_is_archived_and_games_start_from_the_archive(kind, me
         "search.simulations": 30,
         "starts.archive_lane_share": 0.25,
     }
-    steps, results, archive = play(changes, load_game("connect4:width=4,height=4"))
+    steps, results, archive = play(changes, load_game("connect4:width=4,height=4"), iterations=12)
     game = archive._game
     archived = np.concatenate([result.for_archive for result in results])
     assert len(archived) > 500 and not game.is_over(archived).any()
@@ -166,7 +167,7 @@ def test_a_game_branch_takes_the_best_candidate_for_the_player_who_branches():
         return np.zeros(legal.shape), -planes[:, 1, :, 1].max(axis=1)
 
     games = {"state": game.start_states(4000), "last": np.ones(4000, bool), "age": np.zeros(4000, np.int32)}
-    branches = Branching(game, evaluator, 0).game_branches(games, rng())
+    branches = Branching(game, evaluator, OUTCOME).game_branches(games, rng())
     assert len(branches["age"]) == pytest.approx(0.05 * 4000, rel=0.2) and set(branches["age"]) == {1}
     assert (branches["state"] == game.position("2").state).all()
 
@@ -188,7 +189,7 @@ def test_a_position_branch_is_one_searched_sample_of_another_move():
     assert np.array_equal(steps["reward"][unfinished], steps["estimate"][unfinished])
     assert sum(result.games for result in results) == steps["last"][~side].sum()
 
-    branching = Branching(CONNECT4, random_evaluator(CONNECT4), 0)
+    branching = Branching(CONNECT4, random_evaluator(CONNECT4), OUTCOME)
     states = branching.side_positions(CONNECT4.start_states(500), np.full(500, 3), 1.0, rng())
     assert set(map(bytes, states)) == {bytes(CONNECT4.position(move).state) for move in "123567"}
 

@@ -22,7 +22,7 @@ _SHARED: Layer = {
     "starts.initial_probability": 0.2,
     "starts.random_moves": 2.0,
     "learning.optimizer": "muon",
-    "learning.rate": 0.006,
+    "learning.rate": 0.012,
     "learning.warmup_steps": 20,
     "learning.weight_decay": 0.02,
 }
@@ -52,17 +52,30 @@ _BY_METHOD: dict[str, Layer] = {
         "search.value_scale": 0.5,
         "selfplay.sampled_moves": 0,  # its move is a sample already
     },
-    "klent": {"network.bounded_q": True, "selfplay.unfinished": "bootstrap"},
-    "ppo": {"selfplay.unfinished": "bootstrap", "ppo.entropy_weight": 0.02},
+    "klent": {
+        "network.bounded_q": True,
+        "selfplay.unfinished": "bootstrap",
+        "klent.alpha": 0.12,
+        "klent.beta": 0.3,
+    },
+    "ppo": {"selfplay.unfinished": "bootstrap", "ppo.entropy_weight": 0.04, "ppo.trace": 0.95},
     "qzero": {
         "reward": "shaped",
-        "qzero.alpha": 0.3,
+        "qzero.alpha": 0.5,
+        "qzero.final_alpha": 0.15,
         "qzero.polyak": 0.9,
-        "qzero.ignition_updates": 150,
+        "qzero.ignition_updates": 50,
         "learning.replay_on_disk": True,
         "history.every": 50,
     },
-    "dqn": {"network.bounded_q": True, "dqn.target_updates": 10, "dqn.final_epsilon": 0.1},
+    "dqn": {
+        "network.bounded_q": True,
+        "learning.rate": 0.006,
+        "learning.replay_window": 0.1,
+        "dqn.target_updates": 10,
+        "dqn.final_epsilon": 0.1,
+        "dqn.epsilon_fraction": 0.5,
+    },
 }
 
 
