@@ -12,7 +12,7 @@ import sparring
 GAMES = 400
 METHODS = ("klent", "qzero", "ppo", "dqn")
 RUNS = [(game, method, 5) for game in ("connect4", "othello:size=6") for method in METHODS]
-RUNS += [("go:size=7", method, 20) for method in METHODS[:2]]
+RUNS += [("go:size=7", method, 10) for method in METHODS[:2]]
 
 
 def measure(game, method, minutes, out):

@@ -104,7 +104,7 @@ def _sized(game: Game, workers: int, searches: bool, action_columns: int) -> Lay
     # Games of points seldom end by surprise, and plain Python is too slow to try every move.
     looks_ahead = not rules.max_margin and game._is_compiled
     return {
-        "network.blocks": 4 if large else 3,
+        "network.blocks": 4 if large else 3 if cells > 42 else 2,
         "network.channels": 32,
         "network.pooled_blocks": int(large),
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
