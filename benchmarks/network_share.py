@@ -1,11 +1,12 @@
-"""The share of all cores' time that methods without search spend outside the network's passes.
+"""The share of time that methods without search spend outside the network's forward and backward passes.
 
-Idle cores count as outside, and so does the optimiser. The loss is part of the forward pass.
+The loss counts as part of the passes, and the optimiser does not.
 """
 
 import tempfile
 import time
 
+import numpy as np
 from _shared import Stopwatch, header, row
 
 import sparring
@@ -15,26 +16,25 @@ from sparring.networks._onnx import OnnxBackend
 from sparring.training._learner import Learner
 
 METHODS = ("klent", "qzero", "ppo", "dqn")
-WARM_UP, TIMED = 12, 20  # iterations
+WARM_UP, TIMED = 6, 6  # iterations
 
 
-def outside_share(game, method, watch):
+def outside_shares(game, method, watch):
+    """Of the processor time used, and of all the cores' time, in which an idle core counts as outside."""
     marks = []
+
+    def mark(_):
+        marks.append((sum(watch.laps), time.process_time(), core_count() * time.perf_counter()))
+
     with tempfile.TemporaryDirectory() as scratch:
-        sparring.train(
-            game,
-            method=method,
-            iterations=WARM_UP + TIMED,
-            out=scratch,
-            settings={"ladder.share": 0},
-            on_iteration=lambda _: marks.append((time.perf_counter(), sum(watch.laps))),
-        )
-    (began, before), (ended, after) = marks[WARM_UP - 1], marks[-1]
-    return 1 - (after - before) / (core_count() * (ended - began))
+        settings = {"ladder.share": 0, "iterations": WARM_UP + TIMED}
+        sparring.train(game, method=method, out=scratch, settings=settings, on_iteration=mark)
+    in_network, used, available = np.subtract(marks[-1], marks[WARM_UP - 1])
+    return f"{1 - in_network / used:.0%} ({1 - in_network / available:.0%})"
 
 
 if __name__ == "__main__":
     watch = Stopwatch((TorchBackend, "__call__"), (OnnxBackend, "__call__"), (Learner, "_gradients"))
     header("Game", *METHODS)
     for game in ("connect4", "othello:size=6", "go:size=7"):
-        row(game, *(f"{outside_share(game, method, watch):.1%}" for method in METHODS))
+        row(game, *(outside_shares(game, method, watch) for method in METHODS))

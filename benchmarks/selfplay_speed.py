@@ -40,7 +40,7 @@ def train(folder, kind, iterations):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         train(f"{scratch}/compile", "gesc", 1)
-        run, lines = train(f"{scratch}/busy", "gevc", 30)
+        run, lines = train(f"{scratch}/busy", "gevc", 12)
         in_play, alone = np.median([line["evaluations_per_second"] for line in lines]), backend_alone(run)
         header("In self-play", "The back end alone", "Share")
         row(f"{in_play:,.0f}", f"{alone:,.0f}", f"{in_play / alone:.0%}")
@@ -51,6 +51,6 @@ if __name__ == "__main__":
         header("Archive", "Adding, collecting and sampling, of training's time")
         for kind in ("geve", "gevc", "gesr", "gesc"):
             watch.laps.clear()
-            _, lines = train(f"{scratch}/{kind}", kind, 8)
+            _, lines = train(f"{scratch}/{kind}", kind, 5)
             seconds = sum(line["selfplay_seconds"] + line["learning_seconds"] for line in lines)
             row(kind, f"{sum(watch.laps) / seconds:.2%}")
