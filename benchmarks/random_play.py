@@ -1,6 +1,6 @@
 """Random-play steps a second, each with its mask and observation, beside Pgx and OpenSpiel.
 
-Ours runs on one thread, with the KLENT planes where Pgx has the game: the same shapes as Pgx's.
+Ours runs on one thread. Beside Pgx it gives Pgx's planes, and beside OpenSpiel's Go, that game's.
 """
 
 import random
@@ -80,9 +80,17 @@ def with_openspiel(name):
 
 
 if __name__ == "__main__":
-    header("Game", "Sparring", "Pgx", "OpenSpiel", "Ratio to the faster")
+    header("Game", "Beside Pgx", "Beside OpenSpiel")
     for spec, in_pgx, in_openspiel in GAMES:
-        speed = ours(spec, "klent" if in_pgx else "default")
-        peers = (in_pgx and with_pgx(in_pgx), in_openspiel and with_openspiel(in_openspiel))
-        shown = (f"{peer:,.0f}" if peer else "" for peer in peers)
-        row(spec, f"{speed:,.0f}", *shown, f"{speed / max(filter(None, peers)):.1f}x")
+        planes = "go-exploit" if spec.partition(":")[0] == "go" else "default"
+        pairs = (
+            in_pgx and (ours(spec, "klent"), with_pgx(in_pgx)),
+            in_openspiel and (ours(spec, planes), with_openspiel(in_openspiel)),
+        )
+        row(
+            spec,
+            *(
+                "{:,.0f} / {:,.0f} = {:.1f}x".format(*pair, pair[0] / pair[1]) if pair else ""
+                for pair in pairs
+            ),
+        )

@@ -11,8 +11,9 @@ import sparring
 
 GAMES = 400
 METHODS = ("klent", "qzero", "ppo", "dqn")
-RUNS = [(game, method, 5) for game in ("connect4", "othello:size=6") for method in METHODS]
-RUNS += [("go:size=7", method, 10) for method in METHODS[:2]]
+RUNS = [("othello:size=6", method, 5) for method in METHODS]  # with the minutes of each
+RUNS += [("connect4", method, 2.5) for method in METHODS]
+RUNS += [("go:size=7", method, 3) for method in METHODS[:2]]
 
 
 def measure(game, method, minutes, out):
@@ -27,9 +28,8 @@ def measure(game, method, minutes, out):
         return f"{result.score:.1%} ± {50 * (result.interval[1] - result.interval[0]):.1f}"
 
     cells = [score("simulations=0", opponent) for opponent in ("random", "uct:simulations=100")]
-    if method in METHODS[:2]:
-        cells.append(score("simulations=32,unvisited=network", f"{folder}:simulations=32", GAMES // 2))
-    return game, method, minutes, *cells
+    from_q = ("simulations=32,unvisited=network", f"{folder}:simulations=32", GAMES // 2)
+    return game, method, minutes, *cells, score(*from_q) if method in METHODS[:2] else ""
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ SMALL = {
     "learning": {"optimizer": "muon", "rate": 0.006, "batch_size": 128, "reuse": 2, "replay_size": 16_384},
     "ladder.share": 0,
     "checkpoint_seconds": 0,
-    "kept_agents": 6,
+    "kept_agents": 5,
 }
 BRANCHES = {"starts.game_branches": True, "starts.position_branches": True}
 THREE_K = BRANCHES | {"selfplay.full_search_probability": 0.25, "search.forced_playouts": 2}
@@ -63,7 +63,7 @@ def measure(variant, seed, arguments):
         if files
     }
     for multiple in MULTIPLES:
-        games = 8 if multiple == 1000 else 40
+        games = 4 if multiple == 1000 else 24
         measures[f"AUC % {multiple}x"] = (
             100 * win_rates(folder, multiple, games=games, window=len(lines) // 4).mean
         )
@@ -80,7 +80,7 @@ def measure(variant, seed, arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--positions", type=Path, default=Path(__file__).parents[2] / "shared/data/connect4")
-    parser.add_argument("--evaluations", type=int, default=1_000_000)
+    parser.add_argument("--evaluations", type=int, default=600_000)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--out", type=Path, default=Path("runs/search-control"))

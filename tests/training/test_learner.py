@@ -40,3 +40,16 @@ def test_muon_approaches_the_polar_factor(shape):
     left, _, right = torch.linalg.svd(matrices, full_matrices=False)
     along = left.mT @ _orthogonalised(matrices) @ right.mT
     assert (along - torch.eye(8)).abs().max() < 0.35
+
+
+@pytest.mark.parametrize(("optimizer", "share"), [("muon", 0.25), ("adamw", 1.0)])
+def test_only_muon_slows_the_heads(optimizer, share):
+    game = load_game("connect4")
+    changes = {"learning.optimizer": optimizer, "learning.head_rate_fraction": 0.25}
+    settings, states = build_settings(tiny_settings(changes)), random_states(game, 8, 3)
+    batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
+    batch |= {"value": np.ones(8, "f"), "policy": np.eye(7, dtype="f")[[0] * 8]}
+    network = build_network(game, AlphaZero.heads, settings.network)
+    Learner(network, None, AlphaZero(game, settings, None), None, 1).update(batch, 0.01, 0)
+    # It began at zero, and Adam's first step is as long as its rate.
+    assert network.heads["policy"][-1].bias[0].item() == pytest.approx(0.01 * share, rel=1e-3)

@@ -139,7 +139,9 @@ def test_a_killed_process_resumes_exactly(tmp_path, number, method):
     with (tmp_path / "run/metrics.jsonl").open("a") as file:
         file.write('{"cut short')
     assert sparring.resume(tmp_path / "run").iterations == 40
-    assert_same_run(tmp_path / "run", train_tiny(tmp_path / "unbroken", changes=changes, iterations=40).folder)
+    assert_same_run(
+        tmp_path / "run", train_tiny(tmp_path / "unbroken", changes=changes, iterations=40).folder
+    )
     assert len(list((tmp_path / "run/agents").iterdir())) == 20
 
 
@@ -191,8 +193,9 @@ def test_resume_adds_to_the_budget_and_refuses_a_changed_shape(run_copy):
         sparring.resume(run_copy, iterations=1)
 
 
-def test_a_version_1_run_folder_resumes(tmp_path):
-    folder = shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
+@pytest.mark.parametrize("name", ["run-v1", "run-v1-qzero"])  # the second has replay on disk, and a history
+def test_a_version_1_run_folder_resumes(tmp_path, name):
+    folder = shutil.copytree(FIXTURES / name, tmp_path / "run")
     before = metrics(folder)
     run = sparring.resume(folder, iterations=1)
     assert metrics(folder)[:-1] == before and run.iterations == len(before) + 1

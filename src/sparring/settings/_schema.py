@@ -128,6 +128,7 @@ class LadderSettings(Section):
 class LearningSettings(Section):
     optimizer: Literal["adamw", "adam", "sgd", "muon"] = setting("adamw", "`muon` leaves the heads to AdamW")
     rate: Positive = setting(0.002, "the peak learning rate", None, 1e12)
+    head_rate_fraction: Positive = setting(1.0, "`muon`: the heads' and biases' share of the rate", None, 1)
     final_rate_fraction: float = setting(0.02, "what is left of the rate when the budget ends", 0, 1)
     decay_fraction: float = setting(1.0, "the last part of the budget, over which the rate falls", 0.001, 1)
     warmup_steps: int = setting(0, "updates over which the rate first rises", 0)

@@ -62,7 +62,7 @@ class Learner:
             parameter.grad = sum(others, first)
         for optimizer in self._optimizers:
             for group in optimizer.param_groups:
-                group["lr"] = rate
+                group["lr"] = rate * group.get("fraction", 1.0)
             optimizer.step()
         if self._target and self._rule and (self._method.stage.updates + 1) % self._rule.every == 0:
             get_ema_multi_avg_fn(1 - self._rule.rate)(_numbers(self._target), _numbers(self.network), None)

@@ -28,7 +28,9 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     if settings.optimizer == "sgd":
         return [torch.optim.SGD(groups, settings.rate, momentum=0.9, foreach=True)]
     adam = torch.optim.Adam if settings.optimizer == "adam" else torch.optim.AdamW
-    return [*optimizers, adam(groups, settings.rate, fused=True)]
+    # At the rate that suits Muon, Adam's steps switch units off for good.
+    fraction = settings.head_rate_fraction if optimizers else 1.0
+    return [*optimizers, adam([group | {"fraction": fraction} for group in groups], settings.rate, fused=True)]
 
 
 class Muon(torch.optim.Optimizer):

@@ -23,6 +23,7 @@ _SHARED: Layer = {
     "starts.random_moves": 2.0,
     "learning.optimizer": "muon",
     "learning.rate": 0.012,
+    "learning.head_rate_fraction": 0.25,
     "learning.warmup_steps": 20,
     "learning.weight_decay": 0.02,
 }
@@ -77,6 +78,10 @@ _BY_METHOD: dict[str, Layer] = {
         "dqn.epsilon_fraction": 0.5,
     },
 }
+_BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
+    # Its moves differ little in value, so the usual alpha would leave the policy nearly uniform.
+    ("othello", "klent"): {"klent.alpha": 0.04, "klent.beta": 0.1},
+}
 
 
 def recipe(game: Game, method: str | None, workers: int) -> Layer:
@@ -84,7 +89,8 @@ def recipe(game: Game, method: str | None, workers: int) -> Layer:
     searches = METHODS[method].search_kind is not None
     family = _WITH_SEARCH if searches else _WITHOUT_SEARCH
     sized = _sized(game, workers, searches, len(METHODS[method].action_columns))
-    return {"method": method} | _SHARED | family | sized | _BY_METHOD.get(method, {})
+    tuned = _BY_METHOD.get(method, {}) | _BY_GAME_AND_METHOD.get((game.name, method), {})
+    return {"method": method} | _SHARED | family | sized | tuned
 
 
 def recipe_planes(game: Game, method: str) -> str:
