@@ -30,7 +30,8 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     adam = torch.optim.Adam if settings.optimizer == "adam" else torch.optim.AdamW
     # At the rate that suits Muon, Adam's steps switch units off for good.
     fraction = settings.head_rate_fraction if optimizers else 1.0
-    return [*optimizers, adam([group | {"fraction": fraction} for group in groups], settings.rate, fused=True)]
+    groups = [group | {"fraction": fraction} for group in groups]
+    return [*optimizers, adam(groups, settings.rate, fused=True)]
 
 
 class Muon(torch.optim.Optimizer):
