@@ -239,3 +239,9 @@ def test_an_openspiel_game_trains_and_plays(tmp_path):
 def test_other_openspiel_games_are_refused(cli, name, reason):
     pytest.importorskip("pyspiel")
     assert reason in cli("check", f"openspiel:{name}").refusal()
+
+
+def test_a_game_file_in_utf_16_is_explained(tmp_path):
+    (tmp_path / "nim.py").write_text(NIM, encoding="utf-16")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_game(tmp_path / "nim.py")

@@ -143,6 +143,8 @@ def _rules_in_file(file: Path) -> type[Rules]:
         source = file.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the game file {file}: {error.strerror}") from None
+    if b"\0" in source:
+        raise InputError(f"{file} is UTF-16 or not text, which Python cannot run; save it as UTF-8")
     if (file, source) not in _file_rules:
         module = _run_file(file, source)
         found = {

@@ -30,7 +30,7 @@ def read_position_set(path: Path, game: Game) -> PositionSet:
     states, best = [], []
     try:
         for row in rows:
-            if not any(cell.strip() for cell in row) or _names(row) == header or row[0].startswith("#"):
+            if not any(cell.strip() for cell in row) or _names(row) == header or _is_comment(row):
                 continue
             position, actions = _read_row(game, header, row)
             states.append(position.state)
@@ -44,6 +44,12 @@ def read_position_set(path: Path, game: Game) -> PositionSet:
 
 def _names(row: list[str]) -> list[str]:
     return [cell.strip().lower() for cell in row]
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's error, such as #VALUE!, begins as a comment does. It stands beside other cells."""
+    is_error = re.fullmatch(r"#[#A-ZÄÖÜ/0]+[!?]?", row[0].strip()) and any(map(str.strip, row[1:]))
+    return row[0].startswith("#") and not is_error
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
