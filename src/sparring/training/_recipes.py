@@ -78,6 +78,9 @@ _BY_METHOD: dict[str, Layer] = {
         "dqn.epsilon_fraction": 0.5,
     },
 }
+_BY_GAME: dict[str, Layer] = {
+    "othello": {"network.value_head": "dense"},  # it beat the pooled head here, and lost in Go and Gomoku
+}
 _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
     # Its moves differ little in value, so the usual alpha would leave the policy nearly uniform.
     ("othello", "klent"): {"klent.alpha": 0.04, "klent.beta": 0.1},
@@ -90,7 +93,7 @@ def recipe(game: Game, method: str | None, workers: int) -> Layer:
     family = _WITH_SEARCH if searches else _WITHOUT_SEARCH
     sized = _sized(game, workers, searches, len(METHODS[method].action_columns))
     tuned = _BY_METHOD.get(method, {}) | _BY_GAME_AND_METHOD.get((game.name, method), {})
-    return {"method": method} | _SHARED | family | sized | tuned
+    return {"method": method} | _SHARED | family | sized | _BY_GAME.get(game.name, {}) | tuned
 
 
 def recipe_planes(game: Game, method: str) -> str:
