@@ -15,7 +15,7 @@ def read(tmp_path, text, encoding="utf-8", game="connect4"):
     ("text", "encoding"),
     [
         ("position,best\n4453,2 6\n,4\n", "utf-8"),
-        ("position,best\n# wins, and draws\n4453,2 6\n#TODO\n,4\n", "utf-8"),
+        ("position,best\n# wins, and draws\n4453,2 6\n#TODO\n#44,3\n,4\n", "utf-8"),
         ("Position;BEST\r\n4453;2 6\r\n;;\r\n;4", "utf-8-sig"),
         ("position\tbest\r4453\t2  6\r\r\t4\r", "utf-16"),
         ("Übungen, 2. Teil\n\nsep=;\nnote;best;position\né;2,6;4 4 5 3\n;4;\n", "cp1252"),
@@ -44,6 +44,7 @@ def test_a_set_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("position,best\n2.25258E+36,6\n", "spreadsheet has rounded"),
         ("position,best\n44,3\n#VALUE!,6\n", "line 3: move 1: illegal move '#VALUE!'"),
         ("position,best\n44,3\n#N/A,6\n", "line 3: move 1: illegal move '#N/A'"),
+        ("position,best\n44,3\n#¡VALOR!,6\n", "line 3: move 1: illegal move"),
         ("position,best\n1212121,6\n", "the game is over"),
     ],
 )

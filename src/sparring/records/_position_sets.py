@@ -48,8 +48,9 @@ def _names(row: list[str]) -> list[str]:
 
 def _is_comment(row: list[str]) -> bool:
     """A spreadsheet's error, such as #VALUE!, begins as a comment does. It stands beside other cells."""
-    is_error = re.fullmatch(r"#[#A-ZÄÖÜ/0]+[!?]?", row[0].strip()) and any(map(str.strip, row[1:]))
-    return row[0].startswith("#") and not is_error
+    first = row[0].strip()
+    is_error = re.fullmatch(r"#[^\s1-9]+", first) and first == first.upper()  # capitals, in any language
+    return row[0].startswith("#") and not (is_error and any(map(str.strip, row[1:])))
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
