@@ -79,18 +79,16 @@ def with_openspiel(name):
     return rate(play, 2000, seconds=1)
 
 
+def compared(own, peer):
+    return f"{own:,.0f} / {peer:,.0f} = {own / peer:.1f}x"
+
+
 if __name__ == "__main__":
     header("Game", "Beside Pgx", "Beside OpenSpiel")
     for spec, in_pgx, in_openspiel in GAMES:
         planes = "go-exploit" if spec.partition(":")[0] == "go" else "default"
-        pairs = (
-            in_pgx and (ours(spec, "klent"), with_pgx(in_pgx)),
-            in_openspiel and (ours(spec, planes), with_openspiel(in_openspiel)),
-        )
         row(
             spec,
-            *(
-                "{:,.0f} / {:,.0f} = {:.1f}x".format(*pair, pair[0] / pair[1]) if pair else ""
-                for pair in pairs
-            ),
+            compared(ours(spec, "klent"), with_pgx(in_pgx)) if in_pgx else "",
+            compared(ours(spec, planes), with_openspiel(in_openspiel)) if in_openspiel else "",
         )
