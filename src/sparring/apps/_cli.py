@@ -42,7 +42,7 @@ def _top(
 
 @app.command()
 def train(
-    games: Annotated[list[str] | None, Argument(metavar="GAME", help=_GAME_HELP)] = None,
+    games: Annotated[list[str] | None, Argument(metavar="GAME...", help=_GAME_HELP)] = None,
     method: Annotated[
         str | None, Option(help="alphazero, gumbel (default), rmcts, klent, qzero, ppo or dqn.")
     ] = None,
@@ -56,13 +56,14 @@ def train(
     seed: Annotated[int | None, Option(help="The source of all randomness. Default: 0.")] = None,
     out: Annotated[Path | None, Option(help="A new run folder. Default: runs/GAME.")] = None,
     from_: Annotated[
-        Path | None, Option("--from", metavar="AGENT", help="Start from this agent's weights.")
+        Path | None,
+        Option("--from", metavar="AGENT", help="Start from its weights, also on a new size or game."),
     ] = None,
     device: Device = None,
     workers: Annotated[int | None, Option(help="Threads. Default: one for each core.")] = None,
     json: Json = False,
 ) -> None:
-    """Train an agent by self-play."""
+    """Train an agent by self-play, on one game or on several."""
     from sparring.apps._progress import watch_training
     from sparring.settings._layers import parse_assignments
 

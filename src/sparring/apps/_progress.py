@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Column
 
-from sparring.apps._output import show
+from sparring.apps._output import printable, show
 from sparring.games import load_game
 from sparring.games._loading import shortest_spec
 from sparring.training import Run, TrainingInterrupted
@@ -55,8 +55,9 @@ class _Display:
         line = f"{clock}  {metrics['games']:,} games  {metrics['evaluations']:,} evaluations"
         line += f"  loss {metrics['loss']:.3f}" if "loss" in metrics else ""
         for rating in metrics.get("ratings", ()):
+            where = f" in {printable(rating['game'])}" if "by_game" in metrics else ""
             self._console.print(
-                f"{clock}  scores {rating['score']:.0%} against {rating['opponent']}", soft_wrap=True
+                f"{clock}  scores {rating['score']:.0%} against {rating['opponent']}{where}", soft_wrap=True
             )
         if self._console.is_terminal:
             self._bar.update(self._task, completed=metrics["progress"], description=line)

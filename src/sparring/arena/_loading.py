@@ -69,16 +69,16 @@ def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None,
     options = parse_options(options_text, _AGENT_OPTIONS, "agent")
     manner = _take_manner(options, fewest_simulations=0)
     game = game or load_game(agent.game_spec())
-    view = agent.view_of(game)
+    view, learnt = agent.view_of(game), agent.learnt(game)
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
         raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
-    make_search = agent_searches(agent.description.search, agent.description.reward, view, options)
+    make_search = agent_searches(learnt.search, learnt.reward, view, options)
 
     from sparring.networks._inference import pick_backend
 
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
-    evaluator = as_evaluator(backend, agent.description.q_reading)
-    scale = scale_of(game, agent.description.reward)
+    evaluator = as_evaluator(backend, learnt.q_reading)
+    scale = scale_of(game, learnt.reward)
     return Player(text, game, lambda alone: make_search(evaluator, alone), scale=scale, seed=seed, **manner)
 
 

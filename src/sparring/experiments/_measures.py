@@ -16,6 +16,7 @@ from sparring.networks._agent import load_agent
 from sparring.networks._evaluator import as_evaluator
 from sparring.networks._inference import pick_backend
 from sparring.search._bare import BareEvaluator
+from sparring.settings._layers import settings_for
 from sparring.training._folder import RunFolder
 
 
@@ -52,6 +53,7 @@ def win_rates(
     settings, agents = folder.read_settings(), folder.past_agents()
     if not agents:
         raise InputError(f"{run} has no checkpoint yet")
+    settings = settings_for(settings, load_game(game or load_agent(folder.path).game_spec()).spec)
     simulations, search = (
         settings.search.simulations,
         {"gumbel": "gumbel", "rmcts": "rmcts"}.get(settings.method, "puct"),
@@ -92,6 +94,7 @@ def value_losses(
     require_range("the number of search states", search_states, 1, 1_000_000)
     settings, agent = RunFolder(Path(run)).read_settings(), load_agent(Path(run))
     view = agent.view_of(load_game(game or agent.game_spec()))
+    settings = settings_for(settings, view.spec)
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
     method, rng = METHODS[settings.method](view, settings, backend), np.random.default_rng(seed)
     search = method.search

@@ -22,6 +22,7 @@ class Go(StoneRules):
     name = "go"
     plane_count = 10
     board_symmetries = SQUARE
+    _lenient_options = ("komi", "ko")
     _logs_moves = True
 
     def __init__(self, size: int = 9, komi: float = 7.5, ko: str = "positional") -> None:

@@ -1,5 +1,6 @@
 """What a stored agent or run remembers of its game, to notice another game or changed rules."""
 
+import contextlib
 import hashlib
 import logging
 
@@ -10,7 +11,7 @@ from sparring._support.errors import InputError
 from sparring._support.specs import format_spec
 from sparring.games._batch import pick_all
 from sparring.games._game import Game
-from sparring.games._loading import GAMES
+from sparring.games._loading import GAMES, with_options
 
 _log = logging.getLogger("sparring")
 
@@ -24,6 +25,14 @@ class GameIdentity(BaseModel):
     # Only for a game that is not built in, since its author may forget to raise the version.
     behaviour: str | None = None
     source: str | None = None
+
+    @property
+    def spec(self) -> str:
+        return format_spec(self.name, self.options)
+
+    def changed_options(self, game: Game) -> list[str]:
+        # An option that the stored game does not name came later, and its default keeps the old rules.
+        return [key for key, value in self.options.items() if game.options.get(key) != value]
 
 
 def identify(game: Game) -> GameIdentity:
@@ -40,13 +49,8 @@ def identify(game: Game) -> GameIdentity:
 
 def require_same_game(stored: GameIdentity, game: Game, planes: str, owner: str) -> Game:
     """`game` with these planes, if it is the one that `owner` was trained on."""
-    # An option that the stored game does not name came later, and its default keeps the old rules.
-    if stored.name != game.name or any(
-        game.options.get(key) != value for key, value in stored.options.items()
-    ):
-        raise InputError(
-            f"{owner} was trained on {format_spec(stored.name, stored.options)}, not on {game.spec}"
-        )
+    if stored.name != game.name or stored.changed_options(game):
+        raise InputError(f"{owner} was trained on {stored.spec}, not on {game.spec}")
     game = game.with_planes(planes)
     present = identify(game)
     if stored.version != present.version:
@@ -63,13 +67,30 @@ def require_same_game(stored: GameIdentity, game: Game, planes: str, owner: str)
     return game
 
 
+def is_variant(stored: GameIdentity, game: Game) -> bool:
+    """Whether `game` is the stored one, perhaps on another board or, in Go, with another komi or ko rule."""
+    if stored.name != game.name or not stored.options.keys() <= game.options.keys():
+        return False
+    changed = set(stored.changed_options(game)) - set(game.rules._lenient_options)
+    return all(_sets_size(key, stored, game) for key in changed)
+
+
+def _sets_size(key: str, stored: GameIdentity, game: Game) -> bool:
+    """Whether this option alone changes the board. One of the two mixtures may be no valid game."""
+    for options in (game.options, stored.options):
+        with contextlib.suppress(InputError):
+            old, new = (with_options(game, options | {key: side.options[key]}) for side in (stored, game))
+            return old.rules.board_shape != new.rules.board_shape
+    return False
+
+
 def stored_spec(stored: GameIdentity, owner: str) -> str:
     """The text that loads the stored game. A file is never loaded because an agent names it."""
     if stored.name.startswith("openspiel:") and not stored.source:
         return stored.name
     if stored.name.lower() not in GAMES.names() or stored.source:
         raise InputError(f"{owner} was trained on your own game {stored.name!r}; name its file again")
-    return format_spec(stored.name, stored.options)
+    return stored.spec
 
 
 def _behaviour_digest(game: Game) -> str:

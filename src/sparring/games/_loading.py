@@ -6,6 +6,7 @@ import re
 import sys
 import traceback
 import types
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,7 @@ GAMES: Registry[type[Rules]] = Registry(
 # The largest value of each number that a game declares.
 LIMITS = {"action_count": 32_000, "max_moves": 30_000, "plane_count": 1_024}
 MAX_BOARD_SIDE = 128
+GAME_FILE = re.compile(r"(.+\.py)(?::([^/\\]*))?", re.IGNORECASE)  # the path, and the options
 MAX_STATE_BYTES = 1 << 20
 
 _loaded: dict[tuple[type[Rules], str], Game] = {}  # so that a game is compiled once in a process
@@ -58,7 +60,7 @@ def load_game(spec: str | Path | Game) -> Game:
         rules = OpenSpielRules(text.partition(":")[2].strip())
         require_contract(rules)
         return _loaded.setdefault((OpenSpielRules, rules.name), Game(rules))
-    if match := re.fullmatch(r"(.+\.py)(?::([^/\\]*))?", text, re.IGNORECASE):
+    if match := GAME_FILE.fullmatch(text):
         file = Path(match[1]).expanduser().resolve()
         return _build(_rules_in_file(file), match[2] or "", file)
     name, _, options = text.partition(":")
@@ -122,6 +124,15 @@ def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Ga
     defaults = default_options(rules_class)
     kinds = {name: type(default) for name, default in defaults.items()}
     options = defaults | parse_options(options_text, kinds, getattr(rules_class, "name", "the game"))
+    return _instance(rules_class, options, file)
+
+
+def with_options(game: Game, changes: Mapping[str, Any]) -> Game:
+    """The same rules with some other options, and the default planes."""
+    return _instance(type(game.rules), game.options | dict(changes), game._file)
+
+
+def _instance(rules_class: type[Rules], options: dict[str, Any], file: Path | None) -> Game:
     key = (rules_class, repr(options))
     if key not in _loaded:
         try:

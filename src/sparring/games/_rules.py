@@ -71,6 +71,7 @@ class Rules:
     max_margin: float = 0.0  # the largest size of `margin`; 0 for a game without one
     margin_unit: float = 1.0  # a lead that counts for about one win when a search explores
     compiled: bool = True  # False runs the rules as plain Python without trying Numba
+    _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
     _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
 
     def start(self, state: State) -> None:

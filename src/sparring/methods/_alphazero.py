@@ -6,7 +6,7 @@ from torch import Tensor
 from sparring.methods._losses import Forward, log_policy
 from sparring.methods._method import Columns, Method, Turn
 from sparring.methods._returns import lambda_returns
-from sparring.search import PUCT, RMCTS, Gumbel, sample_actions
+from sparring.search import PUCT, RMCTS, UCT, Gumbel, SearchResult, masked_softmax, sample_actions
 from sparring.search._guided import GuidedSearch
 
 
@@ -19,8 +19,13 @@ class AlphaZero(Method):
         selfplay = self.settings.selfplay
         simulations = self.settings.search.simulations
         budgets = np.where(turn.full, simulations, max(1, round(selfplay.fast_search_fraction * simulations)))
-        result = self.search.run(turn.states, simulations=budgets, rng=turn.rng, explore=turn.full)
-        sampled = sample_actions(result.policy, turn.rng, selfplay.temperature)
+        result = self._search(turn, budgets)
+        if selfplay.sampling == "visits":  # AlphaViT's equation 10
+            chances = masked_softmax(result.visits / selfplay.temperature, self.game.legal_masks(turn.states))
+            # A proof ends the search, and leaves the visits meaningless.
+            sampled = sample_actions(np.where(result.proven[:, None], result.policy, chances), turn.rng)
+        else:
+            sampled = sample_actions(result.policy, turn.rng, selfplay.temperature)
         actions = np.where(turn.ages < selfplay.sampled_moves, sampled, result.actions)
 
         lanes, preferred = np.arange(len(actions)), result.policy.argmax(axis=1)
@@ -34,6 +39,9 @@ class AlphaZero(Method):
             "explored": actions != preferred,
             "proven": result.proven,
         }
+
+    def _search(self, turn: Turn, budgets: np.ndarray) -> SearchResult:
+        return self.search.run(turn.states, simulations=budgets, rng=turn.rng, explore=turn.full)
 
     def targets(self, steps: Columns) -> Columns:
         learning = self.settings.learning
@@ -56,3 +64,10 @@ class GumbelAlphaZero(AlphaZero):
 
 class RMCTSAlphaZero(AlphaZero):
     search_kind = RMCTS
+
+
+class RolloutTeacher(AlphaZero):
+    """Fills replay before the first update, as in AlphaViT's Appendix B."""
+
+    def _search(self, turn: Turn, budgets: np.ndarray) -> SearchResult:
+        return UCT(self.game, self.settings.learning.prefill_simulations).run(turn.states, rng=turn.rng)

@@ -7,6 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from sparring.games import Game
+from sparring.games._rules import Cell
+from sparring.networks._seats import Seat, cells_by_action
 from sparring.settings import NetworkSettings
 
 
@@ -24,16 +26,17 @@ def zeroed(layer: nn.Module) -> nn.Module:
 def action_head(game: Game, settings: NetworkSettings) -> nn.Module:
     """One number for each action."""
     if settings.action_head == "cells":
-        return CellHead(game, settings.channels)
-    flatten, width = _flatten(game, settings, settings.head_channels)
+        return CellHead(game, settings)
+    flatten, width = _flatten(game, settings, settings.head_channels, game.rules.board_shape)
     return nn.Sequential(*flatten, zeroed(nn.Linear(width, game.action_count)))
 
 
-def value_head(game: Game, settings: NetworkSettings, bounded: bool = True) -> nn.Module:
+def value_head(game: Game, settings: NetworkSettings, seat: Seat, bounded: bool = True) -> nn.Module:
     summary: list[nn.Module] = [MeanAndMax()]
     width, hidden = 2 * settings.channels, settings.value_width
-    if settings.value_head == "dense":
-        summary, width = _flatten(game, settings, settings.value_channels)
+    if settings.value_head != "pooled":
+        grid = seat.grid if settings.value_head == "grid" else game.rules.board_shape
+        summary, width = _flatten(game, settings, settings.value_channels, grid)
     layers = [nn.Linear(width, hidden), nn.ReLU(), zeroed(nn.Linear(hidden, 1))]
     return nn.Sequential(*summary, *layers, nn.Tanh() if bounded else nn.Identity(), nn.Flatten(0))
 
@@ -41,10 +44,10 @@ def value_head(game: Game, settings: NetworkSettings, bounded: bool = True) -> n
 class ActionValueHead(nn.Module):
     """With `dueling`, what one move teaches about the position counts for all of its moves."""
 
-    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+    def __init__(self, game: Game, settings: NetworkSettings, seat: Seat) -> None:
         super().__init__()
         self.by_action = action_head(game, settings)
-        self.shared = value_head(game, settings, bounded=False) if settings.dueling else None
+        self.shared = value_head(game, settings, seat, bounded=False) if settings.dueling else None
         self.bounded = settings.bounded_q
 
     def forward(self, features: Tensor) -> Tensor:
@@ -54,16 +57,19 @@ class ActionValueHead(nn.Module):
         return values.tanh() if self.bounded else values
 
 
-HEADS: dict[str, Callable[[Game, NetworkSettings], nn.Module]] = {
-    "policy": action_head,
-    "value": value_head,
-    "action_values": ActionValueHead,
-}
+def build_head(name: str, game: Game, settings: NetworkSettings, seat: Seat) -> nn.Module:
+    if name == "value":
+        return value_head(game, settings, seat)
+    return ActionValueHead(game, settings, seat) if name == "action_values" else action_head(game, settings)
 
 
-def _flatten(game: Game, settings: NetworkSettings, kept: int) -> tuple[list[nn.Module], int]:
-    layers = [Pointwise(settings.channels, kept), norm_layer(settings, kept), nn.ReLU(), nn.Flatten()]
-    return layers, kept * game.planes_shape[1] * game.planes_shape[2]
+def _flatten(
+    game: Game, settings: NetworkSettings, kept: int, grid: tuple[int, int]
+) -> tuple[list[nn.Module], int]:
+    board = game.rules.board_shape
+    flatten = nn.Flatten() if board == grid else PoolToGrid(board, grid)
+    layers = [Pointwise(settings.channels, kept), norm_layer(settings, kept), nn.ReLU(), flatten]
+    return layers, kept * grid[0] * grid[1]
 
 
 class Pointwise(nn.Conv2d):
@@ -87,37 +93,64 @@ class MeanAndMax(nn.Module):
         return torch.cat([features.mean((2, 3)), highest], dim=1)
 
 
-class CellHead(nn.Module):
-    """An action's number is the sum over its cells of a 1x1 convolution, so all cells learn together.
+class PoolToGrid(nn.Module):
+    """Adaptive average pooling, as a product: the operator exports only for sizes that divide."""
 
-    Actions with the same cells get a channel each. One with no cells is read off the board's mean.
-    """
+    weights: Tensor  # (cells, cells of the grid)
 
-    index: Tensor  # (actions * most cells,) into [cell outputs, outputs of cell-less actions, 0]
-
-    def __init__(self, game: Game, channels: int) -> None:
+    def __init__(self, board: tuple[int, int], grid: tuple[int, int]) -> None:
         super().__init__()
-        _, rows, columns = game.planes_shape
-        cells = [tuple(game.rules.action_cells(action)) for action in range(game.action_count)]
-        sharing = Counter(cells)
-        unplaced = sharing.pop((), 0)
-        depth = max(sharing.values(), default=1)
-        self.on_cells = zeroed(Pointwise(channels, depth))
-        self.elsewhere = zeroed(nn.Linear(channels, unplaced)) if unplaced else None
-        self.most_cells = max(1, *map(len, cells))
+        rows, columns = (
+            nn.functional.adaptive_avg_pool1d(torch.eye(side), new)
+            for side, new in zip(board, grid, strict=True)
+        )
+        self.register_buffer("weights", torch.kron(rows, columns), persistent=False)
 
+    def forward(self, features: Tensor) -> Tensor:
+        return (features.flatten(2) @ self.weights).flatten(1)
+
+
+class ActionReader(nn.Module):
+    """Gives each action the sum of its cells' outputs. Actions with the same cells get an output each."""
+
+    index: Tensor  # (actions * most cells,) into the outputs with a 0 before them
+
+    def __init__(self, cells: list[tuple[Cell, ...]], place: Callable[[Cell | None, int], int]) -> None:
+        """`place(cell, n)` is where a cell's output n lies; the cell is None for an action that has none."""
+        super().__init__()
+        self.most_cells = max(1, *map(len, cells))
         seen: Counter[tuple] = Counter()
         index = []
         for own in cells:
-            places = [(seen[own] * rows + row) * columns + column for row, column in own]
-            places = places or [depth * rows * columns + seen[own]]
-            index += places + [depth * rows * columns + unplaced] * (self.most_cells - len(places))
+            places = [1 + place(cell, seen[own]) for cell in own or (None,)]
+            index += places + [0] * (self.most_cells - len(places))
             seen[own] += 1
         self.register_buffer("index", torch.tensor(index), persistent=False)
 
+    def forward(self, outputs: Tensor) -> Tensor:
+        picked = torch.cat([0 * outputs[:, :1], outputs], dim=1).index_select(1, self.index)
+        return picked.reshape(-1, self.index.numel() // self.most_cells, self.most_cells).sum(2)
+
+
+class CellHead(nn.Module):
+    """A 1x1 convolution, so all cells learn together. An action with no cells is read off the mean."""
+
+    def __init__(self, game: Game, settings: NetworkSettings) -> None:
+        super().__init__()
+        _, rows, columns = game.planes_shape
+        cells = cells_by_action(game, settings)
+        sharing = Counter(cells)
+        unplaced = sharing.pop((), 0)
+        depth = max(sharing.values(), default=1)
+        self.on_cells = zeroed(Pointwise(settings.channels, depth))
+        self.elsewhere = zeroed(nn.Linear(settings.channels, unplaced)) if unplaced else None
+        self.reader = ActionReader(
+            cells,
+            lambda cell, n: (n * rows + cell[0]) * columns + cell[1] if cell else depth * rows * columns + n,
+        )
+
     def forward(self, features: Tensor) -> Tensor:
-        parts = [self.on_cells(features).flatten(1)]
+        outputs = self.on_cells(features).flatten(1)
         if self.elsewhere is not None:
-            parts.append(self.elsewhere(features.mean((2, 3))))
-        outputs = torch.cat([*parts, 0 * parts[0][:, :1]], dim=1).index_select(1, self.index)
-        return outputs.reshape(-1, self.index.numel() // self.most_cells, self.most_cells).sum(2)
+            outputs = torch.cat([outputs, self.elsewhere(features.mean((2, 3)))], dim=1)
+        return self.reader(outputs)

@@ -10,6 +10,7 @@ import torch
 from torch import nn
 
 from sparring._support.errors import InputError
+from sparring.networks._alphavit import Transformer
 from sparring.networks._devices import has_fast_bf16
 
 
@@ -49,6 +50,12 @@ class TorchBackend:
 
 
 def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -> Backend:
+    if name == "compiled":
+        if not isinstance(network, Transformer):
+            raise InputError("backend=compiled runs only vit, vid and vda; set backend=auto")
+        from sparring.networks._compiled import CompiledBackend
+
+        return CompiledBackend(network, planes_shape)
     if name != "onnx":
         return TorchBackend(network, bf16=name == "torch-bf16")
     from sparring.networks._onnx import OnnxBackend
@@ -71,6 +78,8 @@ def pick_backend(
     names = ["onnx", "torch"] if device == "cpu" else ["torch"]
     if has_fast_bf16(device):
         names.insert(0 if batch_size >= 128 else len(names), "torch-bf16")
+    if device == "cpu" and isinstance(network, Transformer):
+        names = ["compiled", *(name for name in names if name == "torch-bf16")]  # no other comes close
     backends = {}
     for name in names:
         try:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from sparring._support.errors import InputError
 from sparring._support.registry import Registry
 from sparring.games import Game
+from sparring.networks._seats import Seat, seat_games
 from sparring.settings import NetworkSettings
 
 if TYPE_CHECKING:
@@ -17,8 +18,13 @@ NetworkBuilder = Callable[[Game, Sequence[str], NetworkSettings], Any]
 "policy" is logits (batch, actions), "value" is (batch,) and "action_values" is (batch, actions).
 """
 
-NETWORKS: Registry[NetworkBuilder] = Registry(
-    "network", "sparring.networks", {"resnet": "sparring.networks._resnet:ResNet"}
+TRANSFORMERS = {  # only these have a game token
+    "vit": "sparring.networks._alphavit:AlphaViT",
+    "vid": "sparring.networks._alphavit:AlphaViD",
+    "vda": "sparring.networks._alphavit:AlphaVDA",
+}
+NETWORKS: Registry[Callable[..., Any]] = Registry(
+    "network", "sparring.networks", {"resnet": "sparring.networks._resnet:ResNet", **TRANSFORMERS}
 )
 
 
@@ -27,14 +33,17 @@ def register_network(name: str, builder: NetworkBuilder) -> None:
     NETWORKS.register(name, builder)
 
 
-def build_network(game: Game, heads: Sequence[str], settings: NetworkSettings, seed: int = 0) -> "nn.Module":
+def build_network(
+    game: Game, heads: Sequence[str], settings: NetworkSettings, seed: int = 0, seat: Seat | None = None
+) -> "nn.Module":
     """A fresh network on the CPU, whose weights depend on `seed` alone."""
     builder = NETWORKS[settings.kind]
+    seats = [seat] if seat else seat_games([game], [0], settings)
     import torch
 
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        network = builder(game, tuple(heads), settings).eval()
+        network = builder(game, tuple(heads), settings, *seats * (settings.kind in NETWORKS.built_in)).eval()
     with torch.no_grad():
         outputs = network(torch.zeros(2, *game.planes_shape))
     wanted = {name: (2,) if name == "value" else (2, game.action_count) for name in heads}
@@ -44,3 +53,16 @@ def build_network(game: Game, heads: Sequence[str], settings: NetworkSettings, s
     if given != wanted:
         raise InputError(f"for a batch of 2 the network {settings.kind} must give {wanted}, not {given}")
     return network
+
+
+def size_bound_heads(heads: Sequence[str], settings: NetworkSettings) -> list[str]:
+    """Those of a ResNet's heads that have a weight for each cell."""
+    by_action, by_value = settings.action_head == "dense", settings.value_head == "dense"
+    bound = {"value": by_value, "action_values": by_action or (settings.dueling and by_value)}
+    return [name for name in heads if settings.kind == "resnet" and bound.get(name, by_action)]
+
+
+def share_weights(networks: Sequence["nn.Module"]) -> None:
+    """Make networks for several boards hold the very tensors of the first. Move them to a device before."""
+    for other in networks[1:]:
+        other.load_state_dict(networks[0].state_dict(keep_vars=True), assign=True)

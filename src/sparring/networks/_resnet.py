@@ -6,7 +6,8 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.networks._heads import HEADS, norm_layer, zeroed
+from sparring.networks._heads import build_head, norm_layer, zeroed
+from sparring.networks._seats import Seat
 from sparring.settings import NetworkSettings
 
 
@@ -53,7 +54,7 @@ class PreactivationBlock(nn.Module):
 
 
 class ResNet(nn.Module):
-    def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings) -> None:
+    def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings, seat: Seat) -> None:
         super().__init__()
         channels, kernel = settings.channels, settings.stem_kernel
         flat = (
@@ -69,7 +70,7 @@ class ResNet(nn.Module):
         rectify = [norm_layer(settings, channels), nn.ReLU()]
         self.stem = nn.Sequential(stem, *([] if settings.preactivation else rectify))
         self.blocks = nn.Sequential(*blocks, *(rectify if settings.preactivation else []))
-        self.heads = nn.ModuleDict({name: HEADS.get(name, HEADS["policy"])(game, settings) for name in heads})
+        self.heads = nn.ModuleDict({name: build_head(name, game, settings, seat) for name in heads})
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         features = self.blocks(self.stem(planes))

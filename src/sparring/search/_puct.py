@@ -1,4 +1,4 @@
-"""PUCT, AlphaZero's search, with KataGo's forced playouts and policy target pruning."""
+"""PUCT, AlphaZero's search, with KataGo's forced playouts and AlphaViT's epsilon-greedy root."""
 
 import math
 import time
@@ -9,6 +9,7 @@ from sparring._support.compiling import inlined, kernel
 from sparring.search._guided import GuidedSearch
 from sparring.search._leaves import deliver, file_answers, look_up
 from sparring.search._posterior import optimised_posterior
+from sparring.search._random import uniform
 from sparring.search._reuse import reroot
 from sparring.search._search import Request, SearchResult
 from sparring.search._tree import Forest, back_up, edges_of, expand, open_node, tree_of
@@ -38,6 +39,17 @@ def _select(tree: Forest, node: int, exploration: float, inherit_value: bool, fo
 
 
 @inlined
+def _select_at_random(tree: Forest, seed: np.ndarray) -> int:
+    """Uniform over the root's edges that `_select` could give."""
+    edges, chosen, count = edges_of(tree, 0), -1, 0
+    for index in range(len(edges)):
+        if not (edges[index].refuted or (edges[index].pending > 0 and edges[index].visits == 0)):
+            count += 1
+            chosen = index if uniform(seed) * count < 1 else chosen
+    return chosen if chosen < 0 else tree.nodes[0].first_edge + chosen
+
+
+@inlined
 def _mark_pending(tree: Forest, node: int, edge: int) -> None:
     """Count a simulation that waits for the network as a visit, so that the next one goes elsewhere."""
     while node >= 0:
@@ -52,8 +64,10 @@ def _gather(
     exploration: float,
     inherit_value: bool,  # an untried move has its parent's value, not 0 or the network's
     leaves_per_root: int,
+    epsilon: float,
     budgets: np.ndarray,
     forcing: np.ndarray,
+    seeds: np.ndarray,
 ) -> int:
     """Simulate in each tree until enough leaves need the network. Returns their rows, or -1 at the end."""
     work, idle = workspace_at(address), True
@@ -67,6 +81,8 @@ def _gather(
             node = 0
             while True:
                 edge = _select(tree, node, exploration, inherit_value, forcing[root] if node == 0 else 0.0)
+                if node == 0 and epsilon > 0 and uniform(seeds[root]) < epsilon:
+                    edge = _select_at_random(tree, seeds[root])
                 if edge < 0 or tree.edges[edge].child < 0 or tree.edges[edge].exact:
                     break
                 node = tree.edges[edge].child
@@ -96,9 +112,15 @@ class PUCT(GuidedSearch):
         before_noise = self._tempered_roots(request)
         self._add_noise(before_noise, request)
 
-        selection = (self._exploration, settings.unvisited == "parent", settings.leaves)
+        selection = (
+            self._exploration,
+            settings.unvisited == "parent",
+            settings.leaves,
+            settings.root_epsilon,
+        )
         forcing = settings.forced_playouts * noisy
-        while (rows := _gather(address, *selection, budgets, forcing)) >= 0:
+        seeds = request.seeds() if settings.root_epsilon else np.zeros((0, 1), np.uint64)
+        while (rows := _gather(address, *selection, budgets, forcing, seeds)) >= 0:
             self._evaluate(rows)
             if time.perf_counter() > self._deadline:
                 budgets = np.zeros_like(budgets)

@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 PRESETS = Path(__file__).parent / "presets"
 
 Layer = dict[str, Any]
+_PER_GAME = ("reward", "search.", "selfplay.", "starts.", "ladder.", "klent.", "ppo.", "learning.replay_size")
 
 
 def all_fields(section: type[Section] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -87,9 +88,35 @@ def preset_layer(name: str, game: str) -> Layer:
     tables = values.pop("for", {})
     layer = base | flatten(values)
     for spec, table in tables.items():
-        if set(re.split("[:,]", spec)) <= set(re.split("[:,]", game)):
+        if _names(spec, game):
             layer |= flatten(table)
     return layer
+
+
+def is_per_game(key: str) -> bool:
+    return key.startswith(_PER_GAME) and key not in ("starts.kind", "ladder.share")
+
+
+def layer_for(layer: Layer, game: str) -> Layer:
+    """A layer with those of its `per_game` tables that fit the game laid over it."""
+    own = {key: value for key, value in layer.items() if key != "per_game"}
+    for spec, table in build_settings({"per_game": layer.get("per_game", {})}).per_game.items():
+        entries = flatten(table)
+        if shared := [key for key in entries if not is_per_game(key)]:
+            raise InputError(f"{shared[0]} is the same for all games of a run; move it out of per_game")
+        own |= entries if _names(spec, game) else {}
+    return own
+
+
+def settings_for(settings: Settings, game: str) -> Settings:
+    return build_settings(layer_for(flatten(settings.model_dump()), game))
+
+
+def _names(spec: str, game: str) -> bool:
+    """Whether `game`, which has all its options, is one of those that `spec` stands for."""
+    return set(re.split("[:,]", spec.lower().replace(" ", ""))) <= set(
+        re.split("[:,]", game.lower().replace(" ", ""))
+    )
 
 
 def parse_assignments(assignments: list[str]) -> Layer:
@@ -118,7 +145,9 @@ def build_settings(layer: Layer) -> Settings:
 
 
 def to_toml(settings: Settings) -> str:
-    values = settings.model_dump(mode="json", exclude_none=True)
+    values = settings.model_dump(
+        mode="json", exclude_none=True, exclude=None if settings.per_game else {"per_game"}
+    )
     return tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
 
 

@@ -25,23 +25,38 @@ class Section(BaseModel):
 
 
 class NetworkSettings(Section):
-    kind: str = setting("resnet", "`resnet`, or a registered network")
+    kind: str = setting("resnet", "`resnet`, `vit`, `vid`, `vda`, or a registered network")
     planes: str = setting("default", "which of the game's input planes the network sees")
-    blocks: int = setting(3, "residual blocks", 0, 100)
+    blocks: int = setting(3, "residual blocks, or encoder layers", 0, 100)
     channels: int = setting(32, "width of the trunk", 1, 4096)
-    stem_kernel: Literal[1, 3, 5, 7] = setting(3, "side of the first convolution")
+    stem_kernel: Literal[1, 3, 5, 7] = setting(3, "side of the first convolution, or of a patch")
     norm: Literal["none", "batch"] = setting("none", "normalisation after each convolution")
     preactivation: bool = setting(False, "normalise and rectify before each convolution, as ResNetV2 does")
     pooled_blocks: int = setting(0, "how many of the last blocks also see the whole board's average", 0, 100)
     action_head: Literal["dense", "cells"] = setting(
         "dense", "`cells` reads each action off its own cells with shared weights"
     )
-    value_head: Literal["dense", "pooled"] = setting("dense", "`pooled` averages over the board first")
+    action_cells: Literal["all", "first"] = setting(
+        "all", "which cells of an action that has several are read; `first` is a column's bottom one"
+    )
+    value_head: Literal["dense", "pooled", "grid"] = setting(
+        "dense", "`pooled` averages over the board; `grid` is dense, and pools other sizes to the first"
+    )
     head_channels: int = setting(2, "channels that a dense action head keeps of the trunk", 1, 4096)
     value_channels: int = setting(1, "the same for a dense value head", 1, 4096)
     value_width: int = setting(64, "hidden units of the value head", 1, 65536)
     dueling: bool = setting(False, "action values share a term for the position, read as a value is")
     bounded_q: bool = setting(False, "action values pass through tanh")
+    attention_heads: int = setting(2, "transformers: heads of each attention", 1, 4096)
+    feedforward_ratio: int = setting(2, "transformers: hidden units of a layer, for each channel", 1, 64)
+    dropout: float = setting(0.0, "transformers: the rate of dropout", 0, 0.99)
+    position_grid: int = setting(16, "transformers: side of the position table", 1, 128)
+    embedding_scale: float = setting(
+        1.0, "transformers: the spread that tables and tokens start with", 0, 100
+    )
+    own_patches: bool = setting(False, "transformers: each game's planes have patch weights of their own")
+    decoder_blocks: int = setting(1, "`vid`, `vda`: decoder layers", 1, 100)
+    action_tokens: int = setting(256, "`vda`: learnt action embeddings", 1, 32_000)
 
 
 class SearchSettings(Section):
@@ -65,6 +80,7 @@ class SearchSettings(Section):
     leaves: int = setting(1, "PUCT: leaves that one root adds to a network batch", 1, 1024)
     reuse_tree: bool = setting(False, "PUCT: a single root keeps its subtree from the move before")
     forced_playouts: float = setting(0.0, "PUCT: KataGo's k, with policy target pruning; 0 is off", 0, 100)
+    root_epsilon: float = setting(0.0, "PUCT: the chance that a simulation begins with a random move", 0, 1)
     considered_moves: int = setting(16, "Gumbel: root moves that sequential halving starts with", 1, 32_000)
     visit_offset: float = setting(50.0, "Gumbel: c_visit", 0, 1e6)
     value_scale: Positive = setting(0.1, "Gumbel: c_scale", None, 1000)
@@ -80,8 +96,12 @@ class SelfPlaySettings(Section):
         "continue",
         "games at an iteration's end: learnt when they end, learnt now from an estimate, or dropped",
     )
+    whole_games: bool = setting(False, "each lane plays one whole game in an iteration, whatever `moves` is")
     sampled_moves: int = setting(10, "moves that are sampled at a trajectory's start; then it is greedy", 0)
     temperature: Positive = setting(1.0, "temperature of that sampling", None, 1000)
+    sampling: Literal["policy", "visits"] = setting(
+        "policy", "it draws from the policy to the power 1/T, or from softmax(visits/T)"
+    )
     full_search_probability: Positive = setting(
         1.0, "playout cap randomisation: the share of moves that are searched fully and learnt from", None, 1
     )
@@ -137,10 +157,18 @@ class LearningSettings(Section):
     reuse: Positive = setting(
         4.0, "samples learnt from, for each new one; on-policy, the epochs", None, 10_000
     )
+    replay_epochs: Positive | None = setting(
+        None, "passes over all of replay in each iteration, in the place of `reuse`", None, 1000
+    )
+    fresh_optimizer: bool = setting(False, "the optimiser forgets its moments in each iteration")
+    prefill_simulations: int = setting(
+        0, "first fill replay by self-play of rollout MCTS with this many simulations; 0 is off", 0, 100_000
+    )
     replay_size: int = setting(100_000, "samples that replay holds", 1, 10**10)
     replay_on_disk: bool = setting(False, "keep replay in the run folder; a checkpoint writes only new rows")
     replay_window: Positive = setting(1.0, "learn from this newest fraction of all samples so far", None, 1)
     symmetries: bool = setting(True, "show each sample under a random symmetry")
+    all_symmetries: bool = setting(False, "store each sample under every symmetry instead")
     value_weight: float = setting(1.0, "weight of the value loss", 0, 1000)
     value_lambda: float = setting(1.0, "value target: 1 is the game's result, 0 the search's value", 0, 1)
     cut_exploration: bool = setting(False, "a move that the search did not prefer ends the value's return")
@@ -185,7 +213,7 @@ class DqnSettings(Section):
 
 
 class Settings(Section):
-    games: tuple[str, ...] = setting((), "the game to learn")
+    games: tuple[str, ...] = setting((), "the games to learn")
     method: str = setting("alphazero", "how it acts and what it learns")
     reward: RewardScale = setting("outcome", "what a finished game is worth")
     seed: int = setting(0, "the source of all randomness", 0, 2**63 - 1)
@@ -194,9 +222,12 @@ class Settings(Section):
     evaluations: int | None = setting(None, "the budget in network evaluations of self-play", 1, 10**15)
     device: str = setting("auto", "`cpu`, `cuda`, `cuda:N` or `mps`; `auto` takes a GPU if there is one")
     workers: int | None = setting(None, "threads; by default one for each usable core", 1, 1024)
-    backend: Literal["auto", "onnx", "torch", "torch-bf16"] = setting("auto", "what runs the network in play")
+    backend: Literal["auto", "onnx", "compiled", "torch", "torch-bf16"] = setting(
+        "auto", "what runs the network in play"
+    )
     checkpoint_seconds: float = setting(30.0, "time between checkpoints", 0, 1e6)
     kept_agents: int = setting(20, "earlier agents that the run folder keeps", 2, 100_000)
+    per_game: dict[str, dict[str, Any]] = setting({}, "tables of settings that hold for one game alone")
     network: NetworkSettings = NetworkSettings()
     search: SearchSettings = SearchSettings()
     selfplay: SelfPlaySettings = SelfPlaySettings()

@@ -47,3 +47,13 @@ class Archive:
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self._game._unpack(self.ring.get(self.ring.draw(count, rng))["state"])
+
+    def lend(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Packed states to stand for it in a worker: all of them, or a uniform sample of `count`."""
+        if len(self.ring) <= count:
+            return self.ring.columns["state"][: len(self.ring)].copy()
+        return self.ring.get(self.ring.draw(count, rng))["state"]
+
+    def borrow(self, lent: np.ndarray) -> None:
+        self.ring = Ring(len(lent))
+        self.ring.add({"state": lent})

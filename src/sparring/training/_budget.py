@@ -1,11 +1,21 @@
 """How long a run may go on, and how far it has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from sparring.settings import Settings
 
 BUDGET_SETTINGS = ("minutes", "iterations", "evaluations")
 EXIT_SECONDS = 1.0  # kept back from a time budget for the process to end
+
+
+@dataclass
+class GameCounters:
+    evaluations: int = 0
+    games: int = 0
+    samples: int = 0
+    updates: int = 0
+    ladder_rung: int = 1
 
 
 @dataclass
@@ -20,8 +30,15 @@ class Counters:
     samples: int = 0
     updates: int = 0
     ladder_seconds: float = 0.0
-    ladder_rung: int = 1
     learning: bool = False  # this iteration's self-play is done, and its updates are not
+    by_game: list[GameCounters] = field(default_factory=list)
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> "Counters":
+        version_1 = {name: stored.get(name) for name in vars(GameCounters())}  # it had one game
+        by_game = [GameCounters(**own) for own in stored.get("by_game", [version_1])]
+        totals = {name: value for name, value in stored.items() if name not in ("by_game", "ladder_rung")}
+        return cls(**totals, by_game=by_game)
 
 
 @dataclass(frozen=True)

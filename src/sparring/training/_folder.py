@@ -15,7 +15,7 @@ from sparring.networks._agent import LATEST_AGENT, Agent
 from sparring.settings import Settings
 from sparring.settings._layers import build_settings, read_layer, to_toml
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 METRICS_VERSION = 1
 
 
@@ -26,8 +26,6 @@ class RunFolder:
         self.path = path
         self.agent = path / LATEST_AGENT
         self.parent_agent = path / "parent.safetensors"
-        self.replay = path / "replay"
-        self.history = path / "history"
         self._settings = path / "settings.toml"
         self._checkpoint = path / "checkpoint.safetensors"
         self._metrics = path / "metrics.jsonl"
@@ -52,6 +50,10 @@ class RunFolder:
 
     def __exit__(self, *_: object) -> None:
         self._lock.release()
+
+    def of_game(self, name: str, number: int) -> Path:
+        """The folder `replay` or `history` of one of the run's games."""
+        return self.path / (f"{name}-{number}" if number else name)
 
     def require_empty(self) -> None:
         if self._settings.exists():

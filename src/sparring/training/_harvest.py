@@ -22,13 +22,17 @@ class Harvest:
     evaluations: int = 0
     simulator_steps: int = 0
 
+    @property
+    def sample_count(self) -> int:
+        return sum(len(part["action"]) for part in self.samples)
+
 
 def harvest(
     worker: Worker, lanes: Lanes, pack: Callable[[Columns, Columns], Columns], rng: np.random.Generator
 ) -> Harvest:
     settings, crop = worker.method.settings, Harvest(lanes)
     worker.method.begin_iteration()
-    for left in range(settings.selfplay.moves, 0, -STRETCH):
+    for left in range(1 if settings.selfplay.whole_games else settings.selfplay.moves, 0, -STRETCH):
         played = worker.play(crop.lanes, rng, min(left, STRETCH), ends_iteration=left <= STRETCH)
         crop.lanes = played.lanes
         crop.games += played.games

@@ -62,5 +62,5 @@ class History:
 
     def _player(self, agent: Agent) -> Player:
         backend = TorchBackend(agent.network(self._game).to(self._device), bf16=False)
-        search = BareEvaluator(self._game, as_evaluator(backend, agent.description.q_reading))
+        search = BareEvaluator(self._game, as_evaluator(backend, agent.learnt(self._game).q_reading))
         return Player("agent", self._game, lambda alone: search, temperature=1.0, threads=1)

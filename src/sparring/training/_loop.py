@@ -5,6 +5,7 @@ import ctypes
 import dataclasses
 import logging
 import signal
+import statistics
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,10 +17,9 @@ from torch import nn
 
 from sparring._support.errors import EvaluatorError, InputError, TrainingError
 from sparring._support.tensor_files import Arrays
-from sparring.games import Game
-from sparring.settings import Settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._folder import RunFolder
+from sparring.training._lineup import Lineup
 from sparring.training._selfplay import StoppedError
 from sparring.training._trainer import Trainer
 
@@ -38,11 +38,12 @@ class Loop:
     _saved_at: float = float("-inf")
 
     def run(
-        self, game: Game, settings: Settings, network: nn.Module, saved: tuple[Counters, Arrays] | None
+        self, lineup: Lineup, networks: list[nn.Module], saved: tuple[Counters, Arrays] | None
     ) -> Counters:
+        settings = lineup.settings
         try:
             with _torch_threads(settings.workers or 1) as pool:
-                self._trainer = trainer = Trainer(game, settings, network, pool, self.folder)
+                self._trainer = trainer = Trainer(lineup, networks, pool, self.folder)
                 if trainer.settings != settings:  # the back end has been picked
                     self.folder.write_settings(trainer.settings)
                 if saved:
@@ -51,7 +52,7 @@ class Loop:
                 trainer.warm_up()
                 _log.info(
                     "Training %s by %s on %s (workers: %s, back end: %s) in %s",
-                    *(game.spec, settings.method, settings.device),
+                    *(" and ".join(game.spec for game in lineup.games), settings.method, settings.device),
                     *(settings.workers, trainer.settings.backend, self.folder.path),
                 )
                 with self._catching_signals():
@@ -74,14 +75,17 @@ class Loop:
                 metrics = {} if counters.learning else trainer.self_play(self._progress())
             except StoppedError:
                 break
-            metrics |= trainer.learn(self._progress)
+            began = time.perf_counter()
+            losses = trainer.learn(self._progress)
             if counters.learning:
                 break
+            metrics["learning_seconds"] = time.perf_counter() - began
             counters.iterations += 1
-            metrics |= trainer.meet_history()
-            if ratings := trainer.ladder.advance(counters, self._seconds(), self._should_stop):
+            trainer.set_stage(self._progress())
+            by_game = [own | measures for own, measures in zip(losses, trainer.measure(), strict=True)]
+            if ratings := trainer.rate(self._seconds()):
                 metrics["ratings"] = ratings
-            self._report(metrics)
+            self._report(metrics, by_game)
             interval = max(trainer.settings.checkpoint_seconds, self._saving_seconds / _MAX_SAVING_SHARE)
             if time.monotonic() - self._saved_at >= (interval if trainer.settings.checkpoint_seconds else 0):
                 self._save()
@@ -97,13 +101,17 @@ class Loop:
     def _seconds(self) -> float:
         return time.monotonic() - self.began
 
-    def _report(self, metrics: dict[str, Any]) -> None:
+    def _report(self, metrics: dict[str, Any], by_game: list[dict[str, Any]]) -> None:
         counters = self._trainer.counters
         counters.seconds = self._seconds()
         totals = dataclasses.asdict(counters)
-        del totals["learning"], totals["ladder_rung"]
+        del totals["learning"], totals["by_game"]
         progress = self.budget.progress(counters, counters.seconds)
         line = {"iteration": totals.pop("iterations"), **totals, "progress": progress, **metrics}
+        line |= by_game[0] if len(by_game) == 1 else _means(by_game)
+        if len(by_game) > 1:
+            games = zip(self._trainer.lineup.games, counters.by_game, by_game, strict=True)
+            line["by_game"] = {game.spec: vars(totals) | own for game, totals, own in games}
         self.folder.append_metrics(line)
         if self.on_iteration:
             self.on_iteration(line)
@@ -111,22 +119,22 @@ class Loop:
     def _save(self) -> None:
         began, trainer = time.monotonic(), self._trainer
         trainer.counters.seconds = self._seconds()
+        trainer.set_stage(self._progress())
+        agent = trainer.agent()
         description = {
-            "game": trainer.identity.model_dump(mode="json"),
+            "games": agent.description.model_dump(mode="json")["games"],
             "counters": dataclasses.asdict(trainer.counters),
             "budget": dataclasses.asdict(self.budget),
             "settings": trainer.settings.model_dump(mode="json"),
         }
-        self.folder.write_checkpoint(
-            description, trainer.arrays(), trainer.agent(), trainer.settings.kept_agents
-        )
+        self.folder.write_checkpoint(description, trainer.arrays(), agent, trainer.settings.kept_agents)
         trainer.after_checkpoint()
         self._saved_at = time.monotonic()
         self._saving_seconds = self._saved_at - began
 
     def _restore(self, counters: Counters, arrays: Arrays) -> None:
         try:
-            self._trainer.restore(counters, arrays, self.budget.progress(counters, counters.seconds))
+            self._trainer.restore(counters, arrays)
         except (KeyError, IndexError) as error:
             raise InputError(f"the checkpoint in {self.folder.path} is damaged: it lacks {error}") from None
         arrays.clear()  # they have been copied, and may be large
@@ -150,6 +158,11 @@ class Loop:
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
+
+
+def _means(by_game: list[dict[str, Any]]) -> dict[str, float]:
+    names = dict.fromkeys(name for own in by_game for name, value in own.items() if isinstance(value, float))
+    return {name: statistics.fmean(own[name] for own in by_game if name in own) for name in names}
 
 
 @contextlib.contextmanager

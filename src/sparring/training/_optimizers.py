@@ -15,7 +15,9 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     optimizers: list[torch.optim.Optimizer] = []
     if settings.optimizer == "muon":
         hidden = [
-            name for name, weight in named.items() if weight.ndim >= 2 and not name.startswith("heads.")
+            name
+            for name, weight in named.items()
+            if weight.ndim >= 2 and not name.startswith(("heads.", "embeddings."))
         ]
         optimizers.append(Muon([named.pop(name) for name in hidden], settings.rate, settings.weight_decay))
     groups = [

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparring.games import Game
 from sparring.methods._method import METHODS
+from sparring.networks._kinds import TRANSFORMERS
 from sparring.settings._layers import Layer
 from sparring.training._samples import sample_bytes
 
@@ -78,22 +79,35 @@ _BY_METHOD: dict[str, Layer] = {
         "dqn.epsilon_fraction": 0.5,
     },
 }
-_BY_GAME: dict[str, Layer] = {
-    "othello": {"network.value_head": "dense"},  # it beat the pooled head here, and lost in Go and Gomoku
+_TRANSFORMER: Layer = {
+    "network.blocks": 2,
+    "network.channels": 32,
+    "network.stem_kernel": 5,
+    "network.own_patches": True,
+    "network.embedding_scale": 0.2,
 }
+# A weight for each cell beat pooling in Othello, and lost to it in Go and Gomoku.
+_VALUE_HEADS = {"othello": "grid", "gomoku": "pooled"}
 _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
     # Its moves differ little in value, so the usual alpha would leave the policy nearly uniform.
     ("othello", "klent"): {"klent.alpha": 0.04, "klent.beta": 0.1},
 }
 
 
-def recipe(game: Game, method: str | None, workers: int) -> Layer:
+def recipe(games: list[Game], method: str | None, kind: str, workers: int) -> list[Layer]:
+    """A layer for each game."""
     method = method or DEFAULT_METHOD
     searches = METHODS[method].search_kind is not None
-    family = _WITH_SEARCH if searches else _WITHOUT_SEARCH
-    sized = _sized(game, workers, searches, len(METHODS[method].action_columns))
-    tuned = _BY_METHOD.get(method, {}) | _BY_GAME_AND_METHOD.get((game.name, method), {})
-    return {"method": method} | _SHARED | family | sized | _BY_GAME.get(game.name, {}) | tuned
+    base = {"method": method} | _SHARED | (_WITH_SEARCH if searches else _WITHOUT_SEARCH)
+    base |= _self_play(games, kind, workers, searches)
+    return [
+        base
+        | _for_game(game, len(METHODS[method].action_columns), len(games))
+        | _BY_METHOD.get(method, {})
+        | _BY_GAME_AND_METHOD.get((game.name, method), {})
+        | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game))
+        for game in games
+    ]
 
 
 def recipe_planes(game: Game, method: str) -> str:
@@ -102,25 +116,43 @@ def recipe_planes(game: Game, method: str) -> str:
     return "qzero" if too_large and "qzero" in game.rules.other_planes() else "default"
 
 
-def _sized(game: Game, workers: int, searches: bool, action_columns: int) -> Layer:
-    rules = game.rules
-    cells = math.prod(rules.board_shape)
-    placed = sum(bool(rules.action_cells(action)) for action in range(game.action_count))
+def _resnet(game: Game) -> Layer:
+    cells = math.prod(game.rules.board_shape)
+    placed = sum(bool(game.rules.action_cells(action)) for action in range(game.action_count))
     large = cells > 49
-    # Nothing is learnt until games end, so where a game costs more than Connect 4's, fewer run at once.
-    cost = cells * min(rules.max_moves, 4 * cells) / (42 * 42)
-    lanes = workers * int(np.clip(512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512))
-    # Games of points seldom end by surprise, and plain Python is too slow to try every move.
-    looks_ahead = not rules.max_margin and game._is_compiled
     return {
         "network.blocks": 4 if large else 3 if cells > 42 else 2,
         "network.channels": 32,
         "network.pooled_blocks": int(large),
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
-        "network.value_head": "pooled" if large else "dense",
+        "network.value_head": _VALUE_HEADS.get(game.name, "pooled" if large else "grid"),
+    }
+
+
+def _transformer(games: list[Game], kind: str) -> Layer:
+    actions = max(game.action_count for game in games)
+    layer = _TRANSFORMER | {"network.action_tokens": max(256, actions)}
+    return layer | ({"learning.batch_size": 64} if kind != "vit" and actions > 400 else {})
+
+
+def _self_play(games: list[Game], kind: str, workers: int, searches: bool) -> Layer:
+    """The same for all games, so that each earns as many updates."""
+    cells = max(math.prod(game.rules.board_shape) for game in games)
+    tokens = max(cells, *(game.action_count for game in games)) if kind in ("vid", "vda") else cells
+    # Nothing is learnt until games end, so where a game costs more than Connect 4's, fewer run at once.
+    cost = tokens * min(max(game.rules.max_moves for game in games), 4 * cells) / (42 * 42)
+    each = np.clip(512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512)
+    lanes = workers * max(8, int(each / len(games)))
+    moves = int(np.clip(2048 * min(1, 42 / tokens) / lanes / len(games), 4, 64)) if searches else 8
+    return {"selfplay.lanes": lanes, "selfplay.moves": moves}
+
+
+def _for_game(game: Game, action_columns: int, game_count: int) -> Layer:
+    # Games of points seldom end by surprise, and plain Python is too slow to try every move.
+    looks_ahead = not game.rules.max_margin and game._is_compiled
+    samples = _REPLAY_BYTES / game_count / sample_bytes(game, action_columns)
+    return {
         "search.lookahead": looks_ahead * (2 if game.action_count <= 16 else 1),
-        "selfplay.lanes": lanes,
-        "selfplay.moves": int(np.clip(2048 * min(1, 42 / cells) / lanes, 4, 64)) if searches else 8,
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
-        "learning.replay_size": int(min(300_000, _REPLAY_BYTES / sample_bytes(game, action_columns))),
+        "learning.replay_size": int(min(300_000, samples)),
     }

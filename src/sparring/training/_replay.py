@@ -1,4 +1,4 @@
-"""First-in, first-out replay, drawn from uniformly."""
+"""First-in, first-out replay, drawn from uniformly or gone through in epochs."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from sparring._support.tensor_files import Arrays
 from sparring.methods import Columns
 from sparring.settings._schema import LearningSettings
+from sparring.training._epochs import Epochs
 from sparring.training._ring import Ring
 from sparring.training._samples import SampleCodec
 
@@ -19,29 +20,41 @@ class Replay:
         self._codec = codec
         self._settings = settings
         self._with_next = with_next
-
-    def pack(self, steps: Columns, targets: Columns) -> Columns:
-        return self._codec.pack(steps, targets)
+        self._epochs = Epochs()
 
     def add(self, parts: list[Columns], updates: int, rng: np.random.Generator) -> None:
         for part in parts:
             self.ring.add(part)
+        if epochs := self._settings.replay_epochs:
+            rows = min(len(self.ring), self._newest())
+            self._epochs = Epochs.shuffled(rows, epochs, self._settings.batch_size, updates, rng)
 
     def updates_due(self) -> int:
         """The total that the samples so far have earned."""
+        if self._settings.replay_epochs:
+            return self._epochs.end
         return math.ceil(self.ring.added * self._settings.reuse / self._settings.batch_size)
 
     def batch(self, update: int, rng: np.random.Generator) -> Columns:
-        newest = math.ceil(self._settings.replay_window * self.ring.added)
-        numbers = self.ring.draw(self._settings.batch_size, rng, newest)
+        if self._settings.replay_epochs:
+            numbers = self.ring.added - 1 - self._epochs.rows(update).astype(np.int64)
+        else:
+            numbers = self.ring.draw(self._settings.batch_size, rng, self._newest())
         batch = self._codec.unpack(self.ring.get(numbers), rng)
         if self._with_next:
             following = self._codec.unpack(self.ring.get(numbers + (batch["next_sign"] != 0)), rng)
             batch |= {"next_planes": following["planes"], "next_legal": following["legal"]}
         return batch
 
+    def finish(self) -> None:
+        self._epochs = Epochs(self._epochs.end)
+
     def arrays(self) -> Arrays:
-        return self.ring.arrays()
+        return self.ring.arrays() | self._epochs.arrays()
 
     def restore(self, arrays: Arrays) -> None:
         self.ring.restore(arrays)
+        self._epochs = Epochs.restored(arrays) if "batches" in arrays else Epochs()
+
+    def _newest(self) -> int:
+        return math.ceil(self._settings.replay_window * self.ring.added)

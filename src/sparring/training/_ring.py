@@ -52,6 +52,13 @@ def take(columns: Columns, rows: np.ndarray | slice) -> Columns:
     return {name: column[rows] for name, column in columns.items()}
 
 
+def split(columns: Columns, count: int) -> list[Columns]:
+    size = len(next(iter(columns.values())))
+    return [
+        take(columns, slice(index * size // count, (index + 1) * size // count)) for index in range(count)
+    ]
+
+
 def join(parts: list[Columns]) -> Columns:
     parts = [part for part in parts if part]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}

@@ -3,23 +3,22 @@
 import logging
 import re
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparring._support.errors import InputError
 from sparring.games import Game, load_game
-from sparring.games._identity import GameIdentity, require_same_game
-from sparring.games._loading import source_of
-from sparring.methods._method import METHODS
-from sparring.networks._agent import Agent, load_agent, load_weights
-from sparring.networks._kinds import build_network
-from sparring.settings import Settings
-from sparring.settings._layers import build_settings, flatten
+from sparring.games._loading import GAME_FILE, source_of
+from sparring.networks._agent import Agent, load_agent, load_weights, weights_of
+from sparring.settings._layers import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
+from sparring.training._feasibility import require_feasible, warn_of_disk
 from sparring.training._folder import RunFolder
-from sparring.training._planning import plan, require_feasible, warn_of_disk
+from sparring.training._lineup import Lineup, inherit, line_up
+from sparring.training._planning import plan
+from sparring.training._resuming import read_progress
 
 if TYPE_CHECKING:
     from torch import nn
@@ -40,6 +39,7 @@ class Run:
     evaluations: int
     simulator_steps: int
     seconds: float
+    games: tuple[str, ...] = ()  # all of the run's; `game` is the first
 
 
 class TrainingInterrupted(KeyboardInterrupt):
@@ -77,22 +77,23 @@ def train(
     if out is not None:
         RunFolder(Path(out).expanduser()).require_empty()
     parent = None if from_agent is None else load_agent(Path(from_agent).expanduser())
-    game, planned = plan(
+    loaded, planned = plan(
         games, preset, None if config is None else Path(config), [settings or {}, flags], parent
     )
-    warn_of_disk(game, planned, Path(out or "runs").expanduser())
-    planned, network = _prepare(game, planned, parent)
+    warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
+    lineup, networks = _prepare(line_up(loaded, planned, parent), parent)
     from sparring.training._loop import Loop
 
-    name = re.sub(r"[^\w-]+", "-", game.name).strip("-") or "game"
+    names = "-".join(dict.fromkeys(game.name for game in loaded))
+    name = re.sub(r"[^\w-]+", "-", names).strip("-")[:100] or "game"
     with RunFolder.unused(name) if out is None else RunFolder(Path(out).expanduser()) as folder:
         folder.require_empty()
         if parent:  # so that a run killed before its first checkpoint still starts from these weights
             parent.save(folder.parent_agent)
-        folder.write_settings(planned)
+        folder.write_settings(lineup.settings)
         loop = Loop(folder, Budget.beyond(Counters(), planned), began, on_iteration)
-        counters = loop.run(game, planned, network, None)
-    return _outcome(folder, game, counters, loop.interrupted)
+        counters = loop.run(lineup, networks, None)
+    return _outcome(folder, loaded, counters, loop.interrupted)
 
 
 def resume(
@@ -117,31 +118,29 @@ def resume(
         checkpoint = run_folder.read_checkpoint()
         if not settings.games:
             raise InputError(f"the settings in {run_folder.path} name no game")
-        loaded = load_game(game or settings.games[0])
-        counters, budget = Counters(), Budget.beyond(Counters(), settings)
+        loaded = [own.with_planes(settings.network.planes) for own in _find_games(settings.games, game)]
+        changes = {"games": tuple(map(source_of, loaded))} | (
+            {"device": device.lower(), "backend": "auto"} if device else {}
+        )
+        settings = settings.model_copy(update=changes)
+        parent = None
         if checkpoint:
-            counters, budget = _read_progress(checkpoint[0], loaded, settings, run_folder)
+            lineup, counters, budget = read_progress(checkpoint[0], loaded, settings, run_folder.path)
+        else:
+            parent = load_agent(run_folder.parent_agent) if run_folder.parent_agent.exists() else None
+            lineup, counters = line_up(loaded, settings, parent), Counters()
+            budget = Budget.beyond(counters, settings)
         if more.minutes or more.iterations:
             budget = Budget.beyond(counters, more)
         elif budget.is_spent(counters, counters.seconds + 2 * EXIT_SECONDS):
             _log.info("This run's budget is spent; ask for more minutes or iterations to go on.")
 
-        loaded = loaded.with_planes(settings.network.planes)
-        changes = {"games": (source_of(loaded),)} | (
-            {"device": device.lower(), "backend": "auto"} if device else {}
-        )
-        settings = settings.model_copy(update=changes)
         require_feasible(loaded, settings)
-        parent = (
-            load_agent(run_folder.parent_agent)
-            if not checkpoint and run_folder.parent_agent.exists()
-            else None
-        )
-        settings, network = _prepare(loaded, settings, parent)
+        lineup, networks = _prepare(lineup, parent)
         from sparring.training._loop import Loop
 
         loop = Loop(run_folder, budget, began - counters.seconds, on_iteration)
-        counters = loop.run(loaded, settings, network, (counters, checkpoint[1]) if checkpoint else None)
+        counters = loop.run(lineup, networks, (counters, checkpoint[1]) if checkpoint else None)
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
 
@@ -149,45 +148,40 @@ def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _prepare(game: Game, settings: Settings, parent: Agent | None) -> tuple[Settings, "nn.Module"]:
-    """The checks that need PyTorch, and the first network."""
+def _find_games(sources: Sequence[str], moved: str | Path | Game | None) -> list[Game]:
+    """A run's games. `moved` takes the place of the only one, or of those that came from its file."""
+    if moved is None or len(sources) == 1:
+        return [load_game(moved or source) for source in sources]
+    file, matches = load_game(moved)._file, [GAME_FILE.fullmatch(source) for source in sources]
+    files = {Path(match[1]).name for match in matches if match}
+    if not file or (len(files) != 1 and file.name not in files):
+        raise InputError("in a run on several games, --game names a game file of the run that has moved")
+    return [
+        load_game(
+            f"{file}:{match[2] or ''}"
+            if match and (len(files) == 1 or Path(match[1]).name == file.name)
+            else source
+        )
+        for source, match in zip(sources, matches, strict=True)
+    ]
+
+
+def _prepare(lineup: Lineup, parent: Agent | None) -> tuple[Lineup, list["nn.Module"]]:
+    """The checks that need PyTorch, and the first networks."""
     from sparring.networks._devices import find_device
 
-    settings = settings.model_copy(update={"device": find_device(settings.device)})
-    network = build_network(game, METHODS[settings.method].heads, settings.network, settings.seed)
+    device = find_device(lineup.settings.device)
+    lineup = replace(lineup, settings=lineup.settings.model_copy(update={"device": device}))
+    networks = lineup.networks(device)
     if parent:
-        load_weights(network, parent.weights, parent.label)
-    return settings, network
+        load_weights(networks[0], inherit(parent, lineup, weights_of(networks[0])), parent.label)
+    return lineup, networks
 
 
-# The shape of what a checkpoint holds follows from these.
-_FIXED_SETTINGS = (
-    *("method", "reward", "workers", "network.", "selfplay.lanes", "starts.kind", "starts.archive_"),
-    *("learning.optimizer", "learning.replay_size", "learning.replay_on_disk"),
-)
-
-
-def _read_progress(
-    description: dict[str, Any], game: Game, settings: Settings, folder: RunFolder
-) -> tuple[Counters, Budget]:
-    try:
-        identity = GameIdentity(**description["game"])
-        saved = flatten(Settings(**description["settings"]).model_dump())
-        progress = Counters(**description["counters"]), Budget(**description["budget"])
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"the checkpoint in {folder.path} is damaged or from a newer release") from None
-    require_same_game(identity, game, settings.network.planes, str(folder.path))
-    for key, value in flatten(settings.model_dump()).items():
-        if key.startswith(_FIXED_SETTINGS) and value != saved[key]:
-            raise InputError(
-                f"{key} cannot change within a run; set it back to {saved[key]} in {folder.path}"
-            )
-    return progress
-
-
-def _outcome(folder: RunFolder, game: Game, counters: Counters, interrupted: bool) -> Run:
+def _outcome(folder: RunFolder, games: list[Game], counters: Counters, interrupted: bool) -> Run:
     totals = (counters.iterations, counters.evaluations, counters.simulator_steps, counters.seconds)
-    run = Run(folder.path, folder.agent, source_of(game), *totals)
+    sources = tuple(map(source_of, games))
+    run = Run(folder.path, folder.agent, sources[0], *totals, sources)
     if interrupted:
         raise TrainingInterrupted(run)
     return run

@@ -8,6 +8,9 @@ from sparring._support.compiling import kernel
 from sparring.games import Game
 from sparring.games._symmetries import gathered
 from sparring.methods import Columns
+from sparring.methods._method import METHODS
+from sparring.settings import Settings
+from sparring.training._ring import join
 
 _TRUTH = np.array([False, True])
 
@@ -15,27 +18,47 @@ _TRUTH = np.array([False, True])
 class SampleCodec:
     """Planes of two levels take one bit for each value, those of up to four take two, the rest sixteen."""
 
-    def __init__(self, game: Game, action_columns: tuple[str, ...], symmetries: bool) -> None:
+    def __init__(
+        self, game: Game, action_columns: tuple[str, ...], symmetries: bool, store_all: bool = False
+    ) -> None:
         self.action_columns = action_columns
         self._game = game
         self._levels = np.sort(np.array(game._planes.values, np.float32))
         self._bits = _bits_per_value(game)
         self._tables = game._symmetry_tables
-        self._symmetries = len(self._tables.planes) if symmetries else 1
+        self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
+        self._store_all = store_all
 
     def pack(self, steps: Columns, targets: Columns) -> Columns:
         planes = self._game.observations(steps["state"]).reshape(len(steps["state"]), -1)
+        plain = {"planes": planes, "legal": self._game.legal_masks(steps["state"]), "action": steps["action"]}
+        plain |= targets
+        if not self._store_all:
+            return self._packed(plain)
+        # One symmetry after the other, so that trajectories stay whole.
+        return join([self._packed(self._image(plain, index)) for index in range(len(self._tables.planes))])
+
+    def _image(self, plain: Columns, symmetry: int) -> Columns:
+        planes, actions, action_images = (table[symmetry] for table in self._tables)
+        by_action = {name: plain[name][:, actions] for name in ("legal", *self.action_columns)}
+        return (
+            plain
+            | by_action
+            | {"planes": plain["planes"][:, planes], "action": action_images[plain["action"]]}
+        )
+
+    def _packed(self, plain: Columns) -> Columns:
+        planes = plain["planes"]
         if self._bits == 1:
             planes = np.packbits(planes != self._levels[0], axis=1, bitorder="little")
         elif self._bits == 2:
             codes = self._levels.searchsorted(planes).astype(np.uint8)
             pairs = np.stack([codes & 1, codes >> 1], axis=2).reshape(len(planes), -1)
             planes = np.packbits(pairs, axis=1, bitorder="little")
-        return {
+        return {name: _narrowed(column) for name, column in plain.items() if name != "planes"} | {
             "planes": planes.astype(np.float16) if self._bits == 16 else planes,
-            "legal": np.packbits(self._game.legal_masks(steps["state"]), axis=1, bitorder="little"),
-            "action": steps["action"].astype(np.int16),
-            **{name: _narrowed(column) for name, column in targets.items()},
+            "legal": np.packbits(plain["legal"], axis=1, bitorder="little"),
+            "action": plain["action"].astype(np.int16),
         }
 
     def legal(self, packed: Columns) -> np.ndarray:
@@ -59,6 +82,11 @@ class SampleCodec:
             "action": tables.action_images[chosen, packed["action"]].astype(np.int64),
             **{name: gathered(batch[name], tables.actions, chosen) for name in self.action_columns},
         }
+
+
+def codec_for(game: Game, settings: Settings) -> SampleCodec:
+    learning, columns = settings.learning, METHODS[settings.method].action_columns
+    return SampleCodec(game, columns, learning.symmetries, learning.all_symmetries)
 
 
 def sample_bytes(game: Game, action_columns: int) -> int:

@@ -94,12 +94,20 @@ class Worker:
         )
         log = [lanes.steps]
         searched: list[np.ndarray] = []
-        for _ in range(moves):
-            step, after = self._move(games, rng, searched if starts.has_search_states else None)
-            log.append(take(step, slice(int(self._trains.sum()))))
+        whole_games, playing = self._settings.selfplay.whole_games, every_lane
+        for _ in range(self._game.rules.max_moves if whole_games else moves):
+            step, after = self._move(
+                games | {"lane": playing}, rng, searched if starts.has_search_states else None
+            )
+            log.append(take(step, slice(int(self._trains[playing].sum()))))
             ended = np.flatnonzero(step["last"])
             games = games | {"state": after, "age": games["age"] + 1}
-            if len(ended):
+            if whole_games:
+                games, playing = take(games, ~step["last"]), playing[~step["last"]]
+                if not len(playing):
+                    games = {}
+                    break
+            elif len(ended):
                 fresh, branches = self._new_games(ended, branches, rng)
                 games = {name: column.copy() for name, column in games.items()}
                 for name, column in games.items():
@@ -130,8 +138,9 @@ class Worker:
         game, selfplay, states = self._game, self._settings.selfplay, games["state"]
         full = rng.random(len(states)) < games.get("full_chance", selfplay.full_search_probability)
         turn = Turn(states, games["age"], full, games["draw"], rng)
+        lanes = games.get("lane", np.arange(len(states)))
         if searched is not None and self.method.search:
-            with self.method.search._recording_states(~self._trains, searched):
+            with self.method.search._recording_states(~self._trains[lanes], searched):
                 chosen = self.method.act(turn)
         else:
             chosen = self.method.act(turn)
@@ -144,7 +153,7 @@ class Worker:
             cut = games["may_cut"] & (np.abs(estimate) > games.get("cutoff", selfplay.cutoff_value)) & ~last
             last, reward = last | cut, np.where(cut, estimate, reward).astype(np.float32)
         step = {
-            "lane": np.arange(len(states), dtype=np.int32),
+            "lane": lanes.astype(np.int32),
             "state": states,
             "age": games["age"],
             "last": last,

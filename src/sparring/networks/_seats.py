@@ -1,0 +1,57 @@
+"""Several games, or sizes of one, in one set of weights."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
+
+from sparring.games import Game
+from sparring.games._identity import GameIdentity
+from sparring.games._rules import Cell
+from sparring.settings import NetworkSettings
+
+
+class Seat(BaseModel):
+    """What a network must know beyond the board that it is built for. All sizes of a game have the same."""
+
+    model_config = ConfigDict(frozen=True)
+
+    token: NonNegativeInt  # which place of the game token is 1
+    first_plane: NonNegativeInt  # where the game's planes lie among the patch embedding's inputs
+    # The same in every seat of a network:
+    planes: PositiveInt  # the patch embedding's inputs
+    outputs: PositiveInt  # actions that can be read off one token
+    grid: tuple[PositiveInt, PositiveInt]  # what a `grid` value head pools to
+
+
+def sole_seat(game: GameIdentity) -> Seat:
+    """For files from before there were seats. They hold no transformer."""
+    planes, rows, columns = game.planes_shape
+    return Seat(token=0, first_plane=0, planes=planes, outputs=1, grid=(rows, columns))
+
+
+def seat_games(
+    games: Sequence[Game], tokens: Sequence[int], settings: NetworkSettings, taken: Sequence[Seat] = ()
+) -> list[Seat]:
+    """A seat for each token, in their order. Those that are `taken` keep their places."""
+    first_planes = {seat.token: seat.first_plane for seat in taken}
+    planes = max((seat.planes for seat in taken), default=0)
+    for game, token in zip(games, tokens, strict=True):
+        first = first_planes.setdefault(token, planes if settings.own_patches else 0)
+        planes = max(planes, first + game.planes_shape[0])
+    outputs = max(*(most_actions_on_a_cell(game, settings) for game in games), *(s.outputs for s in taken), 1)
+    grid = taken[0].grid if taken else games[0].rules.board_shape
+    return [
+        Seat(token=token, first_plane=first_planes[token], planes=planes, outputs=outputs, grid=grid)
+        for token in sorted(first_planes)
+    ]
+
+
+def cells_by_action(game: Game, settings: NetworkSettings) -> list[tuple[Cell, ...]]:
+    kept = 1 if settings.action_cells == "first" else None
+    return [tuple(game.rules.action_cells(action))[:kept] for action in range(game.action_count)]
+
+
+def most_actions_on_a_cell(game: Game, settings: NetworkSettings) -> int:
+    """Actions with no cell count as sharing one."""
+    return max(Counter(cells_by_action(game, settings)).values())

@@ -1,0 +1,54 @@
+"""Whether a checkpoint fits the run that is to go on from it."""
+
+from pathlib import Path
+from typing import Any
+
+from sparring._support.errors import InputError
+from sparring.games import Game
+from sparring.games._identity import GameIdentity, require_same_game
+from sparring.networks._agent import LearntGame
+from sparring.networks._seats import sole_seat
+from sparring.settings import Settings
+from sparring.settings._layers import flatten, settings_for
+from sparring.training._budget import Budget, Counters
+from sparring.training._lineup import Lineup
+
+# The shape of what a checkpoint holds follows from these.
+_FIXED_SETTINGS = (
+    *("method", "reward", "workers", "network.", "selfplay.lanes", "selfplay.whole_games", "starts.kind"),
+    *("starts.archive_", "learning.optimizer", "learning.replay_size", "learning.replay_on_disk"),
+    "learning.replay_epochs",
+)
+
+
+def read_progress(
+    description: dict[str, Any], games: list[Game], settings: Settings, folder: Path
+) -> tuple[Lineup, Counters, Budget]:
+    try:
+        saved = Settings(**description["settings"])
+        counters, budget = Counters.restored(description["counters"]), Budget(**description["budget"])
+        learnt = [LearntGame(**game) for game in description.get("games", ())]
+        if not learnt:  # version 1
+            identity = GameIdentity(**description["game"])
+            learnt = [
+                LearntGame(
+                    **vars(identity), seat=sole_seat(identity), reward=saved.reward, search=saved.search
+                )
+            ]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"the checkpoint in {folder} is damaged or from a newer release") from None
+    if len(games) != len(counters.by_game):
+        raise InputError(f"the games cannot change within a run; start a new one --from {folder}")
+    for stored, game in zip(learnt, games, strict=False):
+        require_same_game(stored, game, settings.network.planes, str(folder))
+        before, now = (flatten(settings_for(side, game.spec).model_dump()) for side in (saved, settings))
+        for key, value in now.items():
+            if key.startswith(_FIXED_SETTINGS) and value != before[key]:
+                raise InputError(
+                    f"{key} cannot change within a run; set it back to {before[key]} in {folder}"
+                )
+    return (
+        Lineup(settings, games, [own.seat for own in learnt[: len(games)]], learnt[len(games) :]),
+        counters,
+        budget,
+    )
