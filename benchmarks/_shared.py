@@ -52,3 +52,12 @@ def header(*names):
 
 def constant_evaluator(planes, legal):
     return np.zeros(legal.shape, np.float32), np.zeros(len(legal), np.float32)
+
+
+def trained(folder, *games, **arguments):
+    """The agent of a run that is started, finished or just read, as need be."""
+    import sparring
+
+    return (
+        sparring.resume(folder) if folder.exists() else sparring.train(*games, out=folder, **arguments)
+    ).agent

@@ -13,7 +13,7 @@ import sparring
 from sparring._support.machine import core_count
 from sparring.networks._inference import TorchBackend
 from sparring.networks._onnx import OnnxBackend
-from sparring.training._learner import Learner
+from sparring.training._gradients import Gradients
 
 METHODS = ("klent", "qzero", "ppo", "dqn")
 WARM_UP, TIMED = 6, 6  # iterations
@@ -34,7 +34,7 @@ def outside_shares(game, method, watch):
 
 
 if __name__ == "__main__":
-    watch = Stopwatch((TorchBackend, "__call__"), (OnnxBackend, "__call__"), (Learner, "_gradients"))
+    watch = Stopwatch((TorchBackend, "__call__"), (OnnxBackend, "__call__"), (Gradients, "_of_shard"))
     header("Game", *METHODS)
     for game in ("connect4", "othello:size=6", "go:size=7"):
         row(game, *(outside_shares(game, method, watch) for method in METHODS))

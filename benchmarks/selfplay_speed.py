@@ -46,7 +46,12 @@ if __name__ == "__main__":
         row(f"{in_play:,.0f}", f"{alone:,.0f}", f"{in_play / alone:.0%}")
 
         watch = Stopwatch(
-            (Archive, "add"), (Archive, "sample"), (GuidedSearch, "_tree_states"), (sparring.Game, "_pack")
+            (Archive, "add"),
+            (Archive, "sample"),
+            (Archive, "lend"),
+            (Archive, "borrow"),
+            (GuidedSearch, "_tree_states"),
+            (sparring.Game, "_pack"),
         )
         header("Archive", "Adding, collecting and sampling, of training's time")
         for kind in ("geve", "gevc", "gesr", "gesc"):

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from _shared import header, row
+from _shared import header, row, trained
 
 import sparring
 
@@ -18,10 +18,7 @@ RUNS += [("go:size=7", method, 3) for method in METHODS[:2]]
 
 def measure(game, method, minutes, out):
     folder = out / f"{game.partition(':')[0]}-{method}"
-    if folder.exists():
-        sparring.resume(folder)
-    else:
-        sparring.train(game, method=method, minutes=minutes, workers=1, out=folder)
+    trained(folder, game, method=method, minutes=minutes, workers=1)
 
     def score(options, opponent, games=GAMES):
         result = sparring.match(game, f"{folder}:{options}", opponent, games=games)

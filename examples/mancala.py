@@ -78,6 +78,9 @@ class Mancala(sparring.Rules):
     def move_name(self, state, action):
         return str(action + 1)
 
+    def clicks(self, state, action):
+        return [(0, self.pits - action) if state.to_move else (1, 1 + action)]
+
     def draw(self, state):
         first, second = ([str(count) for count in side] for side in state.holes)
         return sparring.Drawing(

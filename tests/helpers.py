@@ -2,10 +2,13 @@
 
 import functools
 import json
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import safetensors.numpy
 
 import sparring
 from sparring.games import random_actions
@@ -35,17 +38,44 @@ def tiny_settings(changes=None):
 
 def train_tiny(out, game="connect4", changes=None, **arguments):
     arguments = {"iterations": 3, "workers": 2} | arguments
-    return sparring.train(game, out=out, settings=tiny_settings(changes), **arguments)
+    games = game if isinstance(game, list) else [game]
+    return sparring.train(*games, out=out, settings=tiny_settings(changes), **arguments)
 
 
 def metrics(folder):
     return [json.loads(line) for line in (folder / "metrics.jsonl").read_text().splitlines()]
 
 
+def assert_same_run(first, second):
+    assert (first / "agent.safetensors").read_bytes() == (second / "agent.safetensors").read_bytes()
+    arrays = [safetensors.numpy.load_file(folder / "checkpoint.safetensors") for folder in (first, second)]
+    np.testing.assert_equal(*arrays)
+    assert [line["iteration"] for line in metrics(first)] == [line["iteration"] for line in metrics(second)]
+
+
+def scrambled(network, seed):
+    """With weights far from those of a new network, whose heads are silent."""
+    import torch
+
+    generator = torch.Generator().manual_seed(seed)
+    for tensor in network.state_dict().values():
+        if tensor.is_floating_point():
+            tensor.copy_(0.3 * torch.rand(tensor.shape, generator=generator) - 0.15 * (tensor.ndim > 1))
+    return network
+
+
 def shared_data(name):
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
         pytest.skip(f"the public test data {name} is not beside the checkout")
+    return path
+
+
+def system_program(name):
+    """CI installs each, and there a missing one fails the test."""
+    path = shutil.which(name) or shutil.which(name, path="/usr/games")
+    if not path:
+        (pytest.fail if os.environ.get("SPARRING_NO_SKIPS") else pytest.skip)(f"{name} is not installed")
     return path
 
 

@@ -7,10 +7,17 @@ a module too, is private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sparring._support.errors import EvaluatorError, IllegalMoveError, InputError, RulesError, TrainingError
+from sparring._support.errors import (
+    EngineError,
+    EvaluatorError,
+    IllegalMoveError,
+    InputError,
+    RulesError,
+    TrainingError,
+)
 
 if TYPE_CHECKING:
-    from sparring.arena import Player, grade, load_player, match, tournament
+    from sparring.arena import Player, grade, load_player, match, review, tournament
     from sparring.games import (
         Drawing,
         Game,
@@ -23,11 +30,12 @@ if TYPE_CHECKING:
         register_game,
     )
     from sparring.methods import register_method
-    from sparring.networks import register_network
+    from sparring.networks import export, register_network
     from sparring.training import Run, TrainingInterrupted, resume, train
 
 __all__ = [
     "Drawing",
+    "EngineError",
     "EvaluatorError",
     "Game",
     "IllegalMoveError",
@@ -42,6 +50,7 @@ __all__ = [
     "TrainingError",
     "TrainingInterrupted",
     "check_game",
+    "export",
     "grade",
     "load_game",
     "load_player",
@@ -50,6 +59,7 @@ __all__ = [
     "register_method",
     "register_network",
     "resume",
+    "review",
     "tournament",
     "train",
 ]

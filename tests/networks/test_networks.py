@@ -6,25 +6,16 @@ import numpy as np
 import pytest
 import safetensors.numpy
 import torch
-from helpers import FIXTURES, random_states
+from helpers import FIXTURES, random_states, scrambled
 
 import sparring
 from sparring import InputError, load_game
 from sparring.networks import _devices, _inference
-from sparring.networks._agent import load_agent
 from sparring.networks._inference import make_backend, pick_backend
 from sparring.networks._kinds import build_network
 from sparring.settings import NetworkSettings
 
 HEADS = ("policy", "value", "action_values")
-
-
-def scrambled(network, seed):
-    generator = torch.Generator().manual_seed(seed)
-    for tensor in network.state_dict().values():
-        if tensor.is_floating_point():
-            tensor.copy_(0.3 * torch.rand(tensor.shape, generator=generator) - 0.15 * (tensor.ndim > 1))
-    return network
 
 
 @pytest.mark.parametrize(
@@ -57,7 +48,7 @@ def test_the_cell_head_gives_each_action_outputs_of_its_own():
     for spec in ("go:size=5", "animal-shogi", "connect4", "dots-and-boxes"):
         game = load_game(spec)
         head = build_network(game, ["policy"], NetworkSettings(action_head="cells")).heads["policy"]
-        places = head.index.reshape(game.action_count, -1).tolist()
+        places = head.reader.index.reshape(game.action_count, -1).tolist()
         assert len({place for action in places for place in action}) == sum(map(len, places))
 
 
@@ -92,10 +83,11 @@ print(*player.choose([player.game.position("121314")]), os.environ["ORT_DISABLE_
     assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True) == "1 1\n"
 
 
-def test_the_version_1_agent_gives_the_outputs_that_it_gave():
-    player = sparring.load_player(f"{FIXTURES / 'run-v1' / 'agent.safetensors'}:simulations=0")
-    (analysis,) = player.analyze([player.game.position("4453")])
-    stored = json.loads((FIXTURES / "agent-v1-analysis.json").read_text())
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_stored_agent_gives_the_outputs_that_it_gave(version):
+    player = sparring.load_player(f"{FIXTURES / f'run-{version}' / 'agent.safetensors'}:simulations=0")
+    (analysis,) = player.analyze([player.game.position("4453" if version == "v1" else "a1b1")])
+    stored = json.loads((FIXTURES / f"agent-{version}-analysis.json").read_text())
     assert analysis.value == pytest.approx(stored["value"], abs=1e-5)
     for move, stored_move in zip(analysis.moves, stored["moves"], strict=True):
         assert vars(move) == pytest.approx(stored_move, abs=1e-5)
@@ -121,7 +113,7 @@ def rewritten(agent, path, **changes):
             "not a Sparring agent",
         ),
         (lambda agent, path: path.write_bytes(agent.read_bytes()[:-4] + b"\xff" * 4), "not numbers"),
-        (lambda agent, path: rewritten(agent, path, format_version=2), "version '2'.*upgrade"),
+        (lambda agent, path: rewritten(agent, path, format_version=99), "version '99'.*upgrade"),
         (lambda agent, path: rewritten(agent, path, games=[]), "damaged"),
         (lambda agent, path: rewritten(agent, path, network={"blocks": 2}), "do not fit"),
     ],
@@ -134,6 +126,6 @@ def test_a_bad_agent_file_is_refused(tiny_run, tmp_path, spoil, message):
 
 
 @pytest.mark.parametrize("other", ["othello", "connect4:width=8"])
-def test_an_agent_refuses_another_game(tiny_run, other):
+def test_an_agent_with_dense_heads_refuses_another_game_or_size(other):
     with pytest.raises(InputError, match="trained on connect4:width=7,height=6, not on"):
-        load_agent(tiny_run.folder).view_of(load_game(other))
+        sparring.load_player(FIXTURES / "run-v1", other)

@@ -24,7 +24,7 @@ def read(tmp_path, text, encoding="utf-8", game="connect4"):
     ],
 )
 def test_a_set_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
-    states, best = read(tmp_path, text, encoding)
+    states, best, _ = read(tmp_path, text, encoding)
     game = load_game("connect4")
     assert np.array_equal(states, [game.position("4453").state, game.position().state])
     assert [np.flatnonzero(row).tolist() for row in best] == [[1, 5], [3]]
@@ -54,5 +54,5 @@ def test_a_bad_set_is_explained(tmp_path, text, message):
 
 
 def test_the_othello_problems_open():
-    states, best = read_position_set(shared_data("othello") / "ffo.csv", load_game("othello"))
+    states, best, _ = read_position_set(shared_data("othello") / "ffo.csv", load_game("othello"))
     assert len(states) == 79 and best[0].sum() == 5

@@ -3,14 +3,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import torch
-from helpers import random_states, tiny_settings
+from helpers import random_states, scrambled, tiny_settings
 
 from sparring import load_game
 from sparring.games import random_actions
+from sparring.methods import Stage
 from sparring.methods._alphazero import AlphaZero
 from sparring.networks._kinds import build_network
 from sparring.settings._layers import build_settings
+from sparring.training._gradients import Pupil
 from sparring.training._learner import Learner
+from sparring.training._lineup import line_up
 from sparring.training._optimizers import _orthogonalised
 
 SETTINGS = build_settings(tiny_settings({"learning.optimizer": "sgd"}))
@@ -26,10 +29,10 @@ def test_threads_give_the_update_that_one_thread_gives():
     for workers in (1, 2):
         network = build_network(game, AlphaZero.heads, SETTINGS.network)
         with ThreadPoolExecutor(workers) as pool:
-            learner = Learner(network, None, AlphaZero(game, SETTINGS, None), pool, workers)
-            learner._bf16 = False
-            losses = [learner.update(batch, 0.05, 0)["loss"] for _ in range(5)]
-        assert learner.shards == workers and losses[-1] < losses[0]
+            learner = Learner([Pupil(network, None, AlphaZero(game, SETTINGS, None))], pool, workers)
+            learner.gradients._bf16 = False
+            losses = [learner.update(0, batch, Stage(), 0.05, 0)["loss"] for _ in range(5)]
+        assert learner.gradients.shards == workers and losses[-1] < losses[0]
         weights.append(torch.nn.utils.parameters_to_vector(p.contiguous() for p in network.parameters()))
     assert torch.allclose(*weights, atol=1e-5)
 
@@ -50,6 +53,23 @@ def test_only_muon_slows_the_heads(optimizer, share):
     batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
     batch |= {"value": np.ones(8, "f"), "policy": np.eye(7, dtype="f")[[0] * 8]}
     network = build_network(game, AlphaZero.heads, settings.network)
-    Learner(network, None, AlphaZero(game, settings, None), None, 1).update(batch, 0.01, 0)
+    Learner([Pupil(network, None, AlphaZero(game, settings, None))], None, 1).update(
+        0, batch, Stage(), 0.01, 0
+    )
     # It began at zero, and Adam's first step is as long as its rate.
     assert network.heads["policy"][-1].bias[0].item() == pytest.approx(0.01 * share, rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["resnet", "vit"])
+def test_adam_moves_each_weight_against_its_own_gradient(kind):
+    game, settings = load_game("connect4"), build_settings(tiny_settings({"network.kind": kind}))
+    states = random_states(game, 8, 9)
+    batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
+    batch |= {"value": np.ones(8, "f"), "policy": np.eye(7, dtype="f")[batch["legal"].argmax(1)]}
+    network = scrambled(line_up([game], settings, None).networks("cpu")[0], 0)
+    before = [weight.detach().clone() for weight in network.parameters()]
+    Learner([Pupil(network, None, AlphaZero(game, settings, None))], None, 1).update(
+        0, batch, Stage(), 0.01, 0
+    )
+    for old, new in zip(before, network.parameters(), strict=True):
+        assert ((old - new).sign() == new.grad.sign())[new.grad.abs() > 1e-7].all()

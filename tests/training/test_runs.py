@@ -10,8 +10,7 @@ import time
 
 import numpy as np
 import pytest
-import safetensors.numpy
-from helpers import FIXTURES, GAMES, MANCALA, metrics, tiny_settings, train_tiny
+from helpers import FIXTURES, GAMES, MANCALA, assert_same_run, metrics, tiny_settings, train_tiny
 
 import sparring
 from sparring import InputError, TrainingError, TrainingInterrupted
@@ -36,13 +35,6 @@ EVERYTHING = {
 }
 
 
-def assert_same_run(first, second):
-    assert (first / "agent.safetensors").read_bytes() == (second / "agent.safetensors").read_bytes()
-    arrays = [safetensors.numpy.load_file(folder / "checkpoint.safetensors") for folder in (first, second)]
-    np.testing.assert_equal(*arrays)
-    assert [line["iteration"] for line in metrics(first)] == [line["iteration"] for line in metrics(second)]
-
-
 def test_connect4_is_learnt(tmp_path):
     run = sparring.train("connect4", iterations=12, out=tmp_path / "run", workers=2)
     first, last = (
@@ -63,7 +55,7 @@ def test_each_method_learns_a_game_with_extra_turns_from_its_margin(tmp_path, me
     }
     changes |= {"network.channels": 16, "learning.rate": 0.015}
     run = train_tiny(tmp_path / "run", game, changes, method=method, iterations=10)
-    assert load_agent(run.agent).description.reward == "margin"
+    assert load_agent(run.agent).description.games[0].reward == "margin"
     assert sparring.match(game, f"{run.agent}:simulations=0", "random", games=200).score > 0.75
 
 
@@ -80,11 +72,12 @@ def test_presets_train_with_their_sizes_reduced(tmp_path, preset):
     game = "othello:size=4" if preset == "rmcts" else "connect4"
     run = train_tiny(tmp_path / "run", game, preset=f"paper-{preset}", iterations=4)
     assert np.isfinite(metrics(run.folder)[-1]["loss"])
-    assert load_agent(run.agent).description.reward == ("margin" if preset == "rmcts" else "outcome")
+    assert load_agent(run.agent).description.games[0].reward == ("margin" if preset == "rmcts" else "outcome")
 
 
 QZERO = {"method": "qzero", "qzero.final_alpha": 0.1, "qzero.ignition_updates": 4, "history.every": 1}
 RESUMED = {"recipe": {}, "everything": EVERYTHING, "qzero": QZERO, "klent": {"method": "klent"}}
+RESUMED["adamw"] = {"learning.optimizer": "adamw", "learning.replay_epochs": 0.7}
 
 
 @pytest.mark.parametrize("changes", RESUMED.values(), ids=RESUMED)
@@ -168,7 +161,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(run_copy):
 
 def test_a_nan_stops_the_run_and_keeps_the_last_good_checkpoint(run_copy, monkeypatch):
     before, update = (run_copy / "agent.safetensors").read_bytes(), Learner.update
-    monkeypatch.setattr(Learner, "update", lambda self, batch, rate, seed: update(self, batch, 1e30, seed))
+    monkeypatch.setattr(Learner, "update", lambda *arguments: update(*arguments[:-2], 1e30, 0))
     with pytest.raises(TrainingError, match=r"the loss is (nan|inf).*checkpoint is kept"):
         sparring.resume(run_copy, iterations=3)
     assert (run_copy / "agent.safetensors").read_bytes() == before
@@ -193,8 +186,8 @@ def test_resume_adds_to_the_budget_and_refuses_a_changed_shape(run_copy):
         sparring.resume(run_copy, iterations=1)
 
 
-@pytest.mark.parametrize("name", ["run-v1", "run-v1-qzero"])  # the second has replay on disk, and a history
-def test_a_version_1_run_folder_resumes(tmp_path, name):
+@pytest.mark.parametrize("name", ["run-v1", "run-v1-qzero", "run-v2"])  # replay on disk; several games
+def test_a_stored_run_folder_resumes(tmp_path, name):
     folder = shutil.copytree(FIXTURES / name, tmp_path / "run")
     before = metrics(folder)
     run = sparring.resume(folder, iterations=1)

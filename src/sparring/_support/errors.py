@@ -20,6 +20,10 @@ class EvaluatorError(RuntimeError):
     """A network or an evaluator function gave a wrong shape, or something that is not a number."""
 
 
+class EngineError(RuntimeError):
+    """An outside GTP engine hung, died or refused a command. Its process has been ended."""
+
+
 class TrainingError(RuntimeError):
     """Training cannot go on. The last checkpoint is whole."""
 

@@ -18,8 +18,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, max_megabytes: int) -> str:
-    """The text of a user's file, with plain line ends and spaces."""
+def read_bytes(path: Path, max_megabytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read((max_megabytes << 20) + 1)
@@ -27,27 +26,53 @@ def read_text(path: Path, max_megabytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > max_megabytes << 20:
         raise InputError(f"{path} is larger than the limit of {max_megabytes} MB")
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError:
-        text = "\0"
+    return data
+
+
+def read_text(path: Path, max_megabytes: int) -> str:
+    """The text of a user's file, with plain line ends and spaces."""
+    data = read_bytes(path, max_megabytes)
+    text = decode_unicode(data)
+    if text is None:  # moves, keys and numbers are ASCII, which every legacy code page agrees on
+        text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
+    return plain_text(text)
+
+
+def plain_text(text: str) -> str:
     text = re.sub("[\ufeff\u200b\x1a]", "", text)  # invisible marks that editors leave behind
-    return re.sub("\r*\n|\r", "\n", text).replace("\xa0", " ")
+    return re.sub("\r++\n?", lambda ends: "\n" * (1 if "\n" in ends[0] else len(ends[0])), text).replace(
+        "\xa0", " "
+    )
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if b"\0" in data:  # UTF-16 without a mark: the zero is the high byte of each ASCII character
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+def decode_unicode(data: bytes) -> str | None:
+    """None if the bytes are not UTF-8, UTF-16 or UTF-32."""
+    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    if (
+        encoding == "utf-8" and b"\0" in data
+    ):  # UTF-16 without a mark: the zero is an ASCII character's high byte
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        return data.decode("utf-8")
+        return data.decode(encoding)
     except UnicodeDecodeError:
-        # Moves, keys and numbers are ASCII, which every legacy code page agrees on.
-        return data.decode("cp1252", errors="replace")
+        return None if encoding == "utf-8" else "\0"  # which no text holds
+
+
+def require_new_file(path: Path) -> None:
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} exists, and would be overwritten; choose another name")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+
+
+def write_new_file(path: Path, data: bytes) -> None:
+    require_new_file(path)
+    try:
+        write_whole(path, data)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 @contextmanager

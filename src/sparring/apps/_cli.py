@@ -1,6 +1,8 @@
 """The `sparring` command. Each command imports what it needs itself, so that help is instant."""
 
+import contextlib
 import os
+import signal
 import sys
 import time
 from pathlib import Path
@@ -21,7 +23,8 @@ app = typer.Typer(
 
 _GAME_HELP = "NAME[:key=value,...], a .py file, or openspiel:GAME_STRING. See: sparring games"
 _PLAYER_HELP = (
-    "A run folder or agent file, random, minimax, uct or solver; options follow a colon: uct:simulations=100"
+    "A run folder or agent file, random, minimax, uct, solver or gtp:COMMAND; "
+    "options follow a colon: uct:simulations=100"
 )
 GameName = Annotated[str, Argument(metavar="GAME", help=_GAME_HELP)]
 PlayerName = Annotated[str, Argument(metavar="PLAYER", help=_PLAYER_HELP)]
@@ -126,20 +129,81 @@ def play(
     from sparring.apps._terminal import play_in_terminal
 
     start = sparring.load_game(game).position(position)
-    play_in_terminal(start, sparring.load_player(player, start.game, seed=seed), start.to_move ^ second)
+    with contextlib.closing(sparring.load_player(player, start.game, seed=seed)) as opponent:
+        play_in_terminal(start, opponent, start.to_move ^ second)
+
+
+@app.command()
+def serve(
+    players: Annotated[list[str] | None, Argument(metavar="PLAYER...", help=_PLAYER_HELP)] = None,
+    game: Annotated[
+        list[str] | None, Option(help="Your game file, or a size to open with; repeatable.")
+    ] = None,
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8765,
+    host: Annotated[str, Option(help="Any other address lets in all who can reach it.")] = "127.0.0.1",
+    browser: Annotated[bool, Option(help="Open the page, if this is a desktop.")] = True,
+) -> None:
+    """Play, analyse and watch runs in the browser."""
+    from sparring.apps._web._serving import serve_page
+
+    serve_page(players or [], game or [], host, port, browser)
+
+
+@app.command()
+def gtp(
+    player: PlayerName,
+    game: Annotated[str | None, Option(help="The first board, such as go:size=19,ko=simple.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Be a Go engine for Sabaki, GoGui and the like."""
+    from sparring.apps._gtp import GtpEngine
+    from sparring.arena._go_table import GoTable
+
+    protocol = sys.stdout
+    with contextlib.redirect_stdout(sys.stderr):
+        GtpEngine(GoTable(player, game, seed), sys.stdin, protocol).run()
+
+
+@app.command()
+def export(
+    agent: Annotated[Path, Argument(metavar="AGENT", help="An agent file or run folder.")],
+    file: Annotated[Path, Argument(metavar="FILE.onnx", help="A new file.")],
+    game: Annotated[str | None, Option(help="Another of its games or sizes, or your game file.")] = None,
+    json: Json = False,
+) -> None:
+    """Write an agent's network as ONNX."""
+    metadata = sparring.export(agent, file, game=game)
+    shape, outputs = ", ".join(map(str, metadata["planes_shape"])), ", ".join(metadata["outputs"])
+    text = f"Wrote {file} for {metadata['game']}: planes (batch, {shape}) in; {outputs} out."
+    _output.show({"file": file, **metadata}, json, lambda: [text])
 
 
 @app.command()
 def analyze(
     game: GameName,
     player: PlayerName,
-    position: Annotated[str, Option(help='The moves from the start; "" for the start itself.')],
+    position: Annotated[str | None, Option(help='The moves from the start; "" for the start itself.')] = None,
+    record: Annotated[Path | None, Option(help="SGF, Othello's PGN, or a list of moves.")] = None,
+    number: Annotated[int, Option(min=1, help="Which game of the record's file.")] = 1,
+    encoding: Annotated[str | None, Option(help="The record's, if it is misread.")] = None,
+    annotate: Annotated[Path | None, Option(help="Write the record with comments to this new file.")] = None,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Show a player's view of a position."""
-    start = sparring.load_game(game).position(position)
-    analyses = sparring.load_player(player, start.game, seed=seed).analyze([start])
+    """Show a player's view of a position, or of each move of a record."""
+    if (position is None) == (record is None):
+        raise sparring.InputError("give either --position or --record")
+    if record is not None:
+        review = sparring.review(
+            game, player, record, number=number, encoding=encoding, annotate=annotate, seed=seed
+        )
+        _output.show(review, json, lambda: _output.review_text(review))
+        return
+    if annotate or encoding or number != 1:
+        raise sparring.InputError("--number, --encoding and --annotate go with --record")
+    start = sparring.load_game(game).position(position or "")
+    with contextlib.closing(sparring.load_player(player, start.game, seed=seed)) as judge:
+        analyses = judge.analyze([start])
     _output.show({"positions": analyses}, json, lambda: _output.analysis_text(start, analyses[0]))
 
 
@@ -220,6 +284,9 @@ _BEGAN = time.monotonic()
 
 
 def main() -> NoReturn:
+    before = signal.signal(
+        signal.SIGTERM, signal.default_int_handler
+    )  # so that engines and workers are ended
     try:
         with _output.streams(as_json="--json" in sys.argv):
             status = typer.main.get_command(app).main(prog_name="sparring", standalone_mode=False)
@@ -227,10 +294,12 @@ def main() -> NoReturn:
         status = _output.fail(f"{error.format_message()} See --help.", 2)
     except sparring.InputError as error:
         status = _output.fail(error, 2)
-    except (sparring.TrainingError, sparring.EvaluatorError, OSError) as error:
+    except (sparring.TrainingError, sparring.EvaluatorError, sparring.EngineError, OSError) as error:
         status = _output.fail(error, 1)
     except MemoryError:
         status = _output.fail("out of memory", 1)
+    finally:
+        signal.signal(signal.SIGTERM, before)
     if status == 130:  # Typer's word for Ctrl-C. A search thread may be busy, and cannot be joined.
         sys.stdout.flush()
         os._exit(_output.fail("interrupted", 1))

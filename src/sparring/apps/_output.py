@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from sparring._support.specs import format_spec
 
 if TYPE_CHECKING:
-    from sparring.arena import Analysis, Grade, MatchResult, TournamentResult
+    from sparring.arena import Analysis, Grade, MatchResult, Review, TournamentResult
     from sparring.games import CheckReport, Drawing, Position
 
 _COLOURS = ("1;31", "1;33")  # red and yellow
@@ -111,6 +111,26 @@ def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
     ]
 
 
+def review_text(review: "Review") -> list[str]:
+    from sparring.arena._review import MISTAKE
+
+    rows = [
+        (
+            *(move.number, ("first", "second")[move.player], move.played, f"{move.value:+.2f}"),
+            *(move.moves[0].move, f"{move.loss:.2f}", "mistake" * (move.loss >= MISTAKE)),
+        )
+        for move in review.positions
+    ]
+    names = [" against ".join(name or "?" for name in review.players)] * any(review.players)
+    return [
+        ", ".join(filter(None, [*names, review.game, review.result])),
+        *[f"The file holds {review.games_in_file:,} games; --number chooses one."]
+        * (review.games_in_file > 1),
+        "",
+        *table([("move", "player", "played", "value", "preferred", "loss", ""), *rows], left=3),
+    ]
+
+
 def match_text(result: "MatchResult") -> list[str]:
     first, second = result.players
     low, high = result.interval
@@ -119,6 +139,15 @@ def match_text(result: "MatchResult") -> list[str]:
         f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%})",
         f"Distinct games: {result.distinct_games}",
         *([] if result.mean_margin is None else [f"Mean margin {result.mean_margin:+.1f}"]),
+        *(
+            f"{player} lost {count} by {cause}"
+            for cause, counts in (
+                ("resigning", result.resignations),
+                ("an illegal move", result.illegal_moves),
+            )
+            for player, count in zip(result.players, counts, strict=True)
+            if count
+        ),
         "Time a move: {:.2f} ms against {:.2f} ms".format(
             *(1000 * seconds for seconds in result.seconds_per_move)
         ),

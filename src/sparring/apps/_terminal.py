@@ -17,6 +17,9 @@ def play_in_terminal(position: Position, opponent: Player, side: int) -> None:
     while not position.is_over:
         if position.to_move != side:
             (move,) = opponent.choose([position])
+            if move == "resign" and move not in position.legal_moves():
+                print(printable(f"{opponent.name} resigns. You win."))
+                return
             print(printable(f"{opponent.name} plays {move}"))
             position = position.play(move)
             continue
@@ -58,7 +61,7 @@ def _ask(position: Position, opponent: Player, can_undo: bool) -> Position | str
                 case "moves":
                     print(printable(" ".join(position.legal_moves())))
                 case "hint":
-                    print(printable(f"Try {opponent.analyze([position])[0].moves[0].move}"))
+                    print(printable(f"Try {opponent.choose([position])[0]}"))
                 case "" | "help" | "?":
                     print(_HELP)
                 case _:

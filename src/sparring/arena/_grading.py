@@ -8,7 +8,7 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring._support.specs import require_range
-from sparring.arena._loading import load_player
+from sparring.arena._loading import borrowed_player
 from sparring.arena._match import MAX_SEED
 from sparring.arena._player import Player
 from sparring.games import Game, load_game
@@ -38,9 +38,10 @@ def grade(
     if not files:
         raise InputError("name at least one file of positions")
     sets = [read_position_set(Path(file), loaded) for file in files]
-    graded = load_player(player, loaded)
     grades = []
-    for file, (states, best) in zip(files, sets, strict=True):
-        actions = graded._act(states, np.random.default_rng(seed))
-        grades.append(FileGrade(str(file), len(states), int((~best[np.arange(len(states)), actions]).sum())))
+    with borrowed_player(player, loaded) as graded:
+        for file, (states, best, pasts) in zip(files, sets, strict=True):
+            actions = graded._act(states, np.random.default_rng(seed), pasts.__getitem__)
+            right = best[np.arange(len(states)), np.maximum(0, actions)] & (actions >= 0)
+            grades.append(FileGrade(str(file), len(states), int((~right).sum())))
     return Grade(grades, sum(part.errors for part in grades) / sum(part.positions for part in grades))

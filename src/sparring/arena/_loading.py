@@ -1,12 +1,14 @@
 """From the text that names a player to a `Player`."""
 
+import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
 from sparring._support.errors import InputError, quote, unknown
 from sparring._support.specs import parse_options, require_range
+from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._player import Player
 from sparring.games import Game, load_game
 from sparring.games._rewards import scale_of
@@ -29,6 +31,7 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "uct": (UCT, {"simulations": int, "seconds": float, "temperature": float}),
     "solver": (Solver, {"simulations": int, "seconds": float, "temperature": float}),
 }
+_NAMES = (*_CLASSICAL, "gtp")
 _ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts")
 _AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float} | {
     name: type(field.default) if not get_args(field.annotation) else str
@@ -49,12 +52,33 @@ def load_player(spec: str | Path | Player, game: str | Path | Game | None = None
         return spec
     text = str(spec).strip()
     name, _, options = text.partition(":")
-    if isinstance(spec, str) and name.lower() in _CLASSICAL and not (options and _exists(text)):
+    if isinstance(spec, str) and agent_path(text) is None:
         if loaded is None:
             raise InputError(f"name the game that {name} is to play")
+        if name.lower() == "gtp":
+            return GtpPlayer(text, options, loaded)
         return _classical_player(text, name.lower(), options, loaded, seed)
     path, options = _split_path(text)
     return _agent_player(text, load_agent(path), options, loaded, seed)
+
+
+@contextlib.contextmanager
+def borrowed_player(spec: str | Path | Player, game: Game, seed: int = 0) -> Iterator[Player]:
+    """It is closed afterwards, unless it was the caller's own."""
+    player = load_player(spec, game, seed=seed)
+    try:
+        yield player
+    finally:
+        if player is not spec:
+            player.close()
+
+
+def agent_path(spec: str) -> tuple[Path, str] | None:
+    """The file or folder that a player's text names, and its options. None for a player that has none."""
+    name, _, options = spec.strip().partition(":")
+    if name.lower() in _NAMES and not (options and _exists(spec.strip())):
+        return None
+    return _split_path(spec.strip())
 
 
 def _classical_player(text: str, name: str, options_text: str, game: Game, seed: int) -> Player:
@@ -120,7 +144,7 @@ def _split_path(text: str) -> tuple[Path, str]:
     name = text.rpartition(":")[0] if "=" in text.rpartition(":")[2] and ":" in text else text
     if "/" in name or os.sep in name or "." in name:
         raise InputError(f"there is no agent file or run folder {quote(name, 200)}")
-    raise InputError(f"{unknown('player', name, _CLASSICAL)} (no file or folder has that name either)")
+    raise InputError(f"{unknown('player', name, _NAMES)} (no file or folder has that name either)")
 
 
 def _exists(path: str) -> bool:

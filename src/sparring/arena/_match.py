@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
-from sparring.arena._loading import load_player
-from sparring.arena._player import Player
+from sparring.arena._loading import borrowed_player
+from sparring.arena._player import ILLEGAL, RESIGNS, Player
 from sparring.games import Game, load_game, random_actions
-from sparring.records._game_log import PlayedGame, require_new_file, write_games
+from sparring.games._calls import IS_OVER, WINNER
+from sparring.records._game_log import PlayedGame, write_games
 
 MAX_GAMES = 100_000
 MAX_SEED = 2**63 - 1
@@ -32,6 +34,9 @@ class MatchResult:
     distinct_games: int  # games differ in their moves, or in who had which colour
     _games: list[PlayedGame] = field(repr=False)
     _scores: np.ndarray = field(repr=False, compare=False)  # (games,)
+    # Games that each player, an outside engine, lost in these ways.
+    resignations: tuple[int, int] = (0, 0)
+    illegal_moves: tuple[int, int] = (0, 0)
 
 
 def match(
@@ -52,8 +57,8 @@ def match(
     require_match(loaded, games, seed, opening_moves)
     if save is not None:
         require_new_file(Path(save))
-    players = load_player(first, loaded), load_player(second, loaded)
-    result = Match(*players, games, seed, opening_moves).play_out()
+    with borrowed_player(first, loaded) as one, borrowed_player(second, loaded) as other:
+        result = Match(one, other, games, seed, opening_moves).play_out()
     if save is not None:
         write_games(Path(save), loaded, result._games)
     return result
@@ -81,6 +86,7 @@ class Match:
         self._colours = np.arange(games) % 2  # of the first player
         self._seconds, self._moves = [0.0, 0.0], [0, 0]
         self._turn = 0
+        self._forfeits = np.zeros((games, 2), int)  # RESIGNS or ILLEGAL, for either player
 
     @property
     def is_over(self) -> bool:
@@ -97,12 +103,21 @@ class Match:
             if not self._moves[turn]:
                 self._players[turn]._warm_up()
             began = time.perf_counter()
-            actions = self._players[turn]._act(self._states[rows], self._rngs[turn])
+            actions = self._players[turn]._act(
+                self._states[rows], self._rngs[turn], lambda row: self._past(rows[row])
+            )
             self._seconds[turn] += time.perf_counter() - began
             self._moves[turn] += len(rows)
-            self._states[rows] = game.step(self._states[rows], actions)
+            lost, moved = rows[actions < 0], rows[actions >= 0]
+            self._forfeits[lost, turn] = actions[actions < 0]
+            self._states[lost, IS_OVER], self._states[lost, WINNER] = 1, 1 - game.to_move(self._states[lost])
+            self._states[moved] = game.step(self._states[moved], actions[actions >= 0])
             self._actions.append(np.full(len(self._states), -1))
             self._actions[-1][rows] = actions
+
+    def _past(self, row: int) -> list[str]:
+        """For the games that outside engines play, in which a move's name is the same in any position."""
+        return [self._game.rules.move_name(None, column[row]) for column in self._actions if column[row] >= 0]
 
     def play_out(self) -> MatchResult:
         while not self.is_over:
@@ -118,6 +133,7 @@ class Match:
             np.stack(self._actions, axis=1),
             game.winners(states),
             game.margins(states, 0),
+            self._forfeits.min(axis=1),
             strict=True,
         )
         played = [
@@ -127,8 +143,9 @@ class Match:
                 self._opening,
                 None if winner < 0 else int(winner),
                 float(margin),
+                {RESIGNS: "resignation", ILLEGAL: "illegal move"}.get(forfeit),
             )
-            for colour, actions, winner, margin in rows
+            for colour, actions, winner, margin, forfeit in rows
         ]
         first_time, second_time = (
             seconds / max(1, moves) for seconds, moves in zip(self._seconds, self._moves, strict=True)
@@ -145,6 +162,8 @@ class Match:
             distinct_games=len({(index % 2, record.actions) for index, record in enumerate(played)}),
             _games=played,
             _scores=scores,
+            resignations=tuple((self._forfeits == RESIGNS).sum(axis=0).tolist()),
+            illegal_moves=tuple((self._forfeits == ILLEGAL).sum(axis=0).tolist()),
         )
 
 

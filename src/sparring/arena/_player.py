@@ -4,10 +4,11 @@ import contextlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.errors import InputError
+from sparring._support.errors import EngineError, InputError
 from sparring._support.machine import core_count
 from sparring.games import Game, Position
 from sparring.games._rewards import OUTCOME, Scale
@@ -16,6 +17,8 @@ from sparring.search._bare import action_values
 from sparring.search._search import joined
 
 _PART_SIZE = 128  # roots that one thread searches at a time
+_LINES, _LINE_MOVES = 50, 16  # that a study shows
+RESIGNS, ILLEGAL = -2, -3  # what an outside engine may give in the place of an action
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,22 @@ class MoveAnalysis:
 class Analysis:
     value: float  # for the player to move, in -1..1
     moves: list[MoveAnalysis]  # the move that it would play comes first
+
+
+class Line(NamedTuple):
+    moves: list[str]
+    visits: int
+    value: float
+    prior: float
+    probability: float
+
+
+class Study(NamedTuple):
+    """One position as one search left it."""
+
+    choice: str
+    value: float
+    lines: list[Line]  # of the moves that it tried, the best first
 
 
 class Player:
@@ -61,13 +80,20 @@ class Player:
         return f"<Player {self.name} of {self.game.spec}>"
 
     def choose(self, positions: Sequence[Position]) -> list[str]:
-        """One move for each position."""
+        """One move for each position. Only an outside engine may answer "resign"."""
         if not positions:
             return []
-        actions = self._act(self._states(positions), self._rng, alone=len(positions) == 1)
+        states = self._states(positions)
+        actions = self._act(states, self._rng, lambda row: positions[row].moves, alone=len(positions) == 1)
+        if (actions == ILLEGAL).any():
+            raise EngineError(f"{self.name} played an illegal move")
         return [
-            position.move_name(action) for position, action in zip(positions, actions.tolist(), strict=True)
+            "resign" if action == RESIGNS else position.move_name(action)
+            for position, action in zip(positions, actions.tolist(), strict=True)
         ]
+
+    def close(self) -> None:
+        """End an outside engine's process now, and not when the player is collected."""
 
     def analyze(self, positions: Sequence[Position]) -> list[Analysis]:
         """Each position's value, and each legal move's probability and value."""
@@ -111,7 +137,59 @@ class Player:
                 raise InputError("the game is over in that position, so there is no move to choose")
         return np.stack([position.state for position in positions])
 
-    def _act(self, states: np.ndarray, rng: np.random.Generator, alone: bool = False) -> np.ndarray:
+    def _study(
+        self,
+        position: Position,
+        *,
+        simulations: int | None = None,
+        seconds: float | None = None,
+        within: float | None = None,
+    ) -> Study:
+        """With this budget, or else the player's own. A time `within` which to answer only shortens that."""
+        states, search = self._states([position]), self._idle_search(True, position.state[None])
+        seconds = seconds or (None if simulations else self._seconds)
+        search._ceiling = simulations or search._simulations if within and not seconds else 2**62
+        seconds = min(filter(None, (seconds, within)), default=None)
+        result = search.run(states, simulations=simulations, seconds=seconds, rng=self._rng.spawn(1)[0])
+        best, policy, visits, priors = (
+            int(result.actions[0]),
+            result.policy[0],
+            result.visits[0],
+            search._priors(result),
+        )
+        values = np.where(np.isnan(result.action_values[0]), result.values[0], result.action_values[0]).clip(
+            -1, 1
+        )
+        order = np.lexsort((-policy, -visits, np.arange(len(policy)) != best))
+        shown = (visits > 0) | (policy > 0.005)
+        lines = [
+            Line(
+                _named(position, search._line(action)[:_LINE_MOVES]),
+                *(column[action].item() for column in (visits, values, priors, policy)),
+            )
+            for action in order[shown[order] | (order == best)][:_LINES].tolist()
+        ]
+        search._ceiling = 2**62
+        self._idle[True].append(search)
+        action = sample_actions(result.policy, self._rng, self._temperature)[0] if self._temperature else best
+        return Study(position.move_name(int(action)), float(result.values[0]), lines)
+
+    def _idle_search(self, alone: bool, states: np.ndarray) -> Search:
+        try:
+            return self._idle[alone].pop()
+        except IndexError:
+            search = self._make_search(alone)
+            search.run(states[:1], simulations=1, rng=np.random.default_rng(0))  # compiles off the clock
+            return search
+
+    def _act(
+        self,
+        states: np.ndarray,
+        rng: np.random.Generator,
+        pasts: Callable[[int], Sequence[str]],
+        alone: bool = False,
+    ) -> np.ndarray:
+        """`pasts(row)` gives the moves that led to a state, which only an outside engine needs."""
         result = self._search(states, rng, alone=alone)
         return sample_actions(result.policy, rng, self._temperature) if self._temperature else result.actions
 
@@ -127,11 +205,7 @@ class Player:
         simulations: int | None = None,
     ) -> SearchResult:
         def search_part(part: np.ndarray, part_rng: np.random.Generator) -> SearchResult:
-            try:
-                search = self._idle[alone].pop()
-            except IndexError:
-                search = self._make_search(alone)
-                search.run(part[:1], simulations=1, rng=np.random.default_rng(0))  # compiles off the clock
+            search = self._idle_search(alone, part)
             if not alone:
                 search.forget()
             seconds = self._seconds * len(part) if self._seconds and not simulations else None
@@ -148,3 +222,11 @@ class Player:
             pool = ThreadPoolExecutor(self._threads)
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             return joined(list(pool.map(search_part, parts, rng.spawn(len(parts)))))
+
+
+def _named(position: Position, actions: list[int]) -> list[str]:
+    game, states, names = position.game, position.state[None], []
+    for action in actions:
+        names.append(game.rules.move_name(game._record(states[0]), action))
+        states = game.step(states, np.array([action]))
+    return names

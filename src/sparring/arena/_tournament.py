@@ -1,5 +1,6 @@
 """A round robin, and the ratings that it gives."""
 
+import contextlib
 import itertools
 import logging
 import math
@@ -10,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from sparring._support.errors import InputError, quote, unknown
+from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
-from sparring.arena._loading import load_player
+from sparring.arena._loading import borrowed_player
 from sparring.arena._match import match, require_match
 from sparring.arena._player import Player
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
 from sparring.games import Game, load_game
-from sparring.records._game_log import require_new_file, write_games
+from sparring.records._game_log import write_games
 
 MAX_PLAYERS = 64
 _FITS = {"likelihood": likelihood_elo, "sequential": sequential_elo}
@@ -60,8 +62,23 @@ def tournament(
         raise InputError(f"the anchor's rating must be a number, not {anchor_elo}")
     if save is not None:
         require_new_file(Path(save))
-    # In order of name, so that the order in which they were given changes nothing.
-    entrants = sorted((load_player(player, loaded) for player in players), key=lambda player: player.name)
+    with contextlib.ExitStack() as stack:
+        entrants = [stack.enter_context(borrowed_player(player, loaded)) for player in players]
+        # In order of name, so that the order in which they were given changes nothing.
+        entrants.sort(key=lambda player: player.name)
+        return _round_robin(loaded, entrants, games, seed, fit, anchor, anchor_elo, save)
+
+
+def _round_robin(
+    loaded: Game,
+    entrants: list[Player],
+    games: int,
+    seed: int,
+    fit: str,
+    anchor: str | None,
+    anchor_elo: float,
+    save: str | Path | None,
+) -> TournamentResult:
     names = [player.name for player in entrants]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"the player {quote(repeated[0])} is named twice")

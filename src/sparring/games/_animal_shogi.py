@@ -4,10 +4,12 @@ A square is 4x + y as the mover sees it: x = 0 is on the right, y = 0 is the far
 board as the first player sees it, with that player's pieces positive.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sparring.games._repetition import HISTORY, history_fields, remember, zobrist_keys
-from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces
+from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
 CHICK, ELEPHANT, GIRAFFE, LION, HEN = 1, 2, 3, 4, 5
 _LETTERS = ".CEGLH"
@@ -104,9 +106,11 @@ class AnimalShogi(Rules):
         return -score if state.to_move else score
 
     def observe(self, state: State, planes: np.ndarray) -> None:
+        """Own pieces (5), the opponent's (5), one and two of each kind in either hand (12), repeats (2)."""
         _observe_ply(state, state.ply, planes, 0)
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
+        """The default planes for each of the last eight positions; the colour; moves / 256."""
         for age in range(min(HISTORY, state.ply + 1)):
             _observe_ply(state, state.ply - age, planes, 24 * age)
         planes[24 * HISTORY], planes[24 * HISTORY + 1] = state.to_move, state.ply / self.max_moves
@@ -127,6 +131,10 @@ class AnimalShogi(Rules):
     def action_cells(self, action: int) -> list[Cell]:
         return [(action % 4, 2 - action % _SQUARES // 4)]
 
+    def clicks(self, state: State, action: int) -> list[Cell]:
+        name = self.move_name(state, action)
+        return square_cells(name[2:] if "@" in name else name, 4)
+
     def move_name(self, state: State, action: int) -> str:
         def name(square: int) -> str:
             x, y = divmod(_SQUARES - 1 - square if state.to_move else square, 4)
@@ -140,12 +148,15 @@ class AnimalShogi(Rules):
         )
 
     def draw(self, state: State) -> Drawing:
-        hands = [
-            " ".join("".join(letter * count for letter, count in zip("CEG", hand, strict=True))) or "nothing"
+        held = [
+            [letter for letter, count in zip("CEG", hand, strict=True) for _ in range(count)]
             for hand in state.pieces[_SQUARES:].reshape(2, 3).tolist()
         ]
-        notes = [f"Capitals, the first player, hold {hands[0]}; small letters hold {hands[1].lower()}"]
-        return draw_pieces(state.pieces[:_SQUARES].reshape(3, 4)[::-1].T, _LETTERS, notes)
+        first, second = (" ".join(hand) or "nothing" for hand in held)
+        notes = [f"Capitals, the first player, hold {first}; small letters hold {second.lower()}"]
+        return replace(
+            draw_pieces(state.pieces[:_SQUARES].reshape(3, 4)[::-1].T, _LETTERS, notes), hands=held
+        )
 
 
 def _seen(state: State, square: int) -> int:
@@ -191,7 +202,6 @@ def _is_attacked(state: State, square: int, captured: int) -> bool:
 
 
 def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None:
-    """Own pieces (5), the opponent's (5), one and two of each kind in either hand (12), repeats 0 and 1."""
     slot = ply % HISTORY
     for square in range(_SQUARES):
         piece = -state.past[slot, _SQUARES - 1 - square] if state.to_move else state.past[slot, square] + 0

@@ -60,6 +60,7 @@ class Connect4(StoneRules):
                 planes[2, self.height - 1 - state.filled[column], column] = 1
 
     def observe_go_exploit(self, state: State, planes: np.ndarray) -> None:
+        """The opponent's stones, the mover's, and the empty cells."""
         mark(state.board, 2 - state.to_move, planes[0])
         mark(state.board, 1 + state.to_move, planes[1])
         mark(state.board, 0, planes[2])

@@ -82,6 +82,7 @@ class DotsAndBoxes(Rules):
             planes[self.locate(action)] = state.lines[action]
 
     def observe_rmcts(self, state: State, planes: np.ndarray) -> None:
+        """Horizontal lines, vertical lines, and boxes: +1 for the mover's, -1 for the opponent's."""
         self.observe_lines(state, planes)
         for row in range(self.height):
             for column in range(self.width):
@@ -111,6 +112,10 @@ class DotsAndBoxes(Rules):
 
     def action_cells(self, action: int) -> list[Cell]:
         return [self.locate(action)[1:]]
+
+    def clicks(self, state: State, action: int) -> list[Cell]:
+        vertical, row, column = self.locate(action)
+        return [(2 * row + vertical, 2 * column + 1 - vertical)]
 
     def move_name(self, state: State, action: int) -> str:
         vertical, row, column = self.locate(action)

@@ -7,7 +7,7 @@ actions and planes are the mover's, for whom Black's ranks are mirrored.
 import numpy as np
 
 from sparring.games._repetition import HISTORY, history_fields, remember, zobrist_keys
-from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces
+from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
 PAWN, KNIGHT, BISHOP, ROOK, QUEEN, KING = 1, 2, 3, 4, 5, 6
 _LETTERS = ".PNBRQK"
@@ -92,10 +92,12 @@ class GardnerChess(Rules):
         return score
 
     def observe(self, state: State, planes: np.ndarray) -> None:
+        """Own P N B R Q K, the opponent's, not repeated, repeated, quiet moves / 100. Black's are flipped."""
         _observe_ply(state, state.ply, planes, 0)
         planes[14] = state.quiet_plies / 100
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
+        """The first 14 default planes of the last 8 positions; colour; moves / 256; quiet moves / 100."""
         for age in range(HISTORY):
             if age <= state.ply:
                 _observe_ply(state, state.ply - age, planes, 14 * age)
@@ -127,6 +129,9 @@ class GardnerChess(Rules):
     def action_cells(self, action: int) -> list[Cell]:
         file, rank = divmod(action // 49, 5)
         return [(4 - rank, file)]
+
+    def clicks(self, state: State, action: int) -> list[Cell]:
+        return square_cells(self.move_name(state, action)[:4], 5)
 
     def move_name(self, state: State, action: int) -> str:
         square, offset = divmod(action, 49)
@@ -234,7 +239,6 @@ def _cannot_mate(state: State) -> bool:
 
 
 def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None:
-    """Own pieces (6), the opponent's (6), not repeated, repeated."""
     slot = ply % HISTORY
     for square in range(25):
         piece = state.past[slot, _SQUARE_FOR[state.to_move, square]] * (1 - 2 * state.to_move)

@@ -205,6 +205,7 @@ class Go(StoneRules):
         planes[7], planes[8], planes[9] = state.to_move, state.passes > 0, 1
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
+        """Own stones and the opponent's, on each of the last eight boards; then the colour to move."""
         self.observe_sides(state, planes)
         flat = planes.flat
         for age in range(1, HISTORY):
@@ -221,6 +222,7 @@ class Go(StoneRules):
         planes[1] = state.to_move
 
     def observe_go_exploit(self, state: State, planes: np.ndarray) -> None:
+        """Black stones, white ones, empty points, and the colour to move."""
         for plane, stone in enumerate((1, 2, 0)):
             mark(state.board, stone, planes[plane])
         planes[3] = state.to_move

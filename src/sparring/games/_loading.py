@@ -127,8 +127,23 @@ def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Ga
     return _instance(rules_class, options, file)
 
 
+def open_options(game: Game) -> dict[str, Any]:
+    """Those that a record or a request may change. A text option of someone's own game might be a path."""
+    return {key: value for key, value in game.options.items() if game._trusted or not isinstance(value, str)}
+
+
+def parse_game_options(game: Game, text: str) -> dict[str, Any]:
+    options = parse_options(text, {name: type(value) for name, value in game.options.items()}, game.name)
+    for key in options.keys() - open_options(game).keys():
+        if options.pop(key) != game.options[key].lower():
+            raise InputError(f"the option {key} of {game.name} can be set only where the game is named")
+    return options
+
+
 def with_options(game: Game, changes: Mapping[str, Any]) -> Game:
     """The same rules with some other options, and the default planes."""
+    if not changes and game.planes == "default":
+        return game
     return _instance(type(game.rules), game.options | dict(changes), game._file)
 
 

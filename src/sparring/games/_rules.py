@@ -49,6 +49,7 @@ class Drawing:
     owners: Mapping[Cell, int] = field(default_factory=dict)  # whose colour a cell's text has
     layout: Literal["squares", "points", "hexagons"] = "squares"
     notes: Sequence[str] = ()  # lines under the board: scores, pieces in hand
+    hands: Sequence[Sequence[str]] = ()  # each player's pieces to drop; the page plays "P@..." from "P"
 
 
 class Rules:
@@ -137,6 +138,13 @@ class Rules:
             return draw_stones(state.board)
         return Drawing([], notes=[f"{name}: {state[name].tolist()}" for name in self.fields])
 
+    def clicks(self, state: State, action: int) -> Sequence[Cell] | None:
+        """The cells of the drawing that a person clicks, in order, to make a legal move in the browser.
+
+        By default, any one of `action_cells`, if the drawing has the planes' shape.
+        """
+        return None
+
     def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """How deep minimax looks from each record. Othello's reference player reads out its endings."""
         return depths
@@ -158,6 +166,14 @@ def end_by_lead(state: State, lead: float) -> None:
 def cell_name(row: int, column: int) -> str:
     """`a1` is the top left."""
     return f"{chr(ord('a') + column)}{row + 1}" if column < 26 else f"r{row + 1}c{column + 1}"
+
+
+def square_cells(squares: str, rows: int) -> list[Cell]:
+    """Squares such as "b2b3", with a1 at the bottom left."""
+    return [
+        (rows - int(rank), ord(file) - ord("a"))
+        for file, rank in zip(squares[::2], squares[1::2], strict=True)
+    ]
 
 
 def draw_stones(board: np.ndarray, **details: Any) -> Drawing:

@@ -14,6 +14,7 @@ class StoneRules(Rules):
     binary_planes = True
 
     def observe(self, state: State, planes: np.ndarray) -> None:
+        """The mover's stones, then the opponent's."""
         self.observe_sides(state, planes)
 
     def other_planes(self) -> dict[str, Planes]:

@@ -1,6 +1,7 @@
 """The transformers as programs for our own kernel. It follows `_alphavit.py` and `_attention.py`."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -75,7 +76,8 @@ class _Translation:
             self._layer(layer, tokens, encoded)
         return tokens
 
-    def _layer(self, layer: EncoderLayer, tokens: Matrix, memory: Matrix) -> None:
+    def _layer(self, layer: nn.Module, tokens: Matrix, memory: Matrix) -> None:
+        assert isinstance(layer, EncoderLayer)
         self._attend(layer.self_attn, layer.norm1, tokens, None)
         last_norm = layer.norm2
         if isinstance(layer, DecoderLayer):
@@ -91,8 +93,8 @@ class _Translation:
         to_queries, to_keys, to_values = zip(
             attention.in_proj_weight.chunk(3), attention.in_proj_bias.chunk(3), strict=True
         )
-        scaled = (part * math.log2(math.e) / math.sqrt(size) for part in _folded(norm, *to_queries))
-        queries = self._linear(program.buffer("queries", tokens.rows, tokens.columns), normed, *scaled)
+        weight, bias = (part * math.log2(math.e) / math.sqrt(size) for part in _folded(norm, *to_queries))
+        queries = self._linear(program.buffer("queries", tokens.rows, tokens.columns), normed, weight, bias)
         source = memory or normed
         keys, values = (
             self._linear(
@@ -113,7 +115,7 @@ class _Translation:
 
     def _heads(self, encoded: Matrix, decoded: Matrix) -> Matrix:
         """Each head's outputs have rows of their own in the results, below a row of zeros."""
-        heads = self._network.heads
+        heads: dict[str, Any] = dict(self._network.heads.items())
         results = self.program.buffer(
             "results", 1 + sum(head[-1].out_features for head in heads.values()), decoded.columns
         )

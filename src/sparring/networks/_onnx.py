@@ -9,6 +9,9 @@ import onnx
 import torch
 from torch import nn
 
+from sparring._support.errors import InputError
+from sparring.games import Game
+
 # ONNX Runtime reads this as it loads. Its telemetry is on by default.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime
@@ -48,6 +51,22 @@ class OnnxBackend:
             return dict(zip(self._heads, self._session.run(self._heads, {"planes": planes}), strict=True))
         parts = [self(part) for part in np.array_split(planes, -(-len(planes) // self._chunk))]
         return {head: np.concatenate([part[head] for part in parts]) for head in self._heads}
+
+
+def portable_model(network: nn.Module, game: Game, metadata: dict[str, str]) -> bytes:
+    """In standard operators, with every size but the batch stated."""
+    try:
+        model = _export(network, game.planes_shape)
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(f"the network does not export to ONNX ({cause})") from error
+    for output in model.graph.output:
+        for side in output.type.tensor_type.shape.dim[1:]:
+            side.dim_value = game.action_count
+    model.producer_name = "sparring"
+    onnx.helper.set_model_props(model, metadata)
+    onnx.checker.check_model(model)
+    return model.SerializeToString()
 
 
 def _export(network: nn.Module, planes_shape: tuple[int, ...]) -> onnx.ModelProto:

@@ -6,6 +6,8 @@ holds several tokens and no sum runs across one.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
@@ -36,7 +38,9 @@ _GELU_RANGE = 4.5  # beyond it the normal distribution's tail is under 4e-6
 _ROUNDER = 1.5 * 2**23 + 127  # a sum with it keeps the whole part, as an exponent in its low bits
 
 
-def _fitted(function: object, degree: int, lowest: float, highest: float) -> tuple[np.float32, ...]:
+def _fitted(
+    function: Callable[[float], float], degree: int, lowest: float, highest: float
+) -> tuple[np.float32, ...]:
     """A polynomial's coefficients, from the highest power down."""
     series = Chebyshev.interpolate(np.vectorize(function), degree, (lowest, highest))
     return tuple(np.float32(series.convert(kind=Polynomial).coef[::-1]))  # type: ignore[arg-type]
@@ -49,7 +53,7 @@ _NORMAL = _fitted(
 )
 
 
-def _column_block(vectors: int) -> object:
+def _column_block(vectors: int) -> Any:
     four_rows, one_row = tile_product(4, vectors), tile_product(1, vectors)
 
     def multiply(op: np.record, row: int, offset: int, four: bool) -> None:
@@ -100,7 +104,7 @@ def _normalise(out: int, source: int, rows: int, stride: int, source_stride: int
 
 
 @inlined
-def _polynomial(coefficients: tuple, x: object) -> object:
+def _polynomial(coefficients: tuple, x: Any) -> Any:
     total = spread(coefficients[0])
     for index in range(1, len(coefficients)):
         total = total * x + coefficients[index]

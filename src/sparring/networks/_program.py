@@ -108,7 +108,7 @@ class Program:
             self._threads.linked = self._link()
         _, operations, inputs, outputs = self._threads.linked
         results = np.empty((len(planes), self._outputs.rows * self._outputs.stride), np.float32)
-        _operations.run(operations, inputs, np.require(planes, np.float32, "CW"), outputs, results)
+        _operations.run(operations, inputs, np.require(planes, np.float32, ("C", "W")), outputs, results)
         return results
 
     def _reserve(self, space: int, rows: int, columns: int) -> Matrix:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from sparring._support.errors import InputError
+from sparring._support.files import write_new_file
 from sparring.games import Game
 
 FORMAT_VERSION = 1
@@ -17,13 +17,7 @@ class PlayedGame(NamedTuple):
     opening: int  # how many of the actions were dealt, not chosen
     winner: int | None
     margin: float  # player 0's lead
-
-
-def require_new_file(path: Path) -> None:
-    if path.exists():
-        raise InputError(f"{path} exists, and would be overwritten; choose another name")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    forfeit: str | None = None  # how an outside engine lost: "resignation" or "illegal move"
 
 
 def write_games(path: Path, game: Game, games: Iterable[PlayedGame]) -> None:
@@ -39,9 +33,7 @@ def write_games(path: Path, game: Game, games: Iterable[PlayedGame]) -> None:
             "moves": " ".join(position.moves),
         }
         del entry["actions"]
+        if not played.forfeit:
+            del entry["forfeit"]
         lines.append(json.dumps(entry) + "\n")
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.writelines(lines)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    write_new_file(path, "".join(lines).encode())

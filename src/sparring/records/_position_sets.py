@@ -21,25 +21,27 @@ _MAX_TITLE_LINES = 100
 class PositionSet(NamedTuple):
     states: np.ndarray  # (positions, state_size)
     best: np.ndarray  # (positions, actions), true for an acceptable move
+    pasts: list[tuple[str, ...]]  # the moves that lead to each
 
 
 def read_position_set(path: Path, game: Game) -> PositionSet:
     lines = read_text(path, MAX_MEGABYTES).split("\n")
     start, separator, header = _find_header(path, lines)
     rows = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=separator, skipinitialspace=True)
-    states, best = [], []
+    states, best, pasts = [], [], []
     try:
         for row in rows:
             if not any(cell.strip() for cell in row) or _names(row) == header or _is_comment(row):
                 continue
             position, actions = _read_row(game, header, row)
             states.append(position.state)
+            pasts.append(position.moves)
             best.append(np.isin(np.arange(game.action_count), actions))
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}, line {start + 1 + rows.line_num}: {error}") from None
     if not states:
         raise InputError(f"{path} has a header and no positions")
-    return PositionSet(np.stack(states), np.stack(best))
+    return PositionSet(np.stack(states), np.stack(best), pasts)
 
 
 def _names(row: list[str]) -> list[str]:

@@ -59,6 +59,23 @@ class GuidedSearch(Search):
     def _search(self, request: Request) -> SearchResult:
         raise NotImplementedError
 
+    def _line(self, action: int) -> list[int]:
+        line, node = list[int](), 0
+        while node >= 0:
+            record = self._forest.nodes[0, node]
+            edges = self._forest.edges[0, record["first_edge"] :][: record["edge_count"]]
+            is_proof = record["proven"] & edges["exact"] & (edges["value"] == record["value"])
+            merits = np.where(edges["refuted"], 0, edges["visits"]) + 2.0**31 * is_proof
+            merits = merits if line else edges["action"] == action
+            if not merits.any():
+                break
+            line.append(int(edges["action"][merits.argmax()]))
+            node = int(edges["child"][merits.argmax()])
+        return line
+
+    def _priors(self, result: SearchResult) -> np.ndarray:
+        return self._roots(1).priors[0]
+
     def _leaves_per_root(self, simulations: int) -> int:
         """The most rows that one root adds to a batch."""
         return 1

@@ -56,7 +56,7 @@ class Minimax(Search):
 
     def _run_until(self, request: Request, deadline: float) -> SearchResult:
         branching = self.game.legal_masks(request.states).sum(axis=1).mean()
-        for depth in range(1, MAX_DEPTH + 1):
+        for depth in range(1, min(self._ceiling, MAX_DEPTH) + 1):
             began = time.perf_counter()
             result = self._run(request.with_budget(depth))
             now = time.perf_counter()

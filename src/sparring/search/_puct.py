@@ -147,7 +147,9 @@ class PUCT(GuidedSearch):
     def _run_until(self, request: Request, deadline: float) -> SearchResult:
         self._deadline = deadline
         try:
-            return self._run(request.with_budget(self._most_simulations(len(request.states))))
+            return self._run(
+                request.with_budget(min(self._ceiling, self._most_simulations(len(request.states))))
+            )
         finally:
             self._deadline = math.inf
 

@@ -182,7 +182,19 @@ class _RolloutSearch(Search):
         self.simulator_steps += _search_all(
             game._table, self._variant, scratch, request.states, request.budgets, request.seeds(), result
         )
+        self._nodes = scratch.nodes
         return result._replace(policy=normalised(result.policy))
+
+    def _line(self, action: int) -> list[int]:
+        line, node = list[int](), self._nodes[0]
+        while node["child_count"]:
+            children = self._nodes[node["first_child"] :][: node["child_count"]]
+            merits = (
+                children["visits"] + 2.0**31 * children["outcome"] if line else children["action"] == action
+            )
+            node = children[merits.argmax()]
+            line.append(int(node["action"]))
+        return line
 
     def _most_simulations(self, roots: int) -> int:
         return TREE_BYTES // (_NODE.itemsize * self.game.action_count)

@@ -62,6 +62,7 @@ class Search:
         self.evaluations = 0
         self.simulator_steps = 0
         self._simulations = simulations
+        self._ceiling = 2**62  # on the simulations of a search by time
 
     def run(
         self,
@@ -104,17 +105,26 @@ class Search:
 
     def _most_simulations(self, roots: int) -> int:
         """The largest budget that a search by time may give itself."""
-        raise NotImplementedError
+        return 1
+
+    def _line(self, action: int) -> list[int]:
+        """The most visited moves from this one on, in the last run, if that had one root."""
+        return [action]
+
+    def _priors(self, result: SearchResult) -> np.ndarray:
+        """(actions,) of that root."""
+        return result.policy[0]
 
     def _run_until(self, request: Request, deadline: float) -> SearchResult:
         """For a search that must know its budget: time small ones, then run the largest that fits."""
-        simulations, most = 4, self._most_simulations(len(request.states))
+        most = min(self._ceiling, self._most_simulations(len(request.states)))
+        simulations = min(4, most)
         while True:
             began = time.perf_counter()
             result = self._run(request.with_budget(simulations))
             now = time.perf_counter()
             affordable = min(0.85 * simulations * (deadline - now) / (now - began), most)
-            if affordable < 1.3 * simulations or result.proven.all():
+            if affordable < min(1.3 * simulations, most) or simulations == most or result.proven.all():
                 return result
             simulations = int(affordable if affordable < 24 * simulations else 4 * simulations)
 

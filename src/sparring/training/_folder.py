@@ -108,6 +108,8 @@ class RunFolder:
         )
 
     def read_metrics(self) -> list[dict[str, Any]]:
+        if not self._metrics.exists():
+            return []
         with self._metrics.open(encoding="utf-8") as file:
             return [json.loads(line) for line in file if line.endswith("\n")]
 

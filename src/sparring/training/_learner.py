@@ -37,7 +37,7 @@ class Learner:
         if not math.isfinite(losses["loss"]):
             raise TrainingError(f"the loss is {losses['loss']}")
         for parameter, gradient in zip(self.gradients.parameters, gradients, strict=True):
-            parameter.grad = gradient
+            parameter.grad = _laid_out_as(parameter, gradient)
         for optimizer in self._optimizers:
             for group in optimizer.param_groups:
                 group["lr"] = rate * group.get("fraction", 1.0)
@@ -71,3 +71,12 @@ class Learner:
                 index, name = key.split("/")
                 state.setdefault(int(index), {})[name] = torch.from_numpy(array.copy())
             optimizer.load_state_dict({**optimizer.state_dict(), "state": state})
+            for parameter, own in optimizer.state.items():
+                own |= {name: _laid_out_as(parameter, tensor) for name, tensor in own.items()}
+
+
+def _laid_out_as(parameter: Tensor, tensor: Tensor) -> Tensor:
+    """Fused Adam pairs numbers by their place in memory, and says nothing if the layouts differ."""
+    if tensor.shape != parameter.shape or tensor.stride() == parameter.stride():
+        return tensor
+    return torch.empty_like(parameter).copy_(tensor)

@@ -53,7 +53,7 @@ def plan(
     ]
     # What all games must share follows the largest board.
     lead = max(range(len(games)), key=lambda index: math.prod(games[index].rules.board_shape))
-    given, shared = build_settings(asked[lead]), {}
+    given, shared = build_settings(asked[lead]), Layer()
     if not preset and "network.planes" not in asked[lead] and len(games) == 1:
         shared["network.planes"] = recipe_planes(games[0], given.method)
     games = [game.with_planes(shared.get("network.planes", given.network.planes)) for game in games]

@@ -67,7 +67,7 @@ class Trainer:
         self._pupils = pupils_of(lineup, networks)
         self._learner = Learner(self._pupils, pool, settings.workers)
         rule = METHODS[settings.method].target_rule(settings)
-        self._playing = self._pupils[0].target if rule and rule.plays else networks[0]
+        self._playing = target if (target := self._pupils[0].target) and rule and rule.plays else networks[0]
         self._ladder = Ladder(lineup)
         self._warned = False
 
@@ -108,7 +108,7 @@ class Trainer:
         }
 
     def _prefill(self, course: Course, weights: Weights) -> Crops:
-        learning, crops = course.settings.learning, []
+        learning, crops = course.settings.learning, list[Harvest]()
         wanted = learning.replay_size if learning.prefill_simulations and not self.counters.iterations else 0
         lanes = [Lanes({}, {}, {}) for _ in course.lanes]
         while sum(crop.sample_count for crop in crops) < wanted:

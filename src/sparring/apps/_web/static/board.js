@@ -1,0 +1,182 @@
+// The board: drawing a position, and turning clicks and keys into moves.
+
+import { $, html, percent, refill, signed, svg } from "./dom.js";
+import { ANIMALS, CHESS_NAMES, lookOf } from "./looks.js";
+
+const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+const ADVISED_MOVES = 10;
+
+let shown; // { view, lines, isOpen, turned, onMove }
+let picked = null; // the key of the cell or piece in hand that a move starts from
+let rivals = []; // moves that the clicks so far leave open, such as promotions
+let focused = "0,0";
+
+const keyOf = (place) => (place === null ? null : String(place));
+
+export function showBoard(next) {
+  if (next.view !== shown?.view) [picked, rivals] = [null, []];
+  shown = next;
+  draw();
+}
+
+const openMoves = () => (shown.isOpen ? shown.view.moves : []);
+const movesTo = (key) =>
+  openMoves().filter((move) => keyOf(move.source) === picked && move.targets.map(keyOf).includes(key));
+const startsMove = (key) => openMoves().some((move) => keyOf(move.source) === key);
+
+function click(key) {
+  rivals = movesTo(key);
+  if (rivals.length === 1) return shown.onMove(rivals.pop().name);
+  if (!rivals.length) picked = key !== picked && startsMove(key) ? key : null;
+  draw();
+  if (rivals.length) $("choices").firstChild.focus();
+}
+
+function press(event, row, column) {
+  if (event.key === "Enter" || event.key === " ") {
+    click(keyOf([row, column]));
+  } else if (event.key === "Escape") {
+    click(null);
+  } else if (ARROWS[event.key]) {
+    const [down, right] = ARROWS[event.key].map((step) => (isTurned() ? -step : step));
+    $("board").querySelector(`[data-key="${row + down},${column + right}"]`)?.focus();
+  } else {
+    return;
+  }
+  event.preventDefault();
+}
+
+function follow(event) {
+  $("board").querySelector("[tabindex='0']")?.setAttribute("tabindex", -1);
+  event.target.setAttribute("tabindex", 0);
+  focused = event.target.dataset.key;
+}
+
+const isTurned = () => shown.turned && lookOf(shown.view).turns;
+
+function draw() {
+  const { view } = shown;
+  const [rows, columns] = [view.cells.length, Math.max(0, ...view.cells.map((row) => row.length))];
+  const look = lookOf(view);
+  const centre = (row, column) =>
+    isTurned() ? look.centre(rows - 1 - row, columns - 1 - column) : look.centre(row, column);
+  refill($("board"), rows > 0 && boardPicture(look, centre, rows, columns));
+  $("board").addEventListener("focusin", follow);
+  [0, 1].forEach((side) => refill($(`hand-${isTurned() ? 1 - side : side}`), hand(look, side)));
+  const unplaced = openMoves().filter((move) => !move.targets.length);
+  refill($("choices"), (rivals.length ? rivals : unplaced).map(choice));
+}
+
+function boardPicture(look, centre, rows, columns) {
+  const { view } = shown;
+  const [width, height] = look.centre(rows - 1, columns - 1);
+  const size = 14 + 0.022 * Math.max(width, height); // of a label, so that it stays readable on any board
+  const reach = (view.layout === "hexagons" ? 78 : 54) + 0.7 * size;
+  const longest = Math.max(1, ...view.row_labels.map((text) => text.length));
+  const [left, top] = [reach + 0.62 * size * longest, reach + 0.6 * size];
+  const label = (text, x, y) => svg("text", { x, y, class: "label", "font-size": size }, text);
+  const [firstRow, firstColumn] = isTurned() ? [rows - 1, columns - 1] : [0, 0];
+  const owners = new Map(view.owners.map(([row, column, owner]) => [keyOf([row, column]), owner]));
+  const [row, column] = focused.split(",");
+  if (view.cells[row]?.[column] === undefined) focused = "0,0";
+  return svg(
+    "svg",
+    {
+      class: `board ${view.style}`,
+      viewBox: `${-left} ${-top} ${width + left + reach} ${height + top + reach}`,
+      role: "group",
+      "aria-label": "Board. The arrow keys move, and Enter plays.",
+    },
+    look.ground(rows, columns),
+    view.column_labels.map((text, column) => label(text, centre(firstRow, column)[0], -reach)),
+    view.row_labels.map((text, row) => {
+      const [x, y] = centre(row, firstColumn);
+      return label(text, x - reach - 0.3 * size * (longest - 1), y);
+    }),
+    view.cells.flatMap((texts, row) =>
+      texts.map((text, column) => cell(look, centre(row, column), row, column, owners.get(keyOf([row, column])))),
+    ),
+    picked === null && advice(centre),
+  );
+}
+
+function cell(look, place, row, column, owner) {
+  const { view } = shown;
+  const [key, text] = [keyOf([row, column]), view.cells[row][column]];
+  const arriving = movesTo(key);
+  const isLast = keyOf(view.last?.at ?? null) === key;
+  const wasLeft = keyOf(view.last?.source ?? null) === key;
+  const isHinted = (look.marksLegal || picked) && arriving.some((move) => keyOf(move.at) === key);
+  const where = `${view.column_labels[column] || `column ${column + 1}`} ${view.row_labels[row] || `row ${row + 1}`}`;
+  const content = owner === undefined ? (text === "." ? "empty" : text) : `${look.sides[owner]} ${look.nameOf?.(text) ?? ""}`;
+  const piece = look.piece(text, owner, row, column, isLast);
+  return svg(
+    "g",
+    {
+      transform: `translate(${place})`,
+      class: `cell ${arriving.length || startsMove(key) ? "open" : ""} ${key === picked ? "picked" : ""}`,
+      role: "button",
+      tabindex: key === focused ? 0 : -1,
+      "data-key": key,
+      "aria-label": `${where}, ${content.trim()}${arriving.length ? `, play ${arriving[0].name}` : ""}`,
+      onclick: () => click(key),
+      onkeydown: (event) => press(event, row, column),
+    },
+    look.under?.(row, column),
+    look.last === "squares" && (isLast || wasLeft) && look.area("recent"),
+    look.area("area"),
+    isTurned() && !look.upright ? svg("g", { transform: "rotate(180)" }, piece) : piece,
+    startsMove(key) && svg("rect", { x: -47, y: -47, width: 94, height: 94, rx: 8, class: "movable" }),
+    isLast && !look.last && svg("circle", { r: 11, class: "last" }),
+    isHinted && (owner !== undefined || text === "." || text.trim() === "" ? svg("circle", { r: 12, class: "hint" }) : look.area("movable")),
+  );
+}
+
+// The analysis's best moves, each with its probability and value. Of several to one cell, the best shows.
+function advice(centre) {
+  const byName = new Map(shown.view.moves.map((move) => [move.name, move]));
+  const advised = (shown.lines ?? [])
+    .map((line, rank) => ({ ...line, ...byName.get(line.moves[0]), rank }))
+    .filter((line) => line.at && (line.rank === 0 || line.probability >= 0.01))
+    .slice(0, ADVISED_MOVES)
+    .filter((line, index, all) => all.findIndex((other) => keyOf(other.at) === keyOf(line.at)) === index);
+  const arrows = advised
+    .filter((line) => Array.isArray(line.source))
+    .map((line) => {
+      const [[x1, y1], [x2, y2]] = [centre(...line.source), centre(...line.at)];
+      return svg("line", { x1: x1 + (x2 - x1) * 0.25, y1: y1 + (y2 - y1) * 0.25, x2, y2, class: "arrow" });
+    });
+  const scale = shown.view.moves.some((move) => move.source) ? 0.6 : 1; // leave the piece below in view
+  const badges = advised.map((line) =>
+    svg(
+      "g",
+      { transform: `translate(${centre(...line.at)}) scale(${scale})`, class: `advice ${line.rank ? "" : "best"}` },
+      svg("circle", { r: 43 }),
+      svg("text", { y: -14 }, percent(line.probability)),
+      svg("text", { y: 14, "font-size": 22 }, signed(line.value)),
+    ),
+  );
+  return [...arrows, ...badges];
+}
+
+function hand(look, side) {
+  const { view } = shown;
+  if (!view.hands.length) return [];
+  const buttons = view.hands[side].map((piece, index) => {
+    const isUsable = side === view.to_move && startsMove(piece);
+    const text = view.style === "animal-shogi" ? ANIMALS[piece].slice(0, 2).join(" ") : piece;
+    const attributes = { "aria-pressed": isUsable && picked === piece, "data-key": `${side}-${index}` };
+    return html("button", { ...attributes, disabled: isUsable ? undefined : "", onclick: () => click(piece) }, text);
+  });
+  return [`${look.sides[side]} holds${buttons.length ? "" : " nothing"}`, ...buttons];
+}
+
+function choice(move) {
+  const isPromotion = shown.view.style === "gardner-chess";
+  const text = isPromotion ? `Promote to ${CHESS_NAMES[move.name.at(-1).toUpperCase()]}` : move.name;
+  const onclick = () => {
+    shown.onMove(move.name);
+    $("board").querySelector("[tabindex='0']")?.focus({ preventScroll: true });
+  };
+  return html("button", { "data-key": move.name, onclick }, { pass: "Pass", swap: "Swap" }[text] ?? text);
+}

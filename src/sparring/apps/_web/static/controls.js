@@ -1,0 +1,116 @@
+// The forms and buttons beside the board.
+
+import { call } from "./api.js";
+import { $, fillSelect, html, showError } from "./dom.js";
+import { change, currentView, goTo, play, undo } from "./play.js";
+import { PERSON, catalogue, nameOf, playersOf, request, state } from "./state.js";
+
+const TITLES = {
+  connect4: "Connect 4",
+  gomoku: "Gomoku",
+  othello: "Othello",
+  hex: "Hex",
+  go: "Go",
+  "dots-and-boxes": "Dots-and-Boxes",
+  "animal-shogi": "Animal Shogi",
+  "gardner-chess": "Gardner chess",
+};
+const UNPLAYED = { steps: [], cursor: 0, paused: false, resigned: null, names: ["", ""], result: "", comment: "" };
+
+let collection = null; // the file last loaded
+
+export const titleOf = (game) => TITLES[game] ?? game;
+export const defaultsOf = (game) => catalogue.games.find(({ name }) => name === game).options;
+
+export function showSetup(game, options) {
+  fillSelect($("game"), catalogue.games.map(({ name }) => [name, titleOf(name)]), game);
+  const fields = Object.entries(defaultsOf(game)).map(([name, usual]) => {
+    const words = typeof usual === "boolean" ? ["true", "false"] : game === "go" && name === "ko" && ["positional", "simple"];
+    const field = words
+      ? html("select", { name }, words.map((word) => html("option", {}, word)))
+      : html("input", { name, type: "number", step: "any", required: "" });
+    field.value = options[name] ?? usual;
+    return html("label", {}, name[0].toUpperCase() + name.slice(1), field);
+  });
+  $("options").replaceChildren(...fields);
+}
+
+const chosenBoard = () => ({
+  game: $("game").value,
+  options: Object.fromEntries([...$("options").querySelectorAll("[name]")].map((field) => [field.name, field.value])),
+});
+
+// Another game gets its best opponent in the place of the last game's.
+export function newGame(changes = {}) {
+  const board = { ...chosenBoard(), ...changes };
+  const best = playersOf(board.game)[0].name;
+  const sides = board.game === state.game ? state.sides : state.sides.map((side) => (side === PERSON ? side : best));
+  $("number-field").hidden = true;
+  return change({ ...UNPLAYED, sides, ...board });
+}
+
+async function load(number) {
+  const board = /\.sgf$/i.test(collection.name) ? "go" : /\.pgn$/i.test(collection.name) ? "othello" : $("game").value;
+  if (board !== $("game").value) showSetup(board, {});
+  const options = Object.entries(chosenBoard().options).map((pair) => pair.join("="));
+  try {
+    const record = await call(`records/read?${new URLSearchParams({ game: board, options, number })}`, collection);
+    const { steps, players: names, result, comment } = record;
+    showSetup(board, record.options);
+    newGame({ steps, cursor: steps.length, names, result, comment, sides: [PERSON, PERSON] });
+    $("number-field").hidden = record.games_in_file === 1;
+    Object.assign($("number"), { max: record.games_in_file, value: number });
+  } catch (error) {
+    showError(new Error(`cannot load ${collection.name}: ${error.message}`));
+  }
+}
+
+async function save() {
+  const players = state.sides.map((side, index) => (state.names[index] || (side === PERSON ? "" : nameOf(side))).slice(0, 200));
+  try {
+    const game = { ...request(state.steps.length), players, result: state.result.slice(0, 200) };
+    const { suffix, text } = await call("records/write", game);
+    const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
+    html("a", { href, download: state.game.replace(/\W+/g, "-") + suffix }).click();
+  } catch (error) {
+    showError(error);
+  }
+}
+
+function playTyped() {
+  const typed = $("move").value.trim();
+  const move = currentView().moves.find(({ name }) => name.toLowerCase() === typed.toLowerCase());
+  if (!move) return showError(new Error(`“${typed}” is not a legal move here.`));
+  $("move").value = "";
+  play(move.name);
+}
+
+export function connectControls() {
+  const on = (id, kind, action) =>
+    $(id).addEventListener(kind, (event) => {
+      if (kind === "submit") event.preventDefault();
+      action(event.target.value);
+    });
+  on("game", "change", (game) => showSetup(game, game === state.game ? state.options : {}));
+  on("setup", "submit", () => newGame());
+  on("typed", "submit", playTyped);
+  on("first", "click", () => goTo(0));
+  on("back", "click", () => goTo(state.cursor - 1));
+  on("forward", "click", () => goTo(state.cursor + 1));
+  on("last", "click", () => goTo(state.steps.length));
+  on("undo", "click", undo);
+  on("pause", "click", () => change({ paused: !state.paused }));
+  on("strength", "change", (strength) => change({ strength }));
+  on("analyst", "change", (analyst) => change({ analyst }));
+  for (const side of [0, 1]) {
+    on(`player-${side}`, "change", () => change({ sides: [$("player-0").value, $("player-1").value], paused: false }));
+  }
+  on("load", "click", () => $("file").click());
+  on("file", "change", () => {
+    [collection] = $("file").files;
+    if (collection) load(1);
+    $("file").value = "";
+  });
+  on("number", "change", load);
+  on("save", "click", save);
+}

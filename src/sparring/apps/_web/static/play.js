@@ -1,0 +1,170 @@
+// The course of a game: who moves next, and what the page shows of it.
+
+import { extendGraph, showAnalysis, worstMoves } from "./analysis.js";
+import { call } from "./api.js";
+import { showBoard } from "./board.js";
+import { $, fillSelect, html, refill, showError } from "./dom.js";
+import { lookOf } from "./looks.js";
+import { PERSON, locate, nameOf, playersOf, question, request, state, store } from "./state.js";
+
+const WATCHING_MILLISECONDS = 250; // the least time for a move, so that a person can follow
+const SLOW_MILLISECONDS = 1500;
+
+let view = null;
+let study = null;
+let isLoading = false;
+let round = 0; // answers that belong to an earlier one are dropped
+
+export const currentView = () => view;
+const isAtEnd = () => state.cursor === state.steps.length;
+const isEnded = () => view.is_over || (isAtEnd() && state.resigned !== null);
+const isAgentsTurn = () => !isEnded() && state.sides[view.to_move] !== PERSON;
+const agentMoves = () => isAgentsTurn() && isAtEnd() && !state.paused;
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+// Applies a change, unless the server refuses the game that it leads to; then plays and analyses on.
+export async function change(changes) {
+  const own = ++round;
+  const isWanted = () => own === round;
+  const next = { ...state, ...changes };
+  isLoading = true;
+  pause(SLOW_MILLISECONDS).then(() => {
+    if (isWanted() && isLoading) $("status").textContent = "Compiling the rules for this board. Only its first use waits…";
+  });
+  try {
+    const answer = await call("position", request(next.cursor, next));
+    if (!isWanted()) return;
+    [view, study, isLoading] = [answer, null, false];
+    Object.assign(state, next, { isOver: view.is_over });
+    showError(null);
+    mendPlayers();
+    store();
+    show();
+    await (agentMoves() ? letAgentMove(isWanted) : analyse(isWanted));
+  } catch (error) {
+    if (!isWanted()) return;
+    isLoading = false;
+    state.paused = true;
+    showError(error);
+    if (view) show();
+  }
+}
+
+// A player of another game, or of an earlier server, gives way to the first that fits.
+function mendPlayers() {
+  const fitting = playersOf(state.game);
+  state.sides = state.sides.map((side) => (side === PERSON || locate(side) ? side : fitting[0].name));
+  if (state.analyst && !locate(state.analyst)) state.analyst = fitting.find((player) => player.analyses).name;
+}
+
+async function letAgentMove(isWanted) {
+  const asked = call("move", question(state.sides[view.to_move]), isWanted);
+  const [{ move }] = await Promise.all([asked, pause(WATCHING_MILLISECONDS)]);
+  if (!isWanted()) return;
+  if (view.moves.some(({ name }) => name === move)) play(move);
+  else change({ resigned: view.to_move });
+}
+
+async function analyse(isWanted) {
+  if (!state.analyst) return;
+  if (!view.is_over) {
+    const answer = await call("analysis", question(state.analyst), isWanted);
+    if (!isWanted()) return;
+    study = answer;
+    show();
+  }
+  await extendGraph(isWanted, show);
+}
+
+export function play(move) {
+  if (isLoading) return;
+  const isRecorded = state.steps[state.cursor]?.move === move;
+  const steps = isRecorded ? state.steps : [...state.steps.slice(0, state.cursor), { move }];
+  change({ steps, cursor: state.cursor + 1, paused: false, ...(isRecorded ? {} : { resigned: null, result: "" }) });
+}
+
+export const goTo = (cursor) => change({ cursor: Math.max(0, Math.min(state.steps.length, cursor)) });
+
+// Back to the person's last turn; between two agents, one move.
+export async function undo() {
+  round++;
+  let cursor = state.cursor - 1;
+  try {
+    while (cursor > 0 && state.sides.includes(PERSON) && state.steps[cursor - 1].move) {
+      if (state.sides[(await call("position", request(cursor))).to_move] === PERSON) break;
+      cursor--;
+    }
+  } catch (error) {
+    return showError(error);
+  }
+  const paused = !state.sides.includes(PERSON);
+  change({ steps: state.steps.slice(0, cursor), cursor, resigned: null, result: "", paused });
+}
+
+function statusText(sides) {
+  const named = (side) => (state.names[side] ? `${sides[side]} (${state.names[side]})` : sides[side]);
+  if (view.is_over) {
+    const margin = view.margin ? ` by ${Math.abs(view.margin)}` : "";
+    return view.winner === null ? "A draw." : `${named(view.winner)} wins${margin}.`;
+  }
+  if (isEnded()) return `${named(state.resigned)} resigns.`;
+  const passed = view.last && !view.last.at ? `Last move: ${view.last.name}. ` : "";
+  if (agentMoves()) return `${passed}${sides[view.to_move]} (${nameOf(state.sides[view.to_move])}) is thinking…`;
+  return `${passed}${named(view.to_move)} to move.${isAtEnd() && state.result ? ` Recorded result: ${state.result}` : ""}`;
+}
+
+function show() {
+  const { sides } = lookOf(view);
+  const isOpen = !isEnded() && !agentMoves();
+  const turned = state.sides[1] === PERSON && state.sides[0] !== PERSON;
+  showBoard({ view, lines: study?.lines, isOpen, turned, onMove: play });
+  $("status").textContent = statusText(sides);
+  $("notes").textContent = notes(sides).join("\n");
+  $("comment").textContent = state.steps[state.cursor - 1]?.comment || (state.cursor ? "" : state.comment);
+  $("legal").replaceChildren(...view.moves.map(({ name }) => html("option", { value: name })));
+  for (const id of ["first", "back"]) $(id).disabled = !state.cursor;
+  for (const id of ["forward", "last"]) $(id).disabled = isAtEnd();
+  $("undo").disabled = !state.steps[state.cursor - 1]?.move;
+  $("pause").hidden = isEnded() || !(state.paused ? isAgentsTurn() : !state.sides.includes(PERSON));
+  $("pause").textContent = state.paused ? "Go on" : "Pause";
+  let count = 0;
+  const numbers = state.steps.map((step) => (count += Boolean(step.move)));
+  showPlayers(sides);
+  showHistory(numbers);
+  showAnalysis(study, sides, numbers, goTo);
+}
+
+// The terminal's notes speak of X and O, so the built-in games have their own.
+function notes(sides) {
+  const counts = [0, 1].map((side) => `${sides[side]} ${view.owners.filter((cell) => cell[2] === side).length}`);
+  const own = {
+    own: view.notes,
+    othello: [counts.join(", ")],
+    "dots-and-boxes": [counts.join(", ")],
+    go: [`Komi ${state.options.komi}. Area scoring: capture dead stones before you pass.`],
+  };
+  return own[view.style] ?? [];
+}
+
+function showPlayers(sides) {
+  const fitting = playersOf(state.game);
+  const choices = (players, ...more) => [...new Set([...more, ...players.map(({ name }) => name)])].map((name) => [name, nameOf(name)]);
+  sides.forEach((name, side) => {
+    $(`side-${side}`).textContent = name;
+    fillSelect($(`player-${side}`), choices(fitting, PERSON, ...state.sides), state.sides[side]);
+  });
+  fillSelect($("analyst"), [["", "Off"], ...choices(fitting.filter((player) => player.analyses))], state.analyst);
+  $("strength").value = state.strength;
+}
+
+function showHistory(numbers) {
+  const worst = new Set(worstMoves().map(({ index }) => index));
+  const items = state.steps.map((step, index) => {
+    const attributes = { "aria-current": index + 1 === state.cursor, "data-key": index, onclick: () => goTo(index + 1) };
+    const text = step.move ? `${numbers[index]}. ${step.move}` : "set-up";
+    return html("li", {}, html("button", { ...attributes, class: worst.has(index) ? "mistake" : undefined }, text));
+  });
+  refill($("history"), items);
+  const current = items[state.cursor - 1];
+  if (current) $("history").scrollTop = current.offsetTop - $("history").offsetTop - 60;
+}

@@ -1,0 +1,46 @@
+// The game in this tab. It is stored on every change, so a reload loses nothing.
+
+const KEY = "sparring-game-1";
+
+export const PERSON = "person";
+export const catalogue = {}; // the server's games and players
+
+// `steps` is the whole game, and `cursor` how many of them the board shows.
+// A side or the analyst is a player's name, with "#ITERATION" after it for a run's checkpoint.
+export const state = {};
+
+// This tab's game; in a new tab, the last one that was left unfinished.
+export function restore() {
+  try {
+    const [own, last] = [sessionStorage, localStorage].map((storage) => JSON.parse(storage.getItem(KEY)));
+    return own ?? (last?.steps.length && !last.isOver ? last : null);
+  } catch {
+    return null;
+  }
+}
+
+export function store() {
+  try {
+    for (const storage of [sessionStorage, localStorage]) storage.setItem(KEY, JSON.stringify(state));
+  } catch {
+    // The browser keeps nothing for this page; play goes on.
+  }
+}
+
+export const playersOf = (game) => catalogue.players.filter((player) => player.games.includes(game));
+
+// The fields of a request that name this player, or null if the server has no such one for the game.
+export function locate(choice) {
+  const [, name, iteration] = /^(.*?)(?:#(\d+))?$/s.exec(choice ?? "");
+  const player = catalogue.players.findIndex((other) => other.name === name && other.games.includes(state.game));
+  return player < 0 ? null : { player, iteration: iteration ? Number(iteration) : null };
+}
+
+export const nameOf = (choice) => (choice === PERSON ? "You" : choice.replace(/#(\d+)$/, " at iteration $1"));
+
+export function request(count = state.cursor, board = state) {
+  const options = Object.fromEntries(Object.entries(board.options).map(([key, value]) => [key, String(value)]));
+  return { game: board.game, options, steps: board.steps.slice(0, count) };
+}
+
+export const question = (choice, count) => ({ ...request(count), ...locate(choice), simulations: Number(state.strength) || null });

@@ -1,0 +1,106 @@
+"""A player's view of each move of a recorded game."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from sparring._support.files import require_new_file, write_new_file
+from sparring.arena._loading import borrowed_player
+from sparring.arena._player import Analysis, Player
+from sparring.games import Game, Position, load_game
+from sparring.records._formats import read_record, writer_for
+from sparring.records._record import walk
+
+MISTAKE = 0.2  # a loss of value from which a move counts as one
+_BATCH = 32  # positions; each legal move of theirs gets a state of its own
+_log = logging.getLogger("sparring")
+
+
+@dataclass(frozen=True)
+class ReviewedMove(Analysis):
+    """The analysis of the position before a move, and the move."""
+
+    number: int
+    player: int
+    played: str
+    loss: float  # how much less it is worth than the move that the player prefers, 0..2
+    comment: str  # the record's own
+
+
+@dataclass(frozen=True)
+class Review:
+    game: str  # with the record's board size and komi
+    players: tuple[str, str]
+    result: str
+    comment: str
+    games_in_file: int
+    positions: list[ReviewedMove]
+
+
+def review(
+    game: str | Path | Game,
+    player: str | Path | Player,
+    record: str | Path,
+    *,
+    number: int = 1,
+    encoding: str | None = None,
+    annotate: str | Path | None = None,
+    seed: int = 0,
+) -> Review:
+    """Analyse the main line of a file's game `number`, as `sparring analyze --record` does."""
+    recorded = read_record(Path(record), load_game(game), number, encoding)
+    moves, before, final = walk(recorded.game, recorded.steps)
+    if annotate is not None:
+        write = writer_for(Path(annotate).suffix, recorded.game)
+        require_new_file(Path(annotate))
+        write(recorded, [""] * len(moves))  # what the format cannot hold is refused before the work
+    analyses, logged = list[Analysis](), time.monotonic()
+    with borrowed_player(player, recorded.game, seed) as judge:
+        for start in range(0, len(before), _BATCH):
+            analyses += judge.analyze(before[start : start + _BATCH])
+            if time.monotonic() - logged > 10:
+                _log.info("Analysed %d of %d moves", len(analyses), len(before))
+                logged = time.monotonic()
+    reviewed = [
+        ReviewedMove(
+            analysis.value,
+            analysis.moves,
+            index + 1,
+            before[index].to_move,
+            str(step.move),
+            _loss(index, str(step.move), analyses, [*before, final]),
+            step.comment,
+        )
+        for index, (step, analysis) in enumerate(zip(moves, analyses, strict=True))
+    ]
+    if annotate is not None:
+        write_new_file(Path(annotate), write(recorded, list(map(_note, reviewed))).encode())
+    return Review(
+        recorded.game.spec,
+        recorded.players,
+        recorded.result,
+        recorded.comment,
+        recorded.games_in_file,
+        reviewed,
+    )
+
+
+def _loss(index: int, played: str, analyses: list[Analysis], positions: list[Position]) -> float:
+    """The next position's search knows more of the move than this one's, which may have passed it over."""
+    best, mover = analyses[index].moves[0], positions[index].to_move
+    if played == best.move:
+        return 0.0
+    if index + 1 < len(analyses):
+        worth = analyses[index + 1].moves[0].value * (1 if positions[index + 1].to_move == mover else -1)
+    else:
+        worth = next((move.value for move in analyses[index].moves if move.move == played), best.value)
+    return max(0.0, best.value - worth)
+
+
+def _note(move: ReviewedMove) -> str:
+    best = move.moves[0]
+    note = f"Value before the move: {move.value:+.2f} for its player."
+    if move.loss >= MISTAKE:
+        return f"{note} A mistake that loses {move.loss:.2f}; better is {best.move} ({best.value:+.2f})."
+    return note if best.move == move.played else f"{note} Preferred: {best.move} ({best.value:+.2f})."

@@ -1,0 +1,59 @@
+"""Reading a record in whichever format it is, and writing one in the format that a name asks for."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from sparring._support.errors import InputError, quote
+from sparring._support.files import read_bytes
+from sparring.games import Game
+from sparring.games._go_editing import is_go
+from sparring.records._encodings import decode_record
+from sparring.records._move_lists import read_move_list, write_move_list
+from sparring.records._pgn import is_pgn, read_pgn, write_pgn
+from sparring.records._record import MAX_MEGABYTES, Record, walk
+from sparring.records._sgf import is_sgf, read_sgf, write_sgf
+
+
+def read_record(path: Path, game: Game, number: int = 1, encoding: str | None = None) -> Record:
+    """`game` gives the rules, and the options that the record leaves open."""
+    data = read_bytes(path, MAX_MEGABYTES)
+    try:
+        return parse_record(data, game, number, encoding)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def parse_record(data: bytes, game: Game, number: int = 1, encoding: str | None = None) -> Record:
+    text = decode_record(data, encoding)
+    if "\0" in text:
+        raise InputError("it is not a text file")
+    is_plain = text.lstrip().lower().startswith(("# sparring moves", '{"'))
+    if not is_plain and is_pgn(text) and not is_go(game):
+        _require_suffix(".pgn", game)
+        record = read_pgn(text, game, number)
+    elif not is_plain and is_sgf(text):
+        _require_suffix(".sgf", game)
+        record = read_sgf(text, game, number)
+    else:
+        record = read_move_list(text, game, number)
+    walk(record.game, record.steps)
+    return record
+
+
+def usual_suffix(game: Game) -> str:
+    return ".sgf" if is_go(game) else ".pgn" if game.name == "othello" else ".txt"
+
+
+def writer_for(suffix: str, game: Game) -> Callable[[Record, Sequence[str]], str]:
+    """It takes a record and a note for each move. Any suffix but .sgf and .pgn gives a move list."""
+    writers = {".sgf": write_sgf, ".pgn": write_pgn}
+    if suffix.lower() not in writers:
+        return write_move_list
+    _require_suffix(suffix.lower(), game)
+    return writers[suffix.lower()]
+
+
+def _require_suffix(suffix: str, game: Game) -> None:
+    if suffix != usual_suffix(game):
+        owner = "go" if suffix == ".sgf" else "othello"
+        raise InputError(f"{suffix[1:].upper()} is for {owner}, and the game is {quote(game.name)}")

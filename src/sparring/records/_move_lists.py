@@ -1,0 +1,121 @@
+"""Plain lists of moves, for any game. An Othello transcript is one, and so is a line of a game log."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sparring._support.errors import IllegalMoveError, InputError, quote
+from sparring.games import Game
+from sparring.games._loading import parse_game_options, with_options
+from sparring.records import _game_log
+from sparring.records._record import MAX_STEPS, Record, Step, chosen, walk
+
+FORMAT_VERSION = 1
+_HEADER = re.compile(r"(?im)^[ \t]*#[ \t]*sparring moves (\d{1,9}):[ \t]*(.*)")
+_COMMENT = re.compile(r"(?:^|\s)#")
+
+
+def read_move_list(text: str, game: Game, number: int) -> Record:
+    if text.lstrip().startswith("{"):
+        return _logged_game(text, game, number)
+    if header := _HEADER.search(text):
+        game = _named(game, header[2], int(header[1]), FORMAT_VERSION)
+    lines = [
+        line for line in _HEADER.sub("", text).split("\n") if line.strip() and not line.startswith("```")
+    ]
+    if len(lines) > 1 and _is_title(lines[0], game):
+        lines = lines[1:]
+    games = [[line] for line in lines] if _has_a_game_a_line(lines, game) else [lines]
+    steps, opening = _steps(chosen(games, number), game)
+    if not steps and not header:
+        raise InputError("it holds no moves")
+    return Record(game, steps, comment=opening, games_in_file=len(games))
+
+
+def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
+    """The moves, each with the comment that ends its line, and the comment before them."""
+    steps, opening = list[Step](), []
+    for line in lines:
+        moves, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
+        words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", moves))
+        steps += (Step(move) for word in words[: MAX_STEPS + 1] for move in game.rules.split_moves(word))
+        if len(steps) > MAX_STEPS:
+            break
+        if comment.strip() and steps:
+            steps[-1] = replace(steps[-1], comment=f"{steps[-1].comment} {comment.strip()}".strip())
+        elif comment.strip():
+            opening.append(comment.strip())
+    return steps, " ".join(opening)
+
+
+def _plays(lines: list[str], game: Game) -> bool:
+    try:
+        return bool(walk(game, _steps(lines, game)[0]).moves)
+    except InputError:
+        return False
+
+
+def _is_title(line: str, game: Game) -> bool:
+    """It has a plain word and begins with no move, so it is no mistyped line of moves."""
+    opening = {move.lower() for move in game.position().legal_moves()}
+    words = re.findall(r"[^\s,;]+", line.lower())
+    has_plain_word = any(
+        re.fullmatch(r"[^\W\d]{3,}\W?", word) and word not in ("pass", "swap") for word in words
+    )
+    steps = _steps([line], game)[0]
+    return has_plain_word and bool(steps) and str(steps[0].move).lower() not in opening
+
+
+def _has_a_game_a_line(lines: list[str], game: Game) -> bool:
+    """Othello's transcripts come so. One game may also be wrapped, but then it plays on from line to line."""
+    if game.name != "othello" or len(lines) < 2:
+        return False
+    return _plays(lines[:1], game) and _plays(lines[1:2], game) and not _plays(lines[:2], game)
+
+
+def _named(game: Game, spec: str, version: object, newest: int) -> Game:
+    """The game with the options that a file names. A file never chooses the rules."""
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"its format is version {quote(version)} and this release reads {newest}; upgrade Sparring"
+        )
+    spec = spec.strip()
+    if spec.lower() == game.spec.lower():
+        return game
+    name, _, options = spec.partition(":")
+    if name.lower() != game.name.lower():
+        raise InputError(f"it is a record of {quote(spec)}, not of {game.name}")
+    return with_options(game, parse_game_options(game, options))
+
+
+def _logged_game(text: str, game: Game, number: int) -> Record:
+    lines = [line for line in text.split("\n") if line.strip()]
+    try:
+        entry = json.loads(chosen(lines, number))
+        game = _named(game, entry["game"], entry["format_version"], _game_log.FORMAT_VERSION)
+        steps, (first, second) = list(map(Step, entry["moves"].split())), map(str, entry["players"])
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"line {number} is not a game as match --save writes it") from None
+    return Record(game, steps, (first, second), games_in_file=len(lines))
+
+
+def write_move_list(record: Record, notes: Sequence[str]) -> str:
+    moves = walk(record.game, record.steps).moves
+    try:
+        is_plain = walk(record.game, [replace(step, player=None) for step in moves]).moves == moves
+    except IllegalMoveError:
+        is_plain = False
+    if not is_plain or any(step.stones for step in record.steps):
+        raise InputError("a move list cannot hold set-up stones or moves against the rules; write .sgf")
+    heading = " against ".join(record.players) if any(record.players) else ""
+    lines = [f"# sparring moves {FORMAT_VERSION}: {record.game.spec}"]
+    lines += [
+        f"# {' '.join(text.split())}" for text in (heading, record.result, record.comment) if text.strip()
+    ]
+    for step, note in zip(moves, notes, strict=True):
+        comment = " ".join(f"{step.comment} {note}".split())
+        lines.append(f"{step.move}  # {comment}" if comment else str(step.move))
+    return "\n".join(lines) + "\n"

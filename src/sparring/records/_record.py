@@ -1,0 +1,85 @@
+"""A recorded game, whatever its format, and the walk along its main line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparring._support.errors import IllegalMoveError, InputError
+from sparring.games import Game, Position, _go_editing
+
+MAX_MEGABYTES = 10
+MAX_STEPS = 5_000
+
+
+@dataclass(frozen=True)
+class Step:
+    """A move, or in Go a set-up, which has none."""
+
+    move: str | None = None
+    player: int | None = None  # Go: who makes the move whatever the turn, or who is to move after a set-up
+    stones: str | None = None  # Go: the whole board, a digit for each point
+    comment: str = ""
+
+
+@dataclass(frozen=True)
+class Record:
+    game: Game
+    steps: Sequence[Step]
+    players: tuple[str, str] = ("", "")
+    result: str = ""
+    comment: str = ""
+    games_in_file: int = 1
+    source: Any = field(default=None, repr=False)  # an SGF's whole tree, so that writing it loses nothing
+
+
+class Walk(NamedTuple):
+    moves: list[Step]  # under the game's own names
+    before: list[Position]  # one for each of them, with its player to move
+    final: Position
+
+
+def walk(game: Game, steps: Sequence[Step]) -> Walk:
+    if len(steps) > MAX_STEPS:
+        raise InputError(f"a record is limited to {MAX_STEPS:,} moves")
+    position, moves, before = game.position(), list[Step](), list[Position]()
+    for step in steps:
+        try:
+            start, position = take_step(position, step)
+        except IllegalMoveError as error:
+            raise IllegalMoveError(f"move {len(moves) + 1}: {error}") from None
+        if step.move is not None:
+            name = position.moves[-1] if position.moves else step.move  # a suicide leaves no past
+            moves.append(Step(name, start.to_move, comment=step.comment))
+            before.append(start)
+    return Walk(moves, before, position)
+
+
+def take_step(position: Position, step: Step) -> tuple[Position, Position]:
+    """The position in which the step is made, and the one after it."""
+    game = position.game
+    if step.player is None and step.move is not None:
+        if step.move.lower() != "pass" and position.legal_moves() == ["pass"] and not _go_editing.is_go(game):
+            position = position.play("pass")  # a forced pass may be left out
+        return position, position.play(step.move)
+    if not _go_editing.is_go(game) or step.player not in (0, 1):
+        raise InputError("only Go has set-up stones and moves out of turn, and they need a player")
+    if step.move is not None:
+        position = _go_editing.on_turn(position, step.player)
+        return position, _go_editing.force(position, _go_editing.vertex_action(game, step.move))
+    if step.stones is None:
+        return position, _go_editing.on_turn(position, step.player)
+    if len(step.stones) != game.action_count - 1 or set(step.stones) - set("012"):
+        raise InputError("a set-up needs 0, 1 or 2 for each point")
+    return position, _go_editing.set_up(game, np.array(list(step.stones), int), step.player)
+
+
+def set_up_step(stones: np.ndarray, to_move: int, comment: str = "") -> Step:
+    return Step(None, to_move, "".join(map(str, stones)), comment)
+
+
+def chosen(games: Sequence[Any], number: int) -> Any:
+    if not 1 <= number <= len(games):
+        raise InputError(f"there is no game {number}; it holds {len(games):,}")
+    return games[number - 1]

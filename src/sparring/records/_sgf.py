@@ -1,0 +1,190 @@
+"""SGF for Go, FF[1] to FF[4]. sgfmill has the grammar; its game classes refuse too many real files."""
+
+import copy
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from sgfmill import sgf_grammar
+
+from sparring._support.errors import IllegalMoveError, InputError, quote
+from sparring.games import Game, _go_editing
+from sparring.games._loading import with_options
+from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
+
+Node = dict[str, list[bytes]]  # raw values, in UTF-8
+
+_SET_UP = {"AE": 0, "AB": 1, "AW": 2}
+# A value (to the end, if it is not closed), a bracket that lacks its ";", or a property's name.
+_TOKEN = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|\((?=\s*+[A-Za-z]++\s*+\[)|[A-Za-z]++", re.DOTALL)
+_START = re.compile(r"\(\s*+(?:;|[A-Z]{1,2}\[)")
+
+
+def is_sgf(text: str) -> bool:
+    return bool(_START.search(text)) and "[" in text
+
+
+def read_sgf(text: str, game: Game, number: int) -> Record:
+    start = _START.search(text)
+    try:
+        trees = sgf_grammar.parse_sgf_collection(
+            _TOKEN.sub(_regular, text[start.start() if start else 0 :]).encode()
+        )
+    except ValueError as error:
+        cause = str(error).rpartition(": ")[2]
+        raise InputError(f"it is cut short or not valid SGF ({cause})") from None
+    tree = chosen(trees, number)
+    nodes = list(sgf_grammar.main_sequence_iter(tree))
+    if len(nodes) > MAX_STEPS:
+        raise InputError(f"a record is limited to {MAX_STEPS:,} moves")
+
+    def first(name: str) -> str:
+        return next((_text(node[name][0]).strip() for node in nodes if name in node), "")
+
+    if first("GM") not in ("", "1"):
+        raise InputError(f"it is an SGF of another game than Go: GM is {quote(first('GM'))}")
+    komi = {"komi": _komi(first("KM"))} if first("KM") else {}
+    game = with_options(game, {"size": _size(first("SZ") or "19")} | komi)
+    steps = list(_steps(game, nodes, first("HA")))
+    opening = "" if nodes[0].keys() & {"B", "W"} else _comment(nodes[0])
+    return Record(game, steps, (first("PB"), first("PW")), first("RE"), opening, len(trees), tree)
+
+
+def _regular(token: re.Match) -> str:
+    text = token[0]
+    return "(;" if text == "(" else text.upper() if text.isalpha() and text.islower() else text
+
+
+def _text(value: bytes) -> str:
+    return sgf_grammar.text_value(value).decode()
+
+
+def _comment(node: Node) -> str:
+    return "\n".join(map(_text, node.get("C", ())))
+
+
+def _size(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,3})(?:\s*:\s*\1)?", text)
+    if not match:
+        raise InputError(f"its board must be square, and SZ is {quote(text)}")
+    return int(match[1])
+
+
+def _komi(text: str) -> float:
+    """Fox writes hundredths. Chinese records may count in stones, which are worth two points."""
+    if not re.fullmatch(r"[+-]?(?:\d{1,4}(?:[.,]\d*)?|\.\d+)", text):
+        raise InputError(f"its komi must be a number, and KM is {quote(text)}")
+    komi = float(text.replace(",", "."))
+    if komi in (275, 325, 350, 375):
+        return komi / 50
+    komi = komi / 100 if komi in (550, 650, 700, 750) else komi
+    return 2 * komi if komi in (2.75, 3.25, 3.75) else komi
+
+
+def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
+    size, position, moves = game.rules.board_shape[0], game.position(), 0
+    opening = next((node for node in nodes if node.keys() & {"B", "W", *_SET_UP}), {})
+    count = int(handicap) if re.fullmatch(r"\d", handicap) else 0
+    if count >= 2 and "W" in opening and not opening.keys() & _SET_UP:  # some servers leave the stones out
+        nodes = [
+            {"AB": [_point_text(point, size) for point in _go_editing.handicap_points(size, count)]},
+            *nodes,
+        ]
+    for node in nodes:
+        steps, stones = [], _go_editing.stones_of(position)
+        try:
+            for name, stone in _SET_UP.items():
+                for value in node.get(name, ()):
+                    stones.reshape(size, size)[_rectangle(_text(value), size)] = stone
+            named = {"B": 0, "1": 0, "W": 1, "2": 1}.get(_text(node.get("PL", [b""])[0]).strip().upper()[:1])
+            if node.keys() & _SET_UP:
+                usual = 1 if count >= 2 and not moves else position.to_move
+                steps.append(set_up_step(stones, usual if named is None else named))
+            elif named is not None:
+                steps.append(Step(None, named))
+            for name in (name for name in node if name in ("B", "W")):
+                steps.append(
+                    Step(_vertex(game, _text(node[name][0])), "BW".index(name), comment=_comment(node))
+                )
+            for step in steps:
+                position = take_step(position, step)[1]
+                moves += step.move is not None
+        except IllegalMoveError as error:
+            where = f"move {moves + 1}" if node.keys() & {"B", "W"} else f"the set-up after move {moves}"
+            raise IllegalMoveError(f"{where}: {error}") from None
+        yield from steps
+
+
+def _point(text: str, size: int) -> tuple[int, int]:
+    letters = "".join(text.split()).lower()
+    if len(letters) != 2 or not all(0 <= ord(letter) - ord("a") < size for letter in letters):
+        raise IllegalMoveError(f"{quote(text)} is not a point of a board of size {size}")
+    return ord(letters[1]) - ord("a"), ord(letters[0]) - ord("a")
+
+
+def _point_text(point: int, size: int) -> bytes:
+    return bytes(ord("a") + number for number in (point % size, point // size))
+
+
+def _rectangle(text: str, size: int) -> tuple[slice, slice]:
+    if not text.strip():
+        return slice(0), slice(0)
+    rows, columns = zip(*(_point(corner, size) for corner in text.split(":", 1)), strict=True)
+    return slice(min(rows), max(rows) + 1), slice(min(columns), max(columns) + 1)
+
+
+def _vertex(game: Game, text: str) -> str:
+    if text.strip().lower() in ("", "tt", "pass"):
+        return "pass"
+    size = game.rules.board_shape[0]
+    row, column = _point(text, size)
+    return _go_editing.vertex_name(game, row * size + column)
+
+
+def write_sgf(record: Record, notes: Sequence[str]) -> str:
+    """`notes` has a text, perhaps empty, to add to each move's comment."""
+    tree = _main_line_copy(record.source) if record.source else _new_tree(record)
+    root, options = tree.sequence[0], record.game.options
+    root |= {"GM": [b"1"], "FF": [b"4"], "CA": [b"UTF-8"], "SZ": [b"%d" % options["size"]]}
+    root |= {"KM": [b"%g" % options["komi"]]}
+    nodes = (node for node in sgf_grammar.main_sequence_iter(tree) for name in "BW" if name in node)
+    for node, note in zip(nodes, notes, strict=True):
+        if note:
+            node["C"] = [sgf_grammar.escape_text("\n\n".join(filter(None, (_comment(node), note))).encode())]
+    return sgf_grammar.serialise_game_tree(tree).decode()
+
+
+def _main_line_copy(tree: sgf_grammar.Coarse_game_tree) -> sgf_grammar.Coarse_game_tree:
+    """A deep copy would recurse, and records nest thousands deep."""
+    top = branch = copy.copy(tree)
+    while True:
+        branch.sequence = [dict(node) for node in branch.sequence]
+        if not branch.children:
+            return top
+        branch.children = [copy.copy(branch.children[0]), *branch.children[1:]]
+        branch = branch.children[0]
+
+
+def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
+    game, tree = record.game, sgf_grammar.Coarse_game_tree()
+    size, position, final = game.rules.board_shape[0], game.position(), walk(game, record.steps).final
+    result = record.result or (_go_editing.score_text(final) if final.is_over else "")
+    texts = {"PB": record.players[0], "PW": record.players[1], "RE": result, "C": record.comment}
+    tree.sequence = [{name: [sgf_grammar.escape_text(text.encode())] for name, text in texts.items() if text}]
+    for step in record.steps:
+        before, position = take_step(position, step)
+        node: Node = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}
+        if step.move is None:
+            old, new = _go_editing.stones_of(before), _go_editing.stones_of(position)
+            for name, stone in _SET_UP.items():
+                if points := np.flatnonzero((new != old) & (new == stone)).tolist():
+                    node[name] = [_point_text(point, size) for point in points]
+            node["PL"] = [b"BW"[position.to_move :][:1]]
+        else:
+            point = _go_editing.vertex_action(game, step.move)
+            node["BW"[before.to_move]] = [b"" if point == size * size else _point_text(point, size)]
+        if step.move is None and len(tree.sequence) == 1 and "PL" not in tree.sequence[0]:
+            tree.sequence[0] |= node  # where editors expect handicap stones
+        else:
+            tree.sequence.append(node)
+    return tree

@@ -1,0 +1,215 @@
+"""The page in real Chromium. With SPARRING_SCREENSHOTS set to a folder, each board is saved there."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import GAMES, MANCALA, TIC_TAC_TOE, system_program
+from playwright.sync_api import expect, sync_playwright
+
+import sparring
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
+QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+expect.set_options(timeout=120_000)  # a game's first use compiles it
+
+
+@pytest.fixture(scope="module")
+def run(tiny_run, tmp_path_factory):
+    return shutil.copytree(tiny_run.folder, tmp_path_factory.mktemp("served") / "<b>run")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=system_program("chromium"), args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def address(browser, run):
+    command = [sys.executable, "-m", "sparring", "serve", run.name, "--port", "0"]
+    command += ["--game", "connect4", "--game", MANCALA, "--game", TIC_TAC_TOE]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=run.parent) as server:
+        try:
+            yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
+        finally:
+            server.terminate()
+    assert server.returncode == 0
+
+
+@pytest.fixture
+def page(browser, address):
+    context, faults = browser.new_context(viewport={"width": 1100, "height": 800}), []
+    page = context.new_page()
+    page.set_default_timeout(120_000)
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on(
+        "request", lambda request: request.url.startswith((address, "blob:")) or faults.append(request.url)
+    )
+    page.goto(address)
+    expect(page.locator("#status")).to_have_text("Red to move.")
+    yield page
+    context.close()
+    assert not faults
+
+
+def start(page, game, sides=("person", "person"), **options):
+    page.select_option("#game", game)
+    for name, value in options.items():
+        page.fill(f"[name={name}]", str(value))
+    with page.expect_response("**/position"):
+        page.click("#new")
+    page.wait_for_function("game => JSON.parse(sessionStorage['sparring-game-1']).game === game", arg=game)
+    for side, player in enumerate(sides):
+        page.select_option(f"#player-{side}", player)
+        page.wait_for_function(
+            "([side, player]) => JSON.parse(sessionStorage['sparring-game-1']).sides[side] === player",
+            arg=[side, player],
+        )
+
+
+def click(page, *cells):
+    for cell in cells:
+        page.click(f'#board [data-key="{cell}"]')
+
+
+def expect_moves(page, moves):
+    expect(page.locator("#history li")).to_have_text(
+        [f"{n}. {move}" for n, move in enumerate(moves.split(), 1)]
+    )
+
+
+def load(page, tmp_path, name, text):
+    (tmp_path / name).write_text(text, encoding="utf-8")
+    page.set_input_files("#file", tmp_path / name)
+
+
+def photograph(page, name):
+    if folder := os.environ.get("SPARRING_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+
+
+# Each move, and the cells or buttons that make it.
+OPENINGS = {
+    "connect4": {"4": ["0,3"], "3": ["5,2"]},
+    "gomoku": {"e5": ["4,4"], "f4": ["3,5"]},
+    "othello": {"f5": ["4,5"], "d6": ["5,3"]},
+    "hex": {"c2": ["1,2"], "swap": ["Swap"], "f6": ["5,5"]},
+    "go": {"C3": ["6,2"], "pass": ["Pass"], "G7": ["2,6"]},
+    "dots-and-boxes": {"a1b1": ["0,1"], "a1a2": ["1,0"], "a2b2": ["2,1"], "b1b2": ["1,2"]},
+    "animal-shogi": {"b2b3": ["2,1", "1,1"], "c4b3": ["0,2", "1,1"], "C@a2": ["🐤 chick", "2,0"]},
+    "gardner-chess": {
+        "b2b3": ["3,1", "2,1"],
+        "e4e3": ["1,4", "2,4"],
+        "b3c4": ["2,1", "1,2"],
+        "a4a3": ["1,0", "2,0"],
+        "c4d5n": ["1,2", "0,3", "Promote to knight"],
+    },
+    "mancala": {"3": ["1,3"], "6": ["1,6"], "1": ["0,6"]},
+    "tic-tac-toe": {"b2": ["1,1"], "a1": ["0,0"]},
+}
+
+
+@pytest.mark.parametrize("game", OPENINGS)
+def test_moves_are_made_by_clicking_and_an_agent_answers(page, game):
+    assert set(GAMES) < OPENINGS.keys()
+    start(page, game)
+    played = []
+    for move, clicks in OPENINGS[game].items():
+        for target in clicks:
+            click(page, target) if "," in target else page.locator(
+                "#table button:enabled", has_text=target
+            ).click()
+        played.append(move)
+        expect_moves(page, " ".join(played))
+    page.select_option("#strength", "100")
+    page.select_option("#player-0", "solver")
+    page.select_option("#player-1", "solver")
+    expect(page.locator("#history li").nth(len(played) + 1)).to_be_visible()
+    photograph(page, game)
+
+
+def test_a_game_is_finished_by_keyboard_at_phone_width_and_survives_a_reload(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    start(page, "connect4")
+    page.focus("#board [tabindex='0']")
+    for count in range(1, 8):
+        page.keyboard.press("Enter")
+        expect(page.locator("#history li")).to_have_count(count)
+        page.keyboard.press("ArrowRight" if count % 2 else "ArrowLeft")
+    page.reload()
+    expect(page.locator("#status")).to_have_text("Red wins.")
+    expect_moves(page, "1 2 1 2 1 2 1")
+    page.select_option("#analyst", "solver")
+    expect(page.locator("#worst button").first).to_contain_text("6. 2")
+    assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+    photograph(page, "phone")
+
+
+def test_the_second_side_another_size_and_undo(page):
+    start(page, "connect4", ("<b>run", "person"), width=5, height=4)
+    expect(page.locator("#history li")).to_have_count(1)
+    expect(page.locator("#board .cell")).to_have_count(20)
+    page.fill("#move", "2")
+    page.press("#move", "Enter")
+    expect(page.locator("#history li")).to_have_count(3)
+    page.click("#undo")
+    expect(page.locator("#history li")).to_have_count(1)
+    page.fill("[name=width]", "99")
+    page.click("#new")
+    expect(page.locator("#error")).to_contain_text("from 1 to 32")
+    expect(page.locator("#history li")).to_have_count(1)
+
+
+def test_two_agents_finish_a_game(page):
+    start(page, "tic-tac-toe", ("solver", "minimax"))
+    expect(page.locator("#status")).to_have_text(re.compile("A draw|wins"))
+
+
+def test_a_record_is_loaded_analysed_and_saved(page, tmp_path):
+    load(
+        page,
+        tmp_path,
+        "game.sgf",
+        "(;SZ[9]KM[7.5]PB[<i>古力]AB[cc][gg];W[ee]C[<script>x</script>];W[gc])(;SZ[9])",
+    )
+    expect(page.locator("#status")).to_have_text("Black (<i>古力) to move.")
+    page.click("#back")
+    expect(page.locator("#comment")).to_have_text("<script>x</script>")
+    page.select_option("#analyst", "solver")
+    expect(page.locator("#board .advice.best")).to_have_count(1)
+    expect(page.locator("#line")).to_contain_text("Main line")
+    expect(page.locator("#graph polyline")).to_have_attribute("points", re.compile(r"^(\S+ ){3}\S+$"))
+    photograph(page, "analysis")
+    with page.expect_download() as download:
+        page.click("#save")
+    saved = sparring.review("go", "random", download.value.path())
+    assert saved.players[0] == "<i>古力" and [(move.player, move.played) for move in saved.positions] == [
+        (1, "E5"),
+        (1, "G7"),
+    ]
+    load(page, tmp_path, "bad.pgn", "f5 a1")
+    expect(page.locator("#error")).to_contain_text("move 2: illegal move 'a1'")
+    expect(page.locator("#history li")).to_have_count(3)
+
+
+def test_a_runs_curves_are_live_and_its_checkpoints_play(page, run):
+    page.click("text=Runs")
+    expect(page.locator("#runs-view h2")).to_have_text("<b>run")
+    expect(page.locator("#runs-view")).to_contain_text("3 iterations")
+    sparring.resume(run, iterations=2)
+    expect(page.locator("#runs-view")).to_contain_text("5 iterations")
+    expect(page.locator("#runs-view polyline").last).to_have_attribute(
+        "points", re.compile(r"^(\S+ ){4}\S+$")
+    )
+    page.select_option("#runs-view select", "#1")
+    page.click("text=Play Connect 4")
+    expect(page.locator("#player-1")).to_have_value("<b>run#1")
+    with page.expect_request("**/move") as asked:
+        click(page, "0,0")
+    expect(page.locator("#history li")).to_have_count(2)
+    assert asked.value.post_data_json["iteration"] == 1
