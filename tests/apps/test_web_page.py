@@ -157,6 +157,13 @@ def test_the_second_side_another_size_and_undo(page):
     page.fill("#move", "2")
     page.press("#move", "Enter")
     expect(page.locator("#history li")).to_have_count(3)
+    page.click("#back")
+    expect(page.locator("#history [aria-current=true]")).to_have_text("2. 2")
+    page.click("#back")
+    expect(page.locator("#history [aria-current=true]")).to_contain_text("1. ")
+    with page.expect_response("**/move"):  # the same move again gets a new answer
+        click(page, "0,1")
+    expect(page.locator("#history [aria-current=true]")).to_contain_text("3. ")
     page.click("#undo")
     expect(page.locator("#history li")).to_have_count(1)
     page.fill("[name=width]", "99")

@@ -1,5 +1,7 @@
 import json
 import shlex
+import signal
+import subprocess
 import sys
 
 import psutil
@@ -61,6 +63,16 @@ def test_a_forfeit_loses_the_game_and_is_reported(cli, engine, tmp_path, manner,
 def test_a_broken_engine_ends_the_match_in_one_line(cli, engine, manner, message):
     done = cli("match", "go", "random", engine(manner), "--games", 4)
     assert (done.status, done.out) == (1, "") and message in done.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])
+def test_a_signal_leaves_no_engine(engine, name):
+    command = [sys.executable, "-m", "sparring", "gtp", engine("resign")]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
+        process.stdin.write(b"genmove b\n")
+        assert process.stdout.readline() == b"= pass\n"
+        process.send_signal(getattr(signal, name))
+        assert process.wait(60) == 1
 
 
 def test_what_cannot_be_an_engine_is_refused(cli, engine):

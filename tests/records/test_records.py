@@ -94,6 +94,16 @@ def test_encodings(codec, text, declared):
     assert parsed(data).players[0] == parsed(data, encoding=codec).players[0] == text
 
 
+def test_a_cut_character_does_not_overrule_the_declared_encoding():
+    data = "(;CA[gbk]PB[古力]C[黑棋中盘胜这是一局好棋]SZ[9]GN[".encode("gbk") + b"\xb9 ])"
+    assert parsed(data).players[0] == "古力"
+
+
+def test_a_comment_between_moves_is_kept():
+    record = parsed("(;SZ[9]C[a];C[b];B[aa]C[c];C[d];W[bb])")
+    assert [record.comment, *(step.comment for step in record.steps)] == ["a\nb", "c\nd", ""]
+
+
 def test_a_file_saved_again_as_utf8_is_read_so():
     assert parsed("(;CA[GB2312]PB[古力]SZ[9])").players[0] == "古力"
 
@@ -180,6 +190,9 @@ def test_wthor_games_end_in_their_recorded_score():
         "My best game\n\n1. f5 d6 2. c3; d3 # nice",
         "f5d6c3d3\nd3c3c4\n",
         "f5d6\nc3d3\n",
+        "# two games\nf5d6c3d3\nd3c3c4\n",
+        "Moves: f5 d6\nc3 d3",
+        '[Event "x"]\n; a note\n[Player_1 "y"]\n[Round "1"]\n1. f5 {deep\n[eval 3]\n} d6 2. c3 d3',
         'Title\n[event "a [b] \\"c\\""] [Black "X"]\n\n'
         '1.F5 {a (b} d6! (1... f6 2. e6) 2. c3 $1 d3 *\n\n[Event "2"]\n1. D3',
     ],

@@ -77,7 +77,7 @@ def test_presets_train_with_their_sizes_reduced(tmp_path, preset):
 
 QZERO = {"method": "qzero", "qzero.final_alpha": 0.1, "qzero.ignition_updates": 4, "history.every": 1}
 RESUMED = {"recipe": {}, "everything": EVERYTHING, "qzero": QZERO, "klent": {"method": "klent"}}
-RESUMED["adamw"] = {"learning.optimizer": "adamw", "learning.replay_epochs": 0.7}
+RESUMED["adamw"] = {"learning.optimizer": "adamw", "learning.replay_epochs": 1.5}
 
 
 @pytest.mark.parametrize("changes", RESUMED.values(), ids=RESUMED)

@@ -9,7 +9,7 @@ from sparring import InputError, load_game
 from sparring.games import random_actions
 from sparring.settings._layers import build_settings
 from sparring.training._disk_ring import DiskRing
-from sparring.training._on_policy import OnPolicyBuffer
+from sparring.training._on_policy import OnPolicyBuffer, keep_legal
 from sparring.training._ring import Ring
 from sparring.training._samples import SampleCodec
 
@@ -111,7 +111,9 @@ def test_the_on_policy_buffer_is_compact_and_gives_each_sample_once_an_epoch():
     policy = (rng().random(legal.shape) * legal).astype(np.float16)
     buffer = OnPolicyBuffer(SampleCodec(game, ("policy",), False), build_settings(tiny_settings()).learning)
     steps = {"state": states, "action": random_actions(legal, rng())}
-    packed = buffer.pack(steps, {"policy": policy, "number": np.arange(192)})
+    packed = keep_legal(
+        buffer._codec, buffer._codec.pack(steps, {"policy": policy, "number": np.arange(192)})
+    )
     assert packed["policy"].nbytes < policy.nbytes / 50
     buffer.add([packed], 10, rng())
     batches = [buffer.batch(update, rng()) for update in range(10, buffer.updates_due())]

@@ -41,10 +41,10 @@ def test_each_game_is_learnt_by_one_set_of_weights(tmp_path):
     games = ["connect4:width=5,height=4", TIC_TAC_TOE]
     run = sparring.train(
         *games,
-        iterations=24,
+        iterations=16,
         out=tmp_path / "run",
         workers=2,
-        settings={"ladder.share": 0, "selfplay.lanes": 128},
+        settings={"ladder.share": 0},
     )
     for game in (*games, "connect4"):
         assert sparring.match(game, f"{run.agent}:simulations=0", "random", games=400).score > 0.68
@@ -127,6 +127,7 @@ def test_the_recipes_resnet_learns_and_plays_several_sizes(tmp_path, spec):
         (["gomoku", "gomoku:size=9"], {}, "named twice"),
         (SMALL, {"per_game": {"gomoku": {"network.blocks": 2}}}, "the same for all games"),
         (SMALL, {"per_game": {"gomoku": {"search.simulations": 0}}}, "search.simulations"),
+        (SMALL, {"per_game": {"gomoku:size=7": {"search.simulations": 2}}}, "per_game names"),
         (SMALL, {"method": "klent", "learning.prefill_simulations": 5}, "klent has none"),
     ],
 )
@@ -156,6 +157,23 @@ def test_from_keeps_a_resnets_trunk_and_renews_dense_heads(tmp_path, caplog):
     assert np.abs(bare_values(large.agent, "gomoku:size=6")).max() < 1e-6
     with pytest.raises(InputError, match="only vit, vid and vda can add a game"):
         train_tiny(tmp_path / "hex", "hex", from_agent=small.agent)
+
+
+def test_from_keeps_a_grid_head_beside_a_renewed_one(tmp_path):
+    small = train_tiny(tmp_path / "small", "othello:size=4", {"network.action_head": "dense"})
+    large = train_tiny(tmp_path / "large", "othello:size=6", FROZEN, from_agent=small.agent, iterations=1)
+    assert bare_values(large.agent, "othello:size=6").std() > 0
+
+
+def test_a_switch_for_one_game_reaches_no_other():
+    layer = {"per_game": {"gomoku": {"starts.policy_openings": True}}}
+    games, planned = plan(tuple(SMALL), None, None, [layer], None)
+    switches = [settings_for(planned, game.spec).starts.uses("policy_openings") for game in games]
+    assert switches == [False, True, False]
+
+
+def test_the_presets_take_a_game_without_the_papers_planes():
+    assert plan(("animal-shogi",), "paper-alphavit", None, [], None)[1].network.planes == "default"
 
 
 def test_a_go_agent_plays_with_another_komi(tmp_path):

@@ -28,6 +28,10 @@ class TrainingError(RuntimeError):
     """Training cannot go on. The last checkpoint is whole."""
 
 
+class WorkerError(TrainingError):
+    """Another process of the run failed in a way that the run cannot make good."""
+
+
 def quote(text: object, limit: int = 60) -> str:
     """User's text for a message: quoted, on one line, control characters escaped, cut to length."""
     text = str(text)

@@ -1,5 +1,7 @@
 """The cores and memory that this process may really use."""
 
+import contextlib
+import ctypes
 import math
 import os
 from collections.abc import Iterator
@@ -38,6 +40,13 @@ def require_memory(needed: float, what: str, advice: str) -> None:
             f"{what} would need {needed / 1e9:,.1f} GB of memory, and {usable / 1e9:,.1f} GB can be used; "
             f"{advice}"
         )
+
+
+def keep_freed_memory() -> None:
+    """glibc hands large freed blocks back to the system, and each update would fault them in again."""
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(-1, 256 << 20), mallopt(-3, 32 << 20)  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD
 
 
 def _control_groups(root: Path, controller: str) -> Iterator[Path]:

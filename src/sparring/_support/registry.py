@@ -16,25 +16,25 @@ class Registry(Generic[T]):
     def __init__(self, what: str, group: str, built_in: Mapping[str, str]) -> None:
         self._what = what
         self._group = group
-        self.built_in = built_in
-        self._registered: dict[str, T] = {}
+        self.built_in = dict(built_in)
+        self.registered: dict[str, T] = {}
 
     def register(self, name: str, entry: T) -> None:
         if name.lower() in self.built_in:
             raise InputError(f"the {self._what} {quote(name)} is built in; choose another name")
-        self._registered[name.lower()] = entry
+        self.registered[name.lower()] = entry
 
     def names(self) -> list[str]:
         installed = sorted(name.lower() for name in entry_points(group=self._group).names)
-        return list(dict.fromkeys([*self.built_in, *self._registered, *installed]))
+        return list(dict.fromkeys([*self.built_in, *self.registered, *installed]))
 
     def __getitem__(self, name: str) -> T:
         key = name.lower()
         if key in self.built_in:
             module, attribute = self.built_in[key].split(":")
             return getattr(importlib.import_module(module), attribute)
-        if key in self._registered:
-            return self._registered[key]
+        if key in self.registered:
+            return self.registered[key]
         for point in entry_points(group=self._group):
             if point.name.lower() == key:
                 try:

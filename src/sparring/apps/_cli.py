@@ -31,6 +31,7 @@ PlayerName = Annotated[str, Argument(metavar="PLAYER", help=_PLAYER_HELP)]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, help="The source of all randomness.")]
 Device = Annotated[str | None, Option(help="auto, cpu, cuda, cuda:N or mps.")]
+Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Play on Ray: local, or a head's HOST:PORT.")]
 Save = Annotated[Path | None, Option(help="Write the games to this new JSON Lines file.")]
 
 
@@ -63,7 +64,8 @@ def train(
         Option("--from", metavar="AGENT", help="Start from its weights, also on a new size or game."),
     ] = None,
     device: Device = None,
-    workers: Annotated[int | None, Option(help="Threads. Default: one for each core.")] = None,
+    workers: Annotated[int | None, Option(help="Threads or Ray actors. Default: one for each core.")] = None,
+    ray: Ray = None,
     json: Json = False,
 ) -> None:
     """Train an agent by self-play, on one game or on several."""
@@ -84,6 +86,7 @@ def train(
             from_agent=from_,
             device=device,
             workers=workers,
+            ray=ray,
             on_iteration=on_iteration,
             _began=_BEGAN,
         ),
@@ -98,6 +101,7 @@ def resume(
     iterations: Annotated[int | None, Option(help="This many more iterations.")] = None,
     game: Annotated[str | None, Option(help="Your game file, if it has moved.")] = None,
     device: Device = None,
+    ray: Ray = None,
     json: Json = False,
 ) -> None:
     """Go on with a run, by default to the end of its budget."""
@@ -110,11 +114,24 @@ def resume(
             iterations=iterations,
             game=game,
             device=device,
+            ray=ray,
             on_iteration=on_iteration,
             _began=_BEGAN,
         ),
         json,
     )
+
+
+@app.command(context_settings={"ignore_unknown_options": True})
+def node(
+    options: Annotated[
+        list[str], Argument(metavar="OPTION...", help="Those of `ray start`: --head, --address.")
+    ],
+) -> None:
+    """Run a node of a Ray cluster that reports to nobody."""
+    from sparring.training._cluster._connection import run_node
+
+    run_node(options)
 
 
 @app.command()
@@ -284,9 +301,13 @@ _BEGAN = time.monotonic()
 
 
 def main() -> NoReturn:
-    before = signal.signal(
-        signal.SIGTERM, signal.default_int_handler
-    )  # so that engines and workers are ended
+    # These act as Ctrl-C, so that engines and workers are ended; but `nohup` keeps its effect.
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN
+    }
     try:
         with _output.streams(as_json="--json" in sys.argv):
             status = typer.main.get_command(app).main(prog_name="sparring", standalone_mode=False)
@@ -299,8 +320,11 @@ def main() -> NoReturn:
     except MemoryError:
         status = _output.fail("out of memory", 1)
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
     if status == 130:  # Typer's word for Ctrl-C. A search thread may be busy, and cannot be joined.
+        if engines := sys.modules.get("sparring.arena._gtp_process"):
+            engines.end_all_engines()
         sys.stdout.flush()
         os._exit(_output.fail("interrupted", 1))
     sys.exit(status or 0)

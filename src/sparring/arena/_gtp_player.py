@@ -1,5 +1,6 @@
 """An outside GTP engine as a player of Go or Othello."""
 
+import logging
 import re
 import threading
 from collections.abc import Callable, Sequence
@@ -24,7 +25,7 @@ class GtpPlayer(Player):
     def __init__(self, name: str, command: str, game: Game) -> None:
         if not (is_go(game) or (game.name == "othello" and game._trusted)):
             raise InputError(f"a GTP engine plays go or othello, not {game.name}")
-        super().__init__(name, game, self._no_search, threads=1)
+        super().__init__(name, game, _no_search, threads=1)
         given = re.match(r"(?i)\s*timeout=(\d{1,6}(?:\.\d*)?),", command)
         self._timeout = float(given[1]) if given else TIMEOUT_SECONDS
         require_range("the engine's timeout", self._timeout, 0.01, 86_400)
@@ -46,9 +47,6 @@ class GtpPlayer(Player):
                 engine.close()
                 raise InputError(f"the engine {engine.name} refuses {command}: {quote(reply)}")
         return engine
-
-    def _no_search(self, alone: bool) -> Search:
-        raise InputError("a GTP engine gives moves and no values, so it cannot analyse")
 
     def _warm_up(self) -> None:
         pass
@@ -80,6 +78,9 @@ class GtpPlayer(Player):
         try:
             return RESIGNS if reply.lower() == "resign" else position.action(reply)
         except IllegalMoveError:
+            logging.getLogger("sparring").warning(
+                "The engine %s plays the illegal move %s.", self._engine.name, quote(reply)
+            )
             return ILLEGAL
 
     def _plays(self, position: Position, past: Sequence[str]) -> list[tuple[int, str]]:
@@ -101,3 +102,7 @@ class GtpPlayer(Player):
             self.close()
             raise EngineError(f"the engine {self._engine.name} refuses {quote(command)}: {quote(reply)}")
         return reply
+
+
+def _no_search(alone: bool) -> Search:
+    raise InputError("a GTP engine gives moves and no values, so it cannot analyse")

@@ -20,6 +20,13 @@ from sparring._support.errors import EngineError, InputError, quote
 _MAX_LINE_BYTES = 4096
 _MAX_REPLY_LINES = 10_000
 _DEBIAN_GAMES = "/usr/games"  # where GNU Go and GRhino are installed, which is not on every PATH
+_started: "weakref.WeakSet[GtpProcess]" = weakref.WeakSet()
+
+
+def end_all_engines() -> None:
+    """For a process that is about to exit without Python's own clean-up."""
+    for engine in list(_started):
+        engine.close()
 
 
 class GtpProcess:
@@ -43,6 +50,7 @@ class GtpProcess:
         except OSError as error:
             raise InputError(f"cannot run {quote(name)}: {error.strerror}") from None
         self.close = weakref.finalize(self, _end, self._process)
+        _started.add(self)
         self._lines: queue.Queue[str | None] = queue.Queue()
         self._last_words: deque[str | None] = deque(maxlen=2)
         lines = self._lines

@@ -30,6 +30,8 @@ NETWORKS: Registry[Callable[..., Any]] = Registry(
 
 def register_network(name: str, builder: NetworkBuilder) -> None:
     """Offer a network as `network.kind` in this process."""
+    if TRANSFORMERS.pop(name.lower(), None):  # programs from before we had these may use their names
+        del NETWORKS.built_in[name.lower()]
     NETWORKS.register(name, builder)
 
 

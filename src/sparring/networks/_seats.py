@@ -40,7 +40,7 @@ def seat_games(
         first = first_planes.setdefault(token, planes if settings.own_patches else 0)
         planes = max(planes, first + game.planes_shape[0])
     outputs = max(*(most_actions_on_a_cell(game, settings) for game in games), *(s.outputs for s in taken), 1)
-    grid = taken[0].grid if taken else games[0].rules.board_shape
+    grid = games[0].rules.board_shape
     return [
         Seat(token=token, first_plane=first_planes[token], planes=planes, outputs=outputs, grid=grid)
         for token in sorted(first_planes)

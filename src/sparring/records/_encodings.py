@@ -34,7 +34,7 @@ def decode_record(data: bytes, encoding: str | None = None) -> str:
     codec = _codec(declared[1].decode("latin-1")) if declared else None
     text = decode_unicode(data)
     if text is None and not (codec or "utf").startswith("utf"):
-        text = _decoded(data, codec)
+        text = _decoded(data, codec) or _mended(data, codec)
     return plain_text(_guessed(data) if text is None else text)
 
 
@@ -47,17 +47,22 @@ def _codec(name: str) -> str | None:
     return _WIDER.get(name, name)
 
 
-def _decoded(data: bytes, codec: str | None) -> str | None:
+def _decoded(data: bytes, codec: str | None, errors: str = "strict") -> str | None:
     try:
-        return data.decode(codec) if codec else None
+        return data.decode(codec, errors) if codec else None
     except (UnicodeError, LookupError):
         return None
 
 
+def _mended(data: bytes, codec: str | None) -> str | None:
+    """A text with a few cut characters, as a field of fixed length leaves them."""
+    text = _decoded(data, codec, "replace") or ""
+    return text if text and 10 * text.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", text)) else None
+
+
 def _guessed(data: bytes) -> str:
     """The reading in which the most characters are everyday ones. Of equals, the first."""
-    mended = data.decode("utf-8", errors="replace")
-    if 10 * mended.count("\ufffd") <= len(re.findall(r"[^\0-\x7f]", mended)):  # UTF-8 with a cut character
+    if mended := _mended(data, "utf-8"):
         return mended
     high = re.findall(rb"[\x80-\xff]", data)
     accents = re.findall(rb"(?<![\x80-\xff])[\x80-\xff]{1,2}(?![\x80-\xff])", data)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,10 +10,11 @@ from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games import Game
 from sparring.games._loading import parse_game_options, with_options
 from sparring.records import _game_log
-from sparring.records._record import MAX_STEPS, Record, Step, chosen, walk
+from sparring.records._record import MAX_STEPS, Record, Step, chosen, commented, walk
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"(?im)^[ \t]*#[ \t]*sparring moves (\d{1,9}):[ \t]*(.*)")
+_LABEL = re.compile(r"(?im)^[ \t]*+moves[ \t]*+:")  # as `sparring play` ends
 _COMMENT = re.compile(r"(?:^|\s)#")
 
 
@@ -21,12 +23,12 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
         return _logged_game(text, game, number)
     if header := _HEADER.search(text):
         game = _named(game, header[2], int(header[1]), FORMAT_VERSION)
-    lines = [
-        line for line in _HEADER.sub("", text).split("\n") if line.strip() and not line.startswith("```")
-    ]
+    lines = _LABEL.sub("", _HEADER.sub("", text)).split("\n")
+    lines = [line for line in lines if line.strip() and not line.startswith("```")]
     if len(lines) > 1 and _is_title(lines[0], game):
         lines = lines[1:]
-    games = [[line] for line in lines] if _has_a_game_a_line(lines, game) else [lines]
+    played = [line for line in lines if not line.lstrip().startswith("#")]
+    games = [[line] for line in played] if _has_a_game_a_line(played, game) else [lines]
     steps, opening = _steps(chosen(games, number), game)
     if not steps and not header:
         raise InputError("it holds no moves")
@@ -35,18 +37,15 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
 
 def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
     """The moves, each with the comment that ends its line, and the comment before them."""
-    steps, opening = list[Step](), []
+    moves, comments = list[str](), defaultdict[int, list[str]](list)
     for line in lines:
-        moves, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
-        words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", moves))
-        steps += (Step(move) for word in words[: MAX_STEPS + 1] for move in game.rules.split_moves(word))
-        if len(steps) > MAX_STEPS:
+        written, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
+        words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", written))
+        moves += (move for word in words[: MAX_STEPS + 1] for move in game.rules.split_moves(word))
+        if len(moves) > MAX_STEPS:
             break
-        if comment.strip() and steps:
-            steps[-1] = replace(steps[-1], comment=f"{steps[-1].comment} {comment.strip()}".strip())
-        elif comment.strip():
-            opening.append(comment.strip())
-    return steps, " ".join(opening)
+        comments[len(moves)] += filter(None, [comment.strip()])
+    return commented(moves[: MAX_STEPS + 1], comments)
 
 
 def _plays(lines: list[str], game: Game) -> bool:

@@ -1,6 +1,6 @@
 """A recorded game, whatever its format, and the walk along its main line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -77,6 +77,12 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
 
 def set_up_step(stones: np.ndarray, to_move: int, comment: str = "") -> Step:
     return Step(None, to_move, "".join(map(str, stones)), comment)
+
+
+def commented(moves: Sequence[str], comments: Mapping[int, Sequence[str]]) -> tuple[list[Step], str]:
+    """The steps, and the comment before them. `comments` is by the number of moves made."""
+    texts = [" ".join(comments.get(count, ())) for count in range(len(moves) + 1)]
+    return [Step(move, comment=text) for move, text in zip(moves, texts[1:], strict=True)], texts[0]
 
 
 def chosen(games: Sequence[Any], number: int) -> Any:

@@ -45,9 +45,9 @@ def read_sgf(text: str, game: Game, number: int) -> Record:
         raise InputError(f"it is an SGF of another game than Go: GM is {quote(first('GM'))}")
     komi = {"komi": _komi(first("KM"))} if first("KM") else {}
     game = with_options(game, {"size": _size(first("SZ") or "19")} | komi)
-    steps = list(_steps(game, nodes, first("HA")))
-    opening = "" if nodes[0].keys() & {"B", "W"} else _comment(nodes[0])
-    return Record(game, steps, (first("PB"), first("PW")), first("RE"), opening, len(trees), tree)
+    opening, *nodes_with_comments = _with_comments_on_moves(nodes)
+    steps = list(_steps(game, nodes_with_comments, first("HA")))
+    return Record(game, steps, (first("PB"), first("PW")), first("RE"), _comment(opening), len(trees), tree)
 
 
 def _regular(token: re.Match) -> str:
@@ -61,6 +61,17 @@ def _text(value: bytes) -> str:
 
 def _comment(node: Node) -> str:
     return "\n".join(map(_text, node.get("C", ())))
+
+
+def _with_comments_on_moves(nodes: list[Node]) -> list[Node]:
+    """Copies, in which a node with no move has given its comment to the move before, or to a new first."""
+    copies: list[Node] = [{"C": []}]
+    owner = copies[0]
+    for node in nodes:
+        copies.append(node | {"C": []})
+        owner = copies[-1] if node.keys() & {"B", "W"} else owner
+        owner["C"] += node.get("C", ())
+    return copies
 
 
 def _size(text: str) -> int:

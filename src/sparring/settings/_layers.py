@@ -108,6 +108,12 @@ def layer_for(layer: Layer, game: str) -> Layer:
     return own
 
 
+def require_games_of_tables(layer: Layer, games: list[str]) -> None:
+    for spec in build_settings({"per_game": layer.get("per_game", {})}).per_game:
+        if not any(_names(spec, game) for game in games):
+            raise InputError(f"per_game names {quote(spec)}, and the games are {' and '.join(games)}")
+
+
 def settings_for(settings: Settings, game: str) -> Settings:
     return build_settings(layer_for(flatten(settings.model_dump()), game))
 

@@ -16,6 +16,7 @@ def setting(default: Any, meaning: str, lowest: float | None = None, highest: fl
 
 Positive = Annotated[float, Field(gt=0)]
 MAX_LOOKAHEAD = 6
+MAX_WORKERS = 1024
 _TRACE = math.exp(-1 / 8)
 RewardScale = Literal["outcome", "margin", "shaped"]
 
@@ -180,6 +181,13 @@ class HistorySettings(Section):
     opponents: int = setting(2, "how many of them the joining one plays ten games against", 1, 100_000)
 
 
+class ClusterSettings(Section):
+    asynchronous: bool = setting(False, "workers play on, and the ladder rates, while the learner learns")
+    max_age: int = setting(2, "asynchronous: how many iterations old a new sample's weights may be", 0, 1000)
+    worker_gpus: float = setting(0.0, "Ray: the share of a GPU that each worker asks for", 0, 1)
+    learners: int = setting(1, "processes that share each batch, through torch.distributed", 1, 1024)
+
+
 class KlentSettings(Section):
     alpha: float = setting(0.03, "weight of the entropy", 0, 1000)
     beta: float = setting(0.1, "weight of the divergence from the network's policy", 0, 1000)
@@ -221,7 +229,9 @@ class Settings(Section):
     iterations: int | None = setting(None, "the budget in iterations", 1, 10**9)
     evaluations: int | None = setting(None, "the budget in network evaluations of self-play", 1, 10**15)
     device: str = setting("auto", "`cpu`, `cuda`, `cuda:N` or `mps`; `auto` takes a GPU if there is one")
-    workers: int | None = setting(None, "threads; by default one for each usable core", 1, 1024)
+    workers: int | None = setting(
+        None, "threads, or Ray actors; by default one for each core", 1, MAX_WORKERS
+    )
     backend: Literal["auto", "onnx", "compiled", "torch", "torch-bf16"] = setting(
         "auto", "what runs the network in play"
     )
@@ -235,6 +245,7 @@ class Settings(Section):
     learning: LearningSettings = LearningSettings()
     ladder: LadderSettings = LadderSettings()
     history: HistorySettings = HistorySettings()
+    cluster: ClusterSettings = ClusterSettings()
     klent: KlentSettings = KlentSettings()
     qzero: QZeroSettings = QZeroSettings()
     ppo: PpoSettings = PpoSettings()

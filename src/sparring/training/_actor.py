@@ -11,7 +11,7 @@ from sparring.methods import Columns, Stage, Turn
 from sparring.methods._alphazero import RolloutTeacher
 from sparring.methods._method import METHODS
 from sparring.networks._agent import load_weights
-from sparring.networks._inference import make_backend
+from sparring.networks._inference import make_backend, pick_backend
 from sparring.settings._schema import StartsSettings
 from sparring.training._archive import Archive
 from sparring.training._harvest import Harvest, harvest
@@ -38,13 +38,25 @@ class Job(NamedTuple):
     prefill: bool = False  # rollout MCTS plays, not the method
 
 
+def usual_batch(lineup: Lineup) -> int:
+    """In a search, cached and decided positions leave a batch about half full."""
+    settings = lineup.own_settings[0]
+    lanes = settings.selfplay.lanes // (settings.workers or 1)
+    return min(256, max(1, lanes // 2 if METHODS[settings.method].search_kind else lanes))
+
+
 class Replica:
     """A copy of the network, ready to play each of the games."""
 
     def __init__(self, lineup: Lineup, device: str) -> None:
         networks = lineup.networks(device)
+        name: str = lineup.settings.backend
+        if name == "auto":
+            name, _ = pick_backend(
+                networks[0], lineup.games[0].planes_shape, usual_batch(lineup), timed=False
+            )
         self.backends = [
-            make_backend(lineup.settings.backend, network, game.planes_shape)
+            make_backend(name, network, game.planes_shape)
             for network, game in zip(networks, lineup.games, strict=True)
         ]
         self._network = networks[0]

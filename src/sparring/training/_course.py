@@ -1,5 +1,7 @@
 """One game's part of a run: its games in progress, its samples and its archive."""
 
+import threading
+
 import numpy as np
 
 from sparring._support.tensor_files import Arrays, prefixed, under
@@ -34,6 +36,7 @@ class Course:
         self.history = History(game, settings.history, folder.of_game("history", number), settings.device)
         self.coverage = Coverage(game)
         self._archive = Archive(game, settings.starts)
+        self._archive_lock = threading.Lock()  # asynchronous workers borrow while the learner adds
 
         method, learning, codec = METHODS[settings.method], settings.learning, codec_for(game, settings)
         self.samples: Replay | OnPolicyBuffer = OnPolicyBuffer(codec, learning)
@@ -45,7 +48,8 @@ class Course:
     def job(self, group: int, lanes: Lanes, stage: Stage, rng: np.random.Generator) -> Job:
         count = self.lane_counts[group % len(self.lane_counts)]
         # Far more than the games that will begin, so that few are drawn twice.
-        starts = self._archive.lend(count * max(8, self.settings.selfplay.moves), rng)
+        with self._archive_lock:
+            starts = self._archive.lend(count * max(8, self.settings.selfplay.moves), rng)
         return Job(self.number, count, lanes, starts, stage, rng)
 
     def absorb(self, crops: list[tuple[int | None, Harvest]], rng: np.random.Generator) -> None:
@@ -55,7 +59,8 @@ class Course:
             if group is not None:
                 self.lanes[group] = crop.lanes
             if crop.for_archive:
-                self._archive.add(np.concatenate(crop.for_archive), rng)
+                with self._archive_lock:
+                    self._archive.add(np.concatenate(crop.for_archive), rng)
             for states in crop.visited:
                 self.coverage.add(states)
             self.counters.games += crop.games

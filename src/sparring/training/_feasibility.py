@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from sparring._support.errors import InputError
-from sparring._support.machine import require_memory
+from sparring._support.machine import core_count, require_memory
 from sparring.games import Game
 from sparring.games._rewards import scale_of
 from sparring.methods._method import METHODS
@@ -93,7 +93,7 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     saving = 3  # a checkpoint is built in memory, beside what it saves
     network, selfplay = settings.network, settings.selfplay
     tree = settings.search.simulations * node_bytes(game.action_count, game.state_size)
-    workers = min(settings.workers or 1, selfplay.lanes)
+    workers = min(settings.workers or 1, selfplay.lanes, core_count())
     step = game.state_size + 2 * game.action_count + 32
     planes = 4 * math.prod(game.planes_shape)
     archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"

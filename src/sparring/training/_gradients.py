@@ -1,17 +1,19 @@
 """A batch's losses and gradients, shared out among threads."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sparring._support.errors import InputError
 from sparring.methods import Columns, Method, Stage
 from sparring.methods._method import METHODS
-from sparring.networks import Predictor
 from sparring.networks._devices import has_fast_bf16
-from sparring.networks._inference import TorchBackend
+from sparring.training._actor import Replica, Weights
 from sparring.training._lineup import Lineup, frozen_copies
 from sparring.training._ring import split
 
@@ -28,20 +30,25 @@ class Pupil(NamedTuple):
     method: Method
 
 
-def pupils_of(lineup: Lineup, networks: Sequence[nn.Module]) -> list[Pupil]:
+def pupils_of(
+    lineup: Lineup, networks: Sequence[nn.Module], played: Callable[[], Weights] | None = None
+) -> list[Pupil]:
+    """`played` gives the weights of this iteration's self-play, for a loss that asks `predict`."""
     method = METHODS[lineup.settings.method]
     targets = frozen_copies(networks) if method.target_rule(lineup.settings) else [None] * len(networks)
+    replica = functools.cache(lambda: Replica(lineup, lineup.settings.device))  # no built-in loss asks
+
+    def predict(game: int, planes: np.ndarray) -> dict[str, np.ndarray]:
+        if played is None:
+            raise InputError("with cluster.learners, a method's loss cannot call predict")
+        own = replica()
+        own.load(played())
+        return own.backends[game](planes)
+
     return [
-        Pupil(network, target, method(game, own, _predictor(network)))
-        for network, target, game, own in zip(
-            networks, targets, lineup.games, lineup.own_settings, strict=True
-        )
+        Pupil(networks[number], targets[number], method(game, own, functools.partial(predict, number)))
+        for number, (game, own) in enumerate(zip(lineup.games, lineup.own_settings, strict=True))
     ]
-
-
-def _predictor(network: nn.Module) -> Predictor:
-    """For a loss that asks `predict`. No built-in one does, so the copy is made only then."""
-    return lambda planes: TorchBackend(network, bf16=False)(planes)
 
 
 class Gradients:
@@ -85,6 +92,12 @@ class Gradients:
         with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bf16):
             outputs = network(planes.contiguous(memory_format=torch.channels_last))
         return {name: output.float() for name, output in outputs.items()}
+
+
+def use_one_thread() -> None:
+    """For the calling thread's operators."""
+    torch.get_num_threads()  # a thread's first call would otherwise reset the count to the global one
+    torch.set_num_threads(1)
 
 
 def numbers_of(network: nn.Module) -> list[Tensor]:

@@ -1,10 +1,13 @@
 """Strength during training, against a ladder of reference opponents. It changes nothing that is learnt."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
+from sparring._support.machine import core_count
 from sparring.arena._loading import agent_searches, load_player
 from sparring.arena._match import Match
 from sparring.arena._player import Player
@@ -13,6 +16,7 @@ from sparring.networks._evaluator import as_evaluator
 from sparring.training._actor import Replica, Weights
 from sparring.training._budget import Counters
 from sparring.training._lineup import Lineup
+from sparring.training._selfplay import StoppedError
 
 RUNGS = ("random", *(f"solver:simulations={count}" for count in (10, 30, 100, 300, 1000, 3000, 10_000)))
 
@@ -38,6 +42,15 @@ class Examiner:
         self._replica.load(weights)
         return Match(*self._players(exam), self._lineup.own_settings[exam.game].ladder.games, weights.version)
 
+    def examine(self, exam: Exam, weights: Weights, should_stop: Callable[[], bool]) -> tuple[float, float]:
+        """A whole match's score and seconds."""
+        began, match = time.perf_counter(), self.begin(exam, weights)
+        while not match.is_over:
+            if should_stop():
+                raise StoppedError
+            match.advance()
+        return match.result().score, time.perf_counter() - began
+
     def _players(self, exam: Exam) -> tuple[Player, Player]:
         game, settings = self._lineup.games[exam.game], self._lineup.own_settings[exam.game]
         options = {"simulations": settings.ladder.simulations}
@@ -61,7 +74,7 @@ class Ladder:
     def warm_up(self) -> None:
         settings = self._lineup.settings
         if settings.ladder.share:
-            self._examiner = Examiner(self._lineup, settings.device, settings.workers or 1)
+            self._examiner = Examiner(self._lineup, settings.device, min(settings.workers or 1, core_count()))
 
     def advance(
         self,
@@ -102,3 +115,36 @@ class Ladder:
             "score": score,
             "games": self._lineup.own_settings[game].ladder.games,
         }
+
+
+class BackgroundLadder(Ladder):
+    """Each match is played beside training, and begins when the share of the time allows."""
+
+    def __init__(
+        self, lineup: Lineup, examine: Callable[[Exam, Weights], tuple[float, float]], pool: Executor
+    ) -> None:
+        super().__init__(lineup)
+        self._examine, self._pool = examine, pool
+        self._pending: Future | None = None
+
+    def warm_up(self) -> None:
+        pass
+
+    def advance(
+        self,
+        counters: Counters,
+        seconds: float,
+        weights: Callable[[], Weights],
+        readings: list[QReading],
+        should_stop: Callable[[], bool],
+    ) -> list[dict[str, Any]]:
+        ratings = []
+        if self._pending and self._pending.done():
+            with contextlib.suppress(StoppedError):
+                score, spent = self._pending.result()
+                counters.ladder_seconds += spent
+                ratings.append(self._rating(counters, score))
+            self._pending = None
+        if not self._pending and counters.ladder_seconds < self._lineup.settings.ladder.share * seconds:
+            self._pending = self._pool.submit(self._examine, self._next_exam(counters, readings), weights())
+        return ratings

@@ -1,7 +1,7 @@
 """Updates of the network from batches of samples."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
 import torch
@@ -13,7 +13,7 @@ from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.methods import Columns, Stage
 from sparring.networks._agent import load_weights, weights_of
 from sparring.settings._schema import LearningSettings
-from sparring.training._gradients import Gradients, Pupil, numbers_of
+from sparring.training._gradients import Gradients, Pupil, Slope, numbers_of
 from sparring.training._optimizers import build_optimizers
 
 
@@ -29,11 +29,12 @@ class Learner:
         self.network, self._target, method = pupils[0]
         self._rule, settings = method.target_rule(method.settings), method.settings.learning
         self.gradients = Gradients(pupils, pool, workers)
+        self.slope_of: Callable[..., Slope] = self.gradients  # or the leader of several ranks
         self._optimizers = build_optimizers(self.network, settings)
 
     def update(self, game: int, batch: Columns, stage: Stage, rate: float, seed: int) -> dict[str, float]:
         """One step of the optimiser. A loss that is not a number raises before any weight changes."""
-        losses, gradients = self.gradients(game, batch, stage, seed, len(batch["planes"]))
+        losses, gradients = self.slope_of(game, batch, stage, seed, len(batch["planes"]))
         if not math.isfinite(losses["loss"]):
             raise TrainingError(f"the loss is {losses['loss']}")
         for parameter, gradient in zip(self.gradients.parameters, gradients, strict=True):

@@ -83,6 +83,8 @@ def line_up(games: Sequence[Game], settings: Settings, parent: Agent | None) -> 
             )
         earlier = [learnt for learnt in earlier if learnt.planes_shape == games[0].planes_shape]
     seats = seat_games(games, tokens, settings.network, [learnt.seat for learnt in earlier])
+    if parent:  # a `grid` head is kept, even where a dense one beside it is not
+        seats = [seat.model_copy(update={"grid": parent.description.games[0].seat.grid}) for seat in seats]
     inherited = [
         learnt.model_copy(update={"seat": seats[learnt.seat.token]})
         for learnt in earlier

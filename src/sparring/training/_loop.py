@@ -1,7 +1,6 @@
 """The training loop: play, learn, log and save, until the budget ends or a signal arrives."""
 
 import contextlib
-import ctypes
 import dataclasses
 import logging
 import signal
@@ -9,13 +8,13 @@ import statistics
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import torch
 from torch import nn
 
-from sparring._support.errors import EvaluatorError, InputError, TrainingError
+from sparring._support.errors import EvaluatorError, InputError, TrainingError, WorkerError
+from sparring._support.machine import keep_freed_memory
 from sparring._support.tensor_files import Arrays
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._folder import RunFolder
@@ -33,6 +32,7 @@ class Loop:
     budget: Budget
     began: float  # when the run would have begun had it never stopped, by `time.monotonic`
     on_iteration: Callable[[dict[str, Any]], None] | None
+    on_ray: bool
     interrupted: bool = False
     _saving_seconds: float = 0.0
     _saved_at: float = float("-inf")
@@ -42,8 +42,8 @@ class Loop:
     ) -> Counters:
         settings = lineup.settings
         try:
-            with _torch_threads(settings.workers or 1) as pool:
-                self._trainer = trainer = Trainer(lineup, networks, pool, self.folder)
+            with _borrowing_torch(), Trainer(lineup, networks, self.folder, self.on_ray) as trainer:
+                self._trainer = trainer
                 if trainer.settings != settings:  # the back end has been picked
                     self.folder.write_settings(trainer.settings)
                 if saved:
@@ -53,10 +53,16 @@ class Loop:
                 _log.info(
                     "Training %s by %s on %s (workers: %s, back end: %s) in %s",
                     *(" and ".join(game.spec for game in lineup.games), settings.method, settings.device),
-                    *(settings.workers, trainer.settings.backend, self.folder.path),
+                    *(
+                        f"{settings.workers}{' on Ray' * self.on_ray}",
+                        trainer.settings.backend,
+                        self.folder.path,
+                    ),
                 )
                 with self._catching_signals():
                     self._iterate()
+        except WorkerError as error:
+            raise TrainingError(f"training stopped: {error}. {self._kept()}") from error
         except (TrainingError, EvaluatorError) as error:
             raise TrainingError(
                 f"training stopped: {error}; try a lower learning.rate. {self._kept()}"
@@ -75,6 +81,10 @@ class Loop:
                 metrics = {} if counters.learning else trainer.self_play(self._progress())
             except StoppedError:
                 break
+            except WorkerError:
+                if counters.iterations:
+                    self._save()
+                raise
             began = time.perf_counter()
             losses = trainer.learn(self._progress)
             if counters.learning:
@@ -166,23 +176,12 @@ def _means(by_game: list[dict[str, Any]]) -> dict[str, float]:
 
 
 @contextlib.contextmanager
-def _torch_threads(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool in which each thread runs PyTorch alone. The caller's thread count and random state return."""
-    with contextlib.suppress(OSError, AttributeError, TypeError):
-        # glibc hands large freed blocks back to the system, and each update would fault them in again.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(-1, 256 << 20), mallopt(-3, 32 << 20)  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD
+def _borrowing_torch() -> Iterator[None]:
+    """The caller's thread count and random state return."""
+    keep_freed_memory()
     before = torch.get_num_threads()
     try:
-        with (
-            torch.random.fork_rng(devices=[]),
-            ThreadPoolExecutor(workers, initializer=_use_one_thread) as pool,
-        ):
-            yield pool
+        with torch.random.fork_rng(devices=[]):
+            yield
     finally:
         torch.set_num_threads(before)
-
-
-def _use_one_thread() -> None:
-    torch.get_num_threads()  # a thread's first call would otherwise reset the count to the global one
-    torch.set_num_threads(1)

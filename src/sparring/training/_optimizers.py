@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from sparring.networks._alphavit import Transformer
 from sparring.settings._schema import LearningSettings
 
 
@@ -14,11 +15,8 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     named = {name: parameter for name, parameter in network.named_parameters() if parameter.requires_grad}
     optimizers: list[torch.optim.Optimizer] = []
     if settings.optimizer == "muon":
-        hidden = [
-            name
-            for name, weight in named.items()
-            if weight.ndim >= 2 and not name.startswith(("heads.", "embeddings."))
-        ]
+        outer = ("heads.", "embeddings.") if isinstance(network, Transformer) else ("heads.",)
+        hidden = [name for name, weight in named.items() if weight.ndim >= 2 and not name.startswith(outer)]
         optimizers.append(Muon([named.pop(name) for name in hidden], settings.rate, settings.weight_decay))
     groups = [
         {

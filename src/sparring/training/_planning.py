@@ -1,7 +1,7 @@
 """From what the user asked for to settings that are known to work, before anything is written."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,9 @@ from sparring.settings._layers import (
     layer_for,
     preset_layer,
     read_layer,
+    require_games_of_tables,
 )
+from sparring.settings._schema import MAX_WORKERS
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._feasibility import require_feasible
 from sparring.training._recipes import recipe, recipe_planes
@@ -37,10 +39,13 @@ def plan(
     config: Path | None,
     overrides: list[Mapping[str, Any]],
     parent: Agent | None,
+    cores: Callable[[], int] = core_count,
 ) -> tuple[list[Game], Settings]:
     """Later layers win: the recipe or the preset, the parent's network, the file, then `overrides`."""
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
     games = _load_games(names or build_settings(_merged(layers)).games)
+    for layer in layers:
+        require_games_of_tables(layer, [game.spec for game in games])
     asked = [
         _merged(
             [
@@ -64,7 +69,7 @@ def plan(
         is_variant(identify(games[0]), game) for game in games[1:]
     ):
         shared["network.kind"] = "vit"
-    kind, workers = shared.get("network.kind", given.network.kind), given.workers or core_count()
+    kind, workers = shared.get("network.kind", given.network.kind), given.workers or min(cores(), MAX_WORKERS)
     if not preset:
         method = given.method if "method" in asked[lead] else None
         asked = [own | later for own, later in zip(recipe(games, method, kind, workers), asked, strict=True)]
@@ -79,7 +84,7 @@ def plan(
 
 def _load_games(names: tuple[str | Path | Game, ...]) -> list[Game]:
     if not 1 <= len(names) <= MAX_GAMES:
-        raise InputError(f"name a game to train, or up to {MAX_GAMES}")
+        raise InputError(f"name one game to train, or up to {MAX_GAMES}")
     games = [load_game(name) for name in names]
     specs = [game.spec for game in games]
     if repeated := [spec for spec in specs if specs.count(spec) > 1]:
@@ -102,11 +107,13 @@ def _parent_layer(parent: Agent, game: Game) -> Layer:
 
 def _differences(games: list[Game], layers: list[Layer], lead: int) -> dict[str, Layer]:
     values = [flatten(build_settings(layer).model_dump()) for layer in layers]
+    # TOML cannot say "unset". Only KataGo's switches can be so, and they then follow `starts.kind`.
+    unset = values[lead]["starts.kind"] == "katago"
     tables = {
         game.spec: {
-            key: value
+            key: unset if value is None else value
             for key, value in own.items()
-            if is_per_game(key) and value not in (None, values[lead][key])
+            if is_per_game(key) and value != values[lead][key]
         }
         for game, own in zip(games, values, strict=True)
     }

@@ -82,9 +82,9 @@ _BY_METHOD: dict[str, Layer] = {
 _TRANSFORMER: Layer = {
     "network.blocks": 2,
     "network.channels": 32,
-    "network.stem_kernel": 5,
+    "network.stem_kernel": 7,
     "network.own_patches": True,
-    "network.embedding_scale": 0.2,
+    "network.embedding_scale": 0.05,
 }
 # A weight for each cell beat pooling in Othello, and lost to it in Go and Gomoku.
 _VALUE_HEADS = {"othello": "grid", "gomoku": "pooled"}
@@ -102,7 +102,7 @@ def recipe(games: list[Game], method: str | None, kind: str, workers: int) -> li
     base |= _self_play(games, kind, workers, searches)
     return [
         base
-        | _for_game(game, len(METHODS[method].action_columns), len(games))
+        | _for_game(game, kind, len(METHODS[method].action_columns), len(games))
         | _BY_METHOD.get(method, {})
         | _BY_GAME_AND_METHOD.get((game.name, method), {})
         | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game))
@@ -147,12 +147,14 @@ def _self_play(games: list[Game], kind: str, workers: int, searches: bool) -> La
     return {"selfplay.lanes": lanes, "selfplay.moves": moves}
 
 
-def _for_game(game: Game, action_columns: int, game_count: int) -> Layer:
+def _for_game(game: Game, kind: str, action_columns: int, game_count: int) -> Layer:
     # Games of points seldom end by surprise, and plain Python is too slow to try every move.
     looks_ahead = not game.rules.max_margin and game._is_compiled
+    # A small transformer is slow to see threats, so the rules are asked in wider games too.
+    narrow = game.action_count <= (100 if kind in TRANSFORMERS else 16)
     samples = _REPLAY_BYTES / game_count / sample_bytes(game, action_columns)
     return {
-        "search.lookahead": looks_ahead * (2 if game.action_count <= 16 else 1),
+        "search.lookahead": looks_ahead * (2 if narrow else 1),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
         "learning.replay_size": int(min(300_000, samples)),
     }

@@ -1,5 +1,6 @@
 """Starting and resuming a run."""
 
+import contextlib
 import logging
 import re
 import time
@@ -9,11 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparring._support.errors import InputError
+from sparring._support.machine import core_count
 from sparring.games import Game, load_game
 from sparring.games._loading import GAME_FILE, source_of
 from sparring.networks._agent import Agent, load_agent, load_weights, weights_of
 from sparring.settings._layers import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
+from sparring.training._cluster._connection import Connection
 from sparring.training._feasibility import require_feasible, warn_of_disk
 from sparring.training._folder import RunFolder
 from sparring.training._lineup import Lineup, inherit, line_up
@@ -63,12 +66,14 @@ def train(
     from_agent: str | Path | None = None,
     device: str | None = None,
     workers: int | None = None,
+    ray: str | None = None,
     on_iteration: OnIteration | None = None,
     _began: float | None = None,
 ) -> Run:
     """Train an agent by self-play, as `sparring train` does.
 
-    `settings` is nested or has dotted keys. `on_iteration` gets each line of the metrics.
+    `settings` is nested or has dotted keys. `on_iteration` gets each line of the metrics. `ray` is the
+    address of a Ray cluster's head, or "local".
     """
     began = _began or time.monotonic()
     flags = _given(
@@ -77,21 +82,24 @@ def train(
     if out is not None:
         RunFolder(Path(out).expanduser()).require_empty()
     parent = None if from_agent is None else load_agent(Path(from_agent).expanduser())
-    loaded, planned = plan(
-        games, preset, None if config is None else Path(config), [settings or {}, flags], parent
-    )
-    warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
-    lineup, networks = _prepare(line_up(loaded, planned, parent), parent)
-    from sparring.training._loop import Loop
+    with contextlib.ExitStack() as stack:
+        cluster = None if ray is None else stack.enter_context(Connection(ray))
+        layers, cores = [settings or {}, flags], cluster.cpu_count if cluster else core_count
+        loaded, planned = plan(games, preset, None if config is None else Path(config), layers, parent, cores)
+        warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
+        lineup, networks = _prepare(line_up(loaded, planned, parent), parent, cluster)
+        from sparring.training._loop import Loop
 
-    names = "-".join(dict.fromkeys(game.name for game in loaded))
-    name = re.sub(r"[^\w-]+", "-", names).strip("-")[:100] or "game"
-    with RunFolder.unused(name) if out is None else RunFolder(Path(out).expanduser()) as folder:
+        names = "-".join(dict.fromkeys(game.name for game in loaded))
+        name = re.sub(r"[^\w-]+", "-", names).strip("-")[:100] or "game"
+        folder = stack.enter_context(
+            RunFolder.unused(name) if out is None else RunFolder(Path(out).expanduser())
+        )
         folder.require_empty()
         if parent:  # so that a run killed before its first checkpoint still starts from these weights
             parent.save(folder.parent_agent)
         folder.write_settings(lineup.settings)
-        loop = Loop(folder, Budget.beyond(Counters(), planned), began, on_iteration)
+        loop = Loop(folder, Budget.beyond(Counters(), planned), began, on_iteration, bool(cluster))
         counters = loop.run(lineup, networks, None)
     return _outcome(folder, loaded, counters, loop.interrupted)
 
@@ -103,6 +111,7 @@ def resume(
     iterations: int | None = None,
     game: str | Path | Game | None = None,
     device: str | None = None,
+    ray: str | None = None,
     on_iteration: OnIteration | None = None,
     _began: float | None = None,
 ) -> Run:
@@ -114,7 +123,7 @@ def resume(
     more = build_settings(_given(minutes=minutes, iterations=iterations))
     run_folder = RunFolder(Path(folder).expanduser())
     settings = run_folder.read_settings()
-    with run_folder:
+    with run_folder, contextlib.nullcontext() if ray is None else Connection(ray) as cluster:
         checkpoint = run_folder.read_checkpoint()
         if not settings.games:
             raise InputError(f"the settings in {run_folder.path} name no game")
@@ -125,7 +134,7 @@ def resume(
         settings = settings.model_copy(update=changes)
         parent = None
         if checkpoint:
-            lineup, counters, budget = read_progress(checkpoint[0], loaded, settings, run_folder.path)
+            lineup, counters, budget = read_progress(*checkpoint, loaded, settings, run_folder.path)
         else:
             parent = load_agent(run_folder.parent_agent) if run_folder.parent_agent.exists() else None
             lineup, counters = line_up(loaded, settings, parent), Counters()
@@ -136,10 +145,10 @@ def resume(
             _log.info("This run's budget is spent; ask for more minutes or iterations to go on.")
 
         require_feasible(loaded, settings)
-        lineup, networks = _prepare(lineup, parent)
+        lineup, networks = _prepare(lineup, parent, cluster)
         from sparring.training._loop import Loop
 
-        loop = Loop(run_folder, budget, began - counters.seconds, on_iteration)
+        loop = Loop(run_folder, budget, began - counters.seconds, on_iteration, bool(cluster))
         counters = loop.run(lineup, networks, (counters, checkpoint[1]) if checkpoint else None)
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
@@ -166,15 +175,33 @@ def _find_games(sources: Sequence[str], moved: str | Path | Game | None) -> list
     ]
 
 
-def _prepare(lineup: Lineup, parent: Agent | None) -> tuple[Lineup, list["nn.Module"]]:
+def _prepare(
+    lineup: Lineup, parent: Agent | None, cluster: Connection | None
+) -> tuple[Lineup, list["nn.Module"]]:
     """The checks that need PyTorch, and the first networks."""
     from sparring.networks._devices import find_device
 
     device = find_device(lineup.settings.device)
     lineup = replace(lineup, settings=lineup.settings.model_copy(update={"device": device}))
+    if (
+        (ranks := lineup.settings.cluster.learners) > 1
+        and device != "cpu"
+        and not (cluster and device != "mps")
+    ):
+        try:
+            find_device(f"cuda:{int(device.partition(':')[2] or 0) + ranks - 1}")
+        except InputError:
+            raise InputError(
+                f"cluster.learners={ranks} needs a CUDA device for each, or --device cpu"
+            ) from None
     networks = lineup.networks(device)
     if parent:
         load_weights(networks[0], inherit(parent, lineup, weights_of(networks[0])), parent.label)
+    if cluster:
+        cluster.open(lineup.settings.workers or 1)
+        from sparring.training._cluster._ray_crew import require_resources
+
+        require_resources(lineup)
     return lineup, networks
 
 

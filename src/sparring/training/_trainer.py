@@ -1,12 +1,12 @@
 """The loop's two halves, self-play and learning, and all that they keep."""
 
+import contextlib
 import dataclasses
 import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, wait
-from enum import IntEnum
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -14,115 +14,127 @@ import torch
 from torch import nn
 
 from sparring._support.errors import TrainingError
+from sparring._support.machine import core_count
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.methods import Stage
 from sparring.methods._method import METHODS
 from sparring.networks._agent import Agent, AgentDescription, LearntGame, weights_of
 from sparring.networks._inference import pick_backend
-from sparring.training._actor import Job, Weights
+from sparring.training._actor import Weights, usual_batch
 from sparring.training._budget import Counters
 from sparring.training._course import Course
-from sparring.training._crew import LocalCrew
+from sparring.training._crew import Crew, LocalCrew
+from sparring.training._feeds import AsynchronousFeed, Feed
 from sparring.training._folder import RunFolder
-from sparring.training._gradients import pupils_of
-from sparring.training._harvest import Harvest
-from sparring.training._ladder import Ladder
+from sparring.training._gradients import pupils_of, use_one_thread
+from sparring.training._ladder import BackgroundLadder, Ladder
 from sparring.training._learner import Learner, scheduled_rate
 from sparring.training._lineup import Lineup
-from sparring.training._selfplay import Lanes
+from sparring.training._randomness import Stream, generator
 
 _log = logging.getLogger("sparring")
-_PREFILL_LANES = 64
-
-Crops = list[tuple[int | None, Harvest]]  # of one game, each with its group of lanes
 
 
-class Stream(IntEnum):
-    """Each use of randomness has a stream of its own."""
+class Trainer(contextlib.ExitStack):
+    """Between any two calls its state is whole, and a checkpoint of it resumes exactly.
 
-    STORING = 0
-    SELF_PLAY = 1
-    BATCHES = 2
-    PREFILL = 3
-    HISTORY = 4
-
-
-class Trainer:
-    """Between any two calls its state is whole, and a checkpoint of it resumes exactly."""
+    Closing it ends its threads and processes.
+    """
 
     def __init__(
-        self, lineup: Lineup, networks: Sequence[nn.Module], pool: Executor, folder: RunFolder
+        self, lineup: Lineup, networks: Sequence[nn.Module], folder: RunFolder, on_ray: bool
     ) -> None:
+        super().__init__()
         self.should_stop: Callable[[], bool] = lambda: False
         self.lineup = lineup = _with_backend(lineup, networks[0])
         self.settings = settings = lineup.settings
-        assert settings.workers is not None
-        self._pool = pool
+        workers, method = settings.workers or 1, METHODS[settings.method]
         self._courses = [
-            Course(number, game, own, settings.workers, folder)
+            Course(number, game, own, workers, folder)
             for number, (game, own) in enumerate(zip(lineup.games, lineup.own_settings, strict=True))
         ]
         self.counters = Counters(by_game=[course.counters for course in self._courses])
-        self._crew = LocalCrew(lineup, lambda: self.should_stop())
-        self._pupils = pupils_of(lineup, networks)
-        self._learner = Learner(self._pupils, pool, settings.workers)
-        rule = METHODS[settings.method].target_rule(settings)
-        self._playing = target if (target := self._pupils[0].target) and rule and rule.plays else networks[0]
+        self._threads, self._is_closing, self._warned = min(workers, core_count()), False, False
+        self._played: Weights | None = None
+        self._pupils = pupils_of(lineup, networks, lambda: self._played or self._weights())
+        self._learner = Learner(
+            self._pupils, self._pool(self._threads), max(1, workers // settings.cluster.learners)
+        )
+        rule, target = method.target_rule(settings), self._pupils[0].target
+        self._playing = target if target and rule and rule.plays else networks[0]
+
+        # An on-policy method may not learn from older weights' games, so only its ladder runs beside it.
+        self._overlaps = (
+            settings.cluster.asynchronous and settings.cluster.max_age > 0 and not method.on_policy
+        )
+        self._crew = self._hire(on_ray)
+        self.callback(self._crew.close)
+        pool = self._pool(workers if on_ray else self._threads)
+        self._feed = Feed(self._courses, self._crew, pool)
+        if self._overlaps:
+            self._feed = AsynchronousFeed(self._courses, self._crew, pool, lambda: self.should_stop())
+        self.callback(self._feed.close)
         self._ladder = Ladder(lineup)
-        self._warned = False
+        if on_ray or settings.cluster.asynchronous:
+            self._ladder = BackgroundLadder(lineup, self._crew.examine, self._pool(1))
+        self.callback(setattr, self, "_is_closing", True)
+
+    def _pool(self, threads: int) -> Executor:
+        """Each of its threads runs PyTorch alone."""
+        return self.enter_context(ThreadPoolExecutor(threads, initializer=use_one_thread))
+
+    def _hire(self, on_ray: bool) -> Crew:
+        def should_stop() -> bool:
+            return self._is_closing or self.should_stop()
+
+        if not on_ray:
+            return LocalCrew(self.lineup, self._threads, should_stop)
+        from sparring.training._cluster._ray_crew import RayCrew
+
+        return RayCrew(self.lineup, should_stop)
 
     def warm_up(self) -> None:
-        """Compile what takes long, while a signal may still end the process at once."""
+        """Do what takes long, while a signal may still end the process at once."""
+        if (ranks := self.settings.cluster.learners) > 1:  # first, so that workers do not take their GPUs
+            from sparring.training._cluster._ranks import Leader
+
+            leader = Leader(self._learner.gradients, ranks, *self._crew.start_ranks(ranks - 1))
+            self._learner.slope_of = self.enter_context(contextlib.closing(leader))
         self._crew.warm_up()
         self._ladder.warm_up()
+        self._collected_at = time.perf_counter()
 
     def self_play(self, progress: float) -> dict[str, Any]:
-        """Every lane plays its moves. If that is stopped, nothing has changed."""
+        """Take in an iteration's games. If that is stopped, nothing has changed."""
         began, counters, weights = time.perf_counter(), self.counters, self._weights()
-        crops = [self._prefill(course, weights) for course in self._courses]
-        stage = Stage(progress, counters.updates)
-        groups = [(course, group) for course in self._courses for group in range(len(course.lanes))]
-        jobs = [
-            course.job(group, course.lanes[group], stage, self._rng(Stream.SELF_PLAY, course, group))
-            for course, group in groups
-        ]
-        for (course, group), crop in zip(groups, self._play(jobs, weights), strict=True):
-            crops[course.number].append((group, crop))
-
-        for course, own in zip(self._courses, crops, strict=True):
+        self._played = weights
+        fills = self.settings.learning.prefill_simulations and not counters.iterations
+        crops = [crop for course in self._courses if fills for crop in self._feed.prefill(course, weights)]
+        crops += self._feed.collect(weights, Stage(progress, counters.updates))
+        for course in self._courses:
+            own = [(crop.group, crop.harvest) for crop in crops if crop.game == course.number]
             course.absorb(own, self._rng(Stream.STORING, course))
-        harvests = [crop for own in crops for _, crop in own]
-        games, evaluations = sum(crop.games for crop in harvests), sum(crop.evaluations for crop in harvests)
+        harvests = [crop.harvest for crop in crops]
+        games, evaluations = sum(own.games for own in harvests), sum(own.evaluations for own in harvests)
         counters.games += games
         counters.evaluations += evaluations
-        counters.simulator_steps += sum(crop.simulator_steps for crop in harvests)
-        counters.samples += sum(crop.sample_count for crop in harvests)
+        counters.simulator_steps += sum(own.simulator_steps for own in harvests)
+        counters.samples += sum(own.sample_count for own in harvests)
         counters.learning = True
         if self.settings.learning.fresh_optimizer:
             self._learner.forget_moments()
-        seconds = time.perf_counter() - began
-        return {
-            "selfplay_seconds": seconds,
-            "evaluations_per_second": evaluations / seconds,
+        playing_since, self._collected_at = (
+            self._collected_at if self._overlaps else began,
+            time.perf_counter(),
+        )
+        metrics = {
+            "selfplay_seconds": self._collected_at - began,
+            "evaluations_per_second": evaluations / (self._collected_at - playing_since),
             "trajectories": games,
         }
-
-    def _prefill(self, course: Course, weights: Weights) -> Crops:
-        learning, crops = course.settings.learning, list[Harvest]()
-        wanted = learning.replay_size if learning.prefill_simulations and not self.counters.iterations else 0
-        lanes = [Lanes({}, {}, {}) for _ in course.lanes]
-        while sum(crop.sample_count for crop in crops) < wanted:
-            rngs = self._rng(Stream.PREFILL, course, len(crops)).spawn(len(lanes))
-            jobs = [course.job(0, own, Stage(), rng) for own, rng in zip(lanes, rngs, strict=True)]
-            count = min(_PREFILL_LANES, 1 + wanted // (100 * len(lanes)))
-            crops += self._play([job._replace(lane_count=count, prefill=True) for job in jobs], weights)
-            lanes = [crop.lanes for crop in crops[-len(lanes) :]]
-        return [(None, crop) for crop in crops]
-
-    def _play(self, jobs: list[Job], weights: Weights) -> list[Harvest]:
-        futures = [self._pool.submit(self._crew.play, job, weights) for job in jobs]
-        wait(futures)
-        return [future.result() for future in futures]
+        if self.settings.cluster.asynchronous:
+            metrics["weight_age"] = weights.version - min(crop.version for crop in crops)
+        return metrics
 
     def learn(self, progress: Callable[[], float]) -> list[dict[str, float]]:
         """Make the updates that the samples have earned, a game at a time in turn, unless asked to stop.
@@ -130,11 +142,11 @@ class Trainer:
         Returns each game's mean losses.
         """
         counters, courses = self.counters, self._courses
-        torch.set_num_threads(1 if self._learner.gradients.shards > 1 else self.settings.workers or 1)
+        torch.set_num_threads(1 if self._learner.gradients.shards > 1 else self._threads)
         sums: list[Counter[str]] = [Counter() for _ in courses]
         while (due := [course for course in courses if course.has_updates_due]) and not self.should_stop():
             course, stage = due[counters.updates % len(due)], Stage(progress(), counters.updates)
-            rng = np.random.default_rng(self._seed(Stream.BATCHES, counters.updates, 0))
+            rng = generator(self.settings.seed, Stream.BATCHES, counters.updates, 0)
             rate, batch = (
                 scheduled_rate(self.settings.learning, *stage),
                 course.samples.batch(course.counters.updates, rng),
@@ -224,23 +236,14 @@ class Trainer:
     def _weights(self) -> Weights:
         return Weights(self.counters.iterations, weights_of(self._playing))
 
-    def _rng(self, stream: Stream, course: Course, group: int = 0) -> np.random.Generator:
-        return np.random.default_rng(self._seed(stream, self.counters.iterations, group, course.number))
-
-    def _seed(self, *key: int) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.settings.seed, spawn_key=key)
+    def _rng(self, stream: Stream, course: Course) -> np.random.Generator:
+        return generator(self.settings.seed, stream, self.counters.iterations, 0, course.number)
 
 
 def _with_backend(lineup: Lineup, network: nn.Module) -> Lineup:
-    settings = lineup.own_settings[0]
+    settings = lineup.settings
     if settings.backend != "auto":
         return lineup
     timed = settings.iterations is None and settings.evaluations is None
-    # In a search, cached and decided positions leave a batch about half full.
-    rows = (
-        settings.selfplay.lanes
-        // (settings.workers or 1)
-        // (2 if METHODS[settings.method].search_kind else 1)
-    )
-    name, _ = pick_backend(network, lineup.games[0].planes_shape, min(256, max(1, rows)), timed=timed)
-    return dataclasses.replace(lineup, settings=lineup.settings.model_copy(update={"backend": name}))
+    name, _ = pick_backend(network, lineup.games[0].planes_shape, usual_batch(lineup), timed=timed)
+    return dataclasses.replace(lineup, settings=settings.model_copy(update={"backend": name}))

@@ -85,9 +85,6 @@ class Catalogue:
         with self._lock:
             return self._loaded(spec, game, changed)
 
-    def close(self) -> None:
-        self._loaded.cache_clear()
-
     def _load(self, spec: str, game: Game, changed: int) -> Player:
         return load_player(spec, game, seed=secrets.randbits(32))
 

@@ -1,12 +1,12 @@
 """Keeping other sites out, and requests small."""
 
-import ipaddress
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sparring._support.addresses import ip_address, is_loopback
 from sparring.records._record import MAX_MEGABYTES
 
 _HEADERS = [
@@ -15,17 +15,6 @@ _HEADERS = [
     (b"referrer-policy", b"same-origin"),
     (b"cache-control", b"no-cache"),
 ]
-
-
-def is_loopback(host: str) -> bool:
-    return host == "localhost" or bool((address := _address(host)) and address.is_loopback)
-
-
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
 
 
 class Guard:
@@ -69,5 +58,5 @@ class Guard:
             return False
         is_open = not is_loopback(self._host)
         return "@" not in header and (
-            is_loopback(name) or name == self._host or (is_open and bool(_address(name)))
+            is_loopback(name) or name == self._host or (is_open and bool(ip_address(name)))
         )

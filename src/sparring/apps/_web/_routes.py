@@ -3,9 +3,10 @@
 import contextlib
 import dataclasses
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Body, FastAPI, Query, Request
 from fastapi.exceptions import RequestValidationError
@@ -52,6 +53,8 @@ class Stretch(Question):
 class PlayedGame(Board):
     players: tuple[Word, Word] = ("", "")
     result: Word = ""
+    comment: str = ""
+    resigned: Literal[0, 1] | None = None
 
 
 class _BusyError(Exception):
@@ -116,10 +119,12 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
 
     @app.post("/_api/values")
     def _values(stretch: Stretch) -> list[dict]:
-        """For the first player, with the move that the player prefers."""
-        values = []
+        """For the first player, with the move that the player prefers. After a second, the rest is left."""
+        values, began = list[dict](), time.monotonic()
         with a_turn_to_search():
             for end in stretch.ends:
+                if values and time.monotonic() - began > 1:
+                    break
                 position = walked(stretch.model_copy(update={"steps": stretch.steps[:end]})).final
                 if position.is_over:
                     values.append({"value": float(position.game.outcomes(position.state[None], 0)[0])})
@@ -157,7 +162,10 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/records/write")
     def _write(played: PlayedGame) -> dict:
         game = catalogue.game(played.game, played.options)
-        record, suffix = Record(game, played.steps, played.players, played.result), usual_suffix(game)
+        won = ("W+R", "B+R") if is_go(game) else ("0-1", "1-0")
+        result = played.result if played.resigned is None else won[played.resigned]
+        record = Record(game, played.steps, played.players, result, played.comment)
+        suffix = usual_suffix(game)
         notes = [""] * len(walk(game, played.steps).moves)
         return {"suffix": suffix, "text": writer_for(suffix, game)(record, notes)}
 

@@ -7,10 +7,11 @@ import webbrowser
 
 import uvicorn
 
+from sparring._support.addresses import is_loopback
 from sparring._support.errors import InputError, quote
 from sparring.apps._web._catalogue import Catalogue
-from sparring.apps._web._guard import is_loopback
 from sparring.apps._web._routes import build_app
+from sparring.arena._gtp_process import end_all_engines
 
 
 def serve_page(players: list[str], games: list[str], host: str, port: int, browser: bool) -> None:
@@ -43,5 +44,5 @@ def serve_page(players: list[str], games: list[str], host: str, port: int, brows
     try:
         uvicorn.Server(config).run([listener])
     except KeyboardInterrupt:
-        catalogue.close()
+        end_all_engines()
         os._exit(0)  # a search may be busy, and its thread cannot be joined

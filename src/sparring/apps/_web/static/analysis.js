@@ -1,6 +1,6 @@
 // The analysis panel: the position's best moves, and the value over the whole game.
 
-import { call } from "./api.js";
+import { search } from "./api.js";
 import { chart } from "./chart.js";
 import { $, html, percent, refill, signed } from "./dom.js";
 import { catalogue, question, state } from "./state.js";
@@ -25,7 +25,7 @@ export async function extendGraph(isWanted, onProgress) {
   while (isWanted() && values.length <= state.steps.length) {
     const count = Math.min(catalogue.max_values, state.steps.length + 1 - values.length);
     const ends = Array.from({ length: count }, (_, index) => values.length + index);
-    const more = await call("values", { ...question(state.analyst, ends.at(-1)), ends }, isWanted);
+    const more = await search("values", { ...question(state.analyst, ends.at(-1)), ends }, isWanted);
     if (!isWanted()) return;
     values.push(...more);
     onProgress();

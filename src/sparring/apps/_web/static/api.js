@@ -20,3 +20,12 @@ export async function call(route, body, isWanted = () => true) {
     await new Promise((resolve) => setTimeout(resolve, RETRY_MILLISECONDS));
   }
 }
+
+const lastInLane = {};
+
+// A search runs to its end though its answer is no longer wanted, so a tab has one of a kind at a time.
+export function search(route, body, isWanted) {
+  const lane = route === "move" ? "move" : "analysis";
+  const answer = Promise.allSettled([lastInLane[lane]]).then(() => (isWanted() ? call(route, body, isWanted) : {}));
+  return (lastInLane[lane] = answer);
+}

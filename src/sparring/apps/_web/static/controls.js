@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { $, fillSelect, html, showError } from "./dom.js";
-import { change, currentView, goTo, play, undo } from "./play.js";
+import { change, currentView, goTo, isOpen, play, undo } from "./play.js";
 import { PERSON, catalogue, nameOf, playersOf, request, state } from "./state.js";
 
 const TITLES = {
@@ -69,6 +69,7 @@ async function save() {
   const players = state.sides.map((side, index) => (state.names[index] || (side === PERSON ? "" : nameOf(side))).slice(0, 200));
   try {
     const game = { ...request(state.steps.length), players, result: state.result.slice(0, 200) };
+    Object.assign(game, { comment: state.comment, resigned: state.resigned });
     const { suffix, text } = await call("records/write", game);
     const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
     html("a", { href, download: state.game.replace(/\W+/g, "-") + suffix }).click();
@@ -78,6 +79,7 @@ async function save() {
 }
 
 function playTyped() {
+  if (!isOpen()) return showError(new Error("It is not your turn."));
   const typed = $("move").value.trim();
   const move = currentView().moves.find(({ name }) => name.toLowerCase() === typed.toLowerCase());
   if (!move) return showError(new Error(`“${typed}” is not a legal move here.`));

@@ -23,7 +23,7 @@ try {
   Object.assign(state, { sides: [PERSON, playersOf(game)[0].name], strength: "", analyst: "" });
   connectControls();
   watchRuns();
-  if (catalogue.games.some(({ name }) => name === stored?.game)) {
+  if (stored) {
     showSetup(stored.game, stored.options);
     change(stored);
   } else {

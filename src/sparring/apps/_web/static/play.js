@@ -1,7 +1,7 @@
 // The course of a game: who moves next, and what the page shows of it.
 
 import { extendGraph, showAnalysis, worstMoves } from "./analysis.js";
-import { call } from "./api.js";
+import { call, search } from "./api.js";
 import { showBoard } from "./board.js";
 import { $, fillSelect, html, refill, showError } from "./dom.js";
 import { lookOf } from "./looks.js";
@@ -12,7 +12,7 @@ const SLOW_MILLISECONDS = 1500;
 
 let view = null;
 let study = null;
-let isLoading = false;
+let pending = null; // changes that the server has not yet accepted
 let round = 0; // answers that belong to an earlier one are dropped
 
 export const currentView = () => view;
@@ -20,21 +20,23 @@ const isAtEnd = () => state.cursor === state.steps.length;
 const isEnded = () => view.is_over || (isAtEnd() && state.resigned !== null);
 const isAgentsTurn = () => !isEnded() && state.sides[view.to_move] !== PERSON;
 const agentMoves = () => isAgentsTurn() && isAtEnd() && !state.paused;
+export const isOpen = () => Boolean(view) && !isEnded() && !agentMoves();
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 // Applies a change, unless the server refuses the game that it leads to; then plays and analyses on.
 export async function change(changes) {
   const own = ++round;
   const isWanted = () => own === round;
-  const next = { ...state, ...changes };
-  isLoading = true;
+  pending = { ...pending, ...changes };
+  const next = { ...state, ...pending };
+  next.cursor = Math.max(0, Math.min(next.steps.length, next.cursor));
   pause(SLOW_MILLISECONDS).then(() => {
-    if (isWanted() && isLoading) $("status").textContent = "Compiling the rules for this board. Only its first use waits…";
+    if (isWanted() && pending) $("status").textContent = "Compiling the rules for this board. Only its first use waits…";
   });
   try {
     const answer = await call("position", request(next.cursor, next));
     if (!isWanted()) return;
-    [view, study, isLoading] = [answer, null, false];
+    [view, study, pending] = [answer, null, null];
     Object.assign(state, next, { isOver: view.is_over });
     showError(null);
     mendPlayers();
@@ -43,7 +45,7 @@ export async function change(changes) {
     await (agentMoves() ? letAgentMove(isWanted) : analyse(isWanted));
   } catch (error) {
     if (!isWanted()) return;
-    isLoading = false;
+    pending = null;
     state.paused = true;
     showError(error);
     if (view) show();
@@ -58,7 +60,7 @@ function mendPlayers() {
 }
 
 async function letAgentMove(isWanted) {
-  const asked = call("move", question(state.sides[view.to_move]), isWanted);
+  const asked = search("move", question(state.sides[view.to_move]), isWanted);
   const [{ move }] = await Promise.all([asked, pause(WATCHING_MILLISECONDS)]);
   if (!isWanted()) return;
   if (view.moves.some(({ name }) => name === move)) play(move);
@@ -68,7 +70,7 @@ async function letAgentMove(isWanted) {
 async function analyse(isWanted) {
   if (!state.analyst) return;
   if (!view.is_over) {
-    const answer = await call("analysis", question(state.analyst), isWanted);
+    const answer = await search("analysis", question(state.analyst), isWanted);
     if (!isWanted()) return;
     study = answer;
     show();
@@ -77,16 +79,18 @@ async function analyse(isWanted) {
 }
 
 export function play(move) {
-  if (isLoading) return;
-  const isRecorded = state.steps[state.cursor]?.move === move;
+  if (pending) return;
+  const isStudy = state.sides.every((side) => side === PERSON); // an agent answers only at the game's end
+  const isRecorded = isStudy && state.steps[state.cursor]?.move === move;
   const steps = isRecorded ? state.steps : [...state.steps.slice(0, state.cursor), { move }];
   change({ steps, cursor: state.cursor + 1, paused: false, ...(isRecorded ? {} : { resigned: null, result: "" }) });
 }
 
-export const goTo = (cursor) => change({ cursor: Math.max(0, Math.min(state.steps.length, cursor)) });
+export const goTo = (cursor) => change({ cursor });
 
 // Back to the person's last turn; between two agents, one move.
 export async function undo() {
+  if (!view || pending?.game) return;
   round++;
   let cursor = state.cursor - 1;
   try {
@@ -115,9 +119,8 @@ function statusText(sides) {
 
 function show() {
   const { sides } = lookOf(view);
-  const isOpen = !isEnded() && !agentMoves();
   const turned = state.sides[1] === PERSON && state.sides[0] !== PERSON;
-  showBoard({ view, lines: study?.lines, isOpen, turned, onMove: play });
+  showBoard({ view, lines: study?.lines, isOpen: isOpen(), turned, onMove: play });
   $("status").textContent = statusText(sides);
   $("notes").textContent = notes(sides).join("\n");
   $("comment").textContent = state.steps[state.cursor - 1]?.comment || (state.cursor ? "" : state.comment);

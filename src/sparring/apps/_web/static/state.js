@@ -9,17 +9,24 @@ export const catalogue = {}; // the server's games and players
 // A side or the analyst is a player's name, with "#ITERATION" after it for a run's checkpoint.
 export const state = {};
 
+// The stored game is one that this server lacks. It is kept until a move is made in another.
+let isStranded = false;
+
 // This tab's game; in a new tab, the last one that was left unfinished.
 export function restore() {
   try {
     const [own, last] = [sessionStorage, localStorage].map((storage) => JSON.parse(storage.getItem(KEY)));
-    return own ?? (last?.steps.length && !last.isOver ? last : null);
+    const stored = own ?? (last?.steps.length && !last.isOver ? last : null);
+    isStranded = Boolean(stored) && !catalogue.games.some(({ name }) => name === stored.game);
+    return isStranded ? null : stored;
   } catch {
     return null;
   }
 }
 
 export function store() {
+  if (state.steps.length) isStranded = false;
+  if (isStranded) return;
   try {
     for (const storage of [sessionStorage, localStorage]) storage.setItem(KEY, JSON.stringify(state));
   } catch {

@@ -1,0 +1,138 @@
+"""What Ray costs and gives on this machine, and the quantities that bound a larger cluster."""
+
+import pickle
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+from _shared import header, rate, row
+
+import sparring
+from sparring.methods import Stage
+from sparring.networks._agent import weights_of
+from sparring.training._actor import Actor, Replica, Weights
+from sparring.training._cluster._connection import Connection
+from sparring.training._course import Course
+from sparring.training._folder import RunFolder
+from sparring.training._gradients import pupils_of
+from sparring.training._learner import Learner
+from sparring.training._lineup import line_up
+from sparring.training._planning import plan
+
+SKIPPED = 3  # iterations in which the workers start
+QUIET = {"ladder.share": 0, "backend": "onnx"}
+
+
+def throughput(scratch, iterations, settings, **arguments):
+    """Evaluations a second of wall-clock time, once started."""
+    lines = []
+    out = tempfile.mkdtemp(dir=scratch)
+    sparring.train(
+        "connect4",
+        iterations=iterations,
+        out=out,
+        settings=QUIET | settings,
+        on_iteration=lines.append,
+        **arguments,
+    )
+    first, last = lines[SKIPPED], lines[-1]
+    return (last["evaluations"] - first["evaluations"]) / (last["seconds"] - first["seconds"])
+
+
+def compare(names, cases, repeats=2):
+    """The cases take turns, so that both see the same machine."""
+    rates = np.mean([[case() for case in cases] for _ in range(repeats)], axis=0)
+    header(*names, "Ratio")
+    row(*(f"{own:,.0f}" for own in rates), f"{rates[1] / rates[0]:.2f}")
+
+
+def costs(scratch, spec, preset, changes):
+    """One worker's job and one update, each on one thread, with what passes between them."""
+    import ray
+
+    from sparring.training._cluster._remote import from_wire, to_wire
+
+    games, settings = plan((spec,), preset, None, [QUIET | changes | {"workers": 1, "device": "cpu"}], None)
+    lineup, rng = line_up(games, settings, None), np.random.default_rng(0)
+    course = Course(0, games[0], settings, 1, RunFolder(Path(tempfile.mkdtemp(dir=scratch))))
+    networks, replica = lineup.networks("cpu"), Replica(lineup, "cpu")
+    arrays, versions = weights_of(networks[0]), iter(range(1, 10**9))
+
+    def update_weights():
+        stored = ray.get(ray.put(arrays))
+        replica.load(Weights(next(versions), {name: array.copy() for name, array in stored.items()}))
+
+    update_seconds = 1 / rate(update_weights, seconds=1)
+    planes = games[0].observations(games[0].start_states(16))
+    evaluations = rate(lambda: replica.backends[0](planes), 16, seconds=1)
+    if preset:  # the traffic does not depend on the network, and the paper's would take minutes to play
+        small = settings.network.model_copy(update={"blocks": 0, "channels": 4})
+        lineup = line_up(games, settings.model_copy(update={"network": small}), None)
+        replica = Replica(lineup, "cpu")
+    actor, weights = Actor(lineup, replica, lambda: False), Weights(0, weights_of(lineup.networks("cpu")[0]))
+    samples = sent = packed = intake = playing = 0
+    for counts in [False] * (2 if preset else 10) + [True] * 4:
+        began = time.thread_time()
+        task = to_wire(course.job(0, course.lanes[0], Stage(), rng))
+        middle = time.thread_time()
+        answer = to_wire(actor.play(from_wire(task), weights))
+        end = time.thread_time()
+        harvest = from_wire(answer)
+        course.absorb([(0, harvest)], rng)
+        if counts:
+            intake, playing = intake + middle - began + time.thread_time() - end, playing + end - middle
+            samples, sent = samples + harvest.sample_count, sent + len(task) + len(answer)
+            packed += len(pickle.dumps(harvest.samples))
+    with ThreadPoolExecutor(1) as pool:
+        learner, first = Learner(pupils_of(line_up(games, settings, None), networks), pool, 1), 0
+        size = settings.learning.batch_size
+        learnt = rate(
+            lambda: learner.update(0, course.samples.batch(first, rng), Stage(), 1e-9, 0), size, seconds=1
+        )
+    row(
+        f"{spec}, {preset or 'recipe'}",
+        f"{packed / samples:,.0f}",
+        f"{sent / samples:,.0f}",
+        f"{samples / intake:,.0f}",
+        f"{learnt:,.1f}",
+        f"{samples / playing if not preset else evaluations:,.0f}",
+        f"{sum(array.nbytes for array in arrays.values()) / 1e6:.2f} MB, {1000 * update_seconds:,.0f} ms",
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        throughput(scratch, SKIPPED + 2, {"selfplay.lanes": 8})  # compiles
+        compare(
+            ("Embedded", "On Ray"),
+            [lambda ray=ray: throughput(scratch, 16, {}, workers=2, ray=ray) for ray in (None, "local")],
+        )
+        alone = {"learning.reuse": 1e-9}
+        compare(
+            ("Self-play alone, one worker", "Two workers"),
+            [
+                lambda count=count: throughput(scratch, 20, alone, workers=count, ray="local")
+                for count in (1, 2)
+            ],
+        )
+        header(
+            "Run",
+            "Bytes a sample",
+            "On the wire",
+            "Intake, samples a second",
+            "Learning, samples a second",
+            "A worker, samples a second",
+            "A weight update",
+        )
+        torch.set_num_threads(1)
+        with Connection("local") as cluster:
+            cluster.open(1)
+            costs(scratch, "connect4", None, {})
+            few = {"selfplay.lanes": 8, "learning.replay_size": 100_000}
+            costs(scratch, "go", "paper-klent", few | {"learning.batch_size": 32})
+            costs(
+                scratch, "go:size=19", "paper-qzero", few | {"learning.batch_size": 2, "selfplay.moves": 400}
+            )

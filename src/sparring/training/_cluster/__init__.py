@@ -1,0 +1,1 @@
+"""Training beyond one process: Ray for self-play and ratings, torch.distributed for the learner."""
