@@ -27,5 +27,5 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing into .venv with the extras and the test peers; this takes a few minutes, once."
-	$(INSTALL) --editable '.[openspiel,ray,dev]'
+	$(INSTALL) --editable '.[openspiel,ray,tensorboard,dev]'
 	@touch $@ .venv/installed

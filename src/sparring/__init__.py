@@ -18,6 +18,7 @@ from sparring._support.errors import (
 
 if TYPE_CHECKING:
     from sparring.arena import Player, grade, load_player, match, review, tournament
+    from sparring.experiments import compare, report
     from sparring.games import (
         Drawing,
         Game,
@@ -50,6 +51,7 @@ __all__ = [
     "TrainingError",
     "TrainingInterrupted",
     "check_game",
+    "compare",
     "export",
     "grade",
     "load_game",
@@ -58,6 +60,7 @@ __all__ = [
     "register_game",
     "register_method",
     "register_network",
+    "report",
     "resume",
     "review",
     "tournament",
@@ -69,7 +72,9 @@ def __getattr__(name: str) -> Any:
     """Import a layer when it is first used, so that `sparring --help` needs none."""
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("sparring")
-    for layer in ("games", "networks", "methods", "arena", "training") if name in __all__ else ():
+    for layer in (
+        ("games", "networks", "methods", "arena", "training", "experiments") if name in __all__ else ()
+    ):
         module = importlib.import_module(f"sparring.{layer}")
         if name in module.__all__:
             return getattr(module, name)

@@ -135,6 +135,44 @@ def node(
 
 
 @app.command()
+def compare(
+    study: Annotated[Path, Argument(metavar="STUDY.toml", help="Variants, games, seeds and a budget.")],
+    out: Annotated[Path | None, Option(help="Its folder, new or to go on in. Default: runs/STUDY.")] = None,
+    jobs: Annotated[int | None, Option(help="Runs at once. Default: as many as have cores.")] = None,
+    seeds: Annotated[int | None, Option(help="In the place of the study's number.")] = None,
+    scale: Annotated[float, Option(help="Multiplies the budget; 0.01 makes a trial.")] = 1.0,
+    ray: Ray = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check it and say how long it takes.")] = False,
+    json: Json = False,
+) -> None:
+    """Train variants at an equal budget, and report on them."""
+    result = sparring.compare(study, out=out, jobs=jobs, seeds=seeds, scale=scale, ray=ray, dry_run=dry_run)
+    _output.show(result, json, lambda: _output.comparison_text(result))
+    raise typer.Exit(1 if result.failures else 0)
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Runs, studies, or folders of them.")],
+    out: Annotated[
+        Path | None, Option(help="The report's folder. Default: report, in the first DIR.")
+    ] = None,
+    opponent: Annotated[
+        list[str] | None, Option(metavar="PLAYER", help="To score against; repeatable.")
+    ] = None,
+    player: Annotated[
+        str | None, Option(metavar="OPTIONS", help="The agents'. Default: simulations=0.")
+    ] = None,
+    games: Annotated[int | None, Option(help="Against each opponent; 0 plays none.")] = None,
+    game: Annotated[str | None, Option(help="Your game file, if it has moved.")] = None,
+    json: Json = False,
+) -> None:
+    """Write a page of plots and tables about runs, finished or not."""
+    result = sparring.report(*folders, out=out, opponents=opponent, player=player, games=games, game=game)
+    _output.show(result, json, lambda: _output.report_text(result))
+
+
+@app.command()
 def play(
     game: GameName,
     player: PlayerName = "solver:seconds=1",

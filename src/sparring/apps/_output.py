@@ -13,6 +13,7 @@ from sparring._support.specs import format_spec
 
 if TYPE_CHECKING:
     from sparring.arena import Analysis, Grade, MatchResult, Review, TournamentResult
+    from sparring.experiments import Comparison, Report
     from sparring.games import CheckReport, Drawing, Position
 
 _COLOURS = ("1;31", "1;33")  # red and yellow
@@ -170,6 +171,22 @@ def grade_text(result: "Grade") -> list[str]:
     return table(
         [("file", "positions", "errors", "rate"), *((*row, f"{row[2] / row[1]:.1%}") for row in counts)]
     )
+
+
+def report_text(report: "Report") -> list[str]:
+    lines = []
+    for game, rows in report._tables.items():  # the page has the other columns
+        count = sum(not name.startswith(("Minutes", "Thousand", "Evaluations")) for name in rows[0])
+        lines += [game, *table([row[:count] for row in rows]), ""]
+    return [*lines, f"The report is {report.page}"]
+
+
+def comparison_text(result: "Comparison") -> list[str]:
+    return [
+        *(report_text(result.report) if result.report else []),
+        *(f"{run} failed: {cause}" for run, cause in result.failures.items()),
+        f"{result.finished} of {result.runs} runs are finished in {result.folder}",
+    ]
 
 
 def games_text(games: list[dict[str, Any]]) -> list[str]:

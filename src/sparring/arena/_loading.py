@@ -33,7 +33,7 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
 }
 _NAMES = (*_CLASSICAL, "gtp")
 _ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts")
-_AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float} | {
+AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float} | {
     name: type(field.default) if not get_args(field.annotation) else str
     for name, field in SearchSettings.model_fields.items()
     if name not in _ONLY_IN_SELF_PLAY
@@ -90,7 +90,7 @@ def _classical_player(text: str, name: str, options_text: str, game: Game, seed:
 
 
 def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None, seed: int) -> Player:
-    options = parse_options(options_text, _AGENT_OPTIONS, "agent")
+    options = parse_options(options_text, AGENT_OPTIONS, "agent")
     manner = _take_manner(options, fewest_simulations=0)
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)

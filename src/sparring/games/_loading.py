@@ -74,12 +74,14 @@ def source_of(game: Game) -> str:
 
 def shortest_spec(game: Game) -> str:
     """The same for a person to type: without the options that have their defaults."""
-    defaults = default_options(type(game.rules))
-    changed = {name: value for name, value in game.options.items() if value != defaults[name]}
     near = game._file and game._file.is_relative_to(Path.cwd())
-    return format_spec(
-        str(game._file.relative_to(Path.cwd()) if game._file and near else game._file or game.name), changed
-    )
+    name = game._file.relative_to(Path.cwd()) if game._file and near else game._file or game.name
+    return format_spec(str(name), changed_options(game))
+
+
+def changed_options(game: Game) -> dict[str, Any]:
+    defaults = default_options(type(game.rules)) if game.options else {}
+    return {name: value for name, value in game.options.items() if value != defaults[name]}
 
 
 def list_games() -> list[dict[str, Any]]:

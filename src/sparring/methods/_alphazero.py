@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from sparring.methods._losses import Forward, log_policy
+from sparring.methods._losses import Forward, log_policy, mean_entropy
 from sparring.methods._method import Columns, Method, Turn
 from sparring.methods._returns import lambda_returns
 from sparring.search import PUCT, RMCTS, UCT, Gumbel, SearchResult, masked_softmax, sample_actions
@@ -52,10 +52,16 @@ class AlphaZero(Method):
 
     def loss(self, network: Forward, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         outputs = network(batch["planes"])
-        policy_loss = -(batch["policy"] * log_policy(outputs["policy"], batch["legal"])).sum(1).mean()
+        logs = log_policy(outputs["policy"], batch["legal"])
+        policy_loss = -(batch["policy"] * logs).sum(1).mean()
         value_loss = ((outputs["value"] - batch["value"]) / self.value_unit).square().mean()
         loss = policy_loss + self.settings.learning.value_weight * value_loss
-        return {"loss": loss, "policy_loss": policy_loss, "value_loss": value_loss}
+        return {
+            "loss": loss,
+            "policy_loss": policy_loss,
+            "value_loss": value_loss,
+            "entropy": mean_entropy(logs),
+        }
 
 
 class GumbelAlphaZero(AlphaZero):

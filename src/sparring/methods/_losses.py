@@ -19,3 +19,9 @@ def log_policy(logits: "Tensor", legal: "Tensor") -> "Tensor":
 def played(by_action: "Tensor", actions: "Tensor") -> "Tensor":
     """(batch,) out of (batch, actions)."""
     return by_action.gather(1, actions[:, None])[:, 0]
+
+
+def mean_entropy(log_probabilities: "Tensor") -> "Tensor":
+    """For the metrics. It has no gradient."""
+    logs = log_probabilities.detach()
+    return -(logs.exp() * logs).sum(1).mean()

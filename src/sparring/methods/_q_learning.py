@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparring.methods._losses import Forward, played
+from sparring.methods._losses import Forward, log_policy, mean_entropy, played
 from sparring.methods._method import Columns, Method
 
 if TYPE_CHECKING:
@@ -30,9 +30,11 @@ class QLearning(Method):
         return self.reading.scale * batch["reward"] + batch["next_sign"] * onward
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
-        values = played(network(batch["planes"])["action_values"], batch["action"])
+        by_action = network(batch["planes"])["action_values"]
+        values = played(by_action, batch["action"])
+        entropy = mean_entropy(log_policy(by_action / self.reading.temperature, batch["legal"]))
         spread = values.detach().std(correction=0) / (self.reading.scale * self.value_unit)
-        return {"loss": (values - self.wanted(batch)).square().mean(), "q_spread": spread}
+        return {"loss": (values - self.wanted(batch)).square().mean(), "q_spread": spread, "entropy": entropy}
 
     def concern(self, losses: dict[str, float]) -> str | None:
         if self.stage.updates > _GRACE_UPDATES and losses["q_spread"] < _COLLAPSED:

@@ -92,16 +92,16 @@ def pick_backend(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        fastest = min(backends, key=lambda name: _best_seconds(backends[name], planes))
+        fastest = min(backends, key=lambda name: best_seconds(lambda: backends[name](planes)))
     finally:
         torch.set_num_threads(threads)
     return fastest, backends[fastest]
 
 
-def _best_seconds(backend: Callable[[np.ndarray], object], planes: np.ndarray) -> float:
+def best_seconds(call: Callable[[], object]) -> float:
     times: list[float] = []
     while len(times) < 2 or (len(times) < 8 and sum(times) < 0.1):
         began = time.perf_counter()
-        backend(planes)
+        call()
         times.append(time.perf_counter() - began)
     return min(times)

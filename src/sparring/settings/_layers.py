@@ -53,6 +53,15 @@ def flatten(values: Mapping[str, Any], prefix: str = "") -> Layer:
 
 
 def read_layer(path: Path) -> Layer:
+    values = read_toml(path, FORMAT_VERSION)
+    try:
+        return flatten(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_toml(path: Path, newest: int) -> dict[str, Any]:
+    """A user's file, without its `format_version`."""
     text = read_text(path, max_megabytes=1)
     # TOML knows only lower-case truth values.
     text = re.sub(r"(?im)(=\s*)(true|false)(?=\s*(?:$|[#,}]))", lambda m: m[1] + m[2].lower(), text)
@@ -63,19 +72,14 @@ def read_layer(path: Path) -> Layer:
         shown = (text.split("\n")[int(line[1]) - 1] if line else text.rstrip().rpartition("\n")[2]).strip()
         raise InputError(f"{path} is not valid TOML: {error}: {quote(shown)}") from None
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply for a settings file") from None
-    version = next(
-        (values.pop(key) for key in list(values) if key.lower() == "format_version"), FORMAT_VERSION
-    )
-    try:
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"its format is version {quote(version)} and this release reads {FORMAT_VERSION}; "
-                "upgrade Sparring"
-            )
-        return flatten(values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path} is nested too deeply") from None
+    version = next((values.pop(key) for key in list(values) if key.lower() == "format_version"), newest)
+    if version != newest:
+        raise InputError(
+            f"{path}: its format is version {quote(version)} and this release reads {newest}; "
+            "upgrade Sparring"
+        )
+    return values
 
 
 def preset_layer(name: str, game: str) -> Layer:

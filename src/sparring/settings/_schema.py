@@ -228,6 +228,7 @@ class Settings(Section):
     minutes: Positive | None = setting(None, "the budget in wall-clock time, all included", None, 1e7)
     iterations: int | None = setting(None, "the budget in iterations", 1, 10**9)
     evaluations: int | None = setting(None, "the budget in network evaluations of self-play", 1, 10**15)
+    updates: int | None = setting(None, "the budget in updates of the network", 1, 10**12)
     device: str = setting("auto", "`cpu`, `cuda`, `cuda:N` or `mps`; `auto` takes a GPU if there is one")
     workers: int | None = setting(
         None, "threads, or Ray actors; by default one for each core", 1, MAX_WORKERS
@@ -236,6 +237,8 @@ class Settings(Section):
         "auto", "what runs the network in play"
     )
     checkpoint_seconds: float = setting(30.0, "time between checkpoints", 0, 1e6)
+    even_checkpoints: int = setting(0, "more of them, at this many even shares of the budget", 0, 10_000)
+    tensorboard: bool = setting(False, "also log the metrics for TensorBoard, which is an extra")
     kept_agents: int = setting(20, "earlier agents that the run folder keeps", 2, 100_000)
     per_game: dict[str, dict[str, Any]] = setting({}, "tables of settings that hold for one game alone")
     network: NetworkSettings = NetworkSettings()

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparring.settings import Settings
 
-BUDGET_SETTINGS = ("minutes", "iterations", "evaluations")
+BUDGET_SETTINGS = ("minutes", "iterations", "evaluations", "updates")
 EXIT_SECONDS = 1.0  # kept back from a time budget for the process to end
 
 
@@ -48,6 +48,7 @@ class Budget:
     seconds: float | None
     iterations: int | None
     evaluations: int | None
+    updates: int | None = None
 
     @classmethod
     def beyond(cls, used: Counters, more: Settings) -> "Budget":
@@ -55,6 +56,7 @@ class Budget:
             more.minutes and used.seconds + 60 * more.minutes,
             more.iterations and used.iterations + more.iterations,
             more.evaluations and used.evaluations + more.evaluations,
+            more.updates and used.updates + more.updates,
         )
 
     def progress(self, used: Counters, seconds: float) -> float:
@@ -63,6 +65,7 @@ class Budget:
             (seconds, self.seconds),
             (used.iterations + used.learning / 2, self.iterations),
             (used.evaluations, self.evaluations),
+            (used.updates, self.updates),
         )
         return min(1.0, max((spent / total for spent, total in parts if total), default=1.0))
 

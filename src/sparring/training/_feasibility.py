@@ -1,5 +1,6 @@
 """Refusing settings that cannot work together, or on this machine."""
 
+import importlib.util
 import logging
 import math
 import shutil
@@ -39,6 +40,8 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
 
 def _require_coherent(settings: Settings) -> None:
     starts = settings.starts
+    if settings.tensorboard and importlib.util.find_spec("tensorboard") is None:
+        raise InputError("TensorBoard is not installed; install its extra: pip install '.[tensorboard]'")
     if starts.has_archive and starts.uses("policy_openings"):
         raise InputError(
             f"starts.policy_openings and starts.kind={starts.kind} both choose where a game begins"

@@ -1,15 +1,14 @@
 """The run folder. `docs/formats.md` describes its files."""
 
+import contextlib
 import itertools
 import json
 import os
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from sparring._support.errors import InputError
-from sparring._support.files import write_whole
+from sparring._support.files import locked, write_whole
 from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
 from sparring.networks._agent import LATEST_AGENT, Agent
 from sparring.settings import Settings
@@ -30,7 +29,7 @@ class RunFolder:
         self._checkpoint = path / "checkpoint.safetensors"
         self._metrics = path / "metrics.jsonl"
         self._past = path / "agents"
-        self._lock = filelock.FileLock(path / ".lock", timeout=0)
+        self._held = contextlib.ExitStack()
 
     @classmethod
     def unused(cls, name: str) -> "RunFolder":
@@ -39,24 +38,22 @@ class RunFolder:
         return cls(next(path for path in (Path("runs", name) for name in names) if not path.exists()))
 
     def __enter__(self) -> "RunFolder":
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except filelock.Timeout:
-            raise InputError(f"another process is training in {self.path}") from None
-        except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
+        self._held.enter_context(locked(self.path, "training"))
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._lock.release()
+        self._held.close()
+
+    @property
+    def holds_a_run(self) -> bool:
+        return self._settings.is_file()
 
     def of_game(self, name: str, number: int) -> Path:
         """The folder `replay` or `history` of one of the run's games."""
         return self.path / (f"{name}-{number}" if number else name)
 
     def require_empty(self) -> None:
-        if self._settings.exists():
+        if self.holds_a_run:
             raise InputError(f"{self.path} already holds a run; resume it, or choose another --out")
         leftovers = {".lock", ".settings.toml.partial"}
         if self.path.is_file() or (
@@ -65,7 +62,7 @@ class RunFolder:
             raise InputError(f"{self.path} exists and is not an empty folder; choose another --out")
 
     def read_settings(self) -> Settings:
-        if not self._settings.is_file():
+        if not self.holds_a_run:
             raise InputError(f"{self.path} is not a run folder: it has no {self._settings.name}")
         return build_settings(read_layer(self._settings))
 

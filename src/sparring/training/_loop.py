@@ -8,7 +8,7 @@ import statistics
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import nn
@@ -21,6 +21,9 @@ from sparring.training._folder import RunFolder
 from sparring.training._lineup import Lineup
 from sparring.training._selfplay import StoppedError
 from sparring.training._trainer import Trainer
+
+if TYPE_CHECKING:
+    from sparring.training._tensorboard import EventLog
 
 _log = logging.getLogger("sparring")
 _MAX_SAVING_SHARE = 0.05
@@ -36,6 +39,8 @@ class Loop:
     interrupted: bool = False
     _saving_seconds: float = 0.0
     _saved_at: float = float("-inf")
+    _saved_share: int = 0
+    _events: "EventLog | None" = None
 
     def run(
         self, lineup: Lineup, networks: list[nn.Module], saved: tuple[Counters, Arrays] | None
@@ -49,6 +54,11 @@ class Loop:
                 if saved:
                     self._restore(*saved)
                 self.folder.drop_metrics_after(trainer.counters.iterations)
+                if settings.tensorboard:
+                    from sparring.training._tensorboard import EventLog
+
+                    self._events = EventLog(self.folder.path / "tensorboard", trainer.counters.iterations)
+                    trainer.callback(self._events.close)
                 trainer.warm_up()
                 _log.info(
                     "Training %s by %s on %s (workers: %s, back end: %s) in %s",
@@ -97,9 +107,15 @@ class Loop:
                 metrics["ratings"] = ratings
             self._report(metrics, by_game)
             interval = max(trainer.settings.checkpoint_seconds, self._saving_seconds / _MAX_SAVING_SHARE)
-            if time.monotonic() - self._saved_at >= (interval if trainer.settings.checkpoint_seconds else 0):
+            is_due = time.monotonic() - self._saved_at >= (
+                interval if trainer.settings.checkpoint_seconds else 0
+            )
+            if is_due or self._share() > self._saved_share:
                 self._save()
         self._save()
+
+    def _share(self) -> int:
+        return int(self._progress() * self._trainer.settings.even_checkpoints)
 
     def _should_stop(self) -> bool:
         seconds = self._seconds() + self._saving_seconds + EXIT_SECONDS
@@ -123,6 +139,8 @@ class Loop:
             games = zip(self._trainer.lineup.games, counters.by_game, by_game, strict=True)
             line["by_game"] = {game.spec: vars(totals) | own for game, totals, own in games}
         self.folder.append_metrics(line)
+        if self._events:
+            self._events.add(line)
         if self.on_iteration:
             self.on_iteration(line)
 
@@ -139,7 +157,7 @@ class Loop:
         }
         self.folder.write_checkpoint(description, trainer.arrays(), agent, trainer.settings.kept_agents)
         trainer.after_checkpoint()
-        self._saved_at = time.monotonic()
+        self._saved_at, self._saved_share = time.monotonic(), self._share()
         self._saving_seconds = self._saved_at - began
 
     def _restore(self, counters: Counters, arrays: Arrays) -> None:

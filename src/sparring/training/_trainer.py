@@ -244,6 +244,6 @@ def _with_backend(lineup: Lineup, network: nn.Module) -> Lineup:
     settings = lineup.settings
     if settings.backend != "auto":
         return lineup
-    timed = settings.iterations is None and settings.evaluations is None
+    timed = not (settings.iterations or settings.evaluations or settings.updates)
     name, _ = pick_backend(network, lineup.games[0].planes_shape, usual_batch(lineup), timed=timed)
     return dataclasses.replace(lineup, settings=settings.model_copy(update={"backend": name}))

@@ -23,7 +23,7 @@ class LocalRanks:
 
     def start(self, count: int) -> tuple[str, Callable[[Meeting], None]]:
         packed, device = pack_lineup(self._lineup), self._lineup.settings.device
-        command, pipe = [sys.executable, "-m", __name__], subprocess.PIPE
+        command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
         for rank in range(1, count + 1):
             # In a session of its own, Ctrl-C does not reach it before the run is saved.
             self._processes.append(subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True))

@@ -23,7 +23,7 @@ from sparring.methods._method import METHODS
 from sparring.networks._kinds import NETWORKS
 from sparring.training._lineup import Lineup
 
-_REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS)
+REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS)
 
 
 class _ShippedGame(NamedTuple):
@@ -38,7 +38,7 @@ def pack_lineup(lineup: Lineup) -> bytes:
     used = ([game.name for game in lineup.games], [settings.method], [settings.network.kind])
     registered = [
         {name: registry[name] for name in names if name.lower() in registry.registered}
-        for registry, names in zip(_REGISTRIES, used, strict=True)
+        for registry, names in zip(REGISTRIES, used, strict=True)
     ]
     games = list(map(_ship, lineup.games))
     contents = (settings, games, lineup.seats, lineup.identities, registered)
@@ -50,7 +50,7 @@ def unpack_lineup(packed: bytes) -> Lineup:
     if theirs != version("sparring"):
         raise InputError(f"it has Sparring {version('sparring')}, and the run has {theirs}")
     settings, shipped, seats, identities, registered = cloudpickle.loads(contents)
-    for registry, entries in zip(_REGISTRIES, registered, strict=True):
+    for registry, entries in zip(REGISTRIES, registered, strict=True):
         for name, entry in entries.items():
             registry.register(name, entry)
     lineup = Lineup(

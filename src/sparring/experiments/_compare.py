@@ -1,0 +1,150 @@
+"""Running a study: every variant on every game with every seed, at one budget."""
+
+import contextlib
+import logging
+import queue
+import statistics
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from sparring._support.errors import InputError, quote
+from sparring._support.files import locked
+from sparring._support.machine import core_count
+from sparring._support.specs import require_range
+from sparring.experiments._duration import measuring_seconds, training_seconds
+from sparring.experiments._report import Report, report
+from sparring.experiments._runner import Assignment, Runner
+from sparring.experiments._study import Study, Trial, read_study
+from sparring.experiments._study_folder import StudyFolder
+from sparring.networks._devices import find_device
+from sparring.training._cluster._connection import Connection
+from sparring.training._lineup import line_up
+from sparring.training._planning import plan
+
+_log = logging.getLogger("sparring")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    folder: Path
+    runs: int
+    finished: int
+    failures: dict[str, str]  # the cause, by the run's folder within the study's
+    estimated_seconds: float  # for what was left to do at the start
+    report: Report | None  # None in a dry run
+
+
+def compare(
+    study: str | Path,
+    *,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    seeds: int | None = None,
+    scale: float = 1.0,
+    ray: str | None = None,
+    dry_run: bool = False,
+) -> Comparison:
+    """Run what is left of a study and write its report, as `sparring compare` does.
+
+    `jobs` runs go at once. `scale` multiplies the budget. A run that fails is tried again by the next call.
+    """
+    require_range("the scale", scale, 1e-12, 1e6)
+    require_range("the number of jobs", 1 if jobs is None else jobs, 1, 1024)
+    planned = read_study(Path(study).expanduser(), seeds, scale)
+    folder = StudyFolder(Path("runs", Path(study).stem) if out is None else Path(out).expanduser())
+    folder.require_fit(planned)
+    defaults: dict[str, object] = {"ladder.share": 0, "even_checkpoints": planned.measure.points}
+    defaults |= {"kept_agents": 1000, "checkpoint_seconds": 300, "workers": _workers(ray)}
+    left = [trial for trial in planned.trials if folder.status(trial) != "finished"]
+    costs, cores = _costs(planned, left, defaults)
+    jobs = max(1, min(len(left), jobs or (1 if ray else core_count() // cores)))
+    estimate = max(sum(costs) / jobs, *costs, 0)
+    _log.info(
+        "%d of %d runs are left, %d at a time. They will take about %s.",
+        *(len(left), len(planned.trials), jobs, _span(estimate)),
+    )
+    if dry_run:
+        return Comparison(
+            folder.path, len(planned.trials), len(planned.trials) - len(left), {}, estimate, None
+        )
+    with locked(folder.path, "comparing"):
+        folder.write(planned)
+        bare = planned.model_copy(update={"trials": []})
+        _run_all([Assignment(folder, bare, trial, defaults, ray) for trial in left], costs, jobs)
+        statuses = {trial.folder: folder.status(trial) for trial in planned.trials}
+        failures = {
+            name: text.removeprefix("failed: ") for name, text in statuses.items() if text != "finished"
+        }
+        page = report(folder.path)
+    return Comparison(folder.path, len(statuses), len(statuses) - len(failures), failures, estimate, page)
+
+
+def _workers(ray: str | None) -> int:
+    """Runs on one core each waste the least. On Ray, a run has the whole cluster."""
+    if ray is None:
+        return 1
+    with Connection(ray) as cluster:
+        return cluster.cpu_count()
+
+
+def _costs(study: Study, trials: list[Trial], defaults: dict[str, object]) -> tuple[list[float], int]:
+    """Each trial's seconds, and the most cores that one takes. Settings that cannot work are refused now."""
+    by_kind: dict[tuple[str, ...], float] = {}
+    cores = 1
+    for trial in trials:
+        if (kind := (trial.variant, *trial.games)) in by_kind:
+            continue
+        try:
+            seconds = 0.0
+            for phase in trial.phases:
+                games, settings = plan(
+                    tuple(phase.games), phase.preset, None, [defaults, phase.settings], None
+                )
+                line_up(games, settings, None)
+                seconds += training_seconds(games, settings)
+                on_cpu = find_device(settings.device) == "cpu"  # a GPU serves one run at a time
+                cores = max(cores, (settings.workers or 1) if on_cpu else core_count())
+        except InputError as error:
+            raise InputError(f"variant {quote(trial.variant)}: {error}") from None
+        by_kind[kind] = seconds + measuring_seconds(games, settings, study.measure)
+    return [by_kind[trial.variant, *trial.games] for trial in trials], cores
+
+
+def _run_all(assignments: list[Assignment], costs: list[float], jobs: int) -> None:
+    runners, idle = [Runner() for _ in range(jobs)], queue.SimpleQueue[Runner]()
+    stopping, done = threading.Event(), list[tuple[float, float]]()  # each run's estimate, and its seconds
+
+    def carry_out(assignment: Assignment, cost: float) -> None:
+        folder, trial, runner, began = assignment.folder, assignment.trial, idle.get(), time.monotonic()
+        try:
+            folder.begin(trial)
+            failure = runner.run(assignment)
+        finally:
+            idle.put(runner)
+        if stopping.is_set():
+            return
+        folder.end(trial, failure)
+        done.append((cost, time.monotonic() - began))
+        news = f"{len(done)}/{len(costs)} {trial.folder} {f'failed: {failure}' if failure else 'finished'}"
+        if 2 * jobs < len(done) < len(costs):  # a runner's first run also compiles
+            pace = statistics.median(seconds / own for own, seconds in done)
+            news += f"; about {_span(pace * (sum(costs) - sum(own for own, _ in done)) / jobs)} left"
+        _log.info("%s", news)
+
+    with ThreadPoolExecutor(jobs) as pool, contextlib.ExitStack() as stack:
+        for runner in runners:
+            idle.put(runner)
+            stack.callback(runner.close)
+        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+        stack.callback(stopping.set)
+        list(pool.map(carry_out, assignments, costs))
+
+
+def _span(seconds: float) -> str:
+    for unit, size in (("years", 365 * 86_400), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.{int(seconds < 10 * size and unit == 'hours')}f} {unit}"
+    return f"{seconds:.0f} seconds"

@@ -1,0 +1,99 @@
+"""How long a study's runs will take on this machine, roughly, from a moment's timing of their networks."""
+
+import functools
+
+import numpy as np
+import torch
+
+from sparring._support.machine import core_count
+from sparring._support.specs import parse_options
+from sparring.arena._loading import AGENT_OPTIONS, AGENT_SIMULATIONS, agent_searches, borrowed_player
+from sparring.experiments._judge import opponents_of, player_options
+from sparring.experiments._study import Measure
+from sparring.games import Game, random_actions
+from sparring.methods._method import METHODS
+from sparring.networks._devices import find_device
+from sparring.networks._inference import best_seconds, pick_backend
+from sparring.networks._kinds import build_network
+from sparring.settings import NetworkSettings, Settings
+from sparring.settings._layers import settings_for
+
+_OUTSIDE_THE_NETWORK = 1.25
+_START_SECONDS = 1.0  # of a run, or of loading an agent
+
+
+def training_seconds(games: list[Game], settings: Settings) -> float:
+    if settings.minutes:
+        return 60 * settings.minutes + _START_SECONDS
+    method, evaluations, updates, seconds = METHODS[settings.method], 0.0, 0.0, 0.0  # of one iteration
+    for game in games:
+        own = settings_for(settings, game.spec)
+        selfplay, learning = own.selfplay, own.learning
+        moves = selfplay.lanes * (_game_length(game) if selfplay.whole_games else selfplay.moves)
+        asked = moves * (own.search.simulations if method.search_kind else 1)
+        asked *= 0.6 if method.search_kind and own.search.cache else 1
+        learnt = learning.replay_epochs * learning.replay_size if learning.replay_epochs else 0
+        learnt = learnt or moves * learning.reuse
+        forward, backward = _network_seconds(game, method.heads, settings.network, settings.device)
+        seconds += asked * forward + learnt * (backward + forward * bool(method.target_rule(settings)))
+        evaluations, updates = evaluations + asked, updates + learnt / learning.batch_size
+    iterations = settings.iterations or (settings.evaluations or 0) / evaluations
+    iterations = max(1, iterations or (settings.updates or 0) / updates)
+    threads = min(settings.workers or 1, core_count()) if find_device(settings.device) == "cpu" else 1
+    return _OUTSIDE_THE_NETWORK * iterations * seconds / threads + _START_SECONDS
+
+
+def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -> float:
+    """It also refuses opponents and options that are wrong."""
+    budgets = [None] * measure.points + measure.scaling
+    options = [parse_options(player_options(measure, count), AGENT_OPTIONS, "agent") for count in budgets]
+    seconds = 0.0
+    for game in games:
+        search = {key: value for key, value in options[0].items() if key not in ("seconds", "temperature")}
+        agent_searches(settings.search, settings.reward, game, search)
+        forward, _ = _network_seconds(game, METHODS[settings.method].heads, settings.network, settings.device)
+        own = [one.get("seconds") or forward * one.get("simulations", AGENT_SIMULATIONS) for one in options]
+        for opponent in opponents_of(measure, game):
+            moves = measure.games * _game_length(game) / 2
+            seconds += moves * (sum(own) + len(own) * _move_seconds(opponent, game))
+        seconds += len(own) * _START_SECONDS / 2
+    return seconds
+
+
+@functools.cache
+def _network_seconds(
+    game: Game, heads: tuple[str, ...], settings: NetworkSettings, device: str
+) -> tuple[float, float]:
+    """To evaluate a position, and to learn from one, on one thread."""
+    network, threads = build_network(game, heads, settings).to(find_device(device)), torch.get_num_threads()
+    batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
+    planes = game.observations(game.start_states(batch))
+    tensor = torch.from_numpy(planes).to(find_device(device), memory_format=torch.channels_last)
+    _, backend = pick_backend(network, game.planes_shape, batch, timed=False)
+
+    def learn() -> None:
+        outputs = network.train()(tensor)
+        loss = torch.stack([output.sum() for output in outputs.values()]).sum()
+        loss.backward()
+        loss.item()
+
+    torch.set_num_threads(1)
+    try:
+        return best_seconds(lambda: backend(planes)) / batch, best_seconds(learn) / batch
+    finally:
+        torch.set_num_threads(threads)
+
+
+@functools.cache
+def _move_seconds(opponent: str, game: Game) -> float:
+    """The first move's rollouts are twice as long as the average move's."""
+    with borrowed_player(opponent, game) as player:
+        return best_seconds(lambda: player.choose([game.position()] * 4)) / 8
+
+
+@functools.cache
+def _game_length(game: Game) -> float:
+    states, rng, moves = game.start_states(8), np.random.default_rng(0), 0
+    while len(states := states[~game.is_over(states)]):
+        states, moves = game.step(states, random_actions(game.legal_masks(states), rng)), moves + len(states)
+    return moves / 8

@@ -1,0 +1,126 @@
+"""The runs that a report is about, each as seen on one of its games."""
+
+import functools
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sparring._support.errors import InputError
+from sparring.experiments._study import Study, Trial
+from sparring.experiments._study_folder import StudyFolder
+from sparring.games import Game, load_game
+from sparring.games._loading import GAME_FILE
+from sparring.settings._layers import Layer, flatten, settings_for
+from sparring.training._folder import RunFolder
+
+TOTALS = {"minutes": "seconds", "evaluations": "evaluations", "iterations": "iteration", "updates": "updates"}
+_DEPTH = 4  # of the folders that are searched for runs
+
+Line = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Entry:
+    variant: str
+    game: Game
+    folders: Sequence[RunFolder]  # any pretraining, then the run
+    unit: str = "minutes"  # of the budget, over which its agents are spread
+    status: str = "run"  # outside a study; see `StudyFolder.status`
+
+    @functools.cached_property
+    def settings(self) -> Layer:
+        own = settings_for(self.folders[-1].read_settings(), self.game.spec)
+        return flatten(own.model_dump(exclude={"per_game"}))
+
+    @functools.cached_property
+    def lines(self) -> list[Line]:
+        """The metrics of all phases, with running totals. A kept agent's line has its path as "agent".
+
+        In a run on several games, this game has its own totals and an equal share of the time.
+        """
+        lines: list[Line] = []
+        for folder in self.folders:
+            before, agents = lines[-1] if lines else {}, folder.past_agents()
+            for line in folder.read_metrics():
+                by_game = line.get("by_game", {})
+                own = by_game.get(self.game.spec, {})
+                shares = line | own | {"seconds": line["seconds"] / max(1, len(by_game))}
+                totals = {key: shares[key] + before.get(key, 0) for key in TOTALS.values()}
+                lines.append(line | own | totals | {"agent": agents.get(line["iteration"])})
+        return lines
+
+    @property
+    def is_judged(self) -> bool:
+        """A study's unfinished run would drag its variant's mean down."""
+        return self.status in ("run", "finished") and any(line["agent"] for line in self.lines)
+
+    def spread(self, points: int) -> list[Line]:
+        """The lines of the kept agents nearest to each even share of the run. The last is the latest."""
+        kept, key = [line for line in self.lines if line["agent"]], TOTALS[self.unit]
+        wanted = [kept[-1][key] * point / points for point in range(1, points)]
+        return [*(min(kept, key=lambda line: abs(line[key] - total)) for total in wanted), kept[-1]]
+
+
+def entries_of_trial(folder: StudyFolder, study: Study, trial: Trial, prefix: str = "") -> list[Entry]:
+    runs = [RunFolder(folder.path / phase.folder) for phase in trial.phases]
+    return [
+        Entry(prefix + trial.variant, load_game(game), runs, study.unit, folder.status(trial))
+        for game in trial.games
+    ]
+
+
+def find_entries(paths: Sequence[Path], moved: Game | None) -> tuple[list[Entry], list[Study]]:
+    """Each path is a study, a run, or a folder that holds some. `moved` is a game file in its new place."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        inside = list(_walk(path, _DEPTH))
+        if not inside:
+            raise InputError(
+                f"{path} holds no run and no study" if path.is_dir() else f"{path} is not a folder"
+            )
+        found |= {own.resolve(): own for own in inside}
+    folders = [StudyFolder(path) for path in found.values() if StudyFolder(path).plan.exists()]
+    studies, entries = [folder.read() for folder in folders], []
+    for folder, study in zip(folders, studies, strict=True):
+        prefix = f"{folder.path.resolve().name}: " if len(folders) > 1 else ""
+        for trial in study.trials:
+            trial.phases[-1].games = [_placed(source, moved) for source in trial.games]
+            entries += entries_of_trial(folder, study, trial, prefix)
+    runs = [RunFolder(path) for path in found.values() if not StudyFolder(path).plan.exists()]
+    for name, seeds in _by_variant(runs).items():
+        games = [load_game(_placed(source, moved)) for source in seeds[0].read_settings().games]
+        entries += [Entry(name, game, [run]) for run in seeds for game in games]
+    return entries, studies
+
+
+def _walk(path: Path, depth: int) -> Iterator[Path]:
+    if StudyFolder(path).plan.is_file() or RunFolder(path).holds_a_run:
+        yield path
+    elif depth and path.is_dir():
+        for child in sorted(path.glob("[!.]*/")):
+            yield from _walk(child, depth - 1)
+
+
+def _placed(source: str, moved: Game | None) -> str:
+    match = GAME_FILE.fullmatch(source)
+    return f"{moved._file}:{match[2] or ''}" if match and moved and not Path(match[1]).exists() else source
+
+
+def _by_variant(runs: list[RunFolder]) -> dict[str, list[RunFolder]]:
+    """Runs that differ in their seed alone are one variant, named after the first."""
+    groups: dict[tuple, dict[int, RunFolder]] = {}
+    for run in runs:
+        settings, parent = run.read_settings(), run.parent_agent
+        key = (settings.model_dump_json(exclude={"seed", "backend"}), parent.exists() and parent.read_bytes())
+        group = groups.setdefault(key, {})
+        if settings.seed in group:  # a repeat is no new seed
+            group = groups.setdefault((run.path,), {})
+        group[settings.seed] = run
+    paths = [run.path.resolve() for run in runs]
+    root = os.path.commonpath([path.parent for path in paths]) if paths else ""
+    return {
+        next(iter(group.values())).path.resolve().relative_to(root).as_posix(): list(group.values())
+        for group in groups.values()
+    }

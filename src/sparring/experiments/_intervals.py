@@ -1,0 +1,46 @@
+"""Means over seeds, with their 95% intervals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    interval: tuple[float, float] | None  # 95%; None with one seed
+
+
+def weighted_sum(groups: Sequence[Sequence[float]], weights: Sequence[float]) -> Estimate:
+    """Of the means of independent groups, by Welch's method. With one group that is Student's."""
+    mean = float(np.dot(weights, [np.mean(group) for group in groups]))
+    sizes = np.array([len(group) for group in groups])
+    if sizes.min() < 2:
+        return Estimate(mean, None)
+    variances = np.square(weights) * [np.var(group, ddof=1) for group in groups] / sizes
+    if not variances.any():
+        return Estimate(mean, (mean, mean))
+    freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
+    radius = float(stdtrit(freedom, 0.975)) * math.sqrt(variances.sum())
+    return Estimate(mean, (mean - radius, mean + radius))
+
+
+def mean_of(*groups: Sequence[float]) -> Estimate:
+    return weighted_sum(groups, [1 / len(groups)] * len(groups))
+
+
+def difference(groups: Sequence[Sequence[float]], others: Sequence[Sequence[float]]) -> Estimate:
+    return weighted_sum(
+        [*groups, *others], [1 / len(groups)] * len(groups) + [-1 / len(others)] * len(others)
+    )
+
+
+def first_reaching(level: float, costs: Sequence[float], scores: Sequence[float]) -> float | None:
+    """The cost at which a curve first has this score, on a straight line from the point before."""
+    index = next((index for index, score in enumerate(scores) if score >= level), None)
+    if not index:
+        return None if index is None else costs[0]
+    return float(np.interp(level, scores[index - 1 : index + 1], costs[index - 1 : index + 1]))

@@ -1,0 +1,121 @@
+"""The matches that measure agents. Their results are kept in the run folder, so each is played once."""
+
+import contextlib
+import hashlib
+import json
+import logging
+import math
+import statistics
+import time
+from pathlib import Path
+
+from sparring._support.errors import InputError
+from sparring.arena import Player, load_player, match
+from sparring.arena._loading import agent_path
+from sparring.experiments._entries import Entry
+from sparring.experiments._study import Measure
+from sparring.games import Game
+from sparring.networks._agent import LATEST_AGENT, load_agent
+
+FORMAT_VERSION = 1
+_log = logging.getLogger("sparring")
+
+Tally = tuple[int, int, int]  # wins, draws, losses
+
+
+def opponents_of(measure: Measure, game: Game) -> list[str]:
+    if measure.opponents:
+        return measure.opponents
+    cells = math.prod(game.rules.board_shape)
+    rungs = ["random", *(f"solver:simulations={count}" for count in (10, 100, 1000))]
+    # Rollouts take long on a large board, and in plain Python.
+    return rungs[:2] if cells > 121 or not game._is_compiled else rungs[:3] if cells > 49 else rungs[1:]
+
+
+def player_options(measure: Measure, simulations: int | None = None) -> str:
+    """The measure's, perhaps with another budget."""
+    parts = [part for part in measure.player.split(",") if part.strip()]
+    if simulations is not None:
+        parts = [part for part in parts if part.partition("=")[0].strip() not in ("simulations", "seconds")]
+        parts.append(f"simulations={simulations}")
+    return ",".join(parts)
+
+
+class Judge:
+    def __init__(self, measure: Measure, threads: int | None = None) -> None:
+        self._measure, self._threads = measure, threads
+        self._players: dict[tuple[str, str], Player] = {}
+        self._played, self._logged_at = 0, time.monotonic()
+
+    def curve(self, entry: Entry) -> list[float]:
+        """The mean score against the opponents, for each of `entry.spread`."""
+        return [self._strength(entry, line["agent"], None) for line in entry.spread(self._measure.points)]
+
+    def scaling(self, entry: Entry) -> list[float]:
+        """That of the last agent, for each number of simulations."""
+        return [self._strength(entry, entry.spread(1)[0]["agent"], count) for count in self._measure.scaling]
+
+    def duel(self, first: Entry, second: Entry) -> Tally:
+        own, other = (f"{entry.spread(1)[0]['agent']}:{self._measure.player}" for entry in (first, second))
+        return self._tally(first, own, other, self._measure.tournament_games, first.settings["seed"])
+
+    def close(self) -> None:
+        while self._players:
+            self._players.popitem()[1].close()
+
+    def _strength(self, entry: Entry, agent: Path, simulations: int | None) -> float:
+        player, games = f"{agent}:{player_options(self._measure, simulations)}", self._measure.games
+        if agent.parent.parent != entry.folders[-1].path:
+            try:
+                load_agent(agent).view_of(entry.game)
+            except InputError:  # pretrained with heads for another board, it knows nothing of this one yet
+                player = "random"
+        seed = int(_identity(player, agent)[:8], 16)  # fresh openings for each agent
+        tallies = [
+            self._tally(entry, player, other, games, seed)
+            for other in opponents_of(self._measure, entry.game)
+        ]
+        return statistics.fmean((wins + draws / 2) / games for wins, draws, _ in tallies)
+
+    def _tally(self, entry: Entry, first: str, second: str, games: int, seed: int) -> Tally:
+        file = entry.folders[-1].path / "matches.jsonl"
+        key = " ".join(map(str, (entry.game.spec, _identity(first), _identity(second), games, seed)))
+        if tally := _kept(file).get(key):
+            return tally
+        players = [self._player(spec, entry.game) for spec in (first, second)]
+        result = match(entry.game, *players, games=games, seed=seed)
+        tally = (result.wins, result.draws, result.losses)
+        with contextlib.suppress(OSError), file.open("a", encoding="utf-8") as kept:  # it may be read-only
+            kept.write(json.dumps({"format_version": FORMAT_VERSION, "match": key, "tally": tally}) + "\n")
+        self._played += 1
+        if time.monotonic() - self._logged_at > 20:
+            _log.info("Measuring %s: %d matches played so far", entry.game.spec, self._played)
+            self._logged_at = time.monotonic()
+        return tally
+
+    def _player(self, spec: str, game: Game) -> Player:
+        """The last few stay loaded."""
+        player = self._players.pop((spec, game.spec), None) or load_player(spec, game)
+        player._threads = self._threads or player._threads
+        self._players[spec, game.spec] = player
+        if len(self._players) > 16:
+            self._players.pop(next(iter(self._players))).close()
+        return player
+
+
+def _identity(spec: str, *more: Path) -> str:
+    """An agent is known by its weights, so a folder may move."""
+    path, options = agent_path(spec) or (None, spec)
+    options = ",".join(sorted(options.split(","))) if path else options
+    files = [*([path / LATEST_AGENT if path.is_dir() else path] if path else []), *more]
+    return hashlib.sha256(options.encode() + b"".join(file.read_bytes() for file in files)).hexdigest()[:20]
+
+
+def _kept(file: Path) -> dict[str, Tally]:
+    kept = {}
+    for line in file.read_bytes().splitlines() if file.exists() else ():
+        with contextlib.suppress(ValueError, KeyError, TypeError):  # such a match is played again
+            stored = json.loads(line)
+            wins, draws, losses = stored["tally"]
+            kept[stored["match"]] = (wins, draws, losses)
+    return kept

@@ -1,0 +1,132 @@
+"""What a report says in numbers: each variant's curves, and how the variants compare."""
+
+import itertools
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring.arena._ratings import Games, likelihood_elo
+from sparring.experiments._entries import Entry
+from sparring.experiments._intervals import Estimate, difference, first_reaching, mean_of
+from sparring.experiments._judge import Judge
+from sparring.experiments._study import Measure, shortest_name
+
+ALL_GAMES = "all games"
+MAX_ENTRANTS = 12  # in a game's tournament
+
+
+class Curve(NamedTuple):
+    """One run on one game. The first three are (points,)."""
+
+    minutes: list[float]
+    evaluations: list[float]
+    scores: list[float]
+    scaling: list[float]
+    entry: Entry
+
+
+Curves = dict[str, dict[str, list[Curve]]]  # by game, then by variant; one for each seed
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One variant on one game, or on "all games". Scores are 0..1."""
+
+    game: str
+    variant: str
+    seeds: int
+    area: Estimate  # the mean score over the budget
+    final: Estimate
+    area_lead: Estimate | None  # over the first variant
+    final_lead: Estimate | None
+    elo: Estimate | None = None  # in the final tournament
+    minutes_to_level: Estimate | None = None  # if every seed reached it
+    evaluations_to_level: Estimate | None = None
+    evaluations_per_second: float | None = None  # over the whole run, learning included
+
+
+def measure_curves(entries: Sequence[Entry], judge: Judge, measure: Measure) -> Curves:
+    curves: Curves = {}
+    for entry in entries:
+        if entry.is_judged and measure.games:
+            lines = entry.spread(measure.points)
+            curve = Curve(
+                [line["seconds"] / 60 for line in lines],
+                [line["evaluations"] for line in lines],
+                judge.curve(entry),
+                judge.scaling(entry),
+                entry,
+            )
+            curves.setdefault(shortest_name(entry.game), {}).setdefault(entry.variant, []).append(curve)
+    return curves
+
+
+def standings(curves: Curves, judge: Judge, measure: Measure) -> list[Standing]:
+    rows = []
+    everywhere = [
+        name for name in next(iter(curves.values()), ()) if all(name in own for own in curves.values())
+    ]
+    for name in everywhere if len(curves) > 1 else ():
+        seeds, baseline = ([own[variant] for own in curves.values()] for variant in (name, everywhere[0]))
+        rows.append(Standing(ALL_GAMES, name, min(map(len, seeds)), *_compared(seeds, baseline)))
+    for game, variants in curves.items():
+        ratings = _tournament(variants, judge) if measure.tournament_games else {}
+        for name, own in variants.items():
+            rows.append(
+                Standing(
+                    game,
+                    name,
+                    len(own),
+                    *_compared([own], [next(iter(variants.values()))]),
+                    ratings.get(name),
+                    _mean_cost([first_reaching(measure.level, one.minutes, one.scores) for one in own]),
+                    _mean_cost([first_reaching(measure.level, one.evaluations, one.scores) for one in own]),
+                    statistics.fmean(one.evaluations[-1] / one.minutes[-1] / 60 for one in own),
+                )
+            )
+    return rows
+
+
+def _compared(
+    by_game: list[list[Curve]], baseline: list[list[Curve]]
+) -> tuple[Estimate, Estimate, Estimate | None, Estimate | None]:
+    areas, base_areas = (
+        [[statistics.fmean(one.scores) for one in seeds] for seeds in side] for side in (by_game, baseline)
+    )
+    finals, base_finals = (
+        [[one.scores[-1] for one in seeds] for seeds in side] for side in (by_game, baseline)
+    )
+    if by_game[0] is baseline[0]:
+        return mean_of(*areas), mean_of(*finals), None, None
+    return mean_of(*areas), mean_of(*finals), difference(areas, base_areas), difference(finals, base_finals)
+
+
+def _mean_cost(costs: list[float | None]) -> Estimate | None:
+    reached = [cost for cost in costs if cost is not None]
+    return mean_of(reached) if len(reached) == len(costs) else None
+
+
+def _tournament(variants: dict[str, list[Curve]], judge: Judge) -> dict[str, Estimate]:
+    """A round robin of the last agents for each seed. With one seed, the interval is that of its games."""
+    by_strength = sorted(
+        variants, key=lambda name: -statistics.fmean(one.scores[-1] for one in variants[name])
+    )
+    names = [name for name in variants if name in by_strength[:MAX_ENTRANTS]]
+    if len(names) < 2:
+        return {}
+    fits = []
+    for entrants in zip(*(variants[name] for name in names), strict=False):
+        pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
+        tallies = np.array(
+            [judge.duel(entrants[first].entry, entrants[second].entry) for first, second in pairs]
+        )
+        first, second = pairs.repeat(tallies.sum(axis=1), axis=0).T
+        games = Games(first, second, np.tile([1, 0.5, 0], len(pairs)).repeat(tallies.ravel()))
+        fits.append(likelihood_elo(games, len(names), np.random.default_rng(0)))
+    if len(fits) > 1:
+        return {name: mean_of([elo[index] for elo, _ in fits]) for index, name in enumerate(names)}
+    elo, (low, high) = fits[0][0].tolist(), np.percentile(fits[0][1], [2.5, 97.5], axis=0).tolist()
+    return {name: Estimate(elo[index], (low[index], high[index])) for index, name in enumerate(names)}
