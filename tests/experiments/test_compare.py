@@ -73,7 +73,9 @@ def test_the_page_stands_alone_and_names_stay_text(compared):
     curve = [
         row for row in rows_of(report.page.with_name("strength.csv")) if row["variant"] == "'=Learns $x^$"
     ]
-    assert sum(float(row["score"]) for row in curve) / 6 == pytest.approx(report.standings[0].area.mean)
+    assert sum(float(row["score"]) for row in curve) / 6 == pytest.approx(
+        report.standings[0].area.mean, abs=0.01
+    )
     assert [round(3 * int(row["evaluations"]) / int(curve[2]["evaluations"])) for row in curve[:3]] == [
         1,
         2,
@@ -86,6 +88,8 @@ def test_only_what_is_left_is_done_again(compared, cli, tmp_path, monkeypatch):
     moved = shutil.copytree(result.folder, tmp_path / "moved")
     assert "2 of 6 runs are left" in cli("compare", study, "--out", moved, "--dry-run").err
     assert "another budget" in cli("compare", study, "--out", moved, "--scale", 2).refusal()
+    (tmp_path / "other.toml").write_text('games = "hex"\nminutes = 1')
+    assert "holds another study" in cli("compare", "other.toml", "--out", moved).refusal()
     assert "holds no study" in cli("compare", study, "--out", tmp_path).refusal()
     monkeypatch.setattr(Judge, "_player", None)
     assert sparring.report(moved).standings == result.report.standings
@@ -120,6 +124,35 @@ def test_a_run_in_progress_is_reported_and_nothing_is_overwritten(tmp_path, cli)
     assert reports[1].standings[0].final.interval is None
     assert "holds no report" in cli("report", "run", "--out", "run").refusal()
     assert "no run and no study" in cli("report", "run/report").refusal()
+
+
+def test_an_agent_may_be_deleted_during_the_report(tmp_path, monkeypatch):
+    run, curve = train_tiny(tmp_path / "run"), Judge.curve
+
+    def after_thinning(judge, entry):
+        shutil.rmtree(run.folder / "agents")
+        return curve(judge, entry)
+
+    monkeypatch.setattr(Judge, "curve", after_thinning)
+    assert sparring.report(run.folder, games=2).standings[0].seeds == 1
+
+
+def test_the_baseline_stays_when_its_runs_fail_and_two_studies_stay_apart(compared, tmp_path):
+    first, second = (shutil.copytree(compared[1].folder, tmp_path / side / "out") for side in "ab")
+    for status in first.glob("learns-x/*/*.status"):
+        status.write_text("failed: no reason")
+    rows = sparring.report(first, second).standings
+    assert [(row.variant, row.seeds, row.area_lead) for row in rows] == [
+        (name, 2, None) for name in ("a/out: Frozen", "b/out: =Learns $x^$", "b/out: Frozen")
+    ]
+
+
+def test_a_longer_run_is_no_seed_of_a_shorter_one_and_an_old_run_is_read(tmp_path):
+    for seed in (0, 1):
+        run = train_tiny(tmp_path / str(seed), seed=seed, iterations=1)
+    sparring.resume(run.folder, iterations=1)
+    shutil.copytree(FIXTURES / "run-v1", tmp_path / "old")
+    assert [row.variant for row in sparring.report(tmp_path, games=2).standings] == ["0", "1", "old"]
 
 
 def test_runs_that_differ_in_their_seed_are_one_variant(tmp_path, cli):

@@ -74,6 +74,10 @@ def test_a_game_file_is_found_beside_the_study(tmp_path):
     assert read_study(written(tmp_path, 'games = "mine.py"\nminutes = 1')).trials[0].games == [str(file)]
 
 
+def test_names_in_an_old_code_page_are_not_guessed_at(cli, tmp_path):
+    assert "save it as UTF-8" in cli("compare", written(tmp_path, 'title = "Зори"', "cp1251")).refusal()
+
+
 START = 'games = "connect4"\nminutes = 1\n'
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +96,17 @@ def test_a_private_cluster_gives_the_local_run_though_a_worker_is_killed(tmp_pat
     assert_same_run(local.folder, run.folder)
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert len(list((tmp_path / "cache").rglob("*.py"))) == 2
+
+
+def test_a_study_plays_on_ray(tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'games = "connect4"\nseeds = 1\niterations = 2\nsettings.selfplay.lanes = 8\nmeasure.games = 2'
+    )
+    with ThreadPoolExecutor(1) as pool:
+        comparison = pool.submit(sparring.compare, study, out=tmp_path / "out", ray="local")
+        wait_until(lambda: comparison.done() or actors())
+        assert not comparison.done() and comparison.result().finished == 1
 
 
 @contextlib.contextmanager

@@ -176,7 +176,7 @@ def grade_text(result: "Grade") -> list[str]:
 def report_text(report: "Report") -> list[str]:
     lines = []
     for game, rows in report._tables.items():  # the page has the other columns
-        count = sum(not name.startswith(("Minutes", "Thousand", "Evaluations")) for name in rows[0])
+        count = sum(not name.startswith(("Minutes", "Thousand")) for name in rows[0])
         lines += [game, *table([row[:count] for row in rows]), ""]
     return [*lines, f"The report is {report.page}"]
 

@@ -84,14 +84,14 @@ def agent_path(spec: str) -> tuple[Path, str] | None:
 def _classical_player(text: str, name: str, options_text: str, game: Game, seed: int) -> Player:
     kind, types = _CLASSICAL[name]
     options = parse_options(options_text, types, name)
-    manner = _take_manner(options, fewest_simulations=1)
+    manner = take_manner(options, fewest_simulations=1)
     kind(game, **options)  # refuses a bad option now, not at the first move
     return Player(text, game, lambda alone: kind(game, **options), seed=seed, **manner)
 
 
 def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None, seed: int) -> Player:
     options = parse_options(options_text, AGENT_OPTIONS, "agent")
-    manner = _take_manner(options, fewest_simulations=0)
+    manner = take_manner(options, fewest_simulations=0)
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
@@ -126,7 +126,7 @@ def agent_searches(
     return lambda evaluator, alone: _SEARCHES[name](view, evaluator, settings[alone], reward)
 
 
-def _take_manner(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:
+def take_manner(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:
     """Check the budget, and take out the options that belong to the `Player` and not to its search."""
     if "seconds" in options and options.keys() & {"simulations", "depth"}:
         raise InputError("give a player one budget: seconds, or simulations or depth")

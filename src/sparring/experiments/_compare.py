@@ -55,9 +55,10 @@ def compare(
     require_range("the number of jobs", 1 if jobs is None else jobs, 1, 1024)
     planned = read_study(Path(study).expanduser(), seeds, scale)
     folder = StudyFolder(Path("runs", Path(study).stem) if out is None else Path(out).expanduser())
+    planned.workers = _workers(ray)
     folder.require_fit(planned)
     defaults: dict[str, object] = {"ladder.share": 0, "even_checkpoints": planned.measure.points}
-    defaults |= {"kept_agents": 1000, "checkpoint_seconds": 300, "workers": _workers(ray)}
+    defaults |= {"kept_agents": 1000, "checkpoint_seconds": 300, "workers": planned.workers}
     left = [trial for trial in planned.trials if folder.status(trial) != "finished"]
     costs, cores = _costs(planned, left, defaults)
     jobs = max(1, min(len(left), jobs or (1 if ray else core_count() // cores)))
@@ -78,7 +79,7 @@ def compare(
         failures = {
             name: text.removeprefix("failed: ") for name, text in statuses.items() if text != "finished"
         }
-        page = report(folder.path)
+        page = report(folder.path, opponents=planned.measure.opponents)
     return Comparison(folder.path, len(statuses), len(statuses) - len(failures), failures, estimate, page)
 
 

@@ -7,7 +7,13 @@ import torch
 
 from sparring._support.machine import core_count
 from sparring._support.specs import parse_options
-from sparring.arena._loading import AGENT_OPTIONS, AGENT_SIMULATIONS, agent_searches, borrowed_player
+from sparring.arena._loading import (
+    AGENT_OPTIONS,
+    AGENT_SIMULATIONS,
+    agent_searches,
+    borrowed_player,
+    take_manner,
+)
 from sparring.experiments._judge import opponents_of, player_options
 from sparring.experiments._study import Measure
 from sparring.games import Game, random_actions
@@ -49,7 +55,7 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
     options = [parse_options(player_options(measure, count), AGENT_OPTIONS, "agent") for count in budgets]
     seconds = 0.0
     for game in games:
-        search = {key: value for key, value in options[0].items() if key not in ("seconds", "temperature")}
+        take_manner(search := dict(options[0]), fewest_simulations=0)
         agent_searches(settings.search, settings.reward, game, search)
         forward, _ = _network_seconds(game, METHODS[settings.method].heads, settings.network, settings.device)
         own = [one.get("seconds") or forward * one.get("simulations", AGENT_SIMULATIONS) for one in options]

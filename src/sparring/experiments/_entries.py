@@ -1,8 +1,11 @@
 """The runs that a report is about, each as seen on one of its games."""
 
 import functools
+import math
 import os
-from collections.abc import Iterator, Sequence
+import shutil
+import tempfile
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,6 +52,7 @@ class Entry:
                 shares = line | own | {"seconds": line["seconds"] / max(1, len(by_game))}
                 totals = {key: shares[key] + before.get(key, 0) for key in TOTALS.values()}
                 lines.append(line | own | totals | {"agent": agents.get(line["iteration"])})
+                lines[-1]["is_pretraining"] = folder is not self.folders[-1]
         return lines
 
     @property
@@ -61,6 +65,16 @@ class Entry:
         kept, key = [line for line in self.lines if line["agent"]], TOTALS[self.unit]
         wanted = [kept[-1][key] * point / points for point in range(1, points)]
         return [*(min(kept, key=lambda line: abs(line[key] - total)) for total in wanted), kept[-1]]
+
+    def secure(self, points: int, scratch: Path) -> None:
+        """Copy the agents of `spread`, since a run in progress deletes some as it goes."""
+        while self.is_judged and (
+            line := next((line for line in self.spread(points) if scratch not in line["agent"].parents), None)
+        ):
+            try:
+                line["agent"] = Path(shutil.copy(line["agent"], tempfile.mkdtemp(dir=scratch)))
+            except FileNotFoundError:
+                line["agent"] = None
 
 
 def entries_of_trial(folder: StudyFolder, study: Study, trial: Trial, prefix: str = "") -> list[Entry]:
@@ -84,7 +98,7 @@ def find_entries(paths: Sequence[Path], moved: Game | None) -> tuple[list[Entry]
     folders = [StudyFolder(path) for path in found.values() if StudyFolder(path).plan.exists()]
     studies, entries = [folder.read() for folder in folders], []
     for folder, study in zip(folders, studies, strict=True):
-        prefix = f"{folder.path.resolve().name}: " if len(folders) > 1 else ""
+        prefix = f"{_name_among(folder.path, [own.path for own in folders])}: " if len(folders) > 1 else ""
         for trial in study.trials:
             trial.phases[-1].games = [_placed(source, moved) for source in trial.games]
             entries += entries_of_trial(folder, study, trial, prefix)
@@ -109,18 +123,22 @@ def _placed(source: str, moved: Game | None) -> str:
 
 
 def _by_variant(runs: list[RunFolder]) -> dict[str, list[RunFolder]]:
-    """Runs that differ in their seed alone are one variant, named after the first."""
-    groups: dict[tuple, dict[int, RunFolder]] = {}
+    """Runs that differ in their seed alone, and have come as far, are one variant, named after the first."""
+    groups: dict[Hashable, list[tuple[float, dict[int, RunFolder]]]] = {}
     for run in runs:
-        settings, parent = run.read_settings(), run.parent_agent
+        settings, parent, lines = run.read_settings(), run.parent_agent, run.read_metrics()
         key = (settings.model_dump_json(exclude={"seed", "backend"}), parent.exists() and parent.read_bytes())
-        group = groups.setdefault(key, {})
-        if settings.seed in group:  # a repeat is no new seed
-            group = groups.setdefault((run.path,), {})
-        group[settings.seed] = run
-    paths = [run.path.resolve() for run in runs]
-    root = os.path.commonpath([path.parent for path in paths]) if paths else ""
-    return {
-        next(iter(group.values())).path.resolve().relative_to(root).as_posix(): list(group.values())
-        for group in groups.values()
-    }
+        unit = next((unit for unit in TOTALS if getattr(settings, unit)), "minutes")
+        length, alike = lines[-1][TOTALS[unit]] if lines else 0, groups.setdefault(key, [])
+        for other, seeds in alike:
+            if settings.seed not in seeds and math.isclose(length, other, rel_tol=0.1):
+                seeds[settings.seed] = run
+                break
+        else:
+            alike.append((length, {settings.seed: run}))
+    variants = [list(seeds.values()) for alike in groups.values() for _, seeds in alike]
+    return {_name_among(seeds[0].path, [run.path for run in runs]): seeds for seeds in variants}
+
+
+def _name_among(path: Path, paths: list[Path]) -> str:
+    return path.resolve().relative_to(os.path.commonpath([own.resolve().parent for own in paths])).as_posix()

@@ -39,8 +39,8 @@ def difference(groups: Sequence[Sequence[float]], others: Sequence[Sequence[floa
 
 
 def first_reaching(level: float, costs: Sequence[float], scores: Sequence[float]) -> float | None:
-    """The cost at which a curve first has this score, on a straight line from the point before."""
+    """The cost at which a curve first rises to this score, if that is between two of its points."""
     index = next((index for index, score in enumerate(scores) if score >= level), None)
     if not index:
-        return None if index is None else costs[0]
+        return None
     return float(np.interp(level, scores[index - 1 : index + 1], costs[index - 1 : index + 1]))

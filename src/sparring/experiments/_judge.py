@@ -12,7 +12,7 @@ from pathlib import Path
 from sparring._support.errors import InputError
 from sparring.arena import Player, load_player, match
 from sparring.arena._loading import agent_path
-from sparring.experiments._entries import Entry
+from sparring.experiments._entries import Entry, Line
 from sparring.experiments._study import Measure
 from sparring.games import Game
 from sparring.networks._agent import LATEST_AGENT, load_agent
@@ -49,11 +49,11 @@ class Judge:
 
     def curve(self, entry: Entry) -> list[float]:
         """The mean score against the opponents, for each of `entry.spread`."""
-        return [self._strength(entry, line["agent"], None) for line in entry.spread(self._measure.points)]
+        return [self._strength(entry, line, None) for line in entry.spread(self._measure.points)]
 
     def scaling(self, entry: Entry) -> list[float]:
         """That of the last agent, for each number of simulations."""
-        return [self._strength(entry, entry.spread(1)[0]["agent"], count) for count in self._measure.scaling]
+        return [self._strength(entry, entry.spread(1)[0], count) for count in self._measure.scaling]
 
     def duel(self, first: Entry, second: Entry) -> Tally:
         own, other = (f"{entry.spread(1)[0]['agent']}:{self._measure.player}" for entry in (first, second))
@@ -63,9 +63,10 @@ class Judge:
         while self._players:
             self._players.popitem()[1].close()
 
-    def _strength(self, entry: Entry, agent: Path, simulations: int | None) -> float:
+    def _strength(self, entry: Entry, line: Line, simulations: int | None) -> float:
+        agent = line["agent"]
         player, games = f"{agent}:{player_options(self._measure, simulations)}", self._measure.games
-        if agent.parent.parent != entry.folders[-1].path:
+        if line["is_pretraining"]:
             try:
                 load_agent(agent).view_of(entry.game)
             except InputError:  # pretrained with heads for another board, it knows nothing of this one yet

@@ -77,7 +77,9 @@ class Plotter:
                     panel = figure.add_subplot(2, 3, len(figure.axes) + 1)
                     for name, (minutes, values) in curves.items():
                         self._draw(panel, name, minutes, values[None], dots=len(minutes) < 3)
-                    panel.set(title=title, xlabel="Minutes of training", xlim=0, ylim=0)
+                    panel.set(
+                        title=title, xlabel="Minutes of training", xlim=0, ylim=min(0, panel.dataLim.ymin)
+                    )
                     if key == "evaluations_per_second":
                         panel.yaxis.set_major_formatter(EngFormatter(sep=""))
             return self._finished(figure, f"Training in {game}", list(variants))

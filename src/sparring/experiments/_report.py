@@ -2,8 +2,9 @@
 
 import contextlib
 import re
+import tempfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -57,9 +58,19 @@ def report(
     given = {"opponents": opponents, "player": player, "games": games}
     given = {key: value for key, value in given.items() if value is not None}
     measure = checked(Measure, (studies[0].measure.model_dump() if studies else {}) | given)
-    with contextlib.closing(Judge(measure)) as judge:
+    if opponents is None and any(name.strip().lower().startswith("gtp:") for name in measure.opponents):
+        raise InputError("a report runs no program that a folder names; give the opponents with --opponent")
+    with _writing(target):
+        target.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(
+            dir=target
+        ).close()  # a folder that cannot be written is refused before the work
+    with contextlib.closing(Judge(measure)) as judge, tempfile.TemporaryDirectory() as scratch:
+        for entry in entries:
+            if entry.status == "run":
+                entry.secure(measure.points, Path(scratch))
         curves = measure_curves(entries, judge, measure)
-        rows = standings(curves, judge, measure)
+        rows = standings(curves, entries[0].variant if entries else "", judge, measure)
     tables = {
         name: standings_table([row for row in rows if row.game == name], measure.level)
         for name in dict.fromkeys(row.game for row in rows)
@@ -68,13 +79,18 @@ def report(
     page = Page(studies[0].title if len(studies) == 1 else ", ".join(path.resolve().name for path in paths))
     _introduce(page, entries, tables, measure)
     files = _add_games(page, begun, curves, tables, measure) | csv_files(begun, curves, rows, measure)
-    try:
-        target.mkdir(parents=True, exist_ok=True)
+    with _writing(target):
         for name, content in {_PAGE: page.html(), **files}.items():
             write_whole(target / name, content)
-    except OSError as error:
-        raise InputError(f"cannot write to {target}: {error.strerror}; choose another --out") from None
     return Report(target / _PAGE, [target / name for name in files], rows, tables)
+
+
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
 
 
 def _require_ours(folder: Path) -> None:
@@ -104,7 +120,8 @@ def _introduce(page: Page, entries: list[Entry], tables: dict[str, Table], measu
         f"“{measure.player}”, in {measure.games} games against each opponent. A draw is half a win. "
         "The area is the mean of those scores, and a lead is over the first variant. Bars and ± are 95% "
         "intervals over the seeds; one seed gives none. Elo is from a round robin of the last agents"
-        f" (the best {MAX_ENTRANTS} at most), with {measure.tournament_games} games for each pair and seed.",
+        f" (the best {MAX_ENTRANTS} at most), with {measure.tournament_games} games for each pair, "
+        "in as many seeds as all variants have. With one, the interval is that of the games.",
     )
     if ALL_GAMES in tables:
         page.add("h2", "The mean over the games")

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ from sparring.experiments._entries import entries_of_trial
 from sparring.experiments._judge import Judge
 from sparring.experiments._study import Phase, Study, Trial
 from sparring.experiments._study_folder import StudyFolder
+from sparring.games._loading import GAME_FILE
 from sparring.training import resume, train
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._cluster._shipping import REGISTRIES
@@ -97,12 +99,13 @@ def _carry_out(assignment: Assignment, warm: set[tuple[str, ...]]) -> None:
             _warm_up(phase, settings)
             warm.add(kind)
         if run.holds_a_run:
-            resume(run.path, ray=assignment.ray)
+            file = next(filter(GAME_FILE.fullmatch, phase.games), None)  # it may have moved
+            resume(run.path, game=file, ray=assignment.ray)
         else:
             arguments = {"preset": phase.preset, "out": run.path, "from_agent": parent, "ray": assignment.ray}
             train(*phase.games, settings=settings, **arguments)  # type: ignore[arg-type]
         parent = run.agent
-    workers = assignment.defaults.get("workers")
+    workers = assignment.study.workers
     with contextlib.closing(Judge(assignment.study.measure, 1 if workers == 1 else None)) as judge:
         for entry in (
             entries_of_trial(folder, assignment.study, trial) if assignment.study.measure.games else ()
@@ -127,7 +130,9 @@ def _messages() -> Iterator[bytes]:
         with contextlib.suppress(EOFError, pickle.UnpicklingError), os.fdopen(os.dup(0), "rb") as pipe:
             while True:
                 inbox.put(pickle.load(pipe))
-        os.kill(os.getpid(), signal.SIGTERM)
+        while True:  # a user's code may swallow one
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(5)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:

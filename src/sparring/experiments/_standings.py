@@ -2,14 +2,14 @@
 
 import itertools
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from sparring.arena._ratings import Games, likelihood_elo
-from sparring.experiments._entries import Entry
+from sparring.experiments._entries import TOTALS, Entry
 from sparring.experiments._intervals import Estimate, difference, first_reaching, mean_of
 from sparring.experiments._judge import Judge
 from sparring.experiments._study import Measure, shortest_name
@@ -27,6 +27,12 @@ class Curve(NamedTuple):
     scaling: list[float]
     entry: Entry
 
+    @property
+    def area(self) -> float:
+        """The mean score at even shares of the run, for which it may not have kept an agent each."""
+        totals = [line[TOTALS[self.entry.unit]] for line in self.entry.spread(len(self.scores))]
+        return float(np.interp(np.linspace(0, totals[-1], len(totals) + 1)[1:], totals, self.scores).mean())
+
 
 Curves = dict[str, dict[str, list[Curve]]]  # by game, then by variant; one for each seed
 
@@ -43,9 +49,10 @@ class Standing:
     area_lead: Estimate | None  # over the first variant
     final_lead: Estimate | None
     elo: Estimate | None = None  # in the final tournament
-    minutes_to_level: Estimate | None = None  # if every seed reached it
+    minutes_to_level: Estimate | None = None  # if every seed rose to it between two points
     evaluations_to_level: Estimate | None = None
-    evaluations_per_second: float | None = None  # over the whole run, learning included
+    minutes: float | None = None  # of a run, on average
+    evaluations: float | None = None
 
 
 def measure_curves(entries: Sequence[Entry], judge: Judge, measure: Measure) -> Curves:
@@ -61,17 +68,16 @@ def measure_curves(entries: Sequence[Entry], judge: Judge, measure: Measure) -> 
                 entry,
             )
             curves.setdefault(shortest_name(entry.game), {}).setdefault(entry.variant, []).append(curve)
-    return curves
+    order = list(dict.fromkeys(entry.variant for entry in entries))
+    return {game: {name: own[name] for name in order if name in own} for game, own in curves.items()}
 
 
-def standings(curves: Curves, judge: Judge, measure: Measure) -> list[Standing]:
+def standings(curves: Curves, baseline: str, judge: Judge, measure: Measure) -> list[Standing]:
     rows = []
-    everywhere = [
-        name for name in next(iter(curves.values()), ()) if all(name in own for own in curves.values())
-    ]
-    for name in everywhere if len(curves) > 1 else ():
-        seeds, baseline = ([own[variant] for own in curves.values()] for variant in (name, everywhere[0]))
-        rows.append(Standing(ALL_GAMES, name, min(map(len, seeds)), *_compared(seeds, baseline)))
+    for name in next(iter(curves.values())) if len(curves) > 1 else ():
+        seeds, base = ([own.get(variant, []) for own in curves.values()] for variant in (name, baseline))
+        if all(seeds):
+            rows.append(Standing(ALL_GAMES, name, min(map(len, seeds)), *_compared(seeds, base)))
     for game, variants in curves.items():
         ratings = _tournament(variants, judge) if measure.tournament_games else {}
         for name, own in variants.items():
@@ -80,11 +86,12 @@ def standings(curves: Curves, judge: Judge, measure: Measure) -> list[Standing]:
                     game,
                     name,
                     len(own),
-                    *_compared([own], [next(iter(variants.values()))]),
+                    *_compared([own], [variants.get(baseline, [])]),
                     ratings.get(name),
                     _mean_cost([first_reaching(measure.level, one.minutes, one.scores) for one in own]),
                     _mean_cost([first_reaching(measure.level, one.evaluations, one.scores) for one in own]),
-                    statistics.fmean(one.evaluations[-1] / one.minutes[-1] / 60 for one in own),
+                    statistics.fmean(one.minutes[-1] for one in own),
+                    statistics.fmean(one.evaluations[-1] for one in own),
                 )
             )
     return rows
@@ -93,15 +100,19 @@ def standings(curves: Curves, judge: Judge, measure: Measure) -> list[Standing]:
 def _compared(
     by_game: list[list[Curve]], baseline: list[list[Curve]]
 ) -> tuple[Estimate, Estimate, Estimate | None, Estimate | None]:
-    areas, base_areas = (
-        [[statistics.fmean(one.scores) for one in seeds] for seeds in side] for side in (by_game, baseline)
-    )
-    finals, base_finals = (
-        [[one.scores[-1] for one in seeds] for seeds in side] for side in (by_game, baseline)
-    )
-    if by_game[0] is baseline[0]:
-        return mean_of(*areas), mean_of(*finals), None, None
-    return mean_of(*areas), mean_of(*finals), difference(areas, base_areas), difference(finals, base_finals)
+    readings: list[Callable[[Curve], float]] = [lambda curve: curve.area, lambda curve: curve.scores[-1]]
+    area, final = (mean_of(*_samples(by_game, reading)) for reading in readings)
+    if by_game[0] is baseline[0] or not all(baseline):
+        return area, final, None, None
+    area_lead, final_lead = (difference(_samples(by_game, own), _samples(baseline, own)) for own in readings)
+    return area, final, area_lead, final_lead
+
+
+def _samples(by_game: list[list[Curve]], reading: Callable[[Curve], float]) -> list[list[float]]:
+    """Independent groups: one for each game, or one in all where the games share their runs."""
+    groups = [list(map(reading, seeds)) for seeds in by_game]
+    runs = {tuple(curve.entry.folders[-1].path for curve in seeds) for seeds in by_game}
+    return [np.mean(groups, axis=0).tolist()] if len(runs) == 1 else groups
 
 
 def _mean_cost(costs: list[float | None]) -> Estimate | None:
@@ -110,15 +121,15 @@ def _mean_cost(costs: list[float | None]) -> Estimate | None:
 
 
 def _tournament(variants: dict[str, list[Curve]], judge: Judge) -> dict[str, Estimate]:
-    """A round robin of the last agents for each seed. With one seed, the interval is that of its games."""
+    """A round robin of the last agents for each seed that all have. With one, the interval is its games'."""
     by_strength = sorted(
         variants, key=lambda name: -statistics.fmean(one.scores[-1] for one in variants[name])
     )
     names = [name for name in variants if name in by_strength[:MAX_ENTRANTS]]
     if len(names) < 2:
         return {}
-    fits = []
-    for entrants in zip(*(variants[name] for name in names), strict=False):
+    fits, by_seed = [], [sorted(variants[name], key=lambda one: one.entry.settings["seed"]) for name in names]
+    for entrants in zip(*by_seed, strict=False):
         pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
         tallies = np.array(
             [judge.duel(entrants[first].entry, entrants[second].entry) for first, second in pairs]

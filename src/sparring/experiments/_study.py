@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from sparring._support.errors import InputError, quote, unknown
+from sparring._support.files import decode_unicode, read_bytes
 from sparring._support.specs import format_spec
 from sparring.games import Game, load_game
 from sparring.games._identity import identify, is_variant
@@ -101,9 +102,12 @@ class Study(BaseModel):
     unit: str  # one of BUDGET_SETTINGS
     measure: Measure
     trials: list[Trial]  # seed by seed, so that a study in progress already has every variant
+    workers: int = 1  # of a run whose settings name none
 
 
 def read_study(path: Path, seeds: int | None = None, scale: float = 1.0) -> Study:
+    if decode_unicode(read_bytes(path, max_megabytes=1)) is None:  # its names would be garbled
+        raise InputError(f"{path} is in an old code page; save it as UTF-8")
     values = read_toml(path, FORMAT_VERSION)
     try:
         file = checked(_File, values | ({"seeds": seeds} if seeds is not None else {}))

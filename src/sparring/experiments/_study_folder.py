@@ -6,6 +6,7 @@ from pathlib import Path
 from sparring._support.errors import InputError, quote
 from sparring._support.files import write_whole
 from sparring.experiments._study import Study, Trial
+from sparring.games import load_game
 
 FORMAT_VERSION = 1
 
@@ -30,6 +31,15 @@ class StudyFolder:
             if self.path.is_file() or {file.name for file in self.path.glob("*")} - {".lock"}:
                 raise InputError(f"{self.path} exists and holds no study; choose another --out")
             return
+        stored = self.read()
+        if folders := {trial.folder for trial in stored.trials if self.status(trial) != "waiting"}:
+            if folders.isdisjoint(trial.folder for trial in study.trials):
+                raise InputError(f"{self.path} holds another study; choose another --out")
+            if (stored.workers, stored.measure.points) != (study.workers, study.measure.points):
+                raise InputError(
+                    f"this study began with {stored.workers} workers for each run and measure.points = "
+                    f"{stored.measure.points}; keep to those, or choose another --out"
+                )
         for trial in study.trials:
             begun = self._request(trial)
             if begun.exists() and begun.read_text(encoding="utf-8") != _text_of(trial):
@@ -66,4 +76,9 @@ class StudyFolder:
 
 
 def _text_of(trial: Trial) -> str:
-    return json.dumps([phase.model_dump(mode="json") for phase in trial.phases], sort_keys=True)
+    """Without the paths of game files, which may move."""
+    phases = [
+        own.model_dump(mode="json") | {"games": [load_game(game).spec for game in own.games]}
+        for own in trial.phases
+    ]
+    return json.dumps(phases, sort_keys=True)

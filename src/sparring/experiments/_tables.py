@@ -26,7 +26,10 @@ def standings_table(rows: Sequence[Standing], level: float) -> Table:
         "Elo": lambda row: _shown(row.elo, 1, ".0f"),
         f"Minutes to {level:.0%}": lambda row: _shown(row.minutes_to_level, 1, ".2f"),
         f"Thousand evaluations to {level:.0%}": lambda row: _shown(row.evaluations_to_level, 1e-3, ",.0f"),
-        "Evaluations a second": lambda row: f"{row.evaluations_per_second or 0:,.0f}".removeprefix("0"),
+        "Minutes in all": lambda row: f"{row.minutes:,.1f}" if row.minutes else "",
+        "Thousand evaluations in all": lambda row: (
+            f"{row.evaluations / 1000:,.0f}" if row.evaluations else ""
+        ),
     }
     filled = {name: cell for name, cell in columns.items() if any(map(cell, rows))}
     return [list(filled), *([cell(row) for cell in filled.values()] for row in rows)]

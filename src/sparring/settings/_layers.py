@@ -74,7 +74,7 @@ def read_toml(path: Path, newest: int) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path} is nested too deeply") from None
     version = next((values.pop(key) for key in list(values) if key.lower() == "format_version"), newest)
-    if version != newest:
+    if version not in (newest, str(newest)):
         raise InputError(
             f"{path}: its format is version {quote(version)} and this release reads {newest}; "
             "upgrade Sparring"

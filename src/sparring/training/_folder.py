@@ -108,7 +108,10 @@ class RunFolder:
         if not self._metrics.exists():
             return []
         with self._metrics.open(encoding="utf-8") as file:
-            return [json.loads(line) for line in file if line.endswith("\n")]
+            try:
+                return [json.loads(line) for line in file if line.endswith("\n")]
+            except ValueError:
+                raise InputError(f"{self._metrics} is damaged: a line is not JSON") from None
 
 
 def _thin(agents: dict[int, Path], limit: int) -> None:
