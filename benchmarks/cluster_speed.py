@@ -108,13 +108,13 @@ if __name__ == "__main__":
         throughput(scratch, SKIPPED + 2, {"selfplay.lanes": 8})  # compiles
         compare(
             ("Embedded", "On Ray"),
-            [lambda ray=ray: throughput(scratch, 16, {}, workers=2, ray=ray) for ray in (None, "local")],
+            [lambda ray=ray: throughput(scratch, 12, {}, workers=2, ray=ray) for ray in (None, "local")],
         )
         alone = {"learning.reuse": 1e-9}
         compare(
             ("Self-play alone, one worker", "Two workers"),
             [
-                lambda count=count: throughput(scratch, 20, alone, workers=count, ray="local")
+                lambda count=count: throughput(scratch, 14, alone, workers=count, ray="local")
                 for count in (1, 2)
             ],
         )

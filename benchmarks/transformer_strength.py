@@ -1,4 +1,4 @@
-"""One transformer on three small boards: its strength there and on the large ones, and as a start for Gomoku.
+"""One transformer on three small boards: its strength there, and on the large ones.
 
 Finished runs under --out are reused, so the script can be stopped and started again.
 """
@@ -33,7 +33,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kinds", nargs="*", default=["vit", "vid", "vda"])
     parser.add_argument("--minutes", type=float, default=20)
-    parser.add_argument("--fine-tune", type=float, default=0, help="minutes on Gomoku 9x9, for each start")
     parser.add_argument("--games", type=int, default=100)
     parser.add_argument("--out", type=Path, default=Path("runs/transformers"))
     arguments = parser.parse_args()
@@ -51,24 +50,3 @@ if __name__ == "__main__":
         for game in (*SMALL, *LARGE):
             bare = sparring.match(game, f"{early}:simulations=0", "random", games=400)
             row(game, f"{bare.score:.0%}", *scores(agent, game, arguments.games))
-        if minutes := arguments.fine_tune:
-            tuned, fresh = (
-                trained(
-                    arguments.out / f"{kind}-{name}",
-                    "gomoku",
-                    minutes=minutes,
-                    settings=settings,
-                    from_agent=parent,
-                )
-                for name, parent in (("fine-tuned", agent), ("from-scratch", None))
-            )
-            row("gomoku, fine-tuned", "", *scores(tuned, "gomoku", arguments.games))
-            row("gomoku, from scratch", "", *scores(fresh, "gomoku", arguments.games))
-            duel = sparring.match(
-                "gomoku", f"{tuned}:simulations=200", f"{fresh}:simulations=200", games=arguments.games
-            )
-            print(
-                "\nFine-tuned against from scratch: {:.0%} ({:.0%} to {:.0%})".format(
-                    duel.score, *duel.interval
-                )
-            )

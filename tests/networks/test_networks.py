@@ -57,7 +57,7 @@ def test_the_faster_back_end_is_picked_only_if_the_clock_may_decide(monkeypatch)
     network = build_network(game, ["value"], NetworkSettings(blocks=0))
     monkeypatch.setattr(_inference, "has_fast_bf16", lambda device: False)
     monkeypatch.setattr(
-        _inference, "_best_seconds", lambda backend, _: -isinstance(backend, _inference.TorchBackend)
+        _inference, "best_seconds", lambda backend, _: -isinstance(backend, _inference.TorchBackend)
     )
     assert [pick_backend(network, game.planes_shape, 8, timed=timed)[0] for timed in (True, False)] == [
         "torch",

@@ -166,9 +166,9 @@ def test_from_keeps_a_grid_head_beside_a_renewed_one(tmp_path):
 
 
 def test_a_switch_for_one_game_reaches_no_other():
-    layer = {"per_game": {"gomoku": {"starts.policy_openings": True}}}
+    layer = {"per_game": {"gomoku": {"starts.game_branches": True}}}
     games, planned = plan(tuple(SMALL), None, None, [layer], None)
-    switches = [settings_for(planned, game.spec).starts.uses("policy_openings") for game in games]
+    switches = [settings_for(planned, game.spec).starts.uses("game_branches") for game in games]
     assert switches == [False, True, False]
 
 

@@ -85,7 +85,7 @@ def _network_seconds(
 
     torch.set_num_threads(1)
     try:
-        return best_seconds(lambda: backend(planes)) / batch, best_seconds(learn) / batch
+        return best_seconds(backend, planes) / batch, best_seconds(learn) / batch
     finally:
         torch.set_num_threads(threads)
 

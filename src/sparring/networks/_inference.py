@@ -13,6 +13,8 @@ from sparring._support.errors import InputError
 from sparring.networks._alphavit import Transformer
 from sparring.networks._devices import has_fast_bf16
 
+_WIDE = 512  # channels at which ONNX Runtime has overtaken our kernel for transformers
+
 
 class Backend(Protocol):
     """Planes in, each head's output out. Several threads may call it at once."""
@@ -78,7 +80,7 @@ def pick_backend(
     names = ["onnx", "torch"] if device == "cpu" else ["torch"]
     if has_fast_bf16(device):
         names.insert(0 if batch_size >= 128 else len(names), "torch-bf16")
-    if device == "cpu" and isinstance(network, Transformer):
+    if device == "cpu" and isinstance(network, Transformer) and network.settings.channels < _WIDE:
         names = ["compiled", *(name for name in names if name == "torch-bf16")]  # no other comes close
     backends = {}
     for name in names:
@@ -92,16 +94,16 @@ def pick_backend(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        fastest = min(backends, key=lambda name: best_seconds(lambda: backends[name](planes)))
+        fastest = min(backends, key=lambda name: best_seconds(backends[name], planes))
     finally:
         torch.set_num_threads(threads)
     return fastest, backends[fastest]
 
 
-def best_seconds(call: Callable[[], object]) -> float:
+def best_seconds(call: Callable[..., object], *arguments: object) -> float:
     times: list[float] = []
     while len(times) < 2 or (len(times) < 8 and sum(times) < 0.1):
         began = time.perf_counter()
-        call()
+        call(*arguments)
         times.append(time.perf_counter() - began)
     return min(times)
