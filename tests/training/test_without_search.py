@@ -149,3 +149,14 @@ def test_outputs_that_are_not_numbers_stop_the_run(tmp_path, monkeypatch, method
     monkeypatch.setattr(torch.nn.init, "zeros_", lambda tensor: torch.nn.init.constant_(tensor, np.nan))
     with pytest.raises(TrainingError, match="not a number"):
         train_tiny(tmp_path / "run", method=method)
+
+
+def test_every_iteration_sees_every_phase_of_a_game_of_fixed_length(tmp_path):
+    """A game of 24 moves, 8 in each iteration: a third of the lanes should finish every time."""
+    game, ends = "dots-and-boxes:width=3,height=3", {}
+    for name, changes in {"recipe": {}, "in step": {"selfplay.stagger": False}}.items():
+        changes |= {"selfplay.lanes": 300, "starts.kind": "initial", "starts.random_moves": 0}
+        run = train_tiny(tmp_path / name, game, changes | {"learning.reuse": 0.1}, method="klent")
+        ends[name] = [line["trajectories"] for line in metrics(run.folder)]
+    assert ends["in step"][:2] == [0, 0]
+    assert all(70 < count < 170 for count in ends["recipe"])

@@ -33,7 +33,7 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
 }
 _NAMES = (*_CLASSICAL, "gtp")
 _ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts")
-AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float} | {
+AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float, "int8": bool} | {
     name: type(field.default) if not get_args(field.annotation) else str
     for name, field in SearchSettings.model_fields.items()
     if name not in _ONLY_IN_SELF_PLAY
@@ -92,6 +92,7 @@ def _classical_player(text: str, name: str, options_text: str, game: Game, seed:
 def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None, seed: int) -> Player:
     options = parse_options(options_text, AGENT_OPTIONS, "agent")
     manner = take_manner(options, fewest_simulations=0)
+    int8 = options.pop("int8", False)
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
@@ -100,7 +101,7 @@ def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None,
 
     from sparring.networks._inference import pick_backend
 
-    _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
+    _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)
     evaluator = as_evaluator(backend, learnt.q_reading)
     scale = scale_of(game, learnt.reward)
     return Player(text, game, lambda alone: make_search(evaluator, alone), scale=scale, seed=seed, **manner)

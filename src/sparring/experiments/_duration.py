@@ -23,6 +23,7 @@ from sparring.networks._inference import best_seconds, pick_backend
 from sparring.networks._kinds import build_network
 from sparring.settings import NetworkSettings, Settings
 from sparring.settings._layers import settings_for
+from sparring.training._gradients import forward_for
 
 _OUTSIDE_THE_NETWORK = 1.25
 _START_SECONDS = 1.0  # of a run, or of loading an agent
@@ -40,7 +41,9 @@ def training_seconds(games: list[Game], settings: Settings) -> float:
         asked *= 0.6 if method.search_kind and own.search.cache else 1
         learnt = learning.replay_epochs * learning.replay_size if learning.replay_epochs else 0
         learnt = learnt or moves * learning.reuse
-        forward, backward = _network_seconds(game, method.heads, settings.network, settings.device)
+        forward, backward = _network_seconds(
+            game, method.heads, settings.network, settings.device, settings.int8
+        )
         seconds += asked * forward + learnt * (backward + forward * bool(method.target_rule(settings)))
         evaluations, updates = evaluations + asked, updates + learnt / learning.batch_size
     iterations = settings.iterations or (settings.evaluations or 0) / evaluations
@@ -56,8 +59,10 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
     seconds = 0.0
     for game in games:
         take_manner(search := dict(options[0]), fewest_simulations=0)
+        int8 = search.pop("int8", False)
         agent_searches(settings.search, settings.reward, game, search)
-        forward, _ = _network_seconds(game, METHODS[settings.method].heads, settings.network, settings.device)
+        heads = METHODS[settings.method].heads
+        forward, _ = _network_seconds(game, heads, settings.network, settings.device, int8)
         own = [one.get("seconds") or forward * one.get("simulations", AGENT_SIMULATIONS) for one in options]
         for opponent in opponents_of(measure, game):
             moves = measure.games * _game_length(game) / 2
@@ -68,17 +73,17 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
 
 @functools.cache
 def _network_seconds(
-    game: Game, heads: tuple[str, ...], settings: NetworkSettings, device: str
+    game: Game, heads: tuple[str, ...], settings: NetworkSettings, device: str, int8: bool
 ) -> tuple[float, float]:
     """To evaluate a position, and to learn from one, on one thread."""
     network, threads = build_network(game, heads, settings).to(find_device(device)), torch.get_num_threads()
     batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
     planes = game.observations(game.start_states(batch))
     tensor = torch.from_numpy(planes).to(find_device(device), memory_format=torch.channels_last)
-    _, backend = pick_backend(network, game.planes_shape, batch, timed=False)
+    _, backend = pick_backend(network, game.planes_shape, batch, timed=False, int8=int8)
 
     def learn() -> None:
-        outputs = network.train()(tensor)
+        outputs = forward_for(network, int8)(network.train(), tensor)
         loss = torch.stack([output.sum() for output in outputs.values()]).sum()
         loss.backward()
         loss.item()

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from sparring._support.vectors import WIDTH
 from sparring.networks._alphavit import AlphaViD, AlphaViT, Transformer, WithDecoder
 from sparring.networks._attention import Attention, DecoderLayer, EncoderLayer
-from sparring.networks._program import Matrix, Program
+from sparring.networks._program import Matrix, Program, finish_heads
 
 _QUERY_BLOCK = 6 * WIDTH  # the scores of this many queries are held at a time
 
@@ -29,12 +29,7 @@ class CompiledBackend:
         translation = self._translation
         results = translation.program.run(planes.reshape(len(planes), -1))
         outputs = {name: results[:, places].sum(axis=2) for name, places in translation.places.items()}
-        if "value" in outputs:
-            outputs["value"] = np.tanh(outputs["value"][:, 0])
-        if "action_values" in outputs:
-            values = outputs["action_values"] + outputs.pop("dueling", 0)
-            outputs["action_values"] = np.tanh(values) if self._network.settings.bounded_q else values
-        return outputs
+        return finish_heads(outputs, self._network.settings.bounded_q)
 
 
 class _Translation:

@@ -12,6 +12,8 @@ from torch import nn
 from sparring._support.errors import InputError
 from sparring.networks._alphavit import Transformer
 from sparring.networks._devices import has_fast_bf16
+from sparring.networks._int8._backend import Int8Backend
+from sparring.networks._int8._trunk import REQUIREMENTS, runs_in_int8
 
 _WIDE = 512  # channels at which ONNX Runtime has overtaken our kernel for transformers
 
@@ -58,6 +60,10 @@ def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -
         from sparring.networks._compiled import CompiledBackend
 
         return CompiledBackend(network, planes_shape)
+    if name == "int8":
+        if not runs_in_int8(network):
+            raise InputError(f"backend=int8 needs {REQUIREMENTS}; set backend=auto")
+        return Int8Backend(network, planes_shape)
     if name != "onnx":
         return TorchBackend(network, bf16=name == "torch-bf16")
     from sparring.networks._onnx import OnnxBackend
@@ -70,12 +76,14 @@ def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -
 
 
 def pick_backend(
-    network: nn.Module, planes_shape: tuple[int, ...], batch_size: int, *, timed: bool
+    network: nn.Module, planes_shape: tuple[int, ...], batch_size: int, *, timed: bool, int8: bool = False
 ) -> tuple[str, Backend]:
     """The fastest back end on one thread at this batch size, and its name.
 
     Without `timed` the clock has no say: it goes by the hardware and the batch size alone.
     """
+    if int8 and runs_in_int8(network):
+        return "int8", Int8Backend(network, planes_shape)
     device = next(network.parameters()).device.type
     names = ["onnx", "torch"] if device == "cpu" else ["torch"]
     if has_fast_bf16(device):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.vectors import WIDTH
+from sparring._support.vectors import WIDTH, aligned
 from sparring.networks import _operations
 
 _CONSTANTS, _SCRATCH, _ZEROS = range(3)
@@ -84,6 +84,13 @@ class Program:
     def gelu(self, matrix: Matrix) -> Matrix:
         return self._add(_operations.GELU, matrix, matrix)
 
+    def rectify(self, row: Matrix) -> Matrix:
+        return self._add(_operations.RECTIFY, row, row)
+
+    def highest(self, row: Matrix, source: Matrix) -> Matrix:
+        """Of each column."""
+        return self._add(_operations.HIGHEST, row, source, depth=source.rows)
+
     def gather(self, out: Matrix, source: Matrix, places: np.ndarray) -> Matrix:
         """`places`, of the shape of `out`, counts from the start of `source`; padding gets place 0."""
         assert places.shape == (out.rows, out.columns) and places.max() < min(
@@ -96,7 +103,7 @@ class Program:
     def finish(self, inputs: Matrix, outputs: Matrix) -> None:
         """`inputs` is a row that gets a position's planes, and `outputs` is what `run` returns of it."""
         self._inputs, self._outputs = inputs, outputs
-        self._memory = _aligned(self._sizes[_CONSTANTS])
+        self._memory = aligned((self._sizes[_CONSTANTS],))
         np.concatenate([constant.ravel() for constant in self._constants], out=self._memory)
         self._constants.clear()
 
@@ -123,7 +130,7 @@ class Program:
         return out
 
     def _link(self) -> tuple[list[np.ndarray], np.ndarray, int, int]:
-        spaces = [self._memory, _aligned(self._sizes[_SCRATCH]), _aligned(self._sizes[_ZEROS])]
+        spaces = [self._memory, _zeros(self._sizes[_SCRATCH]), _zeros(self._sizes[_ZEROS])]
         starts = [space.ctypes.data for space in spaces]
 
         def number(field: Matrix | int) -> int:
@@ -133,6 +140,17 @@ class Program:
         return spaces, np.array(rows, _operations.OPERATION), number(self._inputs), number(self._outputs)
 
 
-def _aligned(size: int) -> np.ndarray:
-    memory = np.zeros(size + 16, np.float32)
-    return memory[-memory.ctypes.data % 64 // 4 :][:size]
+def finish_heads(outputs: dict[str, np.ndarray], bounded_q: bool) -> dict[str, np.ndarray]:
+    """From each head's last linear layer, (batch, its outputs), to what the network gives."""
+    if "value" in outputs:
+        outputs["value"] = np.tanh(outputs["value"][:, 0])
+    if "action_values" in outputs:
+        values = outputs["action_values"] + outputs.pop("dueling", 0)
+        outputs["action_values"] = np.tanh(values) if bounded_q else values
+    return outputs
+
+
+def _zeros(size: int) -> np.ndarray:
+    memory = aligned((size,))
+    memory.fill(0)
+    return memory

@@ -56,6 +56,7 @@ class PreactivationBlock(nn.Module):
 class ResNet(nn.Module):
     def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings, seat: Seat) -> None:
         super().__init__()
+        self.settings = settings
         channels, kernel = settings.channels, settings.stem_kernel
         flat = (
             max(settings.head_channels, settings.value_channels) * game.planes_shape[1] * game.planes_shape[2]

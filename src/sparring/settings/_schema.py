@@ -98,6 +98,9 @@ class SelfPlaySettings(Section):
         "games at an iteration's end: learnt when they end, learnt now from an estimate, or dropped",
     )
     whole_games: bool = setting(False, "each lane plays one whole game in an iteration, whatever `moves` is")
+    stagger: bool = setting(
+        False, "each lane's first game starts anywhere in a random one, so lanes differ in age"
+    )
     sampled_moves: int = setting(10, "moves that are sampled at a trajectory's start; then it is greedy", 0)
     temperature: Positive = setting(1.0, "temperature of that sampling", None, 1000)
     sampling: Literal["policy", "visits"] = setting(
@@ -233,8 +236,11 @@ class Settings(Section):
     workers: int | None = setting(
         None, "threads, or Ray actors; by default one for each core", 1, MAX_WORKERS
     )
-    backend: Literal["auto", "onnx", "compiled", "torch", "torch-bf16"] = setting(
+    backend: Literal["auto", "onnx", "compiled", "int8", "torch", "torch-bf16"] = setting(
         "auto", "what runs the network in play"
+    )
+    int8: bool = setting(
+        False, "where the CPU and the ResNet allow it, learn in 8 bits, and let `auto` play so"
     )
     checkpoint_seconds: float = setting(30.0, "time between checkpoints", 0, 1e6)
     even_checkpoints: int = setting(0, "more of them, at this many even shares of the budget", 0, 10_000)

@@ -53,7 +53,11 @@ class Replica:
         name: str = lineup.settings.backend
         if name == "auto":
             name, _ = pick_backend(
-                networks[0], lineup.games[0].planes_shape, usual_batch(lineup), timed=False
+                networks[0],
+                lineup.games[0].planes_shape,
+                usual_batch(lineup),
+                timed=False,
+                int8=lineup.settings.int8,
             )
         self.backends = [
             make_backend(name, network, game.planes_shape)

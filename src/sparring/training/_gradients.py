@@ -13,6 +13,7 @@ from sparring._support.errors import InputError
 from sparring.methods import Columns, Method, Stage
 from sparring.methods._method import METHODS
 from sparring.networks._devices import has_fast_bf16
+from sparring.networks._int8._trunk import forward_in_int8, runs_in_int8
 from sparring.training._actor import Replica, Weights
 from sparring.training._lineup import Lineup, frozen_copies
 from sparring.training._ring import split
@@ -58,7 +59,7 @@ class Gradients:
         self.parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
         self._pool = pool
         self._device = self.parameters[0].device
-        self._bf16 = has_fast_bf16(self._device.type)
+        self._forward = forward_for(network, method.settings.int8)
         # Small operators scale badly over threads, so each thread takes a part of the batch.
         splits = self._device.type == "cpu" and _is_stateless(network)
         self.shards = max(1, min(workers, method.settings.learning.batch_size // _MIN_SHARD)) if splits else 1
@@ -88,10 +89,18 @@ class Gradients:
         gradients = torch.autograd.grad(losses["loss"] * share, self.parameters, materialize_grads=True)
         return {name: loss.item() * share for name, loss in losses.items()}, list(gradients)
 
-    def _forward(self, network: nn.Module, planes: Tensor) -> dict[str, Tensor]:
-        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bf16):
+
+def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:
+    """How networks like this one learn: in the narrowest numbers that are fast here, and allowed."""
+    device = next(network.parameters()).device.type
+    bf16 = has_fast_bf16(device)
+
+    def in_floats(network: nn.Module, planes: Tensor) -> dict[str, Tensor]:
+        with torch.autocast(device, torch.bfloat16, enabled=bf16):
             outputs = network(planes.contiguous(memory_format=torch.channels_last))
         return {name: output.float() for name, output in outputs.items()}
+
+    return forward_in_int8 if int8 and runs_in_int8(network) else in_floats
 
 
 def use_one_thread() -> None:

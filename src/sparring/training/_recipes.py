@@ -41,6 +41,8 @@ _WITH_SEARCH: Layer = {
 }
 _WITHOUT_SEARCH: Layer = {
     "network.dueling": True,
+    # In step, lanes would show one phase of a game like Othello at a time, and the others be forgotten.
+    "selfplay.stagger": True,
     "learning.batch_size": 512,
     "learning.reuse": 1.0,
     "learning.replay_window": 0.25,
@@ -99,6 +101,7 @@ def recipe(games: list[Game], method: str | None, kind: str, workers: int) -> li
     method = method or DEFAULT_METHOD
     searches = METHODS[method].search_kind is not None
     base = {"method": method} | _SHARED | (_WITH_SEARCH if searches else _WITHOUT_SEARCH)
+    base["int8"] = method in METHODS.built_in  # a user's loss may want derivatives that the kernels lack
     base |= _self_play(games, kind, workers, searches)
     return [
         base

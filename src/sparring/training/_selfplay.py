@@ -89,9 +89,7 @@ class Worker:
     def play(self, lanes: Lanes, rng: np.random.Generator, moves: int, ends_iteration: bool) -> Played:
         evaluations, simulator_steps = self._evaluations, self._simulator_steps()
         starts, every_lane = self._settings.starts, np.arange(len(self._trains))
-        games, branches = (
-            (lanes.games, lanes.branches) if lanes.games else self._new_games(every_lane, {}, rng)
-        )
+        games, branches = (lanes.games, lanes.branches) if lanes.games else (self._first_games(rng), {})
         log = [lanes.steps]
         searched: list[np.ndarray] = []
         whole_games, playing = self._settings.selfplay.whole_games, every_lane
@@ -178,6 +176,14 @@ class Worker:
             steps["reward"][ends] = np.where(steps["same_mover"][ends], estimates, -estimates)
             steps["last"][ends] = True
         return steps
+
+    def _first_games(self, rng: np.random.Generator) -> Columns:
+        games, _ = self._new_games(np.arange(len(self._trains)), {}, rng)
+        selfplay = self._settings.selfplay
+        # In the other modes, each iteration has first games.
+        if selfplay.stagger and not selfplay.whole_games and selfplay.unfinished != "drop":
+            games["state"][self._trains] = self._starts.staggered(games["state"][self._trains], rng)
+        return games
 
     def _new_games(
         self, lanes: np.ndarray, branches: Columns, rng: np.random.Generator

@@ -35,6 +35,18 @@ class Starts:
         self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng))
         return states
 
+    def staggered(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For each state, any one position of a random game from it, all equally likely."""
+        game, chosen, rows, seen = self._game, states.copy(), np.arange(len(states)), 1
+        while len(rows):
+            states = game.step(states, random_actions(game.legal_masks(states), rng))
+            self.simulator_steps += len(rows)
+            going_on, seen = ~game.is_over(states), seen + 1
+            states, rows = states[going_on], rows[going_on]
+            taken = rng.random(len(rows)) < 1 / seen
+            chosen[rows[taken]] = states[taken]
+        return chosen
+
     def _advance(
         self, states: np.ndarray, lengths: np.ndarray, choose: Callable[[np.ndarray], np.ndarray]
     ) -> None:

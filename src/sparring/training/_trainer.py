@@ -245,5 +245,7 @@ def _with_backend(lineup: Lineup, network: nn.Module) -> Lineup:
     if settings.backend != "auto":
         return lineup
     timed = not (settings.iterations or settings.evaluations or settings.updates)
-    name, _ = pick_backend(network, lineup.games[0].planes_shape, usual_batch(lineup), timed=timed)
+    name, _ = pick_backend(
+        network, lineup.games[0].planes_shape, usual_batch(lineup), timed=timed, int8=settings.int8
+    )
     return dataclasses.replace(lineup, settings=settings.model_copy(update={"backend": name}))

@@ -9,6 +9,7 @@ from typing import Any
 import ray
 import torch
 
+from sparring._support.byte_vectors import AVAILABLE
 from sparring._support.machine import keep_freed_memory
 from sparring.networks._devices import has_fast_bf16
 from sparring.training._actor import Actor, Replica, Weights
@@ -66,6 +67,7 @@ class Station:
         """The learner's back end, unless this machine's hardware wants another."""
         settings = lineup.settings
         is_alike = settings.device.startswith(self._device)
-        if is_alike and (settings.backend != "torch-bf16" or has_fast_bf16(self._device)):
+        is_able = {"torch-bf16": has_fast_bf16(self._device), "int8": AVAILABLE}.get(settings.backend, True)
+        if is_alike and is_able:
             return lineup
         return dataclasses.replace(lineup, settings=settings.model_copy(update={"backend": "auto"}))
