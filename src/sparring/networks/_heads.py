@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -10,6 +11,14 @@ from sparring.games import Game
 from sparring.games._rules import Cell
 from sparring.networks._seats import Seat, cells_by_action
 from sparring.settings import NetworkSettings
+
+
+class Digest(NamedTuple):
+    """All that heads read of the features. A trunk that has it at hand may give it in their place."""
+
+    projections: dict[nn.Module, Tensor]  # the output of each `Pointwise`
+    mean: Tensor  # (batch, channels) over the board
+    highest: Tensor
 
 
 def norm_layer(settings: NetworkSettings, channels: int) -> nn.Module:
@@ -78,7 +87,9 @@ class Pointwise(nn.Conv2d):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__(inputs, outputs, 1)
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Tensor | Digest) -> Tensor:
+        if isinstance(features, Digest):
+            return features.projections[self]
         if not self.training:
             return super().forward(features)
         return nn.functional.linear(features.permute(0, 2, 3, 1), self.weight.flatten(1), self.bias).permute(
@@ -87,7 +98,9 @@ class Pointwise(nn.Conv2d):
 
 
 class MeanAndMax(nn.Module):
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Tensor | Digest) -> Tensor:
+        if isinstance(features, Digest):
+            return torch.cat([features.mean, features.highest], dim=1)
         board = tuple(int(side) for side in features.shape[2:])
         highest = nn.functional.max_pool2d(features, board).flatten(1)
         return torch.cat([features.mean((2, 3)), highest], dim=1)
@@ -149,8 +162,9 @@ class CellHead(nn.Module):
             lambda cell, n: (n * rows + cell[0]) * columns + cell[1] if cell else depth * rows * columns + n,
         )
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Tensor | Digest) -> Tensor:
         outputs = self.on_cells(features).flatten(1)
         if self.elsewhere is not None:
-            outputs = torch.cat([outputs, self.elsewhere(features.mean((2, 3)))], dim=1)
+            mean = features.mean if isinstance(features, Digest) else features.mean((2, 3))
+            outputs = torch.cat([outputs, self.elsewhere(mean)], dim=1)
         return self.reader(outputs)

@@ -26,7 +26,7 @@ from sparring._support.vectors import (
     tile_product,
 )
 
-PRODUCT, NORMALISE, SOFTMAX, GELU, GATHER, RECTIFY, HIGHEST = range(7)
+PRODUCT, NORMALISE, SOFTMAX, GELU, GATHER, RECTIFY = range(6)
 FIELDS = (
     *("kind", "rows", "vectors", "depth"),  # `vectors` is the length of a row
     *("out", "source", "left", "bias", "added"),  # addresses
@@ -112,17 +112,11 @@ def _polynomial(coefficients: tuple, x: Any) -> Any:
 
 
 @inlined
-def _highest(source: int, rows: int, stride: int) -> Any:
-    highest = load(source)
-    for row in range(rows):
-        highest = larger(load(source + row * stride), highest)
-    return highest
-
-
-@inlined
 def _softmax(out: int, rows: int, stride: int) -> None:
     """In place, to the base 2."""
-    highest, total = _highest(out, rows, stride), spread(0)
+    highest, total = load(out), spread(0)
+    for row in range(rows):
+        highest = larger(load(out + row * stride), highest)
     for row in range(rows):
         exponent = larger(-60, load(out + row * stride) - highest)
         rounded = exponent + _ROUNDER
@@ -170,9 +164,7 @@ def run(operations: np.ndarray, inputs: int, planes: np.ndarray, outputs: int, r
                     elif op.kind == SOFTMAX:
                         _softmax(op.out + offset, op.rows, op.stride)
                     elif op.kind == RECTIFY:
-                        store(op.out + offset, larger(0, load(op.out + offset)))
-                    elif op.kind == HIGHEST:
-                        store(op.out + offset, _highest(op.source + offset, op.depth, op.source_stride))
+                        store(op.out + offset, larger(0, load(op.source + offset)))
                     else:
                         _gelu(op.out + offset, op.rows, op.stride)
         for index in range(results.shape[1]):

@@ -84,12 +84,8 @@ class Program:
     def gelu(self, matrix: Matrix) -> Matrix:
         return self._add(_operations.GELU, matrix, matrix)
 
-    def rectify(self, row: Matrix) -> Matrix:
-        return self._add(_operations.RECTIFY, row, row)
-
-    def highest(self, row: Matrix, source: Matrix) -> Matrix:
-        """Of each column."""
-        return self._add(_operations.HIGHEST, row, source, depth=source.rows)
+    def rectify(self, out: Matrix, row: Matrix) -> Matrix:
+        return self._add(_operations.RECTIFY, out, row)
 
     def gather(self, out: Matrix, source: Matrix, places: np.ndarray) -> Matrix:
         """`places`, of the shape of `out`, counts from the start of `source`; padding gets place 0."""

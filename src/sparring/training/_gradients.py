@@ -67,7 +67,8 @@ class Gradients:
     def __call__(self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int) -> Slope:
         """What these rows add to the means over a batch."""
         pupil = self.pupils[game]
-        pupil.network.train()
+        if not pupil.network.training:
+            pupil.network.train()
         pupil.method.stage = stage
         torch.manual_seed(seed) if self._device.type != "cpu" else torch.default_generator.manual_seed(seed)
         shards = split(rows, min(self.shards, len(rows["planes"])))

@@ -47,12 +47,24 @@ class Scratch(NamedTuple):
     @classmethod
     def empty(cls, rows: int, columns: int, channels: int) -> "Scratch":
         shape = (GROUP, rows, columns, channels)
+        units, largest = np.empty((2, GROUP), np.float32)
+        totals, biases = np.empty((2, GROUP, channels), np.float32)
+        inputs, outputs = aligned((2, *shape[1:]), np.int32)
         return cls(
-            *(aligned((2, *shape)), aligned(shape, np.uint8), aligned((GROUP,)), aligned((GROUP,))),
-            *(aligned((GROUP, channels)), aligned((GROUP, channels))),
-            aligned((channels // TILE_COLUMNS, rows, columns, TILE_COLUMNS), np.int32),
-            *(aligned(shape[1:], np.int32), np.zeros(TILE_COLUMNS, np.int32), _NOISE),
+            *(aligned((2, *shape)), aligned(shape, np.uint8), units, largest, totals, biases),
+            *(
+                inputs.reshape(-1, rows, columns, TILE_COLUMNS),
+                outputs,
+                np.zeros(TILE_COLUMNS, np.int32),
+                _NOISE,
+            ),
         )
+
+
+@inlined
+def _clear(array: np.ndarray) -> None:
+    for offset in range(0, 4 * array.size, BYTES):
+        store(address(array) + offset, spread(0))
 
 
 @inlined
@@ -149,24 +161,62 @@ def _through_mean(weights: np.ndarray, gradient: np.ndarray, means: np.ndarray, 
             add_scaled(address(biases), address(weights[channel]), totals[channel] / cells, channels)
 
 
+@inlined
+def _through_digest(
+    trunk: Trunk, gradients: Trunk, features: np.ndarray, given: np.ndarray, slope: np.ndarray
+) -> None:
+    """From one position's slope at its digest to that at the last rectifier's input."""
+    count, channels = trunk.projections.shape
+    cells, source, target = features.size // channels, address(features), address(slope)
+    for first in range(0, 4 * channels, BYTES):
+        places, top, ties = range(first, 4 * features.size, 4 * channels), spread(0), spread(cells)
+        for place in places:
+            top = larger(load(source + place), top)
+        for place in places:
+            ties = ties - if_positive(top - load(source + place), 1)
+        pooled = address(given) + 4 * count * cells + first
+        of_mean, of_highest = load(pooled) / cells, load(pooled + 4 * channels) / ties
+        for cell in range(cells):
+            place = first + 4 * cell * channels
+            value = load(source + place)
+            total = of_mean + (of_highest - if_positive(top - value, of_highest))
+            for plane in range(count):
+                factor, row = given[plane * cells + cell], 4 * plane * channels + first
+                total = total + load(address(trunk.projections) + row) * factor
+                store(
+                    address(gradients.projections) + row,
+                    load(address(gradients.projections) + row) + value * factor,
+                )
+            store(target + place, if_positive(value, total))
+    for plane in range(count):
+        total_given = np.float32(0)
+        for cell in range(cells):
+            total_given += given[plane * cells + cell]
+        gradients.projection_biases[plane] += total_given
+
+
 @kernel
 def backward(
+    trunk: Trunk,
     back: Convolutions,
     to_mean: np.ndarray,
     planes: np.ndarray,
-    features: np.ndarray,
     tape: Tape,
     slopes: np.ndarray,
     gradients: Trunk,
     work: Scratch,
 ) -> None:
-    """Add to `gradients`, from the `slopes` at the `features`. `back` and `to_mean` are reversed layers."""
+    """Add to `gradients`, from the `slopes` at the digests. `back` and `to_mean` are reversed layers."""
     count, channels = gradients.biases.shape
     for first in range(0, len(planes), GROUP):
         group, stream = first // GROUP, work.slopes[0]
-        for offset in range(0, 4 * stream.size, BYTES):
-            slope = load(address(slopes[first]) + offset)
-            store(address(stream) + offset, if_positive(load(address(features[first]) + offset), slope))
+        for member in range(GROUP):
+            if first + member < len(planes):
+                _through_digest(
+                    trunk, gradients, tape.features[group, member], slopes[first + member], stream[member]
+                )
+            else:
+                _clear(stream[member])
         for layer in range(count - 1, -2, -1):  # the stem is -1
             second = layer % 2 == 1
             slope = work.slopes[0 if second else 1]
@@ -180,8 +230,7 @@ def backward(
                 slope, tape.codes[group, layer], tape.units[group, layer], work, group * count + layer
             )
             _add_weight_gradient(gradients.layers[layer], work, unit)
-            for offset in range(0, 4 * work.biases.size, BYTES):
-                store(address(work.biases) + offset, spread(0))
+            _clear(work.biases)
             pooled = len(to_mean) - (count - layer) // 2
             if pooled >= 0 and not second:
                 _through_mean(to_mean[pooled], gradients.from_mean[pooled], tape.means[group, pooled], work)

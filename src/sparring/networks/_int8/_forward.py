@@ -8,8 +8,8 @@ import numpy as np
 
 from sparring._support.byte_vectors import HIGHEST_CODE, TILE_COLUMNS, byte_tile, store_bytes
 from sparring._support.compiling import inlined, kernel
-from sparring._support.vectors import BYTES, WIDTH, address, highest, larger, load, spread, store
-from sparring.networks._int8._layout import GROUP, Convolutions, Tape, Trunk
+from sparring._support.vectors import BYTES, WIDTH, address, floats_at, highest, larger, load, spread, store
+from sparring.networks._int8._layout import GROUP, Convolutions, Tape, Trunk, quantised
 
 _product = byte_tile(unsigned_left=True)
 
@@ -92,39 +92,67 @@ def _rectify(features: np.ndarray, codes: np.ndarray, units: np.ndarray, encodes
 
 
 @inlined
-def _add_from_mean(features: np.ndarray, weights: np.ndarray, mean: np.ndarray, bias: np.ndarray) -> None:
-    channels, cells = len(mean), features.size // len(mean)
+def _pool(features: np.ndarray, means: int, highests: int) -> None:
+    rows, columns, channels = features.shape
     for offset in range(0, 4 * channels, BYTES):
-        total = spread(0)
-        for cell in range(cells):
-            total = total + load(address(features) + 4 * cell * channels + offset)
-        store(address(mean) + offset, total / cells)
-    for channel in range(channels):
-        add_scaled(address(bias), address(weights[channel]), mean[channel], channels)
+        total = top = spread(0)
+        for cell in range(rows * columns):
+            value = load(address(features) + 4 * cell * channels + offset)
+            total, top = total + value, larger(value, top)
+        store(means + offset, total / (rows * columns)), store(highests + offset, top)
 
 
 @inlined
-def fill_rows(target: np.ndarray, row: np.ndarray) -> None:
+def _fill_rows(target: np.ndarray, row: np.ndarray) -> None:
     for start in range(address(target), address(target) + 4 * target.size, 4 * len(row)):
         for offset in range(0, 4 * len(row), BYTES):
             store(start + offset, load(address(row) + offset))
+
+
+@inlined
+def _digest(
+    trunk: Trunk, by_channel: np.ndarray, features: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    """`by_channel` is the projections, transposed and padded to whole vectors."""
+    channels, count, source = len(by_channel), len(trunk.projections), floats_at(address(features))
+    size = features[0].size
+    cells = size // channels
+    for first in range(0, count, WIDTH):
+        for cell in range(cells):
+            sum0 = sum1 = sum2 = sum3 = spread(0)
+            for channel in range(channels):
+                weights, index = load(address(by_channel[channel]) + 4 * first), cell * channels + channel
+                sum0, sum1 = sum0 + weights * source[index], sum1 + weights * source[index + size]
+                sum2, sum3 = (
+                    sum2 + weights * source[index + 2 * size],
+                    sum3 + weights * source[index + 3 * size],
+                )
+            store(address(scratch[0]), sum0), store(address(scratch[1]), sum1)
+            store(address(scratch[2]), sum2), store(address(scratch[3]), sum3)
+            for member in range(len(out)):
+                for plane in range(first, min(first + WIDTH, count)):
+                    out[member, plane * cells + cell] = (
+                        scratch[member, plane - first] + trunk.projection_biases[plane]
+                    )
+    for member in range(len(out)):
+        mean = address(out[member]) + 4 * count * cells
+        _pool(features[member], mean, mean + 4 * channels)
 
 
 @kernel
 def forward(
     trunk: Trunk,
     layers: Convolutions,
+    by_channel: np.ndarray,
     planes: np.ndarray,
-    features: np.ndarray,
     tape: Tape,
-    hidden: np.ndarray,
-    biases: np.ndarray,
+    digests: np.ndarray,
 ) -> None:
-    """`features` has room for whole groups. `hidden` and `biases` are scratch memory for one."""
-    count = len(trunk.biases)
+    count, channels = trunk.biases.shape
     for first in range(0, len(planes), GROUP):
-        group, stream = first // GROUP % len(tape.codes), features[first : first + GROUP]
-        fill_rows(stream, trunk.stem_bias)
+        group = first // GROUP % len(tape.codes)
+        stream, hidden, biases = tape.features[group], tape.hidden, tape.biases
+        _fill_rows(stream, trunk.stem_bias)
         for member in range(min(GROUP, len(planes) - first)):
             spread_stem(planes[first + member], trunk.stem, stream[member], False)
         for layer in range(count + 1):
@@ -133,9 +161,20 @@ def forward(
             _rectify(hidden if second else stream, codes, units, layer < count)
             if layer == count:
                 break
-            fill_rows(biases, trunk.biases[layer])
+            _fill_rows(biases, trunk.biases[layer])
             pooled = len(trunk.from_mean) - (count - layer) // 2
             for member in range(GROUP if pooled >= 0 and not second else 0):
-                mean = tape.means[group, pooled, member]
-                _add_from_mean(stream[member], trunk.from_mean[pooled], mean, biases[member])
+                mean, weights = tape.means[group, pooled, member], trunk.from_mean[pooled]
+                _pool(stream[member], address(mean), address(hidden))
+                for channel in range(channels):
+                    add_scaled(address(biases[member]), address(weights[channel]), mean[channel], channels)
             convolve(layers, layer, codes, units, biases, stream if second else hidden, second)
+        _digest(trunk, by_channel, stream, biases, digests[first : first + GROUP])
+
+
+def forward_weights(trunk: Trunk, board: tuple[int, ...]) -> tuple[Trunk, Convolutions, np.ndarray]:
+    """The first arguments of `forward`."""
+    count, channels = trunk.projections.shape
+    by_channel = np.zeros((channels, -(-count // WIDTH) * WIDTH), np.float32)
+    by_channel[:, :count] = trunk.projections.T
+    return trunk, quantised(trunk.layers, board), by_channel

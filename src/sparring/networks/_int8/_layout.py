@@ -1,24 +1,30 @@
-"""How the trunk's weights and activations lie in memory. Positions go through it in groups of four."""
+"""How the trunk's weights and activations lie in memory. Positions go through it in groups of four.
 
-import functools
+A position's digest is one row: the heads' projections as planes, then each channel's mean, and its highest.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.byte_vectors import HIGHEST_CODE, TILE_COLUMNS, TILE_ROWS
-from sparring._support.vectors import aligned
+from sparring._support.byte_vectors import HIGHEST_CODE, TILE_COLUMNS, TILE_ROWS, store_bytes
+from sparring._support.compiling import kernel
+from sparring._support.vectors import (
+    BYTES,
+    WIDTH,
+    address,
+    aligned,
+    floats_at,
+    highest,
+    larger,
+    load,
+    spread,
+    store,
+)
 
 GROUP = TILE_ROWS
 HIGHEST_SIGNED = 127
 MIDDLE_CODE = (HIGHEST_CODE + 1) // 2  # stands for 0 where a signed number must be an unsigned byte
-
-
-class Convolutions(NamedTuple):
-    """3x3 layers, as bytes and the worth of a byte's unit in each output channel."""
-
-    codes: np.ndarray  # (layers, channels / TILE_COLUMNS, 9, channels / 4, TILE_COLUMNS), four bytes each
-    units: np.ndarray  # (layers, channels)
-    starts: np.ndarray  # (layers, cells, channels) takes the code of 0 out of the sums
 
 
 class Trunk(NamedTuple):
@@ -29,41 +35,53 @@ class Trunk(NamedTuple):
     layers: np.ndarray  # (layers, channels, 9, input channels), two for each block
     biases: np.ndarray  # (layers, channels)
     from_mean: np.ndarray  # (pooled blocks, input channels, channels)
+    projections: np.ndarray  # (projections, channels) the heads' 1x1 convolutions
+    projection_biases: np.ndarray  # (projections,)
+
+    def digest_size(self, board: tuple[int, ...]) -> int:
+        return len(self.projections) * board[0] * board[1] + 2 * len(self.stem_bias)
+
+
+class Convolutions(NamedTuple):
+    """3x3 layers, as bytes and the worth of a byte's unit in each output channel."""
+
+    codes: np.ndarray  # (layers, channels / TILE_COLUMNS, 9, channels / 4, TILE_COLUMNS, 4)
+    units: np.ndarray  # (layers, channels)
+    starts: np.ndarray  # (layers, rows, columns, channels) takes the code of 0 out of the sums
 
 
 class Tape(NamedTuple):
-    """Each layer's input. Learning keeps that of every group, and play only the last one's."""
+    """The activations. Learning keeps those of every group, and play only the last one's."""
 
-    codes: np.ndarray  # (groups, layers, GROUP, rows, columns, channels)
+    codes: np.ndarray  # (groups, layers, GROUP, rows, columns, channels) each layer's input
     units: np.ndarray  # (groups, layers, GROUP)
     means: np.ndarray  # (groups, pooled blocks, GROUP, channels)
+    features: np.ndarray  # (groups, GROUP, rows, columns, channels) the blocks' sum
+    hidden: np.ndarray  # (GROUP, rows, columns, channels) scratch for a block's first layer
+    biases: np.ndarray  # (GROUP, channels) scratch
 
     @classmethod
     def empty(cls, trunk: Trunk, groups: int, board: tuple[int, ...]) -> "Tape":
         layers, channels = trunk.biases.shape
+        shape = (GROUP, *board, channels)
         return cls(
-            aligned((groups, layers, GROUP, *board, channels), np.uint8),
-            aligned((groups, layers, GROUP)),
-            aligned((groups, len(trunk.from_mean), GROUP, channels)),
+            aligned((groups, layers, *shape), np.uint8),
+            np.empty((groups, layers, GROUP), np.float32),
+            np.empty((groups, len(trunk.from_mean), GROUP, channels), np.float32),
+            *(aligned((groups, *shape)), aligned(shape), np.empty((GROUP, channels), np.float32)),
         )
 
 
 def quantised(layers: np.ndarray, board: tuple[int, ...], zero_code: int = 0) -> Convolutions:
     """`layers` is as in `Trunk`. They will read bytes in which `zero_code` stands for 0."""
     count, channels = layers.shape[:2]
-    units = np.abs(layers).max(axis=(2, 3)) / HIGHEST_SIGNED + np.float32(1e-20)
-    with np.errstate(invalid="ignore"):
-        units += 0 * units.sum()  # a byte would hide a NaN, so it spreads to the layers that give floats
-        whole = np.rint(layers * (1 / units)[:, :, None, None])
-        fours = whole.astype(np.int8).view(np.int32).reshape(count, -1, TILE_COLUMNS, 9, channels // 4)
-        codes = aligned((*fours.shape[:2], 9, channels // 4, TILE_COLUMNS), np.int32)
-        codes[:] = fours.transpose(0, 1, 3, 4, 2)
-        starts = np.zeros((count, board[0] * board[1], channels), np.int32)
-        if zero_code:
-            starts[:] = -zero_code * np.einsum(
-                "ct,lot->lco", _taps_on_board(*board), np.einsum("loti->lot", whole)
-            )
-    return Convolutions(codes, units, starts)
+    result = Convolutions(
+        aligned((count, channels // TILE_COLUMNS, 9, channels // 4, TILE_COLUMNS, 4), np.int8),
+        np.empty((count, channels), np.float32),
+        np.zeros((count, *board, channels), np.int32),
+    )
+    _quantise(layers, zero_code, result, np.empty((9, channels), np.int8), np.empty((9, channels), np.int32))
+    return result
 
 
 def reversed_layers(layers: np.ndarray) -> np.ndarray:
@@ -71,8 +89,38 @@ def reversed_layers(layers: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(layers.transpose(0, 3, 2, 1)[:, :, ::-1])
 
 
-@functools.cache
-def _taps_on_board(rows: int, columns: int) -> np.ndarray:
-    """(cells, 9): 1 where a cell's neighbour exists."""
-    board = np.pad(np.ones((rows, columns), np.float32), 1)
-    return np.lib.stride_tricks.sliding_window_view(board, (3, 3)).reshape(-1, 9)
+@kernel
+def _quantise(
+    layers: np.ndarray, zero_code: int, out: Convolutions, whole: np.ndarray, tap_sums: np.ndarray
+) -> None:
+    count, rows, columns, channels = out.starts.shape
+    poison = spread(0)  # a byte would hide a NaN, so it is passed on to the last layer, which gives floats
+    for layer in range(count):
+        for channel in range(channels):
+            start, largest = address(layers[layer, channel]), spread(1e-20)
+            for place in range(start, start + 36 * channels, BYTES):
+                largest, poison = (
+                    larger(larger(load(place), 0 - load(place)), largest),
+                    poison + 0 * load(place),
+                )
+            out.units[layer, channel] = highest(largest) / HIGHEST_SIGNED
+            scale = 1 / out.units[layer, channel]
+            for index in range(0, 9 * channels, WIDTH):
+                store_bytes(address(whole) + index, load(start + 4 * index) * scale)
+            target = floats_at(address(out.codes[layer, channel // TILE_COLUMNS]))  # four bytes at a time
+            for four in range(9 * channels // 4):
+                target[four * TILE_COLUMNS + channel % TILE_COLUMNS] = floats_at(address(whole))[four]
+            for tap in range(9 if zero_code else 0):
+                total = 0
+                for index in range(channels):
+                    total += whole[tap, index]
+                tap_sums[tap, channel] = zero_code * total
+        for row in range(rows if zero_code else 0):
+            for column in range(columns):
+                for tap in range(9):
+                    if 0 <= row + tap // 3 - 1 < rows and 0 <= column + tap % 3 - 1 < columns:
+                        for channel in range(channels):
+                            out.starts[layer, row, column, channel] -= tap_sums[tap, channel]
+    store(address(whole), poison)
+    for lane in range(WIDTH):
+        out.units[count - 1, lane] += floats_at(address(whole))[lane]

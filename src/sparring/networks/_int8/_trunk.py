@@ -1,5 +1,6 @@
 """The kernels as a step in PyTorch's graph. The weights stay in float32, and the heads are PyTorch's."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from sparring._support.byte_vectors import AVAILABLE
-from sparring._support.vectors import aligned
+from sparring.networks._heads import Digest, Pointwise
 from sparring.networks._int8._backward import Scratch, backward
-from sparring.networks._int8._forward import forward
+from sparring.networks._int8._forward import forward, forward_weights
 from sparring.networks._int8._layout import GROUP, MIDDLE_CODE, Tape, Trunk, quantised, reversed_layers
 from sparring.networks._resnet import ResNet
 
@@ -30,11 +31,15 @@ def runs_in_int8(network: nn.Module) -> bool:
     )
 
 
-def trunk_tensors(network: Any) -> list[Tensor]:
+def projections_of(network: Any) -> list[Pointwise]:
+    return [module for module in network.heads.modules() if isinstance(module, Pointwise)]
+
+
+def trunk_tensors(network: Any, projections: list[Any]) -> list[Tensor]:
     """The fields of `Trunk`."""
     stem, blocks = network.stem[0], list(network.blocks)
     layers = [layer for block in blocks for layer in (block.first[0], block.second[0])]
-    biases, from_mean = [layer.bias for layer in layers], []
+    biases, from_mean, channels = [layer.bias for layer in layers], [], stem.out_channels
     for index, block in enumerate(blocks):
         if block.from_mean is not None:
             biases[2 * index] = biases[2 * index] + block.from_mean.bias
@@ -44,42 +49,47 @@ def trunk_tensors(network: Any) -> list[Tensor]:
         stem.bias,
         torch.stack([layer.weight.permute(0, 2, 3, 1) for layer in layers]).flatten(2, 3),
         torch.stack(biases),
-        torch.stack(from_mean) if from_mean else torch.empty(0, stem.out_channels, stem.out_channels),
+        torch.stack(from_mean) if from_mean else torch.empty(0, channels, channels),
+        torch.cat([torch.empty(0, channels), *(layer.weight.flatten(1) for layer in projections)]),
+        torch.cat([torch.empty(0), *(layer.bias for layer in projections)]),
     ]
 
 
-def as_trunk(tensors: list[Tensor]) -> Trunk:
+def as_trunk(tensors: Iterable[Tensor]) -> Trunk:
     return Trunk(*(tensor.detach().contiguous().numpy() for tensor in tensors))
 
 
 def forward_in_int8(network: Any, planes: Tensor) -> dict[str, Tensor]:
-    features = _Step.apply(planes, *trunk_tensors(network))
-    features = features if len(features) == len(planes) else features[: len(planes)]
-    return {name: head(features.permute(0, 3, 1, 2)) for name, head in network.heads.items()}
+    projections, board = projections_of(network), planes.shape[2:]
+    rows = _Step.apply(planes, *trunk_tensors(network, projections))
+    sizes = [layer.out_channels * board.numel() for layer in projections]
+    *parts, mean, highest = rows.split([*sizes, *[network.settings.channels] * 2], dim=1)
+    shaped: dict = {
+        layer: part.unflatten(1, (-1, *board)) for layer, part in zip(projections, parts, strict=True)
+    }
+    return {name: head(Digest(shaped, mean, highest)) for name, head in network.heads.items()}
 
 
 class _Step(torch.autograd.Function):
-    """Planes -> features (whole groups, rows, columns, channels)."""
+    """Planes -> digests."""
 
     @staticmethod
     def forward(context: Any, planes: Tensor, *tensors: Tensor) -> Tensor:
-        trunk, inputs = as_trunk(list(tensors)), planes.detach().float().contiguous().numpy()
-        groups, board, channels = -(-len(planes) // GROUP), inputs.shape[2:], len(trunk.stem_bias)
+        trunk, inputs = as_trunk(tensors), planes.detach().float().contiguous().numpy()
         if inputs.shape[1] != len(trunk.stem):  # the kernels check no bounds
             raise ValueError(f"the network reads {len(trunk.stem)} planes, not {inputs.shape[1]}")
-        features, tape = aligned((groups * GROUP, *board, channels)), Tape.empty(trunk, groups, board)
-        scratch = aligned((GROUP, *board, channels)), aligned((GROUP, channels))
-        forward(trunk, quantised(trunk.layers, board), inputs, features, tape, *scratch)
-        context.kept = trunk, inputs, features, tape
-        return torch.from_numpy(features)
+        board = inputs.shape[2:]
+        tape = Tape.empty(trunk, -(-len(inputs) // GROUP), board)
+        digests = np.empty((len(inputs), trunk.digest_size(board)), np.float32)
+        forward(*forward_weights(trunk, board), inputs, tape, digests)
+        context.kept = trunk, inputs, tape
+        return torch.from_numpy(digests)
 
     @staticmethod
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
-        trunk, inputs, features, tape = context.kept
+        trunk, inputs, tape = context.kept
         back = quantised(reversed_layers(trunk.layers), inputs.shape[2:], MIDDLE_CODE)
-        gradients = Trunk(*(aligned(array.shape) for array in trunk))
-        for gradient in gradients:
-            gradient.fill(0)
-        to_mean, scratch = np.ascontiguousarray(trunk.from_mean.mT), Scratch.empty(*features.shape[1:])
-        backward(back, to_mean, inputs, features, tape, slopes.contiguous().numpy(), gradients, scratch)
-        return None, *map(torch.from_numpy, gradients)
+        tensors = [torch.zeros(array.shape) for array in trunk]
+        to_mean, scratch = np.ascontiguousarray(trunk.from_mean.mT), Scratch.empty(*tape.hidden.shape[1:])
+        backward(trunk, back, to_mean, inputs, tape, slopes.contiguous().numpy(), as_trunk(tensors), scratch)
+        return None, *tensors
