@@ -7,6 +7,7 @@ from helpers import ROOT, exact_action_values, random_states, tiny_settings
 from sparring import load_game
 from sparring.methods import lambda_returns
 from sparring.methods._method import METHODS
+from sparring.methods._returns import last_turns
 from sparring.settings._layers import build_settings
 from sparring.training._archive import Archive
 from sparring.training._selfplay import Lanes, Worker
@@ -55,3 +56,8 @@ def test_targets_with_extra_turns_agree_with_exhaustive_minimax(method, reward):
 def test_the_example_of_a_network_and_a_method_learns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(ROOT / "examples" / "own_method.py"), run_name="__main__")["result"].score > 0.7
+
+
+def test_each_step_finds_its_movers_last_turn_in_its_own_game():
+    movers, last = np.array([0, 1, 1, 0, 0, 1, 0]), np.array([0, 0, 0, 0, 1, 0, 1], bool)
+    assert last_turns(movers, last).tolist() == [4, 2, 2, 4, 4, 5, 6]

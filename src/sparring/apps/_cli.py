@@ -23,7 +23,7 @@ app = typer.Typer(
 
 _GAME_HELP = "NAME[:key=value,...], a .py file, or openspiel:GAME_STRING. See: sparring games"
 _PLAYER_HELP = (
-    "A run folder or agent file, random, minimax, uct, solver or gtp:COMMAND; "
+    "A run folder or agent file, builtin, random, minimax, uct, solver or gtp:COMMAND; "
     "options follow a colon: uct:simulations=100"
 )
 GameName = Annotated[str, Argument(metavar="GAME", help=_GAME_HELP)]
@@ -175,15 +175,19 @@ def report(
 @app.command()
 def play(
     game: GameName,
-    player: PlayerName = "solver:seconds=1",
+    player: Annotated[
+        str | None, Argument(metavar="[PLAYER]", help=f"{_PLAYER_HELP}. Default: builtin, or else solver.")
+    ] = None,
     second: Annotated[bool, Option("--second", help="Let the opponent begin.")] = False,
     position: Annotated[str, Option(help="Start after these moves.")] = "",
     seed: Seed = 0,
 ) -> None:
     """Play against an agent in the terminal."""
     from sparring.apps._terminal import play_in_terminal
+    from sparring.arena._loading import strongest_player
 
     start = sparring.load_game(game).position(position)
+    player = f"{strongest_player(start.game)}:seconds=1" if player is None else player
     with contextlib.closing(sparring.load_player(player, start.game, seed=seed)) as opponent:
         play_in_terminal(start, opponent, start.to_move ^ second)
 
@@ -221,7 +225,9 @@ def gtp(
 
 @app.command()
 def export(
-    agent: Annotated[Path, Argument(metavar="AGENT", help="An agent file or run folder.")],
+    agent: Annotated[
+        Path, Argument(metavar="AGENT", help="An agent file, a run folder, or builtin with --game.")
+    ],
     file: Annotated[Path, Argument(metavar="FILE.onnx", help="A new file.")],
     game: Annotated[str | None, Option(help="Another of its games or sizes, or your game file.")] = None,
     json: Json = False,

@@ -13,6 +13,7 @@ from sparring.arena._player import Player
 from sparring.games import Game, load_game
 from sparring.games._rewards import scale_of
 from sparring.networks._agent import Agent, load_agent
+from sparring.networks._builtin import BUILTIN, builtin_agent, has_builtin, is_builtin
 from sparring.networks._evaluator import as_evaluator
 from sparring.search import PUCT, RMCTS, UCT, Evaluator, Gumbel, Minimax, Search, Solver
 from sparring.search._bare import BareEvaluator, RandomMoves
@@ -53,6 +54,8 @@ def load_player(spec: str | Path | Player, game: str | Path | Game | None = None
     text = str(spec).strip()
     name, _, options = text.partition(":")
     if isinstance(spec, str) and agent_path(text) is None:
+        if is_builtin(name):
+            return _agent_player(text, builtin_agent(loaded), options, loaded, seed)
         if loaded is None:
             raise InputError(f"name the game that {name} is to play")
         if name.lower() == "gtp":
@@ -73,10 +76,15 @@ def borrowed_player(spec: str | Path | Player, game: Game, seed: int = 0) -> Ite
             player.close()
 
 
+def strongest_player(game: Game) -> str:
+    """Of those that need no training."""
+    return BUILTIN if has_builtin(game) else "solver"
+
+
 def agent_path(spec: str) -> tuple[Path, str] | None:
     """The file or folder that a player's text names, and its options. None for a player that has none."""
     name, _, options = spec.strip().partition(":")
-    if name.lower() in _NAMES and not (options and _exists(spec.strip())):
+    if (name.lower() in _NAMES or is_builtin(name)) and not (options and _exists(spec.strip())):
         return None
     return _split_path(spec.strip())
 
@@ -145,7 +153,9 @@ def _split_path(text: str) -> tuple[Path, str]:
     name = text.rpartition(":")[0] if "=" in text.rpartition(":")[2] and ":" in text else text
     if "/" in name or os.sep in name or "." in name:
         raise InputError(f"there is no agent file or run folder {quote(name, 200)}")
-    raise InputError(f"{unknown('player', name, _NAMES)} (no file or folder has that name either)")
+    raise InputError(
+        f"{unknown('player', name, (BUILTIN, *_NAMES))} (no file or folder has that name either)"
+    )
 
 
 def _exists(path: str) -> bool:

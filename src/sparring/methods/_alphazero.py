@@ -5,7 +5,7 @@ from torch import Tensor
 
 from sparring.methods._losses import Forward, log_policy, mean_entropy
 from sparring.methods._method import Columns, Method, Turn
-from sparring.methods._returns import lambda_returns
+from sparring.methods._returns import lambda_returns, last_turns
 from sparring.search import PUCT, RMCTS, UCT, Gumbel, SearchResult, masked_softmax, sample_actions
 from sparring.search._guided import GuidedSearch
 
@@ -48,20 +48,27 @@ class AlphaZero(Method):
         cut = steps["proven"] | (steps["explored"] & learning.cut_exploration)
         lambdas = np.where(cut, 0.0, learning.value_lambda)
         values = lambda_returns(steps["reward"], steps["value"], steps["same_mover"], steps["last"], lambdas)
-        return {"policy": steps["policy"], "value": values}
+        targets = {"policy": steps["policy"], "value": values}
+        if learning.ending_weight:  # KataGo's ownership target, for any game
+            endings = steps["state"][last_turns(self.game.to_move(steps["state"]), steps["last"])]
+            targets["ending"] = self.game.observations(endings)
+        return targets
 
     def loss(self, network: Forward, batch: dict[str, Tensor]) -> dict[str, Tensor]:
         outputs = network(batch["planes"])
         logs = log_policy(outputs["policy"], batch["legal"])
         policy_loss = -(batch["policy"] * logs).sum(1).mean()
         value_loss = ((outputs["value"] - batch["value"]) / self.value_unit).square().mean()
-        loss = policy_loss + self.settings.learning.value_weight * value_loss
-        return {
-            "loss": loss,
+        losses = {
+            "loss": policy_loss + self.settings.learning.value_weight * value_loss,
             "policy_loss": policy_loss,
             "value_loss": value_loss,
             "entropy": mean_entropy(logs),
         }
+        if weight := self.settings.learning.ending_weight:
+            losses["ending_loss"] = (outputs["_ending"] - batch["ending"]).square().mean((0, 2, 3)).sum()
+            losses["loss"] = losses["loss"] + weight * losses["ending_loss"]
+        return losses
 
 
 class GumbelAlphaZero(AlphaZero):

@@ -39,6 +39,14 @@ def action_returns(
     return returns
 
 
+def last_turns(movers: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """For each step, the number of the last step in its game that has the same mover."""
+    sides = 2 * (last.cumsum() - last) + movers
+    latest = np.zeros(sides.max() + 1, np.int64)
+    np.maximum.at(latest, sides, np.arange(len(sides)))
+    return latest[sides]
+
+
 @kernel
 def _accumulate(
     rewards: np.ndarray,

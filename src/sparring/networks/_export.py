@@ -9,6 +9,7 @@ import numpy as np
 from sparring._support.files import require_new_file, write_new_file
 from sparring.games import Game, Position, load_game, random_actions
 from sparring.networks._agent import load_agent
+from sparring.networks._builtin import builtin_agent, is_builtin
 
 FORMAT_VERSION = 1
 
@@ -16,8 +17,9 @@ FORMAT_VERSION = 1
 def export(agent: str | Path, file: str | Path, *, game: str | Path | Game | None = None) -> dict[str, Any]:
     """Write a new ONNX file for one game and board size, as `sparring export` does. Returns its metadata."""
     require_new_file(Path(file))
-    loaded = load_agent(Path(agent).expanduser())
-    view = loaded.view_of(load_game(game or loaded.game_spec()))
+    named = load_game(game) if game else None
+    loaded = builtin_agent(named) if is_builtin(agent) else load_agent(Path(agent).expanduser())
+    view = loaded.view_of(named or load_game(loaded.game_spec()))
     network, learnt = loaded.network(view), loaded.learnt(view)
     metadata = {
         "format_version": FORMAT_VERSION,

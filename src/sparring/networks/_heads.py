@@ -69,6 +69,8 @@ class ActionValueHead(nn.Module):
 def build_head(name: str, game: Game, settings: NetworkSettings, seat: Seat) -> nn.Module:
     if name == "value":
         return value_head(game, settings, seat)
+    if name == "_ending":
+        return zeroed(Pointwise(settings.channels, game.planes_shape[0]))
     return ActionValueHead(game, settings, seat) if name == "action_values" else action_head(game, settings)
 
 

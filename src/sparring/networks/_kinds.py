@@ -48,7 +48,8 @@ def build_network(
         network = builder(game, tuple(heads), settings, *seats * (settings.kind in NETWORKS.built_in)).eval()
     with torch.no_grad():
         outputs = network(torch.zeros(2, *game.planes_shape))
-    wanted = {name: (2,) if name == "value" else (2, game.action_count) for name in heads}
+    shapes = {"value": (2,), "_ending": (2, *game.planes_shape)}
+    wanted = {name: shapes.get(name, (2, game.action_count)) for name in heads}
     given = (
         {name: tuple(output.shape) for name, output in outputs.items()} if isinstance(outputs, dict) else None
     )

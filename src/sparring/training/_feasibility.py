@@ -11,6 +11,7 @@ from sparring._support.errors import InputError
 from sparring._support.machine import core_count, require_memory
 from sparring.games import Game
 from sparring.games._rewards import scale_of
+from sparring.methods._alphazero import AlphaZero
 from sparring.methods._method import METHODS
 from sparring.networks._kinds import NETWORKS, TRANSFORMERS
 from sparring.search import PUCT
@@ -69,6 +70,10 @@ def _require_coherent(settings: Settings) -> None:
         raise InputError(
             f"learning.prefill_simulations suits a search, and {settings.method} has none; set it to 0"
         )
+    if settings.learning.ending_weight and not (
+        issubclass(method, AlphaZero) and settings.network.kind == "resnet"
+    ):
+        raise InputError("learning.ending_weight needs a resnet, and alphazero, gumbel or rmcts; set it to 0")
     if settings.learning.prefill_simulations and settings.selfplay.unfinished == "drop":
         raise InputError(
             "learning.prefill_simulations needs games to end, and selfplay.unfinished drops them"
@@ -102,7 +107,7 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"
     method = METHODS[settings.method]
     sample, copies = (
-        sample_bytes(game, len(method.action_columns)),
+        sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0),
         8 if settings.learning.all_symmetries else 1,
     )
     moves = game.rules.max_moves if selfplay.whole_games else selfplay.moves

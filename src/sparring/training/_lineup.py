@@ -39,13 +39,17 @@ class Lineup:
     def identities(self) -> list[GameIdentity]:
         return [identify(game) for game in self.games]
 
-    def networks(self, device: str) -> list["nn.Module"]:
-        """Fresh ones, one for each board, that share their weights."""
+    def networks(self, device: str, learners: bool = False) -> list["nn.Module"]:
+        """Fresh ones, one for each board, that share their weights. Only `learners` predict the ending."""
         import torch
 
         settings = self.settings
+        heads = (
+            *METHODS[settings.method].heads,
+            *["_ending"] * bool(learners and settings.learning.ending_weight),
+        )
         networks = [
-            build_network(game, METHODS[settings.method].heads, settings.network, settings.seed, seat)
+            build_network(game, heads, settings.network, settings.seed, seat)
             for game, seat in zip(self.games, self.seats, strict=True)
         ]
         if not all(fits(network, weights_of(networks[0])) for network in networks[1:]):
@@ -56,6 +60,12 @@ class Lineup:
             network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         share_weights(networks)
         return networks
+
+
+def playing_weights(network: "nn.Module") -> Arrays:
+    return {
+        name: array for name, array in weights_of(network).items() if not name.startswith("heads._ending.")
+    }
 
 
 def frozen_copies(networks: Sequence["nn.Module"]) -> list["nn.Module"]:
@@ -101,7 +111,7 @@ def inherit(parent: Agent, lineup: Lineup, fresh: Arrays) -> Arrays:
     if lineup.games[0].planes_shape != old.games[0].planes_shape:
         renewed += size_bound_heads(heads, old.network)
     renewed += ["dueling"] * ("action_values" in renewed)
-    dropped = tuple(f"heads.{name}." for name in (*renewed, *set(old.heads) - set(heads)))
+    dropped = tuple(f"heads.{name}." for name in (*renewed, "_ending", *set(old.heads) - set(heads)))
     weights = {name: array for name, array in parent.weights.items() if not name.startswith(dropped)}
     weights |= {name: array for name, array in fresh.items() if name.startswith(dropped)}
     if settings.network == old.network and old.network.kind in TRANSFORMERS:

@@ -70,11 +70,12 @@ def plan(
     ):
         shared["network.kind"] = "vit"
     kind, workers = shared.get("network.kind", given.network.kind), given.workers or min(cores(), MAX_WORKERS)
-    if not preset:
-        method = given.method if "method" in asked[lead] else None
-        asked = [own | later for own, later in zip(recipe(games, method, kind, workers), asked, strict=True)]
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
         shared["minutes"] = DEFAULT_MINUTES
+    if not preset:
+        method = given.method if "method" in asked[lead] else None
+        recipes = recipe(games, method, kind, workers, shared.get("minutes", given.minutes))
+        asked = [own | later for own, later in zip(recipes, asked, strict=True)]
     shared |= {"games": [source_of(game) for game in games], "workers": workers}
     shared["per_game"] = _differences(games, asked, lead)
     settings = build_settings(asked[lead] | shared)

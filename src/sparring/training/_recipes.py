@@ -1,6 +1,7 @@
-"""The settings that a game gets when the user names no preset: tuned on Connect 4, and scaled by shape."""
+"""The settings that a game gets when the user names no preset: tuned on Connect 4, and scaled by size."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,33 @@ from sparring.settings._layers import Layer
 from sparring.training._samples import sample_bytes
 
 DEFAULT_METHOD = "gumbel"
-_REPLAY_BYTES = _ARCHIVE_BYTES = 100e6
+_ARCHIVE_BYTES = 100e6
 _TRANSITION_BYTES = 256
+_CELLS = 42  # of Connect 4, which costs are counted in
+
+
+class _Size(NamedTuple):
+    effort: float  # the core-minutes from which it pays, on Connect 4's board
+    blocks: int
+    lane_factor: int
+    batch: int
+    replay_samples: int
+    replay_bytes: float
+
+
+_SIZES = (
+    _Size(0, 2, 1, 256, 300_000, 100e6),
+    _Size(3.5, 4, 2, 256, 1_000_000, 100e6),
+    _Size(12, 6, 2, 512, 2_000_000, 300e6),
+)
 
 _SHARED: Layer = {
     "network.value_channels": 4,
     "search.prove": True,
     "search.cache": True,
     "search.unvisited": "parent",
+    # In step, lanes would show one phase of a game like Othello at a time, and the others be forgotten.
+    "selfplay.stagger": True,
     "starts.kind": "gevc",
     "starts.initial_probability": 0.2,
     "starts.random_moves": 2.0,
@@ -33,7 +53,6 @@ _WITH_SEARCH: Layer = {
     "search.prior_temperature": 1.25,
     "search.noise_alpha": 1.0,
     "selfplay.sampled_moves": 4,
-    "learning.batch_size": 256,
     "learning.reuse": 2.0,
     "learning.replay_window": 0.4,
     "learning.value_lambda": 0.7,
@@ -41,9 +60,6 @@ _WITH_SEARCH: Layer = {
 }
 _WITHOUT_SEARCH: Layer = {
     "network.dueling": True,
-    # In step, lanes would show one phase of a game like Othello at a time, and the others be forgotten.
-    "selfplay.stagger": True,
-    "learning.batch_size": 512,
     "learning.reuse": 1.0,
     "learning.replay_window": 0.25,
     "ladder.simulations": 0,
@@ -96,19 +112,35 @@ _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
 }
 
 
-def recipe(games: list[Game], method: str | None, kind: str, workers: int) -> list[Layer]:
-    """A layer for each game."""
+def recipe(
+    games: list[Game], method: str | None, kind: str, workers: int, minutes: float | None
+) -> list[Layer]:
+    """A layer for each game. A budget that is not in minutes gets the smallest size."""
     method = method or DEFAULT_METHOD
+    effort = (minutes or 0) * workers * _CELLS / sum(math.prod(game.rules.board_shape) for game in games)
+    size = max(size for size in _SIZES if size.effort <= effort)
     searches = METHODS[method].search_kind is not None
     base = {"method": method} | _SHARED | (_WITH_SEARCH if searches else _WITHOUT_SEARCH)
     base["int8"] = method in METHODS.built_in  # a user's loss may want derivatives that the kernels lack
-    base |= _self_play(games, kind, workers, searches)
+    # Each thread takes a part of the batch, and a smaller part than this wastes it.
+    base["learning.batch_size"] = max(size.batch if searches else 512, min(64 * workers, 2048))
+    base |= _self_play(games, kind, workers, searches, size)
+    if searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
+        # Where points are counted, the margin and the last board say more than who won.
+        base |= {"reward": "shaped", "learning.ending_weight": float(kind == "resnet")}
     return [
         base
-        | _for_game(game, kind, len(METHODS[method].action_columns), len(games))
+        | _for_game(game, kind)
+        | _replay(
+            game,
+            len(METHODS[method].action_columns),
+            bool(base.get("learning.ending_weight")),
+            size,
+            len(games),
+        )
         | _BY_METHOD.get(method, {})
         | _BY_GAME_AND_METHOD.get((game.name, method), {})
-        | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game))
+        | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size))
         for game in games
     ]
 
@@ -119,14 +151,14 @@ def recipe_planes(game: Game, method: str) -> str:
     return "qzero" if too_large and "qzero" in game.rules.other_planes() else "default"
 
 
-def _resnet(game: Game) -> Layer:
+def _resnet(game: Game, size: _Size) -> Layer:
     cells = math.prod(game.rules.board_shape)
     placed = sum(bool(game.rules.action_cells(action)) for action in range(game.action_count))
     large = cells > 49
     return {
-        "network.blocks": 4 if large else 3 if cells > 42 else 2,
+        "network.blocks": max(size.blocks, 4 if large else 3 if cells > _CELLS else 2),
         "network.channels": 32,
-        "network.pooled_blocks": int(large),
+        "network.pooled_blocks": large * max(1, size.blocks // 3),
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
         "network.value_head": _VALUE_HEADS.get(game.name, "pooled" if large else "grid"),
     }
@@ -138,26 +170,29 @@ def _transformer(games: list[Game], kind: str) -> Layer:
     return layer | ({"learning.batch_size": 64} if kind != "vit" and actions > 400 else {})
 
 
-def _self_play(games: list[Game], kind: str, workers: int, searches: bool) -> Layer:
+def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size: _Size) -> Layer:
     """The same for all games, so that each earns as many updates."""
     cells = max(math.prod(game.rules.board_shape) for game in games)
     tokens = max(cells, *(game.action_count for game in games)) if kind in ("vid", "vda") else cells
     # Nothing is learnt until games end, so where a game costs more than Connect 4's, fewer run at once.
-    cost = tokens * min(max(game.rules.max_moves for game in games), 4 * cells) / (42 * 42)
-    each = np.clip(512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512)
+    cost = tokens * min(max(game.rules.max_moves for game in games), 4 * cells) / _CELLS**2
+    each = np.clip(size.lane_factor * 512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512)
     lanes = workers * max(8, int(each / len(games)))
-    moves = int(np.clip(2048 * min(1, 42 / tokens) / lanes / len(games), 4, 64)) if searches else 8
+    moves = int(np.clip(2048 * min(1, _CELLS / tokens) / lanes / len(games), 4, 64)) if searches else 8
     return {"selfplay.lanes": lanes, "selfplay.moves": moves}
 
 
-def _for_game(game: Game, kind: str, action_columns: int, game_count: int) -> Layer:
+def _for_game(game: Game, kind: str) -> Layer:
     # Games of points seldom end by surprise, and plain Python is too slow to try every move.
     looks_ahead = not game.rules.max_margin and game._is_compiled
     # A small transformer is slow to see threats, so the rules are asked in wider games too.
     narrow = game.action_count <= (100 if kind in TRANSFORMERS else 16)
-    samples = _REPLAY_BYTES / game_count / sample_bytes(game, action_columns)
     return {
         "search.lookahead": looks_ahead * (2 if narrow else 1),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
-        "learning.replay_size": int(min(300_000, samples)),
     }
+
+
+def _replay(game: Game, action_columns: int, endings: bool, size: _Size, game_count: int) -> Layer:
+    samples = size.replay_bytes / game_count / sample_bytes(game, action_columns, endings)
+    return {"learning.replay_size": int(min(size.replay_samples, samples))}

@@ -54,6 +54,10 @@ def read_progress(
                 raise InputError(
                     f"{key} cannot change within a run; set it back to {before[key]} in {folder}"
                 )
+        if bool(now["learning.ending_weight"]) != bool(before["learning.ending_weight"]):
+            raise InputError(
+                f"learning.ending_weight cannot go to or from 0 within a run; start a new one --from {folder}"
+            )
         is_regrouped |= any(now[key] != before[key] for key in ("workers", "selfplay.lanes"))
     if is_regrouped:
         _log.info("The workers or the lanes have changed, so the unfinished games are dropped.")

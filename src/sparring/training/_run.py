@@ -14,6 +14,7 @@ from sparring._support.machine import core_count
 from sparring.games import Game, load_game
 from sparring.games._loading import GAME_FILE, source_of
 from sparring.networks._agent import Agent, load_agent, load_weights, weights_of
+from sparring.networks._builtin import builtin_agent, is_builtin
 from sparring.settings._layers import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._cluster._connection import Connection
@@ -81,7 +82,7 @@ def train(
     )
     if out is not None:
         RunFolder(Path(out).expanduser()).require_empty()
-    parent = None if from_agent is None else load_agent(Path(from_agent).expanduser())
+    parent = None if from_agent is None else _find_parent(from_agent, games)
     with contextlib.ExitStack() as stack:
         cluster = None if ray is None else stack.enter_context(Connection(ray))
         layers, cores = [settings or {}, flags], cluster.cpu_count if cluster else core_count
@@ -153,6 +154,12 @@ def resume(
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
 
+def _find_parent(name: str | Path, games: Sequence[str | Path | Game]) -> Agent:
+    if is_builtin(name):
+        return builtin_agent(load_game(games[0]) if games else None)
+    return load_agent(Path(name).expanduser())
+
+
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
@@ -194,7 +201,7 @@ def _prepare(
             raise InputError(
                 f"cluster.learners={ranks} needs a CUDA device for each, or --device cpu"
             ) from None
-    networks = lineup.networks(device)
+    networks = lineup.networks(device, learners=True)
     if parent:
         load_weights(networks[0], inherit(parent, lineup, weights_of(networks[0])), parent.label)
     if cluster:

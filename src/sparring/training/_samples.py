@@ -19,9 +19,15 @@ class SampleCodec:
     """Planes of two levels take one bit for each value, those of up to four take two, the rest sixteen."""
 
     def __init__(
-        self, game: Game, action_columns: tuple[str, ...], symmetries: bool, store_all: bool = False
+        self,
+        game: Game,
+        action_columns: tuple[str, ...],
+        symmetries: bool,
+        store_all: bool = False,
+        endings: bool = False,
     ) -> None:
         self.action_columns = action_columns
+        self._plane_columns = ("planes", "ending") if endings else ("planes",)
         self._game = game
         self._levels = np.sort(np.array(game._planes.values, np.float32))
         self._bits = _bits_per_value(game)
@@ -30,9 +36,9 @@ class SampleCodec:
         self._store_all = store_all
 
     def pack(self, steps: Columns, targets: Columns) -> Columns:
-        planes = self._game.observations(steps["state"]).reshape(len(steps["state"]), -1)
-        plain = {"planes": planes, "legal": self._game.legal_masks(steps["state"]), "action": steps["action"]}
-        plain |= targets
+        planes, legal = self._game.observations(steps["state"]), self._game.legal_masks(steps["state"])
+        plain = {"planes": planes, "legal": legal, "action": steps["action"]} | targets
+        plain |= {name: plain[name].reshape(len(planes), -1) for name in self._plane_columns}
         if not self._store_all:
             return self._packed(plain)
         # One symmetry after the other, so that trajectories stay whole.
@@ -41,25 +47,26 @@ class SampleCodec:
     def _image(self, plain: Columns, symmetry: int) -> Columns:
         planes, actions, action_images = (table[symmetry] for table in self._tables)
         by_action = {name: plain[name][:, actions] for name in ("legal", *self.action_columns)}
-        return (
-            plain
-            | by_action
-            | {"planes": plain["planes"][:, planes], "action": action_images[plain["action"]]}
-        )
+        by_cell = {name: plain[name][:, planes] for name in self._plane_columns}
+        return plain | by_action | by_cell | {"action": action_images[plain["action"]]}
 
     def _packed(self, plain: Columns) -> Columns:
-        planes = plain["planes"]
-        if self._bits == 1:
-            planes = np.packbits(planes != self._levels[0], axis=1, bitorder="little")
-        elif self._bits == 2:
-            codes = self._levels.searchsorted(planes).astype(np.uint8)
-            pairs = np.stack([codes & 1, codes >> 1], axis=2).reshape(len(planes), -1)
-            planes = np.packbits(pairs, axis=1, bitorder="little")
-        return {name: _narrowed(column) for name, column in plain.items() if name != "planes"} | {
-            "planes": planes.astype(np.float16) if self._bits == 16 else planes,
+        return {
+            name: _narrowed(column) for name, column in plain.items() if name not in self._plane_columns
+        } | {
+            **{name: self._packed_planes(plain[name]) for name in self._plane_columns},
             "legal": np.packbits(plain["legal"], axis=1, bitorder="little"),
             "action": plain["action"].astype(np.int16),
         }
+
+    def _packed_planes(self, planes: np.ndarray) -> np.ndarray:
+        if self._bits == 16:
+            return planes.astype(np.float16)
+        if self._bits == 1:
+            return np.packbits(planes != self._levels[0], axis=1, bitorder="little")
+        codes = self._levels.searchsorted(planes).astype(np.uint8)
+        pairs = np.stack([codes & 1, codes >> 1], axis=2).reshape(len(planes), -1)
+        return np.packbits(pairs, axis=1, bitorder="little")
 
     def legal(self, packed: Columns) -> np.ndarray:
         """(samples, actions) as they were played."""
@@ -72,12 +79,13 @@ class SampleCodec:
             name: column.astype(np.float32) if column.dtype.kind == "f" else column
             for name, column in packed.items()
         }
-        if self._bits == 16:
-            planes = gathered(batch["planes"], tables.planes, chosen)
-        else:
-            planes = _unpacked(packed["planes"], self._bits, self._levels, tables.planes, chosen)
+        for name in self._plane_columns:
+            if self._bits == 16:
+                planes = gathered(batch[name], tables.planes, chosen)
+            else:
+                planes = _unpacked(packed[name], self._bits, self._levels, tables.planes, chosen)
+            batch[name] = planes.reshape(count, *self._game.planes_shape)
         return batch | {
-            "planes": planes.reshape(count, *self._game.planes_shape),
             "legal": _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen),
             "action": tables.action_images[chosen, packed["action"]].astype(np.int64),
             **{name: gathered(batch[name], tables.actions, chosen) for name in self.action_columns},
@@ -86,15 +94,15 @@ class SampleCodec:
 
 def codec_for(game: Game, settings: Settings) -> SampleCodec:
     learning, columns = settings.learning, METHODS[settings.method].action_columns
-    return SampleCodec(game, columns, learning.symmetries, learning.all_symmetries)
-
-
-def sample_bytes(game: Game, action_columns: int) -> int:
-    """About what one packed sample takes, with this many targets that have a value for each action."""
-    bits = (
-        _bits_per_value(game) * math.prod(game.planes_shape) + (1 + 16 * action_columns) * game.action_count
+    return SampleCodec(
+        game, columns, learning.symmetries, learning.all_symmetries, learning.ending_weight > 0
     )
-    return bits // 8 + 10
+
+
+def sample_bytes(game: Game, action_columns: int, endings: bool = False) -> int:
+    """About what one packed sample takes, with this many targets that have a value for each action."""
+    by_cell = (1 + endings) * _bits_per_value(game) * math.prod(game.planes_shape)
+    return (by_cell + (1 + 16 * action_columns) * game.action_count) // 8 + 10
 
 
 def _bits_per_value(game: Game) -> int:

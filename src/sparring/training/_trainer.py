@@ -18,7 +18,7 @@ from sparring._support.machine import core_count
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.methods import Stage
 from sparring.methods._method import METHODS
-from sparring.networks._agent import Agent, AgentDescription, LearntGame, weights_of
+from sparring.networks._agent import Agent, AgentDescription, LearntGame
 from sparring.networks._inference import pick_backend
 from sparring.training._actor import Weights, usual_batch
 from sparring.training._budget import Counters
@@ -29,7 +29,7 @@ from sparring.training._folder import RunFolder
 from sparring.training._gradients import pupils_of, use_one_thread
 from sparring.training._ladder import BackgroundLadder, Ladder
 from sparring.training._learner import Learner, scheduled_rate
-from sparring.training._lineup import Lineup
+from sparring.training._lineup import Lineup, playing_weights
 from sparring.training._randomness import Stream, generator
 
 _log = logging.getLogger("sparring")
@@ -46,7 +46,7 @@ class Trainer(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self.should_stop: Callable[[], bool] = lambda: False
-        self.lineup = lineup = _with_backend(lineup, networks[0])
+        self.lineup = lineup = _with_backend(lineup)
         self.settings = settings = lineup.settings
         workers, method = settings.workers or 1, METHODS[settings.method]
         self._courses = [
@@ -184,7 +184,7 @@ class Trainer(contextlib.ExitStack):
     def agent(self) -> Agent:
         """The present network. One that has diverged raises, so that it is never saved."""
         network, game, lineup = self._playing.eval(), self.lineup.games[0], self.lineup
-        weights = weights_of(network)
+        weights = playing_weights(network)
         with torch.no_grad():
             planes = torch.from_numpy(game.observations(game.start_states(1)))
             outputs = [output.cpu().numpy() for output in network(planes.to(self.settings.device)).values()]
@@ -234,17 +234,18 @@ class Trainer(contextlib.ExitStack):
             pupil.method.stage = Stage(progress, self.counters.updates)
 
     def _weights(self) -> Weights:
-        return Weights(self.counters.iterations, weights_of(self._playing))
+        return Weights(self.counters.iterations, playing_weights(self._playing))
 
     def _rng(self, stream: Stream, course: Course) -> np.random.Generator:
         return generator(self.settings.seed, stream, self.counters.iterations, 0, course.number)
 
 
-def _with_backend(lineup: Lineup, network: nn.Module) -> Lineup:
+def _with_backend(lineup: Lineup) -> Lineup:
     settings = lineup.settings
     if settings.backend != "auto":
         return lineup
     timed = not (settings.iterations or settings.evaluations or settings.updates)
+    network = lineup.networks(settings.device)[0]
     name, _ = pick_backend(
         network, lineup.games[0].planes_shape, usual_batch(lineup), timed=timed, int8=settings.int8
     )

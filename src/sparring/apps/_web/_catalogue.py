@@ -6,7 +6,7 @@ A request picks among them by number. None of its text is ever a path, a game fi
 import functools
 import secrets
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,11 @@ from sparring.games import Game, load_game
 from sparring.games._identity import stored_spec
 from sparring.games._loading import GAME_FILE, GAMES, open_options, parse_game_options, with_options
 from sparring.networks._agent import load_agent
+from sparring.networks._builtin import BUILTIN, has_builtin
 from sparring.training._folder import RunFolder
 
 MAX_BOARDS = 200  # each is compiled, and stays in memory
-_CLASSICAL = ("solver", "uct", "minimax", "random")
+_ALWAYS_THERE = (BUILTIN, "solver", "uct", "minimax", "random")
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Entrant:
 
     @property
     def counts_simulations(self) -> bool:
-        return bool(self.path) or self.spec.partition(":")[0].lower() in ("solver", "uct")
+        return bool(self.path) or self.spec.partition(":")[0].lower() in (BUILTIN, "solver", "uct")
 
 
 class Catalogue:
@@ -48,8 +49,8 @@ class Catalogue:
         named = [self._entrant(spec) for spec in players]
         self._games |= {name: load_game(name) for name in GAMES.built_in if name not in self._games}
         self.entrants = [
-            Entrant(entrant.spec, entrant.games or list(self._games), entrant.path, entrant.options)
-            for entrant in (*named, *(Entrant(spec, []) for spec in _CLASSICAL if spec not in players))
+            replace(entrant, games=entrant.games or self._games_of(entrant.spec))
+            for entrant in (*named, *(Entrant(spec, []) for spec in _ALWAYS_THERE if spec not in players))
         ]
 
     def games(self) -> list[dict[str, Any]]:
@@ -114,6 +115,10 @@ class Catalogue:
         )
         self._loaded(spec, self._games[names[0]], 0)  # a bad option is refused now
         return Entrant(spec, names, path, options)
+
+    def _games_of(self, spec: str) -> list[str]:
+        is_shipped = spec.partition(":")[0].lower() == BUILTIN
+        return [name for name, game in self._games.items() if not is_shipped or has_builtin(game)]
 
     def _games_of_engine(self, spec: str) -> list[str]:
         """Only the board that it accepts tells which game it plays."""

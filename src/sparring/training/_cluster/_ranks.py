@@ -96,7 +96,7 @@ class Leader:
 class Rank:
     def __init__(self, lineup: Lineup, device: str, threads: int) -> None:
         pool = ThreadPoolExecutor(threads, initializer=use_one_thread)
-        self._gradients = Gradients(pupils_of(lineup, lineup.networks(device)), pool, threads)
+        self._gradients = Gradients(pupils_of(lineup, lineup.networks(device, learners=True)), pool, threads)
         torch.set_num_threads(1 if self._gradients.shards > 1 else threads)
 
     def serve(self, meeting: Meeting, rank: int, own_host: str) -> None:
