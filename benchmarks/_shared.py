@@ -1,7 +1,9 @@
 """Timing, tables and peers for the benchmarks. Run them on an idle machine."""
 
+import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -52,6 +54,16 @@ def header(*names):
 
 def constant_evaluator(planes, legal):
     return np.zeros(legal.shape, np.float32), np.zeros(len(legal), np.float32)
+
+
+def parse_with_position_sets(parser):
+    """The arguments, and the files of solved Connect 4 positions. Without any, the script ends."""
+    parser.add_argument("--positions", type=Path, default=Path(__file__).parents[2] / "shared/data/connect4")
+    arguments = parser.parse_args()
+    if not (files := sorted(arguments.positions.glob("*.csv"))):
+        print(f"Skipped: there are no position sets in {arguments.positions}; name them with --positions.")
+        sys.exit()
+    return arguments, files
 
 
 def trained(folder, *games, **arguments):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from _shared import header, row
+from _shared import header, parse_with_position_sets, row
 
 import sparring
 
@@ -28,15 +28,10 @@ def train(out, minutes, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--positions", type=Path, default=Path(__file__).parents[2] / "shared/data/connect4")
     parser.add_argument("--minutes", type=float, default=5)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--out", type=Path, default=Path("runs/strength"))
-    arguments = parser.parse_args()
-    files = sorted(arguments.positions.glob("*.csv"))
-    if not files:
-        print(f"Skipped: there are no position sets in {arguments.positions}; name them with --positions.")
-        sys.exit()
+    arguments, files = parse_with_position_sets(parser)
 
     header("Seed", "Simulations", *(file.stem for file in files), "Mean error", "Peak MB, by quarter")
     for seed in arguments.seeds:

@@ -12,6 +12,7 @@ from _shared import Stopwatch, header, row
 import sparring
 from sparring._support.machine import core_count
 from sparring.networks._inference import TorchBackend
+from sparring.networks._int8._backend import Int8Backend
 from sparring.networks._onnx import OnnxBackend
 from sparring.training._gradients import Gradients
 
@@ -34,7 +35,8 @@ def outside_shares(game, method, watch):
 
 
 if __name__ == "__main__":
-    watch = Stopwatch((TorchBackend, "__call__"), (OnnxBackend, "__call__"), (Gradients, "_of_shard"))
+    backends = [(backend, "__call__") for backend in (Int8Backend, OnnxBackend, TorchBackend)]
+    watch = Stopwatch(*backends, (Gradients, "_of_shard"))
     header("Game", *METHODS)
     for game in ("connect4", "othello:size=6", "go:size=7"):
         row(game, *(outside_shares(game, method, watch) for method in METHODS))

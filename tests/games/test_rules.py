@@ -196,3 +196,14 @@ def test_packed_states_keep_all_the_history(spec):
 def test_a_bad_game_is_refused(spec, message):
     with pytest.raises(InputError, match=message):
         load_game(spec)
+
+
+def test_gardners_guesses_hit_each_legal_move_equally_often():
+    game = load_game("gardner-chess")
+    for state in random_states(game, 25, 60):
+        record = game._record(state)
+        # Each move on an open board has an equal part of 0..1, and there are fewer than 100.
+        guesses = np.array([game.rules._guess(record, fraction) for fraction in np.arange(400) / 400])
+        actions, counts = np.unique(guesses[guesses >= 0], return_counts=True)
+        assert np.array_equal(actions, np.flatnonzero(game.legal_masks(state[None])[0]))
+        assert np.ptp(counts) <= 1

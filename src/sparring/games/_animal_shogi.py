@@ -67,6 +67,11 @@ class AnimalShogi(Rules):
         for action in range(self.action_count):
             mask[action] = _is_legal(state, action, lion)
 
+    def allows(self, state: State, action: int) -> bool:
+        piece = _seen(state, action % _SQUARES)
+        may = piece == 0 if action >= 8 * _SQUARES else piece > 0
+        return may and _is_legal(state, action, _find_lion(state))
+
     def play(self, state: State, action: int) -> None:
         state.log[state.ply] = action
         step, square = divmod(action, _SQUARES)
@@ -92,6 +97,9 @@ class AnimalShogi(Rules):
 
     def can_move(self, state: State) -> bool:
         lion = _find_lion(state)
+        for step in range(8):  # the lion alone mostly settles it
+            if _is_legal(state, _SQUARES * step + lion, lion):
+                return True
         action = 0
         while action < self.action_count and not _is_legal(state, action, lion):
             action += 1

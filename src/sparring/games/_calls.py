@@ -26,11 +26,12 @@ SIGNATURES = {
     "margin": ((), types.float64),
     "heuristic": ((), types.float64),
     "allows": ((types.int64,), types.boolean),
+    "_guess": ((types.float64,), types.int64),
 }
 
 
 class RuleTable(NamedTuple):
-    """The addresses of a game's compiled rules; 0 for `allows` where the game has none."""
+    """The addresses of a game's compiled rules; 0 for `allows` and `guess` where the game has none."""
 
     play: int
     legal: int
@@ -38,6 +39,7 @@ class RuleTable(NamedTuple):
     margin: int
     heuristic: int
     allows: int
+    guess: int
     max_moves: int
 
 
@@ -69,7 +71,7 @@ def _caller(rule: str) -> Any:
 
 
 _play, _legal, _observe = _caller("play"), _caller("legal"), _caller("observe")
-_number, _allows = _caller("margin"), _caller("allows")
+_number, _allows, _guess = _caller("margin"), _caller("allows"), _caller("_guess")
 
 
 @intrinsic
@@ -120,6 +122,15 @@ def fill_planes(rules: RuleTable, state: np.ndarray, planes: np.ndarray) -> None
 @inlined
 def allows(rules: RuleTable, state: np.ndarray, action: int) -> bool:
     return _allows(rules.allows, state, (action,))
+
+
+@inlined
+def guess(rules: RuleTable, state: np.ndarray, fraction: float, action_count: int) -> int:
+    """A legal action, all equally likely, or -1. The rules must have `_guess` or `allows`."""
+    if rules.guess:
+        return _guess(rules.guess, state, (fraction,))
+    action = int(fraction * action_count)
+    return action if allows(rules, state, action) else -1
 
 
 @inlined

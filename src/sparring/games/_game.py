@@ -189,10 +189,12 @@ class Game:
         methods = {rule: getattr(self.rules, rule) for rule in SIGNATURES} | {"observe": self._planes.observe}
         if type(self.rules).allows is Rules.allows:
             del methods["allows"]
-        addresses = {rule: self._address(rule, method) for rule, method in methods.items()}
+        if not self._trusted or type(self.rules)._guess is Rules._guess:
+            del methods["_guess"]
+        addresses = {rule.lstrip("_"): self._address(rule, method) for rule, method in methods.items()}
         if self._slow_reasons:
             _log.warning("%s runs as plain Python, which is slow. Mend %s.", self.name, self._slow_reasons[0])
-        return RuleTable(**{"allows": 0} | addresses, max_moves=int(self.rules.max_moves))
+        return RuleTable(**{"allows": 0, "guess": 0} | addresses, max_moves=int(self.rules.max_moves))
 
     @property
     def _is_compiled(self) -> bool:

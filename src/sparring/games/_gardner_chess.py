@@ -42,6 +42,12 @@ _RAYS = np.array(
 )
 _SQUARE_FOR = np.array([np.arange(25), np.arange(25).reshape(5, 5)[:, ::-1].ravel()])  # (mover, square)
 
+# (kind, square, offset): the moves that a piece has on an open board.
+_KIND_OFFSETS = [(), _PAWN_MOVES, range(_KNIGHT_MOVES, 49), _RAYS[4:], _RAYS[:4], _RAYS, _RAYS[:, 0]]
+_IS_OPEN = np.array([np.isin(range(49), offsets) & (_TARGETS >= 0) for offsets in _KIND_OFFSETS])
+_IS_OPEN[PAWN, 3::5, :9] = _TARGETS[3::5, :9] >= 0
+_OPEN_COUNTS, _OPEN_OFFSETS = _IS_OPEN.sum(axis=2), np.argsort(~_IS_OPEN, kind="stable")
+
 
 class GardnerChess(Rules):
     """Chess on 5x5, without double steps, en passant or castling."""
@@ -65,6 +71,23 @@ class GardnerChess(Rules):
 
     def legal(self, state: State, mask: np.ndarray) -> None:
         _find_moves(state, mask)
+
+    def _guess(self, state: State, fraction: float) -> int:
+        total = 0
+        for square in range(25):
+            total += _OPEN_COUNTS[max(0, _seen(state, square)), square]
+        index = int(fraction * total)
+        for square in range(25):
+            kind = max(0, _seen(state, square))
+            if index < _OPEN_COUNTS[kind, square]:
+                break
+            index -= _OPEN_COUNTS[kind, square]
+        offset = _OPEN_OFFSETS[kind, square, index]
+        target = _TARGETS[square, offset]
+        if _seen(state, target) > 0 or not _reachable(state, square, kind) >> offset & 1:
+            return -1
+        is_exposed = _is_attacked(state, target if kind == KING else _find_king(state), square, target)
+        return -1 if is_exposed else 49 * square + offset
 
     def play(self, state: State, action: int) -> None:
         state.log[state.ply] = action

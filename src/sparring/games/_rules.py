@@ -145,6 +145,10 @@ class Rules:
         """
         return None
 
+    def _guess(self, state: State, fraction: float) -> int:
+        """For rollouts where few actions are legal: a legal one, all equally likely over 0..1, or -1."""
+        raise NotImplementedError
+
     def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """How deep minimax looks from each record. Othello's reference player reads out its endings."""
         return depths

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparring._support.compiling import inlined
 from sparring.games._batch import nth_legal
-from sparring.games._calls import IS_OVER, RuleTable, allows, fill_legal, step
+from sparring.games._calls import IS_OVER, RuleTable, fill_legal, guess, step
 
 
 @inlined
@@ -40,10 +40,9 @@ def roll_out(rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.nda
     moves = 0
     while not state[IS_OVER]:
         action = -1
-        for _ in range(len(mask) if rules.allows else 0):  # guessing is as uniform as listing, and quicker
-            guess = int(uniform(seed) * len(mask))
-            if allows(rules, state, guess):
-                action = guess
+        for _ in range(len(mask) if rules.allows or rules.guess else 0):  # as uniform as listing, and quicker
+            action = guess(rules, state, uniform(seed), len(mask))
+            if action >= 0:
                 break
         if action < 0:
             fill_legal(rules, state, mask)

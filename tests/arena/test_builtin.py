@@ -1,0 +1,57 @@
+"""The agents in the package."""
+
+import io
+import shutil
+import sys
+
+import pytest
+from helpers import GAMES, TIC_TAC_TOE
+
+import sparring
+from sparring.arena._loading import strongest_player
+from sparring.networks._agent import load_agent
+from sparring.networks._builtin import builtin_files
+
+
+def test_each_game_has_one_of_at_most_two_megabytes():
+    assert sorted(builtin_files()) == sorted(GAMES)
+    assert all(file.stat().st_size <= 2_000_000 for file in builtin_files().values())
+
+
+@pytest.mark.parametrize("game", GAMES)
+def test_with_a_tenth_of_the_simulations_it_beats_the_solver(game):
+    assert sparring.match(game, "builtin:simulations=10", "solver:simulations=100", games=10).score >= 0.8
+
+
+@pytest.mark.parametrize(
+    "spec", ["connect4:width=8", "gomoku:size=7", "othello:size=6", "hex:size=7", "go:size=7,komi=9"]
+)
+def test_it_plays_other_sizes(spec):
+    assert sparring.match(spec, "Builtin:simulations=10", "random", games=10).score >= 0.8
+
+
+def test_games_without_one_are_told_so_and_get_the_solver():
+    with pytest.raises(sparring.InputError, match="no builtin agent for tic-tac-toe"):
+        sparring.load_player("builtin", TIC_TAC_TOE)
+    with pytest.raises(sparring.InputError, match="builtin agent was trained on gomoku"):
+        sparring.load_player("builtin", "gomoku:line=4")
+    with pytest.raises(sparring.InputError, match="name the game"):
+        sparring.load_player("builtin")
+    games = (TIC_TAC_TOE, "gomoku:line=4", "dots-and-boxes:width=3")
+    assert [strongest_player(sparring.load_game(game)) for game in games] == ["solver", "solver", "builtin"]
+
+
+def test_the_commands_take_it(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("quit\n"))
+    assert "builtin" in cli("play", "connect4", "--second").out
+    assert cli("export", "builtin", "hex.onnx", "--game", "hex", "--json").json()["action_count"] == 122
+    small = ("--set", "selfplay.lanes=8", "--set", "ladder.share=0")
+    run = cli("train", "connect4", "--from", "builtin", "--iterations", 1, *small, "--json").json()
+    parent = load_agent(builtin_files()["connect4"])
+    assert load_agent(tmp_path / run["agent"]).description.network == parent.description.network
+
+
+def test_a_users_own_run_of_that_name_comes_first(tiny_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(tiny_run.folder, "builtin")
+    assert sparring.load_player("builtin:simulations=0").game.name == "connect4"

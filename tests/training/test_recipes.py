@@ -1,0 +1,32 @@
+import pytest
+from helpers import GAMES, MANCALA, metrics
+
+import sparring
+from sparring.training._planning import plan
+
+
+def planned(game, **given):
+    return plan((game,), None, None, [{"workers": 2} | given], None)[1]
+
+
+def test_the_size_follows_the_budget_the_cores_and_the_board():
+    assert [planned("connect4", minutes=minutes).network.blocks for minutes in (1, 5, 30)] == [2, 4, 6]
+    assert planned("connect4") == planned("connect4", minutes=5)
+    assert planned("connect4", iterations=1000).network.blocks == 2
+    many = planned("connect4", minutes=1, workers=16)
+    assert (many.network.blocks, many.learning.batch_size) == (6, 1024)
+    assert planned("hex", minutes=10).network.blocks == 4
+
+
+@pytest.mark.parametrize("game", [*GAMES, MANCALA])
+def test_only_games_of_points_learn_their_margin_and_their_last_board(game):
+    settings, counts_points = planned(game), game in ("othello", "go", "dots-and-boxes", MANCALA)
+    assert (settings.reward == "shaped") == bool(settings.learning.ending_weight) == counts_points
+    assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
+
+
+@pytest.mark.parametrize("game", ["go", "hex"])
+def test_the_first_iteration_already_learns_in_a_long_game(tmp_path, game):
+    settings = {"search.simulations": 2, "network.blocks": 1, "ladder.share": 0}
+    run = sparring.train(game, iterations=1, workers=1, out=tmp_path, settings=settings)
+    assert metrics(run.folder)[0]["updates"] > 0
