@@ -30,3 +30,13 @@ def test_the_first_iteration_already_learns_in_a_long_game(tmp_path, game):
     settings = {"search.simulations": 2, "network.blocks": 1, "ladder.share": 0}
     run = sparring.train(game, iterations=1, workers=1, out=tmp_path, settings=settings)
     assert metrics(run.folder)[0]["updates"] > 0
+
+
+def test_in_a_wide_game_the_result_reaches_the_early_moves(tmp_path):
+    """If returns were cut at each explored move, an untrained network's targets would nearly all be 0."""
+    losses = {}
+    for name, changes in {"recipe": {}, "cut": {"learning.cut_exploration": True}}.items():
+        settings = changes | {"network.blocks": 1, "ladder.share": 0, "learning.rate": 1e-6}
+        run = sparring.train("hex:size=7", iterations=3, workers=1, out=tmp_path / name, settings=settings)
+        losses[name] = metrics(run.folder)[-1]["value_loss"]
+    assert losses["recipe"] > 1.5 * losses["cut"]

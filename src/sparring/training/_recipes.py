@@ -1,4 +1,4 @@
-"""The settings that a game gets when the user names no preset: tuned on Connect 4, and scaled by size."""
+"""The settings that a game gets when the user names no preset: by its shape, the budget and the cores."""
 
 import math
 from typing import NamedTuple
@@ -97,6 +97,14 @@ _BY_METHOD: dict[str, Layer] = {
         "dqn.epsilon_fraction": 0.5,
     },
 }
+# Among many moves, Gumbel's is seldom the policy's first. With every return cut there, the value learns only
+# from itself and stays at 0. A search also tries few of them, so the prior must keep what it knows.
+_GUMBEL_AMONG_MANY_MOVES: Layer = {
+    "search.prior_temperature": 1.2,
+    "learning.value_lambda": 0.9,
+    "learning.cut_exploration": False,
+}
+_FEW_MOVES = 16
 _TRANSFORMER: Layer = {
     "network.blocks": 2,
     "network.channels": 32,
@@ -109,6 +117,9 @@ _VALUE_HEADS = {"othello": "grid", "gomoku": "pooled"}
 _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
     # Its moves differ little in value, so the usual alpha would leave the policy nearly uniform.
     ("othello", "klent"): {"klent.alpha": 0.04, "klent.beta": 0.1},
+    # Here too; doubled, the scale lost in Gomoku and tied in Othello.
+    ("go", "gumbel"): {"search.value_scale": 1.0},
+    ("hex", "gumbel"): {"search.value_scale": 1.0},
 }
 
 
@@ -139,6 +150,7 @@ def recipe(
             len(games),
         )
         | _BY_METHOD.get(method, {})
+        | (_GUMBEL_AMONG_MANY_MOVES if method == "gumbel" and game.action_count > _FEW_MOVES else {})
         | _BY_GAME_AND_METHOD.get((game.name, method), {})
         | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size))
         for game in games
@@ -186,7 +198,7 @@ def _for_game(game: Game, kind: str) -> Layer:
     # Games of points seldom end by surprise, and plain Python is too slow to try every move.
     looks_ahead = not game.rules.max_margin and game._is_compiled
     # A small transformer is slow to see threats, so the rules are asked in wider games too.
-    narrow = game.action_count <= (100 if kind in TRANSFORMERS else 16)
+    narrow = game.action_count <= (100 if kind in TRANSFORMERS else _FEW_MOVES)
     return {
         "search.lookahead": looks_ahead * (2 if narrow else 1),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
