@@ -43,7 +43,7 @@ _RAYS = np.array(
 _SQUARE_FOR = np.array([np.arange(25), np.arange(25).reshape(5, 5)[:, ::-1].ravel()])  # (mover, square)
 
 # (kind, square, offset): the moves that a piece has on an open board.
-_KIND_OFFSETS = [(), _PAWN_MOVES, range(_KNIGHT_MOVES, 49), _RAYS[4:], _RAYS[:4], _RAYS, _RAYS[:, 0]]
+_KIND_OFFSETS: list = [(), _PAWN_MOVES, range(_KNIGHT_MOVES, 49), _RAYS[4:], _RAYS[:4], _RAYS, _RAYS[:, 0]]
 _IS_OPEN = np.array([np.isin(range(49), offsets) & (_TARGETS >= 0) for offsets in _KIND_OFFSETS])
 _IS_OPEN[PAWN, 3::5, :9] = _TARGETS[3::5, :9] >= 0
 _OPEN_COUNTS, _OPEN_OFFSETS = _IS_OPEN.sum(axis=2), np.argsort(~_IS_OPEN, kind="stable")
