@@ -25,6 +25,8 @@ def test_returns_on_a_case_worked_by_hand():
     assert lambda_returns(**steps, lambdas=0) == pytest.approx(steps["values"])
     # 0.9 = (0.8 + 1) / 2, then 0.65 = (0.4 + 0.9) / 2, then -0.225 = (0.2 - 0.65) / 2.
     assert lambda_returns(**steps, lambdas=0.5) == pytest.approx([-0.225, 0.65, 0.9, 0.375, -0.75])
+    discounted = lambda_returns(**steps, lambdas=1, discount=0.5)
+    assert discounted.tolist() == [-0.125, 0.25, 0.5, 0.25, -0.5]
 
 
 def test_an_unfinished_game_ends_in_its_last_value():

@@ -47,7 +47,9 @@ class AlphaZero(Method):
         learning = self.settings.learning
         cut = steps["proven"] | (steps["explored"] & learning.cut_exploration)
         lambdas = np.where(cut, 0.0, learning.value_lambda)
-        values = lambda_returns(steps["reward"], steps["value"], steps["same_mover"], steps["last"], lambdas)
+        values = lambda_returns(
+            steps["reward"], steps["value"], steps["same_mover"], steps["last"], lambdas, learning.discount
+        )
         targets = {"policy": steps["policy"], "value": values}
         if learning.ending_weight:  # KataGo's ownership target, for any game
             endings = steps["state"][last_turns(self.game.to_move(steps["state"]), steps["last"])]

@@ -11,18 +11,20 @@ def lambda_returns(
     same_mover: np.ndarray,
     last: np.ndarray,
     lambdas: np.ndarray | float,
+    discount: float = 1.0,
 ) -> np.ndarray:
     """G[t] = (1 - lambda[t]) v[t] + lambda[t] * (r[t] if last[t] else +-G[t+1]), for the mover at t.
 
     All are (steps,), with the games one after the other. The sign flips unless `same_mover[t]`.
     With lambda = 1 it is the game's result; a game that is cut off at the end of the arrays ends in its v.
+    A `discount` multiplies each G.
     """
     arrays = [
         np.array(array, np.float64)
         for array in np.broadcast_arrays(rewards, values, same_mover, last, lambdas)
     ]
     returns = np.empty(len(values), np.float32)
-    _accumulate(*arrays, returns)
+    _accumulate(*arrays, float(discount), returns)
     return returns
 
 
@@ -54,6 +56,7 @@ def _accumulate(
     same_mover: np.ndarray,
     last: np.ndarray,
     lambdas: np.ndarray,
+    discount: float,
     returns: np.ndarray,
 ) -> None:
     for t in range(len(returns) - 1, -1, -1):
@@ -63,4 +66,4 @@ def _accumulate(
             onward = values[t]
         else:
             onward = returns[t + 1] if same_mover[t] else -returns[t + 1]
-        returns[t] = (1 - lambdas[t]) * values[t] + lambdas[t] * onward
+        returns[t] = discount * ((1 - lambdas[t]) * values[t] + lambdas[t] * onward)

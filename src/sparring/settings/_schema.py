@@ -175,6 +175,12 @@ class LearningSettings(Section):
     all_symmetries: bool = setting(False, "store each sample under every symmetry instead")
     value_weight: float = setting(1.0, "weight of the value loss", 0, 1000)
     value_lambda: float = setting(1.0, "value target: 1 is the game's result, 0 the search's value", 0, 1)
+    discount: float = setting(
+        1.0,
+        "with a search: shrinks the value target for each move to go, so wins hurry and losses resist",
+        0.5,
+        1,
+    )
     cut_exploration: bool = setting(False, "a move that the search did not prefer ends the value's return")
     ending_weight: float = setting(
         0.0, "weight of also predicting the planes of the mover's last turn in the game", 0, 1000

@@ -120,6 +120,8 @@ _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
     # Here too; doubled, the scale lost in Gomoku and tied in Othello.
     ("go", "gumbel"): {"search.value_scale": 1.0},
     ("hex", "gumbel"): {"search.value_scale": 1.0},
+    # The first player soon wins every game. Undiscounted, all defences are then worth the same, and none is learnt.
+    ("gomoku", "gumbel"): {"learning.discount": 0.96},
 }
 
 
