@@ -25,6 +25,11 @@ def test_only_games_of_points_learn_their_margin_and_their_last_board(game):
     assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
 
 
+def test_the_rules_are_asked_two_moves_ahead_only_where_that_pays():
+    games = ("connect4", "gomoku", "gomoku:size=15", "hex", "othello")
+    assert [planned(game).search.lookahead for game in games] == [2, 2, 1, 1, 0]
+
+
 @pytest.mark.parametrize("game", ["go", "hex"])
 def test_the_first_iteration_already_learns_in_a_long_game(tmp_path, game):
     settings = {"search.simulations": 2, "network.blocks": 1, "ladder.share": 0}

@@ -199,8 +199,9 @@ def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size:
 def _for_game(game: Game, kind: str) -> Layer:
     # Games of points seldom end by surprise, and plain Python is too slow to try every move.
     looks_ahead = not game.rules.max_margin and game._is_compiled
-    # A small transformer is slow to see threats, so the rules are asked in wider games too.
-    narrow = game.action_count <= (100 if kind in TRANSFORMERS else _FEW_MOVES)
+    # Where the network is slow to see threats, the rules are asked in wider games too.
+    misses_threats = kind in TRANSFORMERS or game.name == "gomoku"
+    narrow = game.action_count <= (100 if misses_threats else _FEW_MOVES)
     return {
         "search.lookahead": looks_ahead * (2 if narrow else 1),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
