@@ -62,7 +62,8 @@ def test_returns_match_their_definition_with_extra_turns_and_an_unfinished_game(
     "ablation", [{"alpha": 0}, {"beta": 0}, {"alpha": 0, "beta": 0}, {"trace": 0}, {"trace": 1}]
 )
 def test_the_ablations_train_and_log_entropy_and_divergence(tmp_path, ablation):
-    run = train_tiny(tmp_path / "run", changes={"klent": ablation}, method="klent")
+    changes = {"klent": ablation, "selfplay.stagger": False}  # so that all seven moves are legal at first
+    run = train_tiny(tmp_path / "run", changes=changes, method="klent")
     first, *_, last = metrics(run.folder)
     assert first["entropy"] == pytest.approx(math.log(7), abs=0.01) and first["kl"] == pytest.approx(
         0, abs=1e-6
