@@ -120,7 +120,7 @@ _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
     # Here too; doubled, the scale lost in Gomoku and tied in Othello.
     ("go", "gumbel"): {"search.value_scale": 1.0},
     ("hex", "gumbel"): {"search.value_scale": 1.0},
-    # The first player soon wins every game. Undiscounted, all defences are then worth the same, and none is learnt.
+    # The first player soon wins every game. Undiscounted, all defences are then worth the same.
     ("gomoku", "gumbel"): {"learning.discount": 0.96},
 }
 
