@@ -20,7 +20,7 @@ from sparring.settings import NetworkSettings
 from sparring.training._gradients import forward_for
 
 BATCH = 128
-_product = byte_tile(unsigned_left=True)
+_product = byte_tile(unsigned_left=True, bounded=True)
 
 
 @kernel

@@ -92,6 +92,7 @@ from sparring._support.byte_vectors import HIGHEST_CODE, WIDTH
 assert (HIGHEST_CODE, WIDTH) == (127, 8)
 tests.test_play_agrees_with_the_network_whatever_the_batch(*tests.SHAPES[1])
 tests.test_gradients_agree_with_autograd(*tests.SHAPES[1])
+tests.test_sums_of_the_largest_bytes_do_not_overflow()
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | target, check=True)
 
@@ -126,3 +127,12 @@ def test_a_run_in_int8_resumes_exactly_and_plays_alike_in_float32(tmp_path):
     players = [sparring.load_player(f"{whole.agent}:simulations=0,int8={on}") for on in ("true", "false")]
     rounded, exact = (player.analyze([player.game.position("4453")])[0].value for player in players)
     assert 0 < abs(rounded - exact) < 0.03
+
+
+def test_sums_of_the_largest_bytes_do_not_overflow():
+    network, planes = network_and_planes("go:size=5", {"blocks": 1, "action_head": "cells"}, 4)
+    network.stem[0].weight.data[:], network.stem[0].bias.data[:] = 0, 1
+    for layer in (network.blocks[0].first[0], network.blocks[0].second[0]):
+        layer.weight.data[:] = 0.01
+    exact = network(planes)["policy"].detach()
+    assert (forward_in_int8(network, planes)["policy"] - exact).norm() < 0.06 * exact.norm()

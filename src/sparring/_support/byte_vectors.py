@@ -3,6 +3,7 @@
 One instruction multiplies four unsigned bytes by four signed ones in each lane, and adds them up.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -16,8 +17,12 @@ AVAILABLE = ("avx512bw" if WIDTH == 16 else "avx2") in FEATURES
 _FUSED = ("avx512vnni" if WIDTH == 16 else "avxvnni") in FEATURES
 HIGHEST_CODE = 255 if _FUSED else 127  # without VNNI, pairs of products are summed in 16 bits
 TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH
+# Without VNNI, half the multiplications only widen sums. They are saved by summing SPAN groups of four bytes
+# in 16 bits. The groups' first two signed bytes, or their last two, may then total this much in each sign.
+SPAN, SPAN_LIMIT = 1 if _FUSED else 8, (2**15 - 1) // HIGHEST_CODE
 
-_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
+_BYTES, _OCTETS = ir.VectorType(ir.IntType(8), WIDTH), ir.VectorType(ir.IntType(8), BYTES)
+_SHORTS = ir.VectorType(ir.IntType(16), 2 * WIDTH)
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -25,27 +30,35 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), arguments)
 
 
+def _pair_products(builder: Any, unsigned: Any, signed: Any) -> Any:
+    name = "avx512.pmaddubs.w.512" if WIDTH == 16 else "avx2.pmadd.ub.sw"
+    return _call(builder, name, _SHORTS, builder.bitcast(unsigned, _OCTETS), builder.bitcast(signed, _OCTETS))
+
+
+def _widened(builder: Any, pairs: Any) -> Any:
+    name = "avx512.pmaddw.d.512" if WIDTH == 16 else "avx2.pmadd.wd"
+    return _call(builder, name, INTEGERS, pairs, _SHORTS([1] * 2 * WIDTH))
+
+
+def _opaque(builder: Any, vector: Any) -> Any:
+    """LLVM would reorder the additions until the sums no longer fit in registers."""
+    return builder.asm(ir.FunctionType(vector.type, [vector.type]), "", "=v,0", [vector], True)
+
+
 def _add_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
     if _FUSED:
         return _call(builder, f"avx512.vpdpbusd.{8 * BYTES}", INTEGERS, total, unsigned, signed)
-    by_pairs, by_fours = (
-        ("avx512.pmaddubs.w.512", "avx512.pmaddw.d.512")
-        if WIDTH == 16
-        else ("avx2.pmadd.ub.sw", "avx2.pmadd.wd")
-    )
-    octets, shorts = ir.VectorType(ir.IntType(8), BYTES), ir.VectorType(ir.IntType(16), 2 * WIDTH)
-    pairs = _call(
-        builder, by_pairs, shorts, builder.bitcast(unsigned, octets), builder.bitcast(signed, octets)
-    )
-    return builder.add(total, _call(builder, by_fours, INTEGERS, pairs, shorts([1] * 2 * WIDTH)))
+    return builder.add(total, _widened(builder, _pair_products(builder, unsigned, signed)))
 
 
-def byte_tile(*, unsigned_left: bool) -> Any:
+def byte_tile(*, unsigned_left: bool, bounded: bool = False) -> Any:
     """`product((start, left, row_step, left_step, left_jump, right, right_jump, runs, length))`.
 
     It gives start + left @ right as floats, in two vectors for each of four rows. The sum goes over `runs`
     runs of `length` groups of four bytes. `start` holds an int32 for each column, and a run of `right` lies
     in one piece. All else are addresses, or steps in bytes: to the next row, group (step) or run (jump).
+
+    `bounded` promises that `length` is a multiple of SPAN, and that `right` keeps to SPAN_LIMIT.
     """
     result = types.UniTuple(VECTOR, 2 * TILE_ROWS)
 
@@ -62,16 +75,33 @@ def byte_tile(*, unsigned_left: bool) -> Any:
             places = (address, builder.add(address, long(BYTES)))
             return [builder.load(pointer(builder, place, INTEGERS), align=4) for place in places]
 
-        sums = [[cgutils.alloca_once_value(builder, part) for part in both(start)] for _ in range(TILE_ROWS)]
-        with cgutils.for_range(builder, runs) as run, cgutils.for_range(builder, length) as group:
-            columns = both(moved(moved(right, right_jump, run.index), long(2 * BYTES), group.index))
-            first = moved(moved(left, left_jump, run.index), left_step, group.index)
-            for row, totals in enumerate(sums):
+        def factors(run: Any, group: Any) -> Iterator[tuple[Any, Any]]:
+            """Unsigned and signed, for each of the sums."""
+            columns = both(moved(moved(right, right_jump, run), long(2 * BYTES), group))
+            first = moved(moved(left, left_jump, run), left_step, group)
+            for row in range(TILE_ROWS):
                 four = builder.load(pointer(builder, moved(first, row_step, long(row)), ir.IntType(32)))
-                for total, column in zip(totals, columns, strict=True):
-                    factors = (repeated(builder, four), column)[:: 1 if unsigned_left else -1]
-                    builder.store(_add_products(builder, builder.load(total), *factors), total)
-        floats = [builder.sitofp(builder.load(total), FLOATS) for totals in sums for total in totals]
+                rows = repeated(builder, four)
+                yield from ((rows, column) if unsigned_left else (column, rows) for column in columns)
+
+        sums = [cgutils.alloca_once_value(builder, part) for part in both(start) * TILE_ROWS]
+        span = SPAN if bounded else 1
+        spans = builder.udiv(length, long(span))
+        with cgutils.for_range(builder, runs) as run, cgutils.for_range(builder, spans) as outer:
+            if span == 1:
+                for total, pair in zip(sums, factors(run.index, outer.index), strict=True):
+                    builder.store(_add_products(builder, builder.load(total), *pair), total)
+            else:
+                shorts = [_SHORTS(None) for _ in sums]
+                for inner in range(span):
+                    group = moved(long(inner), long(span), outer.index)
+                    shorts = [
+                        _opaque(builder, builder.add(short, _pair_products(builder, *pair)))
+                        for short, pair in zip(shorts, factors(run.index, group), strict=True)
+                    ]
+                for total, short in zip(sums, shorts, strict=True):
+                    builder.store(builder.add(builder.load(total), _widened(builder, short)), total)
+        floats = [builder.sitofp(builder.load(total), FLOATS) for total in sums]
         return context.make_tuple(builder, result, floats)
 
     @intrinsic

@@ -11,7 +11,7 @@ from sparring._support.compiling import inlined, kernel
 from sparring._support.vectors import BYTES, WIDTH, address, floats_at, highest, larger, load, spread, store
 from sparring.networks._int8._layout import GROUP, Convolutions, Tape, Trunk, quantised
 
-_product = byte_tile(unsigned_left=True)
+_product = byte_tile(unsigned_left=True, bounded=True)
 
 
 @inlined

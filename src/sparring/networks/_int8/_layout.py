@@ -7,8 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.byte_vectors import HIGHEST_CODE, TILE_COLUMNS, TILE_ROWS, store_bytes
-from sparring._support.compiling import kernel
+from sparring._support.byte_vectors import (
+    HIGHEST_CODE,
+    SPAN,
+    SPAN_LIMIT,
+    TILE_COLUMNS,
+    TILE_ROWS,
+    store_bytes,
+)
+from sparring._support.compiling import inlined, kernel
 from sparring._support.vectors import (
     BYTES,
     WIDTH,
@@ -89,6 +96,20 @@ def reversed_layers(layers: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(layers.transpose(0, 3, 2, 1)[:, :, ::-1])
 
 
+@inlined
+def _unit_for_spans(start: int, channels: int) -> float:
+    """The least unit at which one output channel's bytes keep to SPAN_LIMIT, however they are rounded."""
+    weights, largest = floats_at(start), np.float32(0)
+    for span in range(0, 9 * channels if SPAN > 1 else 0, 4 * SPAN):
+        for half in (span, span + 2):
+            total = size = np.float32(0)
+            for index in range(half, half + 4 * SPAN, 4):
+                total += weights[index] + weights[index + 1]
+                size += abs(weights[index]) + abs(weights[index + 1])
+            largest = max(largest, size + abs(total))  # twice the sum of the heavier sign
+    return largest / 2 / (SPAN_LIMIT - SPAN)
+
+
 @kernel
 def _quantise(
     layers: np.ndarray, zero_code: int, out: Convolutions, whole: np.ndarray, tap_sums: np.ndarray
@@ -103,7 +124,9 @@ def _quantise(
                     larger(larger(load(place), 0 - load(place)), largest),
                     poison + 0 * load(place),
                 )
-            out.units[layer, channel] = highest(largest) / HIGHEST_SIGNED
+            out.units[layer, channel] = max(
+                highest(largest) / HIGHEST_SIGNED, _unit_for_spans(start, channels)
+            )
             scale = 1 / out.units[layer, channel]
             for index in range(0, 9 * channels, WIDTH):
                 store_bytes(address(whole) + index, load(start + 4 * index) * scale)
