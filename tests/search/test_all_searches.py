@@ -106,6 +106,42 @@ def test_the_cache_spares_evaluations_and_changes_nothing(kind):
 
 
 @pytest.mark.parametrize("kind", GUIDED)
+@pytest.mark.parametrize("unvisited", ["parent", "network"])
+def test_symmetries_change_what_the_evaluator_sees_and_are_undone(kind, unvisited):
+    game, seen = load_game("gomoku:size=6"), set()
+
+    def likes_neighbours(planes, legal):
+        """The same under every symmetry."""
+        seen.update(board.tobytes() for board in planes)
+        stones = np.pad(planes[:, 0] + 2 * planes[:, 1], ((0, 0), (1, 1), (1, 1)))
+        near = stones[:, 2:, 1:-1] + stones[:, :-2, 1:-1] + stones[:, 1:-1, 2:] + stones[:, 1:-1, :-2]
+        near = near.reshape(legal.shape) * legal
+        return near, np.sin(near.sum(axis=1)), np.cos(near) / 2
+
+    results, states = [], random_states(game, 20, 2)
+    for symmetries in (False, True):
+        settings = SearchSettings(simulations=30, symmetries=symmetries, unvisited=unvisited)
+        results.append((kind(game, likes_neighbours, settings).run(states, rng=rng()), len(seen)))
+    (plain, seen_plain), (turned, seen_in_all) = results
+    np.testing.assert_array_equal(plain.visits, turned.visits)
+    np.testing.assert_array_equal(plain.values, turned.values)
+    assert seen_in_all > 1.7 * seen_plain  # one leaf in eight is shown as it is
+
+
+@pytest.mark.parametrize("kind", GUIDED)
+def test_a_policy_temperature_divides_the_logits_of_every_node(kind):
+    game = load_game("connect4")
+    states, sharp = random_states(game, 20, 2), random_evaluator(game)
+
+    def flat(planes, legal):
+        logits, values = sharp(planes, legal)
+        return logits / 2, values
+
+    heated = kind(game, sharp, SearchSettings(policy_temperature=2, cache=True)).run(states, rng=rng())
+    np.testing.assert_array_equal(heated.visits, kind(game, flat).run(states, rng=rng()).visits)
+
+
+@pytest.mark.parametrize("kind", GUIDED)
 def test_noise_is_fresh_for_each_search_and_lane(kind):
     game, generator = load_game("gomoku"), rng()
     search = kind(game, constant_evaluator, SearchSettings(simulations=50))

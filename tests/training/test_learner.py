@@ -1,3 +1,4 @@
+import copy
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,7 @@ from sparring.methods import Stage
 from sparring.methods._alphazero import AlphaZero
 from sparring.networks._kinds import build_network
 from sparring.settings._layers import build_settings
+from sparring.training import _optimizers
 from sparring.training._gradients import Pupil
 from sparring.training._learner import Learner
 from sparring.training._lineup import line_up
@@ -73,3 +75,41 @@ def test_adam_moves_each_weight_against_its_own_gradient(kind):
     )
     for old, new in zip(before, network.parameters(), strict=True):
         assert ((old - new).sign() == new.grad.sign())[new.grad.abs() > 1e-7].all()
+
+
+def overfitted(changes, updates):
+    """A ResNet before and after Muon's steps on one batch, and that batch's planes."""
+    game, rng = load_game("connect4"), np.random.default_rng(0)
+    settings = build_settings(tiny_settings({"learning.optimizer": "muon"} | changes))
+    states = random_states(game, 32, 9)
+    batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
+    batch |= {"value": np.ones(32, "f"), "policy": np.eye(7, dtype="f")[random_actions(batch["legal"], rng)]}
+    network = line_up([game], settings, None).networks("cpu")[0]
+    before, learner = (
+        copy.deepcopy(network),
+        Learner([Pupil(network, None, AlphaZero(game, settings, None))], None, 1),
+    )
+    for _ in range(updates):
+        learner.update(0, batch, Stage(), 0.012, 0)
+    return before, network, torch.from_numpy(batch["planes"])
+
+
+def test_the_sum_over_many_blocks_grows_more_slowly_than_muon_would_have_it(monkeypatch):
+    def largest():
+        _, network, planes = overfitted({"network.blocks": 24, "network.channels": 32}, 8)
+        return network.blocks(network.stem(planes)).max().item()
+
+    guarded = largest()
+    monkeypatch.setattr(_optimizers, "_STEADY_BLOCKS", 24)
+    assert 2 * guarded < largest()
+
+
+@pytest.mark.parametrize("centres", [True, False])
+def test_centred_steps_leave_the_sums_of_filters_in_blocks_alone(centres):
+    before, after, _ = overfitted({"learning.centre_updates": centres, "learning.weight_decay": 0}, 5)
+
+    def moved(name):
+        return (after.get_parameter(name) - before.get_parameter(name)).sum((1, 2, 3)).abs().max().item()
+
+    assert (moved("blocks.0.first.0.weight") < 1e-4) == centres
+    assert moved("stem.0.weight") > 1e-2

@@ -1,6 +1,7 @@
 """What the searches that an evaluator guides have in common: memory, batches and the result."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparring.search import _leaves, _tree, _workspace
 from sparring.search._roots import Roots, read_roots, write_priors
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
+from sparring.search._views import under_symmetries
 from sparring.settings._schema import RewardScale, SearchSettings
 
 Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
@@ -40,12 +42,14 @@ class GuidedSearch(Search):
     ) -> None:
         self.settings = settings or SearchSettings()
         super().__init__(game, self.settings.simulations)
-        self._evaluator = evaluator
         scale, prove = scale_of(game, reward), self.settings.prove
         lookahead = self.settings.lookahead if scale == OUTCOME else min(1, self.settings.lookahead)
         self._scoring = _tree.Scoring(scale, prove, lookahead if prove else 0)
         self._exploration = self.settings.exploration * scale.unit
         self._from_q = self.settings.unvisited == "network"
+        self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
+        if self.settings.symmetries and len(game._symmetry_tables.planes) > 1:
+            self._answer = functools.partial(under_symmetries, game._symmetry_tables, self._answer)
         self._width = game.action_count * (1 + self._from_q)
         self._cache = _workspace.allocate_cache(self._width, self.settings.cache)
         self._allocate(0, 0)
@@ -159,8 +163,11 @@ class GuidedSearch(Search):
         """Send the gathered leaves to the evaluator. False if there were none."""
         if rows:
             leaves = self._leaves
-            answers = _evaluation(self._evaluator, leaves.planes[:rows], leaves.legal[:rows], self._from_q)
-            leaves.logits[:rows], leaves.values[:rows] = answers
+            leaves.logits[:rows], leaves.values[:rows] = self._answer(
+                leaves.planes[:rows], leaves.legal[:rows]
+            )
+            if self.settings.policy_temperature != 1:
+                leaves.logits[:rows, : self.game.action_count] /= self.settings.policy_temperature
             self.evaluations += rows
         return rows > 0
 

@@ -69,6 +69,7 @@ class SearchSettings(Section):
     noise_weight: float = setting(0.25, "share of Dirichlet noise in the root's prior in self-play", 0, 1)
     noise_alpha: float = setting(0.3, "concentration of that noise", 0.001, 1000)
     prior_temperature: float = setting(1.0, "above 1, flattens the root's prior in self-play", 0.01, 1000)
+    policy_temperature: float = setting(1.0, "the same for every node's prior, in play too", 0.01, 1000)
     posterior: Literal["native", "optimised", "reversed"] = setting(
         "native", "the policy that a search returns: its own (visits, in PUCT), or a regularised optimum"
     )
@@ -78,6 +79,7 @@ class SearchSettings(Section):
         0, "with `prove`, moves that each new node looks ahead for a forced end", 0, MAX_LOOKAHEAD
     )
     cache: bool = setting(False, "evaluate a position once for each set of weights")
+    symmetries: bool = setting(False, "evaluate each position under a symmetry that its hash picks")
     leaves: int = setting(1, "PUCT: leaves that one root adds to a network batch", 1, 1024)
     reuse_tree: bool = setting(False, "PUCT: a single root keeps its subtree from the move before")
     forced_playouts: float = setting(0.0, "PUCT: KataGo's k, with policy target pruning; 0 is off", 0, 100)
@@ -153,6 +155,7 @@ class LearningSettings(Section):
     optimizer: Literal["adamw", "adam", "sgd", "muon"] = setting("adamw", "`muon` leaves the heads to AdamW")
     rate: Positive = setting(0.002, "the peak learning rate", None, 1e12)
     head_rate_fraction: Positive = setting(1.0, "`muon`: the heads' and biases' share of the rate", None, 1)
+    centre_updates: bool = setting(False, "`muon`: steps leave the sum of each filter in a block as it is")
     final_rate_fraction: float = setting(0.02, "what is left of the rate when the budget ends", 0, 1)
     decay_fraction: float = setting(1.0, "the last part of the budget, over which the rate falls", 0.001, 1)
     warmup_steps: int = setting(0, "updates over which the rate first rises", 0)

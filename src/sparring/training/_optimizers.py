@@ -7,7 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from sparring.networks._alphavit import Transformer
+from sparring.networks._resnet import ResNet
 from sparring.settings._schema import LearningSettings
+
+_STEADY_BLOCKS = 4
 
 
 def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[torch.optim.Optimizer]:
@@ -17,7 +20,8 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     if settings.optimizer == "muon":
         outer = ("heads.", "embeddings.") if isinstance(network, Transformer) else ("heads.",)
         hidden = [name for name, weight in named.items() if weight.ndim >= 2 and not name.startswith(outer)]
-        optimizers.append(Muon([named.pop(name) for name in hidden], settings.rate, settings.weight_decay))
+        weights = [named.pop(name) for name in hidden]
+        optimizers.append(Muon(weights, settings, _shares_of_a_step(network)))
     groups = [
         {
             "params": [weight for weight in named.values() if weight.ndim >= 2],
@@ -34,6 +38,14 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     return [*optimizers, adam(groups, settings.rate, fused=True)]
 
 
+def _shares_of_a_step(network: nn.Module) -> dict[Tensor, float]:
+    """Muon moves every block at full speed. Without a norm, their gains multiply until the sum overflows."""
+    if not isinstance(network, ResNet) or network.settings.norm != "none":
+        return {}
+    outputs = [own for name, own in network.blocks.named_parameters() if ".second." in name and own.ndim > 1]
+    return {weight: min(1, _STEADY_BLOCKS / len(outputs)) for weight in outputs}
+
+
 class Muon(torch.optim.Optimizer):
     """Momentum, orthogonalised for each weight matrix (Jordan et al., 2024).
 
@@ -42,12 +54,15 @@ class Muon(torch.optim.Optimizer):
 
     momentum = 0.9
 
-    def __init__(self, weights: list[nn.Parameter], rate: float, weight_decay: float) -> None:
+    def __init__(
+        self, weights: list[nn.Parameter], settings: LearningSettings, shares: dict[Tensor, float]
+    ) -> None:
+        self._centres, self._shares = settings.centre_updates, shares
         by_shape = defaultdict(list)  # each group is orthogonalised as one batch
         for weight in weights:
             by_shape[weight.shape].append(weight)
         groups = [{"params": alike} for alike in by_shape.values()] or [{"params": []}]
-        super().__init__(groups, {"lr": rate, "weight_decay": weight_decay})
+        super().__init__(groups, {"lr": settings.rate, "weight_decay": settings.weight_decay})
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
@@ -55,16 +70,25 @@ class Muon(torch.optim.Optimizer):
             weights = group["params"]
             if not weights:
                 continue
-            gradients = torch.stack([weight.grad for weight in weights]).flatten(
-                2
-            )  # (weights, outputs, inputs)
+            # (weights, outputs, inputs)
+            gradients = torch.stack([weight.grad for weight in weights]).flatten(2)
+            if self._centres and _is_in_a_block(weights[0]):
+                # Its inputs are all positive, so a step in a filter's sum can switch its unit off for good.
+                gradients -= gradients.mean(2, keepdim=True)
             velocity = self.state[weights[0]].setdefault("velocity", torch.zeros_like(gradients))
             velocity.lerp_(gradients, 1 - self.momentum)
             updates = _orthogonalised(gradients.lerp_(velocity, self.momentum))
             size = 0.2 * max(updates.shape[1:]) ** 0.5  # steps as large as AdamW's, so one rate serves both
             for weight, update in zip(weights, updates, strict=True):
                 weight.mul_(1 - group["lr"] * group["weight_decay"])
-                weight.sub_(update.reshape(weight.shape), alpha=group["lr"] * size)
+                weight.sub_(
+                    update.reshape(weight.shape), alpha=group["lr"] * size * self._shares.get(weight, 1)
+                )
+
+
+def _is_in_a_block(weight: Tensor) -> bool:
+    """A convolution that keeps the number of channels."""
+    return weight.ndim == 4 and weight.shape[0] == weight.shape[1]
 
 
 def _orthogonalised(matrices: Tensor) -> Tensor:

@@ -22,14 +22,15 @@ class _Size(NamedTuple):
     blocks: int
     lane_factor: int
     batch: int
+    rate: float
     replay_samples: int
     replay_bytes: float
 
 
 _SIZES = (
-    _Size(0, 2, 1, 256, 300_000, 100e6),
-    _Size(3.5, 4, 2, 256, 1_000_000, 100e6),
-    _Size(12, 6, 2, 512, 2_000_000, 300e6),
+    _Size(0, 2, 1, 256, 0.012, 300_000, 100e6),
+    _Size(3.5, 4, 2, 256, 0.012, 1_000_000, 100e6),
+    _Size(12, 6, 2, 512, 0.01, 2_000_000, 300e6),
 )
 
 _SHARED: Layer = {
@@ -43,7 +44,6 @@ _SHARED: Layer = {
     "starts.initial_probability": 0.2,
     "starts.random_moves": 2.0,
     "learning.optimizer": "muon",
-    "learning.rate": 0.012,
     "learning.head_rate_fraction": 0.25,
     "learning.warmup_steps": 20,
     "learning.weight_decay": 0.02,
@@ -105,6 +105,20 @@ _GUMBEL_AMONG_MANY_MOVES: Layer = {
     "learning.cut_exploration": False,
 }
 _FEW_MOVES = 16
+# From four blocks on. With less decay the first blocks' units die, and then a long run collapses.
+_DEEP: Layer = {
+    "learning.weight_decay": 0.08,
+    "learning.centre_updates": True,
+    "learning.head_rate_fraction": 0.4,
+}
+# Beyond the smallest size, the value is what lags. It gains from all that ties it to real endings.
+_LONGER_GUMBEL_AMONG_FEW_MOVES: Layer = {
+    "search.policy_temperature": 1.5,
+    "search.prior_temperature": 1.33,  # the root's two multiply
+    "learning.value_lambda": 0.85,
+    "learning.value_weight": 1.5,
+    "learning.ending_weight": 2.0,
+}
 _TRANSFORMER: Layer = {
     "network.blocks": 2,
     "network.channels": 32,
@@ -137,10 +151,13 @@ def recipe(
     base["int8"] = method in METHODS.built_in  # a user's loss may want derivatives that the kernels lack
     # Each thread takes a part of the batch, and a smaller part than this wastes it.
     base["learning.batch_size"] = max(size.batch if searches else 512, min(64 * workers, 2048))
-    base |= _self_play(games, kind, workers, searches, size)
+    base |= {"learning.rate": size.rate, "search.symmetries": size.effort > 0}
+    base |= _self_play(games, kind, workers, searches, size) | _BY_METHOD.get(method, {})
     if searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
         # Where points are counted, the margin and the last board say more than who won.
         base |= {"reward": "shaped", "learning.ending_weight": float(kind == "resnet")}
+    elif (method, kind) == ("gumbel", "resnet") and size.effort > 0 and all(map(_has_few_moves, games)):
+        base |= _LONGER_GUMBEL_AMONG_FEW_MOVES
     return [
         base
         | _for_game(game, kind)
@@ -151,8 +168,7 @@ def recipe(
             size,
             len(games),
         )
-        | _BY_METHOD.get(method, {})
-        | (_GUMBEL_AMONG_MANY_MOVES if method == "gumbel" and game.action_count > _FEW_MOVES else {})
+        | (_GUMBEL_AMONG_MANY_MOVES if method == "gumbel" and not _has_few_moves(game) else {})
         | _BY_GAME_AND_METHOD.get((game.name, method), {})
         | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size))
         for game in games
@@ -165,14 +181,19 @@ def recipe_planes(game: Game, method: str) -> str:
     return "qzero" if too_large and "qzero" in game.rules.other_planes() else "default"
 
 
+def _has_few_moves(game: Game) -> bool:
+    return game.action_count <= _FEW_MOVES
+
+
 def _resnet(game: Game, size: _Size) -> Layer:
     cells = math.prod(game.rules.board_shape)
     placed = sum(bool(game.rules.action_cells(action)) for action in range(game.action_count))
     large = cells > 49
-    return {
-        "network.blocks": max(size.blocks, 4 if large else 3 if cells > _CELLS else 2),
+    blocks = max(size.blocks, 4 if large else 3 if cells > _CELLS else 2)
+    return (_DEEP if blocks >= 4 else {}) | {
+        "network.blocks": blocks,
         "network.channels": 32,
-        "network.pooled_blocks": large * max(1, size.blocks // 3),
+        "network.pooled_blocks": max(1, size.blocks // 3) if large else blocks // 2 * (blocks >= 4),
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
         "network.value_head": _VALUE_HEADS.get(game.name, "pooled" if large else "grid"),
     }
