@@ -79,6 +79,18 @@ def test_slopes_too_small_for_a_byte_are_right_on_average():
     assert (ours - exact).norm() < 0.1 * exact.norm()
 
 
+def test_rounding_errors_do_not_add_up_over_batches():
+    network, planes = network_and_planes("go:size=5", {"blocks": 1, "action_head": "cells"}, 4)
+    last, policy = network.blocks[0].second[0].weight, network.heads["policy"].on_cells.weight
+    policy.data[0, 1:], policy.data[0, 0] = 2e-3, 1
+    ours = sum(
+        torch.autograd.grad(weight * forward_in_int8(network, planes)["policy"][:, :25].sum(), last)[0][1:]
+        for weight in torch.linspace(0.99, 1.01, 200)
+    )
+    exact = 200 * torch.autograd.grad(network(planes)["policy"][:, :25].sum(), last)[0][1:]
+    assert (ours - exact).norm() < 0.1 * exact.norm()
+
+
 def test_a_cpu_without_vnni_agrees_too(tmp_path):
     target = {
         "NUMBA_CPU_NAME": "haswell",

@@ -1,6 +1,7 @@
 """The trunk's backward pass. A slope is the loss's gradient at a layer's output, for one group.
 
-Slopes are rounded at random, so that the many small ones are right on average.
+Slopes are rounded at random, so that the many small ones are right on average. The noise follows a hash
+of the slopes: were it the same in each batch, its errors would add up over a run, and the network blow up.
 """
 
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from sparring._support.vectors import (
     spread,
     store,
 )
+from sparring.games._batch import hash_planes
 from sparring.networks._int8._forward import add_scaled, convolve, spread_stem
 from sparring.networks._int8._layout import GROUP, HIGHEST_SIGNED, MIDDLE_CODE, Convolutions, Tape, Trunk
 
@@ -210,6 +212,7 @@ def backward(
     count, channels = gradients.biases.shape
     for first in range(0, len(planes), GROUP):
         group, stream = first // GROUP, work.slopes[0]
+        turn = np.int64(hash_planes(slopes[first]) >> np.uint64(48))
         for member in range(GROUP):
             if first + member < len(planes):
                 _through_digest(
@@ -226,9 +229,7 @@ def backward(
                 add_scaled(address(bias), address(work.totals[member]), np.float32(1), channels)
             if layer < 0:
                 break
-            unit = _encode(
-                slope, tape.codes[group, layer], tape.units[group, layer], work, group * count + layer
-            )
+            unit = _encode(slope, tape.codes[group, layer], tape.units[group, layer], work, turn + layer)
             _add_weight_gradient(gradients.layers[layer], work, unit)
             _clear(work.biases)
             pooled = len(to_mean) - (count - layer) // 2
