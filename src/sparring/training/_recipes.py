@@ -30,7 +30,8 @@ class _Size(NamedTuple):
 _SIZES = (
     _Size(0, 2, 1, 256, 0.012, 300_000, 100e6),
     _Size(3.5, 4, 2, 256, 0.012, 1_000_000, 100e6),
-    _Size(12, 6, 2, 512, 0.01, 2_000_000, 300e6),
+    _Size(8, 6, 2, 512, 0.012, 2_000_000, 300e6),
+    _Size(40, 8, 2, 512, 0.01, 2_000_000, 300e6),
 )
 
 _SHARED: Layer = {
@@ -105,7 +106,7 @@ _GUMBEL_AMONG_MANY_MOVES: Layer = {
     "learning.cut_exploration": False,
 }
 _FEW_MOVES = 16
-# From four blocks on. With less decay the first blocks' units die, and then a long run collapses.
+# From four blocks on. With less decay, or uncentred, most units of the first blocks die.
 _DEEP: Layer = {
     "learning.weight_decay": 0.08,
     "learning.centre_updates": True,
