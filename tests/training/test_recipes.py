@@ -10,7 +10,7 @@ def planned(game, **given):
 
 
 def test_the_size_follows_the_budget_the_cores_and_the_board():
-    assert [planned("connect4", minutes=minutes).network.blocks for minutes in (1, 5, 30)] == [2, 4, 6]
+    assert [planned("connect4", minutes=minutes).network.blocks for minutes in (1, 2, 5, 30)] == [2, 4, 6, 8]
     assert planned("connect4") == planned("connect4", minutes=5)
     assert planned("connect4", iterations=1000).network.blocks == 2
     many = planned("connect4", minutes=1, workers=16)
@@ -18,9 +18,14 @@ def test_the_size_follows_the_budget_the_cores_and_the_board():
     assert planned("hex", minutes=10).network.blocks == 4
 
 
+def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
+    runs = [planned("connect4"), planned("go", iterations=10, method="klent"), planned("connect4", minutes=1)]
+    assert [settings.learning.centre_updates for settings in runs] == [True, True, False]
+
+
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])
-def test_only_games_of_points_learn_their_margin_and_their_last_board(game):
-    settings, counts_points = planned(game), game in ("othello", "go", "dots-and-boxes", MANCALA)
+def test_in_a_short_run_only_games_of_points_learn_their_margin_and_their_last_board(game):
+    settings, counts_points = planned(game, iterations=1), game in ("othello", "go", "dots-and-boxes", MANCALA)
     assert (settings.reward == "shaped") == bool(settings.learning.ending_weight) == counts_points
     assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
 
