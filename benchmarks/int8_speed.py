@@ -108,6 +108,6 @@ if __name__ == "__main__":
     )
     for spec in ("connect4", "othello"):
         in_play, alone, products = self_play(spec)
-        peaks = byte_peak(), float_peak()
+        peaks = [max(peak() for _ in range(5)) for peak in (byte_peak, float_peak)]  # a shared host dips
         shares = (f"{speed * products / peaks[0]:.0%}" for speed in (in_play, alone))
         row(spec, f"{in_play:,.0f}", *shares, *(f"{peak / 1e9:.0f} G" for peak in peaks))
