@@ -25,7 +25,10 @@ def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
 
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])
 def test_in_a_short_run_only_games_of_points_learn_their_margin_and_their_last_board(game):
-    settings, counts_points = planned(game, iterations=1), game in ("othello", "go", "dots-and-boxes", MANCALA)
+    settings, counts_points = (
+        planned(game, iterations=1),
+        game in ("othello", "go", "dots-and-boxes", MANCALA),
+    )
     assert (settings.reward == "shaped") == bool(settings.learning.ending_weight) == counts_points
     assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
 
