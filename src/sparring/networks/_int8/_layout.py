@@ -97,7 +97,7 @@ def reversed_layers(layers: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _unit_for_spans(start: int, channels: int) -> float:
+def _unit_for_spans(start: int, channels: int) -> np.float32:
     """The least unit at which one output channel's bytes keep to SPAN_LIMIT, however they are rounded."""
     weights, largest = floats_at(start), np.float32(0)
     for span in range(0, 9 * channels if SPAN > 1 else 0, 4 * SPAN):
