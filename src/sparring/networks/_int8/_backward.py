@@ -212,7 +212,7 @@ def backward(
     count, channels = gradients.biases.shape
     for first in range(0, len(planes), GROUP):
         group, stream = first // GROUP, work.slopes[0]
-        turn = np.int64(hash_planes(slopes[first]) >> np.uint64(48))
+        turn = np.int64(hash_planes(slopes[first]) >> np.uint64(48)) + group * count
         for member in range(GROUP):
             if first + member < len(planes):
                 _through_digest(
