@@ -21,6 +21,7 @@ def test_the_size_follows_the_budget_the_cores_and_the_board():
 def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
     runs = [planned("connect4"), planned("go", iterations=10, method="klent"), planned("connect4", minutes=1)]
     assert [settings.learning.centre_updates for settings in runs] == [True, True, False]
+    assert [planned("connect4", method=name).network.pooled_blocks for name in ("gumbel", "klent")] == [3, 0]
 
 
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])

@@ -171,7 +171,7 @@ def recipe(
         )
         | (_GUMBEL_AMONG_MANY_MOVES if method == "gumbel" and not _has_few_moves(game) else {})
         | _BY_GAME_AND_METHOD.get((game.name, method), {})
-        | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size))
+        | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size, searches))
         for game in games
     ]
 
@@ -186,15 +186,16 @@ def _has_few_moves(game: Game) -> bool:
     return game.action_count <= _FEW_MOVES
 
 
-def _resnet(game: Game, size: _Size) -> Layer:
+def _resnet(game: Game, size: _Size, searches: bool) -> Layer:
     cells = math.prod(game.rules.board_shape)
     placed = sum(bool(game.rules.action_cells(action)) for action in range(game.action_count))
     large = cells > 49
     blocks = max(size.blocks, 4 if large else 3 if cells > _CELLS else 2)
+    pools = searches and blocks >= 4  # on a small board, pooling can stall KLENT
     return (_DEEP if blocks >= 4 else {}) | {
         "network.blocks": blocks,
         "network.channels": 32,
-        "network.pooled_blocks": max(1, size.blocks // 3) if large else blocks // 2 * (blocks >= 4),
+        "network.pooled_blocks": max(1, size.blocks // 3) if large else pools * blocks // 2,
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
         "network.value_head": _VALUE_HEADS.get(game.name, "pooled" if large else "grid"),
     }
