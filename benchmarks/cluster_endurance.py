@@ -12,7 +12,7 @@ import psutil
 from _shared import header, row
 
 import sparring
-from sparring.training._folder import RunFolder
+from sparring.training._persistence.folder import RunFolder
 
 
 def megabytes(processes):

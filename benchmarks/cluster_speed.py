@@ -12,15 +12,15 @@ from _shared import header, rate, row
 
 import sparring
 from sparring.methods import Stage
-from sparring.networks._agent import weights_of
-from sparring.training._actor import Actor, Replica, Weights
-from sparring.training._cluster._connection import Connection
+from sparring.networks._agents.file import weights_of
+from sparring.training._cluster.connection import Connection
 from sparring.training._course import Course
-from sparring.training._folder import RunFolder
-from sparring.training._gradients import pupils_of
-from sparring.training._learner import Learner
-from sparring.training._lineup import line_up
-from sparring.training._planning import plan
+from sparring.training._learning.gradients import pupils_of
+from sparring.training._learning.learner import Learner
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._selfplay.actor import Actor, Replica, Weights
+from sparring.training._setup.lineup import line_up
+from sparring.training._setup.planning import plan
 
 SKIPPED = 3  # iterations in which the workers start
 QUIET = {"ladder.share": 0, "backend": "onnx"}
@@ -53,7 +53,7 @@ def costs(scratch, spec, preset, changes):
     """One worker's job and one update, each on one thread, with what passes between them."""
     import ray
 
-    from sparring.training._cluster._remote import from_wire, to_wire
+    from sparring.training._cluster.remote import from_wire, to_wire
 
     games, settings = plan((spec,), preset, None, [QUIET | changes | {"workers": 1, "device": "cpu"}], None)
     lineup, rng = line_up(games, settings, None), np.random.default_rng(0)

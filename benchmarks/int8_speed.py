@@ -12,12 +12,12 @@ from sparring._support.byte_vectors import TILE_COLUMNS, TILE_ROWS, byte_tile
 from sparring._support.compiling import kernel
 from sparring._support.machine import keep_freed_memory
 from sparring._support.vectors import BYTES, address, aligned, store
-from sparring.networks._agent import load_agent
-from sparring.networks._devices import has_fast_bf16
-from sparring.networks._inference import make_backend
-from sparring.networks._kinds import build_network
+from sparring.networks._agents.file import load_agent
+from sparring.networks._backends.choice import make_backend
+from sparring.networks._backends.devices import has_fast_bf16
+from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
-from sparring.training._gradients import forward_for
+from sparring.training._learning.gradients import forward_for
 
 BATCH = 128
 _product = byte_tile(unsigned_left=True, bounded=True)

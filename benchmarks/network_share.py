@@ -11,10 +11,10 @@ from _shared import Stopwatch, header, row
 
 import sparring
 from sparring._support.machine import core_count
-from sparring.networks._inference import TorchBackend
-from sparring.networks._int8._backend import Int8Backend
-from sparring.networks._onnx import OnnxBackend
-from sparring.training._gradients import Gradients
+from sparring.networks._backends.choice import TorchBackend
+from sparring.networks._backends.int8.backend import Int8Backend
+from sparring.networks._backends.onnx import OnnxBackend
+from sparring.training._learning.gradients import Gradients
 
 METHODS = ("klent", "qzero", "ppo", "dqn")
 WARM_UP, TIMED = 6, 6  # iterations

@@ -10,9 +10,9 @@ from _shared import header, row
 import sparring
 from sparring.games import random_actions
 from sparring.networks import QReading
-from sparring.networks._agent import load_agent
+from sparring.networks._agents.file import load_agent
+from sparring.networks._backends.choice import pick_backend
 from sparring.networks._evaluator import as_evaluator
-from sparring.networks._inference import pick_backend
 from sparring.search import PUCT, RMCTS
 from sparring.settings import SearchSettings
 

@@ -7,11 +7,11 @@ import numpy as np
 from _shared import Stopwatch, header, rate, row
 
 import sparring
-from sparring.networks._agent import load_agent
-from sparring.networks._inference import make_backend
-from sparring.search._guided import GuidedSearch
-from sparring.training._archive import Archive
-from sparring.training._folder import RunFolder
+from sparring.networks._agents.file import load_agent
+from sparring.networks._backends.choice import make_backend
+from sparring.search._trees.guided import GuidedSearch
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._selfplay.starts.archive import Archive
 
 
 def backend_alone(run):

@@ -6,11 +6,11 @@ from _shared import header, rate, row
 from torch import nn
 
 import sparring
-from sparring.networks._inference import make_backend
-from sparring.networks._kinds import build_network
+from sparring.networks._backends.choice import make_backend
+from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
 from sparring.settings._layers import build_settings
-from sparring.training._recipes import recipe
+from sparring.training._setup.recipes import recipe
 
 PAPER = NetworkSettings(kind="vit", blocks=4, channels=512, attention_heads=8, stem_kernel=5)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from _shared import header, row, trained
 
 import sparring
-from sparring.training._folder import RunFolder
+from sparring.training._persistence.folder import RunFolder
 
 SMALL = ("connect4:width=5,height=4", "gomoku:size=6", "othello:size=6")
 LARGE = ("connect4", "gomoku", "othello")

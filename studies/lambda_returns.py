@@ -9,9 +9,9 @@ import numpy as np
 import sparring
 from sparring.methods import Turn, action_returns
 from sparring.methods._method import METHODS
-from sparring.networks._agent import load_agent
-from sparring.networks._inference import pick_backend
-from sparring.training._folder import RunFolder
+from sparring.networks._agents.file import load_agent
+from sparring.networks._backends.choice import pick_backend
+from sparring.training._persistence.folder import RunFolder
 
 TRACES = (0, 0.5, math.exp(-1 / 4), math.exp(-1 / 8), math.exp(-1 / 16), math.exp(-1 / 32), 1)
 

@@ -17,7 +17,9 @@ def test_the_wheel_holds_the_package_and_runs_where_no_cache_can_be_written(tmp_
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {"sparring/py.typed", "sparring/settings/presets/paper-gesc.toml"} <= set(wheel.namelist())
-        assert {f"sparring/networks/agents/{game}.safetensors" for game in GAMES} <= set(wheel.namelist())
+        assert {f"sparring/networks/_agents/shipped/{game}.safetensors" for game in GAMES} <= set(
+            wheel.namelist()
+        )
         wheel.extractall(site)
     # A file in the place of each cache folder stops root too, which permissions would not.
     for package in site.rglob("__init__.py"):

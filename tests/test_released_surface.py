@@ -18,7 +18,7 @@ from sparring.apps._cli import app
 from sparring.arena._loading import AGENT_OPTIONS
 from sparring.games._loading import GAMES, default_options
 from sparring.methods._method import METHODS
-from sparring.networks._kinds import NETWORKS
+from sparring.networks._models.kinds import NETWORKS
 from sparring.settings._layers import PRESETS, all_fields
 
 LISTED = Path(__file__).with_name("released_surface.txt")
@@ -46,7 +46,7 @@ def members(name, kind):
     for member in names:
         if not member.startswith("_"):
             value = getattr(kind, member, None)
-            if inspect.isroutine(value):
+            if inspect.isfunction(value) or inspect.ismethod(value):
                 yield from parameters(f"{name}.{member}", value)
             else:
                 yield f"{name}.{member}"

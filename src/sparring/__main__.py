@@ -1,3 +1,3 @@
-from sparring.apps._cli import main
+from sparring.apps import main
 
 main()

@@ -8,7 +8,7 @@ from helpers import system_program, train_tiny
 
 import sparring
 from sparring.arena._go_table import Clock, GoTable
-from sparring.games._go_editing import handicap_points
+from sparring.games._builtin.go_editing import handicap_points
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from fastapi.testclient import TestClient
 from helpers import MANCALA
 
 from sparring import InputError
-from sparring.apps._web import _routes
-from sparring.apps._web._catalogue import Catalogue
+from sparring.apps._web import routes as _routes
+from sparring.apps._web.catalogue import Catalogue
 from sparring.arena import Player
 
 OWN = "http://127.0.0.1:8765"

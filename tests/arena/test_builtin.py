@@ -9,8 +9,8 @@ from helpers import GAMES, TIC_TAC_TOE
 
 import sparring
 from sparring.arena._loading import strongest_player
-from sparring.networks._agent import load_agent
-from sparring.networks._builtin import builtin_files
+from sparring.networks._agents.builtin import builtin_files
+from sparring.networks._agents.file import load_agent
 
 
 def test_each_game_has_one_of_at_most_two_megabytes():

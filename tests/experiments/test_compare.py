@@ -13,7 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import sparring
 from sparring.experiments._judge import Judge
-from sparring.training._folder import RunFolder
+from sparring.training._persistence.folder import RunFolder
 
 STUDY = """
 title = "<script>A study</script>"

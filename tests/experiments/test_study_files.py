@@ -5,8 +5,8 @@ from helpers import ROOT, TIC_TAC_TOE
 
 from sparring.experiments._study import read_study
 from sparring.settings._layers import settings_for
-from sparring.training._lineup import line_up
-from sparring.training._planning import plan
+from sparring.training._setup.lineup import line_up
+from sparring.training._setup.planning import plan
 
 STUDIES = sorted((ROOT / "studies").glob("*/*.toml"))
 

@@ -12,7 +12,7 @@ from sparring.games._rewards import rewards, scale_of
 from sparring.methods import Stage, Turn, soft_values
 from sparring.methods._dqn import Dqn
 from sparring.methods._qzero import QZero
-from sparring.networks._agent import load_agent
+from sparring.networks._agents.file import load_agent
 from sparring.settings._layers import build_settings
 
 SMALL = "dots-and-boxes:width=2,height=1"

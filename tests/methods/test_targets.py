@@ -9,8 +9,8 @@ from sparring.methods import lambda_returns
 from sparring.methods._method import METHODS
 from sparring.methods._returns import last_turns
 from sparring.settings._layers import build_settings
-from sparring.training._archive import Archive
-from sparring.training._selfplay import Lanes, Worker
+from sparring.training._selfplay.games import Lanes, Worker
+from sparring.training._selfplay.starts.archive import Archive
 
 
 def test_returns_on_a_case_worked_by_hand():

@@ -9,8 +9,8 @@ import torch
 from helpers import ROOT, random_states, train_tiny
 
 import sparring
-from sparring.networks._agent import load_agent
-from sparring.networks._onnx import onnxruntime
+from sparring.networks._agents.file import load_agent
+from sparring.networks._backends.onnx import onnxruntime
 
 
 @pytest.mark.parametrize("kind", ["resnet", "vit", "vid", "vda"])

@@ -12,10 +12,10 @@ from helpers import ROOT, assert_same_run, scrambled, train_tiny
 import sparring
 from sparring import InputError, load_game
 from sparring._support.byte_vectors import AVAILABLE
-from sparring.networks._inference import make_backend, pick_backend
-from sparring.networks._int8._trunk import forward_in_int8
-from sparring.networks._kinds import build_network
-from sparring.networks._seats import seat_games
+from sparring.networks._backends.choice import make_backend, pick_backend
+from sparring.networks._backends.int8.trunk import forward_in_int8
+from sparring.networks._models.kinds import build_network
+from sparring.networks._models.slots import assign_slots
 from sparring.settings import NetworkSettings
 
 pytestmark = pytest.mark.skipif(not AVAILABLE, reason="int8 needs an x86 CPU with AVX2")
@@ -31,8 +31,8 @@ SHAPES = [
 def network_and_planes(spec, shape, count):
     """Planes of any sign and size, and a `grid` that is not the board's."""
     game, settings = load_game(spec), NetworkSettings(**{"blocks": 2, "value_channels": 4} | shape)
-    seat = seat_games([game], [0], settings)[0].model_copy(update={"grid": (3, 2)})
-    network, generator = build_network(game, HEADS, settings, seat=seat), torch.Generator().manual_seed(0)
+    slot = assign_slots([game], [0], settings)[0].model_copy(update={"grid": (3, 2)})
+    network, generator = build_network(game, HEADS, settings, slot=slot), torch.Generator().manual_seed(0)
     for weight in network.state_dict().values():
         weight.copy_(
             torch.randn(weight.shape, generator=generator)

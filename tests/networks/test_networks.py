@@ -11,8 +11,8 @@ from helpers import FIXTURES, random_states, scrambled
 import sparring
 from sparring import InputError, load_game
 from sparring.networks import _devices, _inference
-from sparring.networks._inference import make_backend, pick_backend
-from sparring.networks._kinds import build_network
+from sparring.networks._backends.choice import make_backend, pick_backend
+from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
 
 HEADS = ("policy", "value", "action_values")

@@ -6,8 +6,8 @@ from torch import nn
 from torch.nn import functional
 
 from sparring import InputError, load_game
-from sparring.networks._inference import make_backend
-from sparring.networks._kinds import build_network
+from sparring.networks._backends.choice import make_backend
+from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
 from sparring.settings._layers import build_settings, preset_layer
 

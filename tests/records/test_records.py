@@ -9,7 +9,7 @@ from sgfmill import boards, sgf, sgf_grammar
 
 import sparring
 from sparring import InputError, load_game
-from sparring.games._go_editing import stones_of
+from sparring.games._builtin.go_editing import stones_of
 from sparring.records._formats import parse_record, read_record, usual_suffix, writer_for
 from sparring.records._record import Record, Step, walk
 

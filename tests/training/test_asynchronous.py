@@ -10,11 +10,11 @@ from helpers import metrics, tiny_settings, train_tiny
 import sparring
 from sparring import TrainingError, TrainingInterrupted
 from sparring.methods._alphazero import AlphaZero
-from sparring.training._actor import Actor
-from sparring.training._gradients import Gradients, pupils_of
-from sparring.training._learner import Learner
-from sparring.training._lineup import line_up
-from sparring.training._planning import plan
+from sparring.training._learning.gradients import Gradients, pupils_of
+from sparring.training._learning.learner import Learner
+from sparring.training._selfplay.actor import Actor
+from sparring.training._setup.lineup import line_up
+from sparring.training._setup.planning import plan
 
 ASYNCHRONOUS = {"cluster.asynchronous": True}
 

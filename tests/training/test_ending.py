@@ -5,8 +5,8 @@ import pytest
 from helpers import assert_same_run, metrics, random_states, train_tiny
 
 import sparring
-from sparring.networks._agent import load_agent
-from sparring.training._samples import SampleCodec
+from sparring.networks._agents.file import load_agent
+from sparring.training._buffers.samples import SampleCodec
 
 ENDING = {"learning.ending_weight": 1}
 

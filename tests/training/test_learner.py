@@ -10,13 +10,13 @@ from sparring import load_game
 from sparring.games import random_actions
 from sparring.methods import Stage
 from sparring.methods._alphazero import AlphaZero
-from sparring.networks._kinds import build_network
+from sparring.networks._models.kinds import build_network
 from sparring.settings._layers import build_settings
 from sparring.training import _optimizers
-from sparring.training._gradients import Pupil
-from sparring.training._learner import Learner
-from sparring.training._lineup import line_up
-from sparring.training._optimizers import _orthogonalised
+from sparring.training._learning.gradients import Pupil
+from sparring.training._learning.learner import Learner
+from sparring.training._learning.optimizers import _orthogonalised
+from sparring.training._setup.lineup import line_up
 
 SETTINGS = build_settings(tiny_settings({"learning.optimizer": "sgd"}))
 

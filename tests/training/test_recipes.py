@@ -2,7 +2,7 @@ import pytest
 from helpers import GAMES, MANCALA, metrics
 
 import sparring
-from sparring.training._planning import plan
+from sparring.training._setup.planning import plan
 
 
 def planned(game, **given):

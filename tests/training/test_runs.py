@@ -14,10 +14,10 @@ from helpers import FIXTURES, GAMES, MANCALA, assert_same_run, metrics, tiny_set
 
 import sparring
 from sparring import InputError, TrainingError, TrainingInterrupted
-from sparring.networks._agent import load_agent
-from sparring.training._folder import RunFolder
-from sparring.training._learner import Learner
-from sparring.training._selfplay import Worker
+from sparring.networks._agents.file import load_agent
+from sparring.training._learning.learner import Learner
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._selfplay.games import Worker
 
 EVERYTHING = {
     "method": "alphazero",

@@ -8,10 +8,10 @@ import sparring
 from sparring import InputError, load_game
 from sparring.games import random_actions
 from sparring.settings._layers import build_settings
-from sparring.training._disk_ring import DiskRing
-from sparring.training._on_policy import OnPolicyBuffer, keep_legal
-from sparring.training._ring import Ring
-from sparring.training._samples import SampleCodec
+from sparring.training._buffers.disk_ring import DiskRing
+from sparring.training._buffers.on_policy import OnPolicyBuffer, keep_legal
+from sparring.training._buffers.ring import Ring
+from sparring.training._buffers.samples import SampleCodec
 
 
 def rng(seed=0):

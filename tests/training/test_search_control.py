@@ -12,11 +12,11 @@ from sparring.methods import Method
 from sparring.methods._method import METHODS
 from sparring.settings._layers import build_settings
 from sparring.settings._schema import StartsSettings
-from sparring.training._archive import Archive
-from sparring.training._branching import Branching
-from sparring.training._coverage import Coverage
-from sparring.training._selfplay import Lanes, Worker
-from sparring.training._starts import Starts
+from sparring.training._monitoring.coverage import Coverage
+from sparring.training._selfplay.games import Lanes, Worker
+from sparring.training._selfplay.starts.archive import Archive
+from sparring.training._selfplay.starts.branching import Branching
+from sparring.training._selfplay.starts.drawing import Starts
 
 CONNECT4 = load_game("connect4")
 

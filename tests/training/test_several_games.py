@@ -13,15 +13,15 @@ import sparring
 from sparring import InputError, TrainingInterrupted, load_game
 from sparring.methods import Turn
 from sparring.methods._alphazero import AlphaZero
-from sparring.networks._agent import load_agent
-from sparring.networks._alphavit import Transformer
+from sparring.networks._agents.file import load_agent
+from sparring.networks._models.alphavit import Transformer
 from sparring.search import PUCT
 from sparring.settings import SearchSettings
 from sparring.settings._layers import build_settings, settings_for
-from sparring.training._folder import RunFolder
-from sparring.training._learner import Learner
-from sparring.training._planning import plan
-from sparring.training._samples import SampleCodec
+from sparring.training._buffers.samples import SampleCodec
+from sparring.training._learning.learner import Learner
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._setup.planning import plan
 
 SMALL = ["connect4:width=5,height=4", "gomoku:size=6", "othello:size=4"]
 FROZEN = {"learning.rate": 1e-12}
@@ -139,7 +139,7 @@ def test_what_cannot_share_a_network_is_refused(tmp_path, games, changes, messag
 
 def test_from_adds_a_game_and_keeps_the_others(three_games, tmp_path):
     run = train_tiny(tmp_path / "run", ["animal-shogi", "gomoku"], FROZEN, from_agent=three_games.agent)
-    tokens = {learnt.spec: learnt.seat.token for learnt in load_agent(run.agent).description.games}
+    tokens = {learnt.spec: learnt.slot.token for learnt in load_agent(run.agent).description.games}
     assert list(tokens.values()) == [3, 1, 0, 1, 2]
     for spec in (*SMALL, "gomoku"):
         assert np.allclose(bare_values(run.agent, spec), bare_values(three_games.agent, spec), atol=1e-5)

@@ -10,10 +10,10 @@ from sparring import InputError, TrainingError
 from sparring.methods._method import METHODS
 from sparring.networks import QReading
 from sparring.networks._evaluator import as_evaluator
-from sparring.networks._kinds import build_network
+from sparring.networks._models.kinds import build_network
 from sparring.settings._layers import build_settings, preset_layer
-from sparring.training._archive import Archive
-from sparring.training._selfplay import Lanes, Worker
+from sparring.training._selfplay.games import Lanes, Worker
+from sparring.training._selfplay.starts.archive import Archive
 
 FOUR = ["klent", "qzero", "ppo", "dqn"]
 

@@ -70,7 +70,7 @@ def train(
 ) -> None:
     """Train an agent by self-play, on one game or on several."""
     from sparring.apps._progress import watch_training
-    from sparring.settings._layers import parse_assignments
+    from sparring.settings import parse_assignments
 
     watch_training(
         lambda on_iteration: sparring.train(
@@ -129,7 +129,7 @@ def node(
     ],
 ) -> None:
     """Run a node of a Ray cluster that reports to nobody."""
-    from sparring.training._cluster._connection import run_node
+    from sparring.training import run_node
 
     run_node(options)
 
@@ -184,7 +184,7 @@ def play(
 ) -> None:
     """Play against an agent in the terminal."""
     from sparring.apps._terminal import play_in_terminal
-    from sparring.arena._loading import strongest_player
+    from sparring.arena import strongest_player
 
     start = sparring.load_game(game).position(position)
     player = f"{strongest_player(start.game)}:seconds=1" if player is None else player
@@ -203,7 +203,7 @@ def serve(
     browser: Annotated[bool, Option(help="Open the page, if this is a desktop.")] = True,
 ) -> None:
     """Play, analyse and watch runs in the browser."""
-    from sparring.apps._web._serving import serve_page
+    from sparring.apps._web.serving import serve_page
 
     serve_page(players or [], game or [], host, port, browser)
 
@@ -216,7 +216,7 @@ def gtp(
 ) -> None:
     """Be a Go engine for Sabaki, GoGui and the like."""
     from sparring.apps._gtp import GtpEngine
-    from sparring.arena._go_table import GoTable
+    from sparring.arena import GoTable
 
     protocol = sys.stdout
     with contextlib.redirect_stdout(sys.stderr):
@@ -323,7 +323,7 @@ def grade(
 @app.command()
 def games(json: Json = False) -> None:
     """List the games and their options."""
-    from sparring.games._loading import list_games
+    from sparring.games import list_games
 
     listed = list_games()
     _output.show({"games": listed}, json, lambda: _output.games_text(listed))
@@ -367,7 +367,7 @@ def main() -> NoReturn:
         for number, handler in before.items():
             signal.signal(number, handler)
     if status == 130:  # Typer's word for Ctrl-C. A search thread may be busy, and cannot be joined.
-        if engines := sys.modules.get("sparring.arena._gtp_process"):
+        if engines := sys.modules.get("sparring.arena"):
             engines.end_all_engines()
         sys.stdout.flush()
         os._exit(_output.fail("interrupted", 1))

@@ -15,9 +15,8 @@ from typing import Any, TextIO
 
 from sparring._support.errors import EngineError, EvaluatorError, InputError
 from sparring.apps._output import board_text, printable
-from sparring.arena._go_table import Clock, GoTable
-from sparring.arena._player import Study
-from sparring.games import _go_editing
+from sparring.arena import Clock, GoTable, Study
+from sparring.games import go_editing
 
 MAX_LINE = 100_000
 _SHOWN_MOVES = 50
@@ -52,7 +51,7 @@ class GtpEngine:
             "place_free_handicap": lambda count: self._handicap(table.free_handicap, _whole(count)),
             "set_free_handicap": self._set_free_handicap,
             "loadsgf": self._loadsgf,
-            "final_score": lambda: _go_editing.score_text(table.position),
+            "final_score": lambda: go_editing.score_text(table.position),
             "final_status_list": self._final_status_list,
             "showboard": lambda: "\n".join(["", *board_text(table.position.drawing())]),
             "time_settings": self._time_settings,
@@ -126,7 +125,7 @@ class GtpEngine:
     def _handicap(
         self, place: Callable[[Any], list[str]], wish: Any, fault: str = "invalid number of stones"
     ) -> str:
-        if _go_editing.stones_of(self._table.position).any():
+        if go_editing.stones_of(self._table.position).any():
             raise _RefusalError("board not empty")
         return " ".join(_or(fault, place, wish))
 
@@ -145,11 +144,11 @@ class GtpEngine:
         if status.lower() not in ("alive", "seki", "dead"):
             raise _RefusalError("syntax error")
         points = (
-            _go_editing.stones_of(self._table.position).nonzero()[0].tolist()
+            go_editing.stones_of(self._table.position).nonzero()[0].tolist()
             if status.lower() == "alive"
             else []
         )
-        return " ".join(_go_editing.vertex_name(self._table.game, point) for point in points)
+        return " ".join(go_editing.vertex_name(self._table.game, point) for point in points)
 
     def _time_settings(self, main: str, period: str, stones: str) -> None:
         self._table.set_time(Clock(_number(main), _number(period), _whole(stones)))

@@ -113,7 +113,7 @@ def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
 
 
 def review_text(review: "Review") -> list[str]:
-    from sparring.arena._review import MISTAKE
+    from sparring.arena import MISTAKE
 
     rows = [
         (

@@ -15,8 +15,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Column
 
 from sparring.apps._output import printable, show
-from sparring.games import load_game
-from sparring.games._loading import shortest_spec
+from sparring.games import load_game, shortest_spec
 from sparring.training import Run, TrainingInterrupted
 
 _SECONDS_BETWEEN_LINES = 10

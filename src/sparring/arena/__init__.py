@@ -1,10 +1,23 @@
 """Players, and the ways to measure them."""
 
+from sparring.arena._go_table import Clock, GoTable
 from sparring.arena._grading import FileGrade, Grade, grade
-from sparring.arena._loading import load_player
-from sparring.arena._match import MatchResult, match
-from sparring.arena._player import Analysis, MoveAnalysis, Player
-from sparring.arena._review import Review, ReviewedMove, review
+from sparring.arena._gtp_player import GtpPlayer
+from sparring.arena._gtp_process import end_all_engines
+from sparring.arena._loading import (
+    AGENT_OPTIONS,
+    AGENT_SIMULATIONS,
+    agent_path,
+    agent_searches,
+    borrowed_player,
+    load_player,
+    strongest_player,
+    take_manner,
+)
+from sparring.arena._match import Match, MatchResult, match
+from sparring.arena._player import Analysis, MoveAnalysis, Player, Study
+from sparring.arena._ratings import Games, likelihood_elo
+from sparring.arena._review import MISTAKE, Review, ReviewedMove, review
 from sparring.arena._tournament import Rating, TournamentResult, tournament
 
 __all__ = [

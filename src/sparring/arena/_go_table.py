@@ -13,11 +13,9 @@ from sparring._support.errors import InputError
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._loading import agent_path, load_player
 from sparring.arena._player import Player, Study
-from sparring.games import Game, Position, _go_editing, load_game
-from sparring.games._loading import with_options
-from sparring.networks._agent import load_agent
-from sparring.records._formats import read_record
-from sparring.records._record import take_step
+from sparring.games import Game, Position, go_editing, load_game, with_options
+from sparring.networks import load_agent
+from sparring.records import read_record, take_step
 
 _LAG_SECONDS = 0.1
 
@@ -59,7 +57,7 @@ class GoTable:
             [game.spec for game in load_agent(path[0]).description.games if game.name == "go"] if path else []
         )
         game = load_game(first_game or [*learnt, "go"][0])
-        if not _go_editing.is_go(game):
+        if not go_editing.is_go(game):
             raise InputError(f"GTP is spoken for go, not for {game.name}")
         self._player_of = functools.lru_cache(maxsize=2)(lambda game: load_player(player, game, seed=seed))
         self.game, self._time = game, Clock()
@@ -88,7 +86,7 @@ class GoTable:
         self.game = with_options(self.game, {"komi": komi})
 
     def play(self, player: int, vertex: str) -> None:
-        self._positions.append(_go_editing.on_turn(self.position, player).play(vertex))
+        self._positions.append(go_editing.on_turn(self.position, player).play(vertex))
 
     def undo(self) -> None:
         if len(self._positions) == 1:
@@ -108,8 +106,8 @@ class GoTable:
             self._positions = [*(self._positions if step.move else self._positions[:-1]), after]
 
     def fixed_handicap(self, count: int) -> list[str]:
-        points = _go_editing.handicap_points(self.game.options["size"], count)
-        return self.set_handicap([_go_editing.vertex_name(self.game, point) for point in points])
+        points = go_editing.handicap_points(self.game.options["size"], count)
+        return self.set_handicap([go_editing.vertex_name(self.game, point) for point in points])
 
     def free_handicap(self, count: int) -> list[str]:
         """The fixed placement, or as much of it as the board has; the protocol allows fewer stones."""
@@ -118,24 +116,24 @@ class GoTable:
             raise InputError(f"a handicap is 2 to {size * size - 1} stones")
         if size < 7:
             return self.set_handicap(
-                [_go_editing.vertex_name(self.game, point) for point in (2 * size + 1, 3 * size - 2)]
+                [go_editing.vertex_name(self.game, point) for point in (2 * size + 1, 3 * size - 2)]
             )
-        return self.fixed_handicap(min(count, _go_editing.most_handicap(size)))
+        return self.fixed_handicap(min(count, go_editing.most_handicap(size)))
 
     def set_handicap(self, vertices: Sequence[str]) -> list[str]:
-        points = {_go_editing.vertex_action(self.game, vertex) for vertex in vertices}
+        points = {go_editing.vertex_action(self.game, vertex) for vertex in vertices}
         everywhere = np.arange(self.game.action_count - 1)
         if not 2 <= len(points) == len(vertices) < len(everywhere) or max(points) == len(everywhere):
             raise InputError("a handicap is two or more different points, and not the whole board")
-        self._positions = [_go_editing.set_up(self.game, np.isin(everywhere, list(points)).astype(int), 1)]
+        self._positions = [go_editing.set_up(self.game, np.isin(everywhere, list(points)).astype(int), 1)]
         return list(vertices)
 
     def best_move(self, player: int, studies: list[Study] | None = None) -> str:
         """Within the player's own budget, and the clock's. A search's findings are added to `studies`."""
-        position, chooser = _go_editing.on_turn(self.position, player), self._player()
+        position, chooser = go_editing.on_turn(self.position, player), self._player()
         if isinstance(chooser, GtpPlayer):
             return chooser.choose([position])[0]
-        empty = int((_go_editing.stones_of(position) == 0).sum())
+        empty = int((go_editing.stones_of(position) == 0).sum())
         study = chooser._study(position, within=self.clocks[player].allowance(max(15, empty // 2)))
         if studies is not None:
             studies.append(study)
@@ -150,7 +148,7 @@ class GoTable:
         return move
 
     def study(self, player: int, seconds: float) -> Study:
-        return self._player()._study(_go_editing.on_turn(self.position, player), seconds=seconds)
+        return self._player()._study(go_editing.on_turn(self.position, player), seconds=seconds)
 
     def _player(self) -> Player:
         return self._player_of(self.game)

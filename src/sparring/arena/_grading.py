@@ -12,7 +12,7 @@ from sparring.arena._loading import borrowed_player
 from sparring.arena._match import MAX_SEED
 from sparring.arena._player import Player
 from sparring.games import Game, load_game
-from sparring.records._position_sets import read_position_set
+from sparring.records import read_position_set
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from sparring._support.errors import EngineError, IllegalMoveError, InputError, 
 from sparring._support.specs import require_range
 from sparring.arena._gtp_process import GtpProcess
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
-from sparring.games import Game, Position
-from sparring.games._go_editing import is_go, stones_of, vertex_name
+from sparring.games import Game, Position, is_go, stones_of, vertex_name
 from sparring.search import Search
 
 TIMEOUT_SECONDS = 30.0

@@ -10,17 +10,22 @@ from sparring._support.errors import InputError, quote, unknown
 from sparring._support.specs import parse_options, require_range
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._player import Player
-from sparring.games import Game, load_game
-from sparring.games._rewards import scale_of
-from sparring.networks._agent import Agent, load_agent
-from sparring.networks._builtin import BUILTIN, builtin_agent, has_builtin, is_builtin
-from sparring.networks._evaluator import as_evaluator
-from sparring.search import PUCT, RMCTS, UCT, Evaluator, Gumbel, Minimax, Search, Solver
-from sparring.search._bare import BareEvaluator, RandomMoves
-from sparring.search._guided import GuidedSearch
-from sparring.settings import SearchSettings
-from sparring.settings._layers import build_settings
-from sparring.settings._schema import RewardScale
+from sparring.games import Game, load_game, scale_of
+from sparring.networks import BUILTIN, Agent, as_evaluator, builtin_agent, has_builtin, is_builtin, load_agent
+from sparring.search import (
+    PUCT,
+    RMCTS,
+    UCT,
+    BareEvaluator,
+    Evaluator,
+    GuidedSearch,
+    Gumbel,
+    Minimax,
+    RandomMoves,
+    Search,
+    Solver,
+)
+from sparring.settings import RewardScale, SearchSettings, build_settings
 
 AGENT_SIMULATIONS = 400
 MAX_SIMULATIONS = 10_000_000
@@ -107,7 +112,7 @@ def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None,
         raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
     make_search = agent_searches(learnt.search, learnt.reward, view, options)
 
-    from sparring.networks._inference import pick_backend
+    from sparring.networks import pick_backend
 
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)
     evaluator = as_evaluator(backend, learnt.q_reading)

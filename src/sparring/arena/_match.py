@@ -11,9 +11,8 @@ from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
-from sparring.games import Game, load_game, random_actions
-from sparring.games._calls import IS_OVER, WINNER
-from sparring.records._game_log import PlayedGame, write_games
+from sparring.games import IS_OVER, WINNER, Game, load_game, random_actions
+from sparring.records import PlayedGame, write_games
 
 MAX_GAMES = 100_000
 MAX_SEED = 2**63 - 1

@@ -10,11 +10,8 @@ import numpy as np
 
 from sparring._support.errors import EngineError, InputError
 from sparring._support.machine import core_count
-from sparring.games import Game, Position
-from sparring.games._rewards import OUTCOME, Scale
-from sparring.search import Search, SearchResult, sample_actions
-from sparring.search._bare import action_values
-from sparring.search._search import joined
+from sparring.games import OUTCOME, Game, Position, Scale
+from sparring.search import Search, SearchResult, action_values, joined, sample_actions
 
 _PART_SIZE = 128  # roots that one thread searches at a time
 _LINES, _LINE_MOVES = 50, 16  # that a study shows

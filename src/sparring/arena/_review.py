@@ -9,8 +9,7 @@ from sparring._support.files import require_new_file, write_new_file
 from sparring.arena._loading import borrowed_player
 from sparring.arena._player import Analysis, Player
 from sparring.games import Game, Position, load_game
-from sparring.records._formats import read_record, writer_for
-from sparring.records._record import walk
+from sparring.records import read_record, walk, writer_for
 
 MISTAKE = 0.2  # a loss of value from which a move counts as one
 _BATCH = 32  # positions; each legal move of theirs gets a state of its own

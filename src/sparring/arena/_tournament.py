@@ -18,7 +18,7 @@ from sparring.arena._match import match, require_match
 from sparring.arena._player import Player
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
 from sparring.games import Game, load_game
-from sparring.records._game_log import write_games
+from sparring.records import write_games
 
 MAX_PLAYERS = 64
 _FITS = {"likelihood": likelihood_elo, "sequential": sequential_elo}

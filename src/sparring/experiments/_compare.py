@@ -19,10 +19,8 @@ from sparring.experiments._report import Report, report
 from sparring.experiments._runner import Assignment, Runner
 from sparring.experiments._study import Study, Trial, read_study
 from sparring.experiments._study_folder import StudyFolder
-from sparring.networks._devices import find_device
-from sparring.training._cluster._connection import Connection
-from sparring.training._lineup import line_up
-from sparring.training._planning import plan
+from sparring.networks import find_device
+from sparring.training import Connection, line_up, plan
 
 _log = logging.getLogger("sparring")
 

@@ -7,7 +7,7 @@ import torch
 
 from sparring._support.machine import core_count
 from sparring._support.specs import parse_options
-from sparring.arena._loading import (
+from sparring.arena import (
     AGENT_OPTIONS,
     AGENT_SIMULATIONS,
     agent_searches,
@@ -17,13 +17,10 @@ from sparring.arena._loading import (
 from sparring.experiments._judge import opponents_of, player_options
 from sparring.experiments._study import Measure
 from sparring.games import Game, random_actions
-from sparring.methods._method import METHODS
-from sparring.networks._devices import find_device
-from sparring.networks._inference import best_seconds, pick_backend
-from sparring.networks._kinds import build_network
-from sparring.settings import NetworkSettings, Settings
-from sparring.settings._layers import settings_for
-from sparring.training._gradients import forward_for
+from sparring.methods import METHODS
+from sparring.networks import best_seconds, build_network, find_device, pick_backend
+from sparring.settings import NetworkSettings, Settings, settings_for
+from sparring.training import forward_for
 
 _OUTSIDE_THE_NETWORK = 1.25
 _START_SECONDS = 1.0  # of a run, or of loading an agent

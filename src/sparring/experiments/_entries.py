@@ -13,10 +13,9 @@ from typing import Any
 from sparring._support.errors import InputError
 from sparring.experiments._study import Study, Trial
 from sparring.experiments._study_folder import StudyFolder
-from sparring.games import Game, load_game
-from sparring.games._loading import GAME_FILE
-from sparring.settings._layers import Layer, flatten, settings_for
-from sparring.training._folder import RunFolder
+from sparring.games import GAME_FILE, Game, load_game
+from sparring.settings import Layer, flatten, settings_for
+from sparring.training import RunFolder
 
 TOTALS = {"minutes": "seconds", "evaluations": "evaluations", "iterations": "iteration", "updates": "updates"}
 _DEPTH = 4  # of the folders that are searched for runs

@@ -10,12 +10,11 @@ import time
 from pathlib import Path
 
 from sparring._support.errors import InputError
-from sparring.arena import Player, load_player, match
-from sparring.arena._loading import agent_path
+from sparring.arena import Player, agent_path, load_player, match
 from sparring.experiments._entries import Entry, Line
 from sparring.experiments._study import Measure
 from sparring.games import Game
-from sparring.networks._agent import LATEST_AGENT, load_agent
+from sparring.networks import LATEST_AGENT, load_agent
 
 FORMAT_VERSION = 1
 _log = logging.getLogger("sparring")

@@ -8,16 +8,12 @@ import numpy as np
 from sparring._support.errors import InputError
 from sparring._support.specs import require_range
 from sparring.arena import load_player, match
-from sparring.games import Game, load_game
-from sparring.games._rewards import rewards, scale_of
-from sparring.methods import Turn
-from sparring.methods._method import METHODS
-from sparring.networks._agent import load_agent
-from sparring.networks._evaluator import as_evaluator
-from sparring.networks._inference import pick_backend
-from sparring.search._bare import BareEvaluator
-from sparring.settings._layers import settings_for
-from sparring.training._folder import RunFolder
+from sparring.games import Game, load_game, rewards, scale_of
+from sparring.methods import METHODS, Turn
+from sparring.networks import as_evaluator, load_agent, pick_backend
+from sparring.search import BareEvaluator
+from sparring.settings import settings_for
+from sparring.training import RunFolder
 
 
 @dataclass(frozen=True)

@@ -22,11 +22,8 @@ from sparring.experiments._entries import entries_of_trial
 from sparring.experiments._judge import Judge
 from sparring.experiments._study import Phase, Study, Trial
 from sparring.experiments._study_folder import StudyFolder
-from sparring.games._loading import GAME_FILE
-from sparring.training import resume, train
-from sparring.training._budget import BUDGET_SETTINGS
-from sparring.training._cluster._shipping import REGISTRIES
-from sparring.training._folder import RunFolder
+from sparring.games import GAME_FILE
+from sparring.training import BUDGET_SETTINGS, REGISTRIES, RunFolder, resume, train
 
 _WARM_UP = {
     "iterations": 1,

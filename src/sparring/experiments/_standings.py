@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparring.arena._ratings import Games, likelihood_elo
+from sparring.arena import Games, likelihood_elo
 from sparring.experiments._entries import TOTALS, Entry
 from sparring.experiments._intervals import Estimate, difference, first_reaching, mean_of
 from sparring.experiments._judge import Judge

@@ -12,11 +12,11 @@ from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 from sparring._support.errors import InputError, quote, unknown
 from sparring._support.files import decode_unicode, read_bytes
 from sparring._support.specs import format_spec
-from sparring.games import Game, load_game
-from sparring.games._identity import identify, is_variant
-from sparring.games._loading import GAME_FILE, changed_options, source_of
-from sparring.settings._layers import (
+from sparring.games import GAME_FILE, Game, changed_options, identify, is_variant, load_game, source_of
+from sparring.settings import (
     Layer,
+    Positive,
+    Section,
     build_settings,
     flatten,
     is_per_game,
@@ -24,8 +24,7 @@ from sparring.settings._layers import (
     read_toml,
     require_games_of_tables,
 )
-from sparring.settings._schema import Positive, Section
-from sparring.training._budget import BUDGET_SETTINGS
+from sparring.training import BUDGET_SETTINGS
 
 FORMAT_VERSION = 1
 MAX_RUNS = 10_000

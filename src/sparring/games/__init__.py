@@ -1,11 +1,49 @@
 """Games: the contract that an author writes (`Rules`), and a loaded game (`Game`, `Position`)."""
 
-from sparring.games._batch import random_actions
-from sparring.games._checker import CheckReport, check_game
+from sparring.games._builtin import go_editing
+from sparring.games._builtin.go_editing import is_go, stones_of, vertex_action, vertex_name
+from sparring.games._checking.checker import CheckReport, check_game, check_quickly
+from sparring.games._checking.identity import (
+    GameIdentity,
+    identify,
+    is_variant,
+    require_same_game,
+    stored_spec,
+)
+from sparring.games._compiling.batch import hash_planes, mix, nth_legal, random_actions
+from sparring.games._compiling.calls import (
+    IS_OVER,
+    TO_MOVE,
+    WINNER,
+    RuleTable,
+    copy_state,
+    fill_legal,
+    fill_planes,
+    guess,
+    heuristic,
+    margin,
+    outcome,
+    pointer_to,
+    step,
+)
 from sparring.games._game import Game
-from sparring.games._loading import load_game, register_game
-from sparring.games._position import Position
-from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry
+from sparring.games._loading import (
+    GAME_FILE,
+    GAMES,
+    changed_options,
+    list_games,
+    load_game,
+    open_options,
+    parse_game_options,
+    register_game,
+    shortest_spec,
+    source_of,
+    with_options,
+)
+from sparring.games._position import Position, split_words
+from sparring.games._rewards import OUTCOME, Scale, reward, rewards, scale_of
+from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry
+from sparring.games._symmetries import SymmetryTables, gathered
 
 __all__ = [
     "CheckReport",

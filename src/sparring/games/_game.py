@@ -10,10 +10,10 @@ import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, unknown
 from sparring._support.specs import format_spec
-from sparring.games import _batch
-from sparring.games._calls import HEADER, IS_OVER, PLY, SIGNATURES, TO_MOVE, WINNER, RuleTable
-from sparring.games._compiler import NotCompilableError, address_of, compile_rule
-from sparring.games._interpreted import InterpretedRule
+from sparring.games._compiling import batch as _batch
+from sparring.games._compiling.calls import HEADER, IS_OVER, PLY, SIGNATURES, TO_MOVE, WINNER, RuleTable
+from sparring.games._compiling.compiler import NotCompilableError, address_of, compile_rule
+from sparring.games._compiling.interpreted import InterpretedRule
 from sparring.games._position import Position, parse_position
 from sparring.games._rules import Planes, Rules, State, Symmetry
 from sparring.games._symmetries import SymmetryTables, symmetries_of

@@ -15,7 +15,7 @@ import numpy as np
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.registry import Registry
 from sparring._support.specs import format_spec, parse_options
-from sparring.games._calls import HEADER
+from sparring.games._compiling.calls import HEADER
 from sparring.games._game import Game
 from sparring.games._openspiel import OpenSpielRules
 from sparring.games._rules import Rules
@@ -24,14 +24,14 @@ GAMES: Registry[type[Rules]] = Registry(
     "game",
     "sparring.games",
     {
-        "connect4": "sparring.games._connect4:Connect4",
-        "gomoku": "sparring.games._gomoku:Gomoku",
-        "othello": "sparring.games._othello:Othello",
-        "hex": "sparring.games._hex:Hex",
-        "go": "sparring.games._go:Go",
-        "dots-and-boxes": "sparring.games._dots_and_boxes:DotsAndBoxes",
-        "animal-shogi": "sparring.games._animal_shogi:AnimalShogi",
-        "gardner-chess": "sparring.games._gardner_chess:GardnerChess",
+        "connect4": "sparring.games._builtin.connect4:Connect4",
+        "gomoku": "sparring.games._builtin.gomoku:Gomoku",
+        "othello": "sparring.games._builtin.othello:Othello",
+        "hex": "sparring.games._builtin.hex:Hex",
+        "go": "sparring.games._builtin.go:Go",
+        "dots-and-boxes": "sparring.games._builtin.dots_and_boxes:DotsAndBoxes",
+        "animal-shogi": "sparring.games._builtin.animal_shogi:AnimalShogi",
+        "gardner-chess": "sparring.games._builtin.gardner_chess:GardnerChess",
     },
 )
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from sparring._support.compiling import inlined, kernel
 from sparring._support.errors import InputError
-from sparring.games._calls import IS_OVER, RuleTable, margin, outcome
+from sparring.games._compiling.calls import IS_OVER, RuleTable, margin, outcome
 from sparring.games._game import Game
-from sparring.settings._schema import RewardScale
+from sparring.settings import RewardScale
 
 
 class Scale(NamedTuple):

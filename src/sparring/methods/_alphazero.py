@@ -6,8 +6,16 @@ from torch import Tensor
 from sparring.methods._losses import Forward, log_policy, mean_entropy
 from sparring.methods._method import Columns, Method, Turn
 from sparring.methods._returns import lambda_returns, last_turns
-from sparring.search import PUCT, RMCTS, UCT, Gumbel, SearchResult, masked_softmax, sample_actions
-from sparring.search._guided import GuidedSearch
+from sparring.search import (
+    PUCT,
+    RMCTS,
+    UCT,
+    GuidedSearch,
+    Gumbel,
+    SearchResult,
+    masked_softmax,
+    sample_actions,
+)
 
 
 class AlphaZero(Method):

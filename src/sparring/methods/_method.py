@@ -5,12 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sparring._support.registry import Registry
-from sparring.games import Game
-from sparring.games._rewards import scale_of
+from sparring.games import Game, scale_of
 from sparring.methods._losses import Forward
-from sparring.networks import Predictor, QReading
-from sparring.networks._evaluator import as_evaluator
-from sparring.search._guided import GuidedSearch
+from sparring.networks import Predictor, QReading, as_evaluator
+from sparring.search import GuidedSearch
 from sparring.settings import Settings
 
 if TYPE_CHECKING:

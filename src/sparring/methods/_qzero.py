@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparring.games._symmetries import gathered
+from sparring.games import gathered
 from sparring.methods._losses import ILLEGAL
 from sparring.methods._method import Columns, TargetRule, Turn
 from sparring.methods._q_learning import QLearning

@@ -1,7 +1,54 @@
 """Networks, the back ends that run them, and the agent file."""
 
-from sparring.networks._evaluator import Predictor, QReading
-from sparring.networks._export import export
-from sparring.networks._kinds import NetworkBuilder, register_network
+from typing import TYPE_CHECKING
+
+from sparring._support.lazy import lazy_names
+from sparring.networks._agents.builtin import BUILTIN, builtin_agent, has_builtin, is_builtin
+from sparring.networks._agents.export import export
+from sparring.networks._agents.file import (
+    LATEST_AGENT,
+    Agent,
+    AgentDescription,
+    LearntGame,
+    fits,
+    load_agent,
+    load_weights,
+    weights_of,
+)
+from sparring.networks._evaluator import Predictor, QReading, as_evaluator
+from sparring.networks._models.kinds import (
+    NETWORKS,
+    TRANSFORMERS,
+    NetworkBuilder,
+    build_network,
+    register_network,
+    share_weights,
+    size_bound_heads,
+)
+from sparring.networks._models.slots import GameSlot, assign_slots, sole_slot
+
+if TYPE_CHECKING:
+    from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend
+    from sparring.networks._backends.devices import find_device, has_fast_bf16
+    from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
+    from sparring.networks._models.alphavit import Transformer
+    from sparring.networks._models.resnet import ResNet
 
 __all__ = ["NetworkBuilder", "Predictor", "QReading", "export", "register_network"]
+
+# These load PyTorch, so they are imported when they are first asked for.
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "sparring.networks._backends.choice": (
+            "TorchBackend",
+            "best_seconds",
+            "make_backend",
+            "pick_backend",
+        ),
+        "sparring.networks._backends.devices": ("find_device", "has_fast_bf16"),
+        "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
+        "sparring.networks._models.alphavit": ("Transformer",),
+        "sparring.networks._models.resnet": ("ResNet",),
+    },
+)

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import read_bytes
-from sparring.games import Game
-from sparring.games._go_editing import is_go
+from sparring.games import Game, is_go
 from sparring.records._encodings import decode_record
 from sparring.records._move_lists import read_move_list, write_move_list
 from sparring.records._pgn import is_pgn, read_pgn, write_pgn

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game
-from sparring.games._loading import parse_game_options, with_options
+from sparring.games import Game, parse_game_options, with_options
 from sparring.records import _game_log
 from sparring.records._record import MAX_STEPS, Record, Step, chosen, commented, walk
 

@@ -5,8 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from sparring._support.errors import InputError
-from sparring.games import Game
-from sparring.games._loading import with_options
+from sparring.games import Game, with_options
 from sparring.records._record import Record, chosen, commented, walk
 
 _TOKEN = re.compile(

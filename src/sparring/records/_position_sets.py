@@ -10,8 +10,7 @@ import numpy as np
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import read_text
-from sparring.games import Game, Position
-from sparring.games._position import split_words
+from sparring.games import Game, Position, split_words
 
 MAX_MEGABYTES = 50
 _SEPARATORS = ",;\t|"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError
-from sparring.games import Game, Position, _go_editing
+from sparring.games import Game, Position, go_editing
 
 MAX_MEGABYTES = 10
 MAX_STEPS = 5_000
@@ -60,19 +60,19 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
     """The position in which the step is made, and the one after it."""
     game = position.game
     if step.player is None and step.move is not None:
-        if step.move.lower() != "pass" and position.legal_moves() == ["pass"] and not _go_editing.is_go(game):
+        if step.move.lower() != "pass" and position.legal_moves() == ["pass"] and not go_editing.is_go(game):
             position = position.play("pass")  # a forced pass may be left out
         return position, position.play(step.move)
-    if not _go_editing.is_go(game) or step.player not in (0, 1):
+    if not go_editing.is_go(game) or step.player not in (0, 1):
         raise InputError("only Go has set-up stones and moves out of turn, and they need a player")
     if step.move is not None:
-        position = _go_editing.on_turn(position, step.player)
-        return position, _go_editing.force(position, _go_editing.vertex_action(game, step.move))
+        position = go_editing.on_turn(position, step.player)
+        return position, go_editing.force(position, go_editing.vertex_action(game, step.move))
     if step.stones is None:
-        return position, _go_editing.on_turn(position, step.player)
+        return position, go_editing.on_turn(position, step.player)
     if len(step.stones) != game.action_count - 1 or set(step.stones) - set("012"):
         raise InputError("a set-up needs 0, 1 or 2 for each point")
-    return position, _go_editing.set_up(game, np.array(list(step.stones), int), step.player)
+    return position, go_editing.set_up(game, np.array(list(step.stones), int), step.player)
 
 
 def set_up_step(stones: np.ndarray, to_move: int, comment: str = "") -> Step:

@@ -8,8 +8,7 @@ import numpy as np
 from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game, _go_editing
-from sparring.games._loading import with_options
+from sparring.games import Game, go_editing, with_options
 from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
 
 Node = dict[str, list[bytes]]  # raw values, in UTF-8
@@ -98,11 +97,11 @@ def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
     count = int(handicap) if re.fullmatch(r"\d", handicap) else 0
     if count >= 2 and "W" in opening and not opening.keys() & _SET_UP:  # some servers leave the stones out
         nodes = [
-            {"AB": [_point_text(point, size) for point in _go_editing.handicap_points(size, count)]},
+            {"AB": [_point_text(point, size) for point in go_editing.handicap_points(size, count)]},
             *nodes,
         ]
     for node in nodes:
-        steps, stones = [], _go_editing.stones_of(position)
+        steps, stones = [], go_editing.stones_of(position)
         try:
             for name, stone in _SET_UP.items():
                 for value in node.get(name, ()):
@@ -149,7 +148,7 @@ def _vertex(game: Game, text: str) -> str:
         return "pass"
     size = game.rules.board_shape[0]
     row, column = _point(text, size)
-    return _go_editing.vertex_name(game, row * size + column)
+    return go_editing.vertex_name(game, row * size + column)
 
 
 def write_sgf(record: Record, notes: Sequence[str]) -> str:
@@ -179,20 +178,20 @@ def _main_line_copy(tree: sgf_grammar.Coarse_game_tree) -> sgf_grammar.Coarse_ga
 def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
     game, tree = record.game, sgf_grammar.Coarse_game_tree()
     size, position, final = game.rules.board_shape[0], game.position(), walk(game, record.steps).final
-    result = record.result or (_go_editing.score_text(final) if final.is_over else "")
+    result = record.result or (go_editing.score_text(final) if final.is_over else "")
     texts = {"PB": record.players[0], "PW": record.players[1], "RE": result, "C": record.comment}
     tree.sequence = [{name: [sgf_grammar.escape_text(text.encode())] for name, text in texts.items() if text}]
     for step in record.steps:
         before, position = take_step(position, step)
         node: Node = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}
         if step.move is None:
-            old, new = _go_editing.stones_of(before), _go_editing.stones_of(position)
+            old, new = go_editing.stones_of(before), go_editing.stones_of(position)
             for name, stone in _SET_UP.items():
                 if points := np.flatnonzero((new != old) & (new == stone)).tolist():
                     node[name] = [_point_text(point, size) for point in points]
             node["PL"] = [b"BW"[position.to_move :][:1]]
         else:
-            point = _go_editing.vertex_action(game, step.move)
+            point = go_editing.vertex_action(game, step.move)
             node["BW"[before.to_move]] = [b"" if point == size * size else _point_text(point, size)]
         if step.move is None and len(tree.sequence) == 1 and "PL" not in tree.sequence[0]:
             tree.sequence[0] |= node  # where editors expect handicap stones

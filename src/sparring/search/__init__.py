@@ -1,14 +1,17 @@
 """Batched searches over any game and any evaluator function. None of this imports PyTorch."""
 
-from sparring.search._guided import Evaluator
+from sparring.search._bare import BareEvaluator, RandomMoves, action_values
 from sparring.search._gumbel import Gumbel
 from sparring.search._minimax import Minimax
 from sparring.search._posterior import optimised_posterior
 from sparring.search._puct import PUCT
 from sparring.search._rmcts import RMCTS
 from sparring.search._rollouts import UCT, Solver
-from sparring.search._sampling import masked_softmax, sample_actions
-from sparring.search._search import Search, SearchResult
+from sparring.search._sampling import masked_softmax, normalised, sample_actions, tempered
+from sparring.search._search import Search, SearchResult, joined
+from sparring.search._trees.guided import TREE_BYTES, Evaluator, GuidedSearch
+from sparring.search._trees.leaves import NOT_A_NUMBER
+from sparring.search._trees.tree import node_bytes
 
 __all__ = [
     "PUCT",

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparring.games import Game, random_actions
-from sparring.games._rewards import Scale, rewards
-from sparring.search._guided import Evaluator, checked_evaluation
+from sparring.games import Game, Scale, random_actions, rewards
 from sparring.search._sampling import masked_softmax, normalised
 from sparring.search._search import Request, Search, SearchResult
+from sparring.search._trees.guided import Evaluator, checked_evaluation
 
 
 class RandomMoves(Search):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.search._guided import GuidedSearch
-from sparring.search._leaves import deliver, file_answers, look_up
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, SearchResult
-from sparring.search._tree import Forest, back_up, edges_of, expand, open_node, tree_of
-from sparring.search._workspace import workspace_at
+from sparring.search._trees.guided import GuidedSearch
+from sparring.search._trees.leaves import deliver, file_answers, look_up
+from sparring.search._trees.tree import Forest, back_up, edges_of, expand, open_node, tree_of
+from sparring.search._trees.workspace import workspace_at
 
 
 class Sigma(NamedTuple):

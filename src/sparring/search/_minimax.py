@@ -6,9 +6,8 @@ import numpy as np
 
 from sparring._support.compiling import kernel
 from sparring._support.specs import require_range
-from sparring.games import Game
-from sparring.games._calls import RuleTable, copy_state
-from sparring.search._alpha_beta import WIN, Stack, allocate_stack, alpha_beta
+from sparring.games import Game, RuleTable, copy_state
+from sparring.search._fixed_depth import WIN, Stack, allocate_stack, alpha_beta
 from sparring.search._search import Request, Search, SearchResult
 
 MAX_DEPTH = 100

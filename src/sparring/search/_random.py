@@ -3,8 +3,7 @@
 import numpy as np
 
 from sparring._support.compiling import inlined
-from sparring.games._batch import nth_legal
-from sparring.games._calls import IS_OVER, RuleTable, fill_legal, guess, step
+from sparring.games import IS_OVER, RuleTable, fill_legal, guess, nth_legal, step
 
 
 @inlined

@@ -9,13 +9,22 @@ import math
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.search._guided import GuidedSearch
-from sparring.search._leaves import deliver, file_answers, look_up
 from sparring.search._posterior import optimise, optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
-from sparring.search._tree import NODES, edges_of, expand, open_node, settle, tree_of, try_to_prove, value_for
-from sparring.search._workspace import workspace_at
+from sparring.search._trees.guided import GuidedSearch
+from sparring.search._trees.leaves import deliver, file_answers, look_up
+from sparring.search._trees.tree import (
+    NODES,
+    edges_of,
+    expand,
+    open_node,
+    settle,
+    tree_of,
+    try_to_prove,
+    value_for,
+)
+from sparring.search._trees.workspace import workspace_at
 
 
 @inlined

@@ -7,12 +7,11 @@ import numpy as np
 
 from sparring._support.compiling import inlined, kernel
 from sparring._support.machine import require_memory
-from sparring.games import Game
-from sparring.games._calls import IS_OVER, TO_MOVE, RuleTable, copy_state, outcome, step
-from sparring.search._guided import TREE_BYTES
+from sparring.games import IS_OVER, TO_MOVE, Game, RuleTable, copy_state, outcome, step
 from sparring.search._random import list_legal, roll_out
 from sparring.search._sampling import normalised
 from sparring.search._search import Request, Search, SearchResult
+from sparring.search._trees.guided import TREE_BYTES
 
 # Rollouts cost far more than walking down again, so nodes hold no states. Children lie together.
 _NODE = np.dtype(

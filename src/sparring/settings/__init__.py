@@ -1,5 +1,31 @@
 """Typed settings. `docs/settings.md` lists them."""
 
-from sparring.settings._schema import NetworkSettings, SearchSettings, Settings
+from sparring.settings._layers import (
+    Layer,
+    build_settings,
+    flatten,
+    is_per_game,
+    layer_for,
+    parse_assignments,
+    preset_layer,
+    read_layer,
+    read_toml,
+    require_games_of_tables,
+    settings_for,
+    to_toml,
+)
+from sparring.settings._schema import (
+    MAX_LOOKAHEAD,
+    MAX_WORKERS,
+    HistorySettings,
+    LearningSettings,
+    NetworkSettings,
+    Positive,
+    RewardScale,
+    SearchSettings,
+    Section,
+    Settings,
+    StartsSettings,
+)
 
 __all__ = ["NetworkSettings", "SearchSettings", "Settings"]

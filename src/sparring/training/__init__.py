@@ -1,5 +1,29 @@
 """The training loop and the run folder."""
 
+from typing import TYPE_CHECKING
+
+from sparring._support.lazy import lazy_names
+from sparring.training._budget import BUDGET_SETTINGS
+from sparring.training._persistence.folder import RunFolder
 from sparring.training._run import Run, TrainingInterrupted, resume, train
+from sparring.training._setup.lineup import line_up
+from sparring.training._setup.planning import plan
+
+if TYPE_CHECKING:
+    from sparring.training._cluster.connection import Connection, run_node
+    from sparring.training._cluster.shipping import REGISTRIES
+    from sparring.training._learning.gradients import forward_for
+    from sparring.training._monitoring.ladder import RUNGS
 
 __all__ = ["Run", "TrainingInterrupted", "resume", "train"]
+
+# These load PyTorch, so they are imported when they are first asked for.
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "sparring.training._cluster.connection": ("Connection", "run_node"),
+        "sparring.training._cluster.shipping": ("REGISTRIES",),
+        "sparring.training._learning.gradients": ("forward_for",),
+        "sparring.training._monitoring.ladder": ("RUNGS",),
+    },
+)

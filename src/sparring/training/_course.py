@@ -6,22 +6,21 @@ import numpy as np
 
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.games import Game
-from sparring.methods import Stage
-from sparring.methods._method import METHODS
+from sparring.methods import METHODS, Stage
 from sparring.settings import Settings
-from sparring.training._actor import Job
-from sparring.training._archive import Archive
 from sparring.training._budget import GameCounters
-from sparring.training._coverage import Coverage
-from sparring.training._disk_ring import DiskRing
-from sparring.training._folder import RunFolder
-from sparring.training._harvest import Harvest
-from sparring.training._history import History
-from sparring.training._on_policy import OnPolicyBuffer
-from sparring.training._replay import Replay
-from sparring.training._ring import Ring
-from sparring.training._samples import codec_for
-from sparring.training._selfplay import Lanes
+from sparring.training._buffers.disk_ring import DiskRing
+from sparring.training._buffers.on_policy import OnPolicyBuffer
+from sparring.training._buffers.replay import Replay
+from sparring.training._buffers.ring import Ring
+from sparring.training._buffers.samples import codec_for
+from sparring.training._monitoring.coverage import Coverage
+from sparring.training._monitoring.history import History
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._selfplay.actor import Job
+from sparring.training._selfplay.games import Lanes
+from sparring.training._selfplay.harvest import Harvest
+from sparring.training._selfplay.starts.archive import Archive
 
 _NO_LANES = Lanes({}, {}, {})
 

@@ -17,13 +17,13 @@ from sparring._support.errors import EvaluatorError, InputError, TrainingError, 
 from sparring._support.machine import keep_freed_memory
 from sparring._support.tensor_files import Arrays
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
-from sparring.training._folder import RunFolder
-from sparring.training._lineup import Lineup
-from sparring.training._selfplay import StoppedError
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._selfplay.games import StoppedError
+from sparring.training._setup.lineup import Lineup
 from sparring.training._trainer import Trainer
 
 if TYPE_CHECKING:
-    from sparring.training._tensorboard import EventLog
+    from sparring.training._monitoring.tensorboard import EventLog
 
 _log = logging.getLogger("sparring")
 _MAX_SAVING_SHARE = 0.05
@@ -55,7 +55,7 @@ class Loop:
                     self._restore(*saved)
                 self.folder.drop_metrics_after(trainer.counters.iterations)
                 if settings.tensorboard:
-                    from sparring.training._tensorboard import EventLog
+                    from sparring.training._monitoring.tensorboard import EventLog
 
                     self._events = EventLog(self.folder.path / "tensorboard", trainer.counters.iterations)
                     trainer.callback(self._events.close)

@@ -11,18 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
-from sparring.games import Game, load_game
-from sparring.games._loading import GAME_FILE, source_of
-from sparring.networks._agent import Agent, load_agent, load_weights, weights_of
-from sparring.networks._builtin import builtin_agent, is_builtin
-from sparring.settings._layers import build_settings
+from sparring.games import GAME_FILE, Game, load_game, source_of
+from sparring.networks import Agent, builtin_agent, is_builtin, load_agent, load_weights, weights_of
+from sparring.settings import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
-from sparring.training._cluster._connection import Connection
-from sparring.training._feasibility import require_feasible, warn_of_disk
-from sparring.training._folder import RunFolder
-from sparring.training._lineup import Lineup, inherit, line_up
-from sparring.training._planning import plan
-from sparring.training._resuming import read_progress
+from sparring.training._cluster.connection import Connection
+from sparring.training._persistence.folder import RunFolder
+from sparring.training._persistence.resuming import read_progress
+from sparring.training._setup.feasibility import require_feasible, warn_of_disk
+from sparring.training._setup.lineup import Lineup, inherit, line_up
+from sparring.training._setup.planning import plan
 
 if TYPE_CHECKING:
     from torch import nn
@@ -186,7 +184,7 @@ def _prepare(
     lineup: Lineup, parent: Agent | None, cluster: Connection | None
 ) -> tuple[Lineup, list["nn.Module"]]:
     """The checks that need PyTorch, and the first networks."""
-    from sparring.networks._devices import find_device
+    from sparring.networks import find_device
 
     device = find_device(lineup.settings.device)
     lineup = replace(lineup, settings=lineup.settings.model_copy(update={"device": device}))
@@ -206,7 +204,7 @@ def _prepare(
         load_weights(networks[0], inherit(parent, lineup, weights_of(networks[0])), parent.label)
     if cluster:
         cluster.open(lineup.settings.workers or 1)
-        from sparring.training._cluster._ray_crew import require_resources
+        from sparring.training._cluster.ray_crew import require_resources
 
         require_resources(lineup)
     return lineup, networks

@@ -16,21 +16,19 @@ from torch import nn
 from sparring._support.errors import TrainingError
 from sparring._support.machine import core_count
 from sparring._support.tensor_files import Arrays, prefixed, under
-from sparring.methods import Stage
-from sparring.methods._method import METHODS
-from sparring.networks._agent import Agent, AgentDescription, LearntGame
-from sparring.networks._inference import pick_backend
-from sparring.training._actor import Weights, usual_batch
+from sparring.methods import METHODS, Stage
+from sparring.networks import Agent, AgentDescription, LearntGame, pick_backend
 from sparring.training._budget import Counters
 from sparring.training._course import Course
-from sparring.training._crew import Crew, LocalCrew
-from sparring.training._feeds import AsynchronousFeed, Feed
-from sparring.training._folder import RunFolder
-from sparring.training._gradients import pupils_of, use_one_thread
-from sparring.training._ladder import BackgroundLadder, Ladder
-from sparring.training._learner import Learner, scheduled_rate
-from sparring.training._lineup import Lineup, playing_weights
+from sparring.training._learning.gradients import pupils_of, use_one_thread
+from sparring.training._learning.learner import Learner, scheduled_rate
+from sparring.training._monitoring.ladder import BackgroundLadder, Ladder
+from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
+from sparring.training._selfplay.actor import Weights, usual_batch
+from sparring.training._selfplay.crew import Crew, LocalCrew
+from sparring.training._selfplay.feeds import AsynchronousFeed, Feed
+from sparring.training._setup.lineup import Lineup, playing_weights
 
 _log = logging.getLogger("sparring")
 
@@ -89,14 +87,14 @@ class Trainer(contextlib.ExitStack):
 
         if not on_ray:
             return LocalCrew(self.lineup, self._threads, should_stop)
-        from sparring.training._cluster._ray_crew import RayCrew
+        from sparring.training._cluster.ray_crew import RayCrew
 
         return RayCrew(self.lineup, should_stop)
 
     def warm_up(self) -> None:
         """Do what takes long, while a signal may still end the process at once."""
         if (ranks := self.settings.cluster.learners) > 1:  # first, so that workers do not take their GPUs
-            from sparring.training._cluster._ranks import Leader
+            from sparring.training._cluster.ranks import Leader
 
             leader = Leader(self._learner.gradients, ranks, *self._crew.start_ranks(ranks - 1))
             self._learner.slope_of = self.enter_context(contextlib.closing(leader))
@@ -193,13 +191,13 @@ class Trainer(contextlib.ExitStack):
         learnt = [
             LearntGame(
                 **vars(identity),
-                seat=seat,
+                slot=slot,
                 reward=own.reward,
                 q_reading=pupil.method.reading,
                 search=own.search,
             )
-            for identity, seat, own, pupil in zip(
-                lineup.identities, lineup.seats, lineup.own_settings, self._pupils, strict=True
+            for identity, slot, own, pupil in zip(
+                lineup.identities, lineup.slots, lineup.own_settings, self._pupils, strict=True
             )
         ]
         description = AgentDescription(

@@ -1,0 +1,142 @@
+"""All that the page can reach: the games, players and runs that were named at the start.
+
+A request picks among them by number. None of its text is ever a path, a game file or a command.
+"""
+
+import functools
+import secrets
+import threading
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sparring._support.errors import InputError, quote
+from sparring.arena import Player, agent_path, load_player
+from sparring.games import (
+    GAME_FILE,
+    GAMES,
+    Game,
+    load_game,
+    open_options,
+    parse_game_options,
+    stored_spec,
+    with_options,
+)
+from sparring.networks import BUILTIN, has_builtin, load_agent
+from sparring.training import RunFolder
+
+MAX_BOARDS = 200  # each is compiled, and stays in memory
+_ALWAYS_THERE = (BUILTIN, "solver", "uct", "minimax", "random")
+
+
+@dataclass(frozen=True)
+class Entrant:
+    spec: str
+    games: list[str]
+    path: Path | None = None  # of an agent file or a run folder
+    options: str = ""
+
+    @property
+    def run(self) -> RunFolder | None:
+        return RunFolder(self.path) if self.path and self.path.is_dir() else None
+
+    @property
+    def counts_simulations(self) -> bool:
+        return bool(self.path) or self.spec.partition(":")[0].lower() in (BUILTIN, "solver", "uct")
+
+
+class Catalogue:
+    def __init__(self, players: list[str], games: list[str]) -> None:
+        self._games = {game.name: game for game in map(load_game, games)}
+        self._boards: set[str] = set()
+        self._lock = threading.Lock()
+        self._loaded = functools.lru_cache(maxsize=8)(self._load)
+        named = [self._entrant(spec) for spec in players]
+        self._games |= {name: load_game(name) for name in GAMES.built_in if name not in self._games}
+        self.entrants = [
+            replace(entrant, games=entrant.games or self._games_of(entrant.spec))
+            for entrant in (*named, *(Entrant(spec, []) for spec in _ALWAYS_THERE if spec not in players))
+        ]
+
+    def games(self) -> list[dict[str, Any]]:
+        return [{"name": name, "options": open_options(game)} for name, game in self._games.items()]
+
+    def game(self, name: str, options: dict[str, str]) -> Game:
+        if name not in self._games:
+            raise InputError(f"this server has no game {quote(name)}")
+        base = self._games[name]
+        changes = parse_game_options(base, ",".join(f"{key}={value}" for key, value in options.items()))
+        return self.admit(with_options(base, changes))
+
+    def admit(self, game: Game) -> Game:
+        """A board that a request or a record asks for."""
+        if game.spec not in self._boards and len(self._boards) >= MAX_BOARDS:
+            raise InputError(f"this server has reached its limit of {MAX_BOARDS} boards; start it again")
+        self._boards.add(game.spec)
+        return game
+
+    def entrant(self, number: int) -> Entrant:
+        if not 0 <= number < len(self.entrants):
+            raise InputError("this server has no such player; reload the page")
+        return self.entrants[number]
+
+    def player(self, number: int, iteration: int | None, game: Game) -> Player:
+        entrant = self.entrant(number)
+        spec, changed = entrant.spec, 0
+        if run := entrant.run:
+            file = run.agent if iteration is None else run.past_agents().get(iteration)
+            if file is None or not file.is_file():
+                raise InputError("that run has no such checkpoint, or no longer keeps it")
+            spec, changed = f"{file}:{entrant.options}", file.stat().st_mtime_ns
+        with self._lock:
+            return self._loaded(spec, game, changed)
+
+    def _load(self, spec: str, game: Game, changed: int) -> Player:
+        return load_player(spec, game, seed=secrets.randbits(32))
+
+    def _entrant(self, spec: str) -> Entrant:
+        """Its games join the catalogue. With none listed, it plays all."""
+        located = agent_path(spec)
+        if located is None:
+            return Entrant(
+                spec, self._games_of_engine(spec) if spec.lower().startswith("gtp:") else _checked(spec)
+            )
+        path, options = located
+        if path.is_dir() and not RunFolder(path).agent.exists():  # a run that has only just begun
+            sources = RunFolder(path).read_settings().games
+            games = [load_game(source) for source in sources if not GAME_FILE.fullmatch(source)]
+            self._games |= {game.name: game for game in games if game.name not in self._games}
+            return Entrant(spec, [game.name for game in games], path, options)
+        agent = load_agent(path)
+        for learnt in agent.description.games:
+            if learnt.name not in self._games:
+                try:
+                    self._games[learnt.name] = load_game(stored_spec(learnt, agent.label))
+                except InputError as error:
+                    if learnt is agent.description.games[0]:
+                        raise InputError(f"{error} with --game") from None
+        names = list(
+            dict.fromkeys(learnt.name for learnt in agent.description.games if learnt.name in self._games)
+        )
+        self._loaded(spec, self._games[names[0]], 0)  # a bad option is refused now
+        return Entrant(spec, names, path, options)
+
+    def _games_of(self, spec: str) -> list[str]:
+        is_shipped = spec.partition(":")[0].lower() == BUILTIN
+        return [name for name, game in self._games.items() if not is_shipped or has_builtin(game)]
+
+    def _games_of_engine(self, spec: str) -> list[str]:
+        """Only the board that it accepts tells which game it plays."""
+        try:
+            game = self._games.get("go") or load_game("go")
+            load_player(spec, game).close()
+        except InputError:
+            game = self._games.get("othello") or load_game("othello")
+            load_player(spec, game).close()
+        self._games[game.name] = game
+        return [game.name]
+
+
+def _checked(spec: str) -> list[str]:
+    load_player(spec, "connect4")
+    return []

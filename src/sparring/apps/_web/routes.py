@@ -1,0 +1,205 @@
+"""The page's requests. The server keeps no game: each request carries its moves."""
+
+import contextlib
+import dataclasses
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import Body, FastAPI, Query, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, Field
+
+from sparring._support.errors import EngineError, EvaluatorError, InputError, quote
+from sparring._support.machine import core_count
+from sparring.apps._web.catalogue import Catalogue
+from sparring.apps._web.guard import Guard
+from sparring.apps._web.views import board_view, run_view
+from sparring.arena import GtpPlayer
+from sparring.games import Position, is_go, open_options
+from sparring.records import MAX_STEPS, Record, Step, Walk, parse_record, usual_suffix, walk, writer_for
+
+MAX_SIMULATIONS = 10_000
+MAX_SECONDS = 30.0  # of any one search, whatever its simulations
+MAX_SEARCHES = min(16, 2 + core_count())
+MAX_VALUES = 8  # positions in one request for the graph
+
+Word = Annotated[str, Field(max_length=200)]
+
+
+class Board(BaseModel):
+    game: Word
+    options: Annotated[dict[Word, Word], Field(max_length=32)] = {}
+    steps: Annotated[list[Step], Field(max_length=MAX_STEPS)] = []
+
+
+class Question(Board):
+    player: int
+    iteration: int | None = None
+    simulations: Annotated[int, Field(ge=1, le=MAX_SIMULATIONS)] | None = None
+
+
+class Stretch(Question):
+    ends: Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_VALUES)]  # counts of steps
+
+
+class PlayedGame(Board):
+    players: tuple[Word, Word] = ("", "")
+    result: Word = ""
+    comment: str = ""
+    resigned: Literal[0, 1] | None = None
+
+
+class _BusyError(Exception):
+    pass
+
+
+def build_app(catalogue: Catalogue, host: str) -> Guard:
+    app = FastAPI(openapi_url=None)  # its documentation pages would load from a CDN
+    searches = threading.BoundedSemaphore(MAX_SEARCHES)
+
+    @contextlib.contextmanager
+    def a_turn_to_search() -> Iterator[None]:
+        if not searches.acquire(blocking=False):
+            raise _BusyError
+        try:
+            yield
+        finally:
+            searches.release()
+
+    def walked(board: Board) -> Walk:
+        return walk(catalogue.game(board.game, board.options), board.steps)
+
+    def study(question: Question, position: Position) -> Any:
+        player = catalogue.player(question.player, question.iteration, position.game)
+        counts = catalogue.entrant(question.player).counts_simulations
+        return player._study(
+            position, simulations=question.simulations if counts else None, within=MAX_SECONDS
+        )
+
+    @app.get("/_api/catalogue")
+    def _catalogue() -> dict:
+        players = [
+            {
+                "name": entrant.spec,
+                "games": entrant.games,
+                "is_run": bool(entrant.run),
+                "counts_simulations": entrant.counts_simulations,
+                "analyses": not entrant.spec.lower().startswith(("gtp:", "random")),
+            }
+            for entrant in catalogue.entrants
+        ]
+        return {"games": catalogue.games(), "players": players, "max_values": MAX_VALUES}
+
+    @app.post("/_api/position")
+    def _position(board: Board) -> dict:
+        return board_view(walked(board))
+
+    @app.post("/_api/move")
+    def _move(question: Question) -> dict:
+        with a_turn_to_search():
+            position = walked(question).final
+            player = catalogue.player(question.player, question.iteration, position.game)
+            if isinstance(player, GtpPlayer):
+                return {"move": player.choose([position])[0]}
+            return {"move": study(question, position).choice}
+
+    @app.post("/_api/analysis")
+    def _analysis(question: Question) -> dict:
+        with a_turn_to_search():
+            found = study(question, walked(question).final)
+            return {"value": found.value, "lines": [line._asdict() for line in found.lines]}
+
+    @app.post("/_api/values")
+    def _values(stretch: Stretch) -> list[dict]:
+        """For the first player, with the move that the player prefers. After a second, the rest is left."""
+        values, began = list[dict](), time.monotonic()
+        with a_turn_to_search():
+            for end in stretch.ends:
+                if values and time.monotonic() - began > 1:
+                    break
+                position = walked(stretch.model_copy(update={"steps": stretch.steps[:end]})).final
+                if position.is_over:
+                    values.append({"value": float(position.game.outcomes(position.state[None], 0)[0])})
+                    continue
+                best = study(stretch, position).lines[0]
+                values.append(
+                    {
+                        "value": best.value * (1 - 2 * position.to_move),
+                        "best": best.moves[0],
+                        "to_move": position.to_move,
+                    }
+                )
+        return values
+
+    @app.post("/_api/records/read")
+    def _read(
+        data: Annotated[bytes, Body(media_type="application/octet-stream")],
+        game: Annotated[str, Query(max_length=200)],
+        options: Annotated[str, Query(max_length=2000)] = "",
+        number: int = 1,
+    ) -> dict:
+        with a_turn_to_search():  # a large file is as much work
+            given = dict(pair.partition("=")[::2] for pair in options.split(",") if pair)
+            record = parse_record(data, catalogue.game(game, given), number)
+            catalogue.admit(record.game)
+            steps = record.steps if is_go(record.game) else _with_forced_passes(record)
+            shown = {
+                name: getattr(record, name) for name in ("players", "result", "comment", "games_in_file")
+            }
+            return shown | {
+                "options": open_options(record.game),
+                "steps": list(map(dataclasses.asdict, steps)),
+            }
+
+    @app.post("/_api/records/write")
+    def _write(played: PlayedGame) -> dict:
+        game = catalogue.game(played.game, played.options)
+        won = ("W+R", "B+R") if is_go(game) else ("0-1", "1-0")
+        result = played.result if played.resigned is None else won[played.resigned]
+        record = Record(game, played.steps, played.players, result, played.comment)
+        suffix = usual_suffix(game)
+        notes = [""] * len(walk(game, played.steps).moves)
+        return {"suffix": suffix, "text": writer_for(suffix, game)(record, notes)}
+
+    @app.get("/_api/runs/{number}")
+    def _run(number: int) -> dict:
+        run = catalogue.entrant(number).run
+        if run is None:
+            raise InputError("that player is not a run")
+        return run_view(run)
+
+    for kind, status in (
+        (InputError, 400),
+        (RequestValidationError, 400),
+        (_BusyError, 429),
+        (EngineError, 502),
+        (EvaluatorError, 500),
+    ):
+        app.add_exception_handler(
+            kind, lambda request, error, status=status: _failure(request, error, status)
+        )
+    app.mount("/", StaticFiles(directory=Path(__file__).parent / "static", html=True))
+    return Guard(app, host)
+
+
+def _with_forced_passes(record: Record) -> list[Step]:
+    """The page shows every turn, and who had it."""
+    moves, before, _ = walk(record.game, record.steps)
+    steps: list[Step] = []
+    for step, position in zip(moves, before, strict=True):
+        steps += [Step("pass")] * (len(position.moves) - len(steps)) + [Step(step.move, comment=step.comment)]
+    return steps
+
+
+def _failure(request: Request, error: Exception, status: int) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        problem = error.errors()[0]
+        return JSONResponse(
+            {"error": f"{quote('.'.join(map(str, problem['loc'])))}: {problem['msg']}"}, status
+        )
+    return JSONResponse({"error": str(error) or f"the server is busy with {MAX_SEARCHES} searches"}, status)

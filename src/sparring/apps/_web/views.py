@@ -1,0 +1,86 @@
+"""Positions and runs as the page shows them."""
+
+from typing import Any
+
+import numpy as np
+
+from sparring.games import Drawing, Position, is_go, vertex_action
+from sparring.records import Walk
+from sparring.training import RUNGS, RunFolder
+
+_CURVE_POINTS = 300
+
+
+def board_view(walked: Walk) -> dict[str, Any]:
+    position, drawing = walked.final, walked.final.drawing()
+    last = None
+    if walked.moves:
+        before, name = walked.before[-1], str(walked.moves[-1].move)
+        # A recorded move that our ko rule forbids has no action in its position.
+        action = vertex_action(before.game, name) if is_go(before.game) else before.action(name)
+        last = _move_view(before, before.drawing(), action, name)
+    return {
+        "style": position.game.name if position.game._trusted else "own",
+        "layout": drawing.layout,
+        "cells": [[str(cell) for cell in row] for row in drawing.cells],
+        "owners": [[*map(int, cell), int(owner)] for cell, owner in drawing.owners.items()],
+        **{name: list(map(str, getattr(drawing, name))) for name in ("row_labels", "column_labels", "notes")},
+        "hands": [list(map(str, hand)) for hand in drawing.hands],
+        "to_move": position.to_move,
+        "is_over": position.is_over,
+        "winner": position.winner,
+        "margin": float(position.game.margins(position.state[None], 0)[0]),
+        "moves": [_move_view(position, drawing, action, name) for action, name in position._names.items()],
+        "last": last,
+    }
+
+
+def _move_view(position: Position, drawing: Drawing, action: int, name: str) -> dict[str, Any]:
+    """A click on one of `targets`, after one on `source` if there is one, makes the move. It shows `at`."""
+    rules, source = position.game.rules, None
+    clicks = rules.clicks(position._record(), action)
+    if clicks is None:
+        is_alike = (len(drawing.cells), len(drawing.cells[0]) if drawing.cells else 0) == rules.board_shape
+        targets = [list(map(int, cell)) for cell in rules.action_cells(action)] if is_alike else []
+    else:
+        cells = [list(map(int, cell)) for cell in clicks]
+        source, targets = cells[0] if len(cells) > 1 else None, cells[-1:]
+    free = [cell for cell in targets if tuple(cell) not in drawing.owners]
+    held = name.partition("@")[0] if drawing.hands and "@" in name else None
+    return {"name": name, "source": held or source, "targets": targets, "at": [*free, *targets, None][0]}
+
+
+def run_view(run: RunFolder) -> dict[str, Any]:
+    """Each curve is points of (minutes, value), for each game."""
+    lines, curves = run.read_metrics(), dict[str, dict[str, list]](strength={}, loss={}, speed={})
+    minutes = {line["iteration"]: line["seconds"] / 60 for line in lines}
+    for line in lines:
+        for rating in line.get("ratings", ()):
+            # An even score is the opponent's own rung, and a clean sweep is one above it.
+            level = RUNGS.index(rating["opponent"]) + 2 * rating["score"] - 1
+            curves["strength"].setdefault(rating.get("game", ""), []).append((line["seconds"] / 60, level))
+        for game, own in line.get("by_game", {"": line}).items():
+            if "loss" in own:
+                curves["loss"].setdefault(game, []).append((line["seconds"] / 60, own["loss"]))
+        if "evaluations_per_second" in line:
+            curves["speed"].setdefault("", []).append((line["seconds"] / 60, line["evaluations_per_second"]))
+    return {
+        "method": run.read_settings().method,
+        "latest": {key: lines[-1][key] for key in ("iteration", "seconds", "games", "progress")}
+        if lines
+        else None,
+        "curves": {
+            name: {game: _thinned(points) for game, points in own.items()} for name, own in curves.items()
+        },
+        "rungs": [rung.replace(":simulations=", " ") for rung in RUNGS],
+        "checkpoints": [
+            {"iteration": number, "minutes": minutes.get(number, 0)} for number in run.past_agents()
+        ],
+    }
+
+
+def _thinned(points: list[tuple[float, float]]) -> list[list[float]]:
+    return [
+        part.mean(axis=0).tolist()
+        for part in np.array_split(np.array(points), min(len(points), _CURVE_POINTS))
+    ]

@@ -1,0 +1,1 @@
+"""The games that come with Sparring, and the helpers that several of them share."""

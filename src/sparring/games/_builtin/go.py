@@ -1,0 +1,271 @@
+"""Go under area scoring, as in the Tromp-Taylor rules but without suicide.
+
+Each chain keeps its stones in a ring, and the count, sum and sum of squares of its liberties (each counted
+once for every stone that it touches). So captures and ataris are known without a flood fill.
+"""
+
+import numpy as np
+
+from sparring._support.errors import unknown
+from sparring._support.specs import require_range
+from sparring.games._builtin.repetition import HISTORY, zobrist_keys
+from sparring.games._builtin.stones import StoneRules, mark, side
+from sparring.games._rules import Drawing, Planes, State, draw_stones, end_by_lead
+from sparring.games._symmetries import SQUARE
+
+_COLUMNS = "ABCDEFGHJKLMNOPQRST"
+
+
+class Go(StoneRules):
+    """Surround the larger area; two passes end the game."""
+
+    name = "go"
+    plane_count = 10
+    board_symmetries = SQUARE
+    _lenient_options = ("komi", "ko")
+    _logs_moves = True
+
+    def __init__(self, size: int = 9, komi: float = 7.5, ko: str = "positional") -> None:
+        require_range("go size", size, 5, 19)
+        require_range("go komi", komi, -size * size, size * size)
+        if ko not in ("positional", "simple"):
+            raise unknown("ko rule", ko, ("positional", "simple"))
+        self.size, self.komi, self.superko = size, komi, ko == "positional"
+        self.points = self.pass_action = size * size
+        self.board_shape = (size, size)
+        self.action_count, self.max_moves = self.points + 1, 2 * self.points
+        self.max_margin, self.margin_unit = self.points + abs(komi), size
+        self.filter_bits = 1 << (8 * self.max_moves).bit_length()
+        by_point = (self.points,)
+        self.fields = {
+            "hash": "uint64",
+            "ko_point": "int16",  # 1 + the point that the simple ko rule forbids, or 0
+            "passes": "int8",
+            "board": ("int8", self.board_shape),
+            "past": ("uint16", by_point),  # the last eight boards, two bits each
+            "chain": ("int16", by_point),  # the stone that stands for this one's chain
+            "next_stone": ("int16", by_point),
+            "liberties": ("int16", by_point),
+            "liberty_sum": ("int32", by_point),
+            "liberty_squares": ("int32", by_point),
+            "log": ("int16", (self.max_moves,)),
+            "hashes": ("uint64", (self.max_moves + 1 if self.superko else 1,)),  # of the board after each ply
+            "seen": (
+                "uint8",
+                (self.filter_bits // 8 if self.superko else 1,),
+            ),  # a bit for each: a quick "no"
+        }
+        grid = np.pad(np.arange(self.points).reshape(size, size), 1, constant_values=-1)
+        around = (grid[:-2, 1:-1], grid[2:, 1:-1], grid[1:-1, :-2], grid[1:-1, 2:])
+        self.neighbours = np.stack(around, axis=-1).reshape(self.points, 4)  # -1 off the board
+        self.stone_keys = zobrist_keys(b"go", (3, self.points))
+
+    def start(self, state: State) -> None:
+        state.seen[0] = 1  # the empty board
+
+    def legal(self, state: State, mask: np.ndarray) -> None:
+        for action in range(self.action_count):
+            mask[action] = self.allows(state, action)
+
+    def allows(self, state: State, action: int) -> bool:
+        if action == self.pass_action:
+            return True
+        board, own = state.board.flat, 1 + state.to_move
+        if board[action] != 0 or action + 1 == state.ko_point:
+            return False
+        breathes = captures = False
+        for index in range(4):
+            other = self.neighbours[action, index]
+            if other < 0:
+                continue
+            if board[other] == 0:
+                breathes = True
+            elif board[other] == own:
+                breathes |= not _in_atari(state, state.chain[other])
+            else:
+                captures |= _in_atari(state, state.chain[other])
+        if not (breathes or captures) or not self.superko:
+            return breathes or captures
+        after = state.hash ^ self.stone_keys[own, action]
+        return not self.has_occurred(state, after ^ self.captured_keys(state, action) if captures else after)
+
+    def captured_keys(self, state: State, point: int) -> np.uint64:
+        """The hash of the stones that a move would capture."""
+        keys, enemy = np.uint64(0), 2 - state.to_move
+        for index in range(4):
+            other = self.neighbours[point, index]
+            if other < 0 or state.board.flat[other] != enemy or not _in_atari(state, state.chain[other]):
+                continue
+            counted = False
+            for earlier in self.neighbours[point, :index]:
+                counted |= (
+                    earlier >= 0
+                    and state.board.flat[earlier] != 0
+                    and state.chain[earlier] == state.chain[other]
+                )
+            stone = other
+            while not counted:
+                keys ^= self.stone_keys[enemy, stone]
+                stone = state.next_stone[stone]
+                counted = stone == other
+        return keys
+
+    def has_occurred(self, state: State, key: np.uint64) -> bool:
+        bit = np.int64(key & np.uint64(self.filter_bits - 1))
+        matches = 0
+        if state.seen[bit >> 3] >> (bit & 7) & 1:
+            for ply in range(state.ply + 1):
+                matches += state.hashes[ply] == key
+        return matches > 0
+
+    def play(self, state: State, action: int) -> None:
+        for point in range(self.points):
+            state.past[point] = (state.past[point] << 2 | state.board.flat[point]) & 0xFFFF
+        state.log[state.ply], state.ko_point = action, 0
+        state.passes = state.passes + 1 if action == self.pass_action else 0
+        if action != self.pass_action:
+            self.place(state, action)
+        if self.superko:
+            state.hashes[state.ply + 1] = state.hash
+            bit = np.int64(state.hash & np.uint64(self.filter_bits - 1))
+            state.seen[bit >> 3] |= 1 << (bit & 7)
+        state.to_move = 1 - state.to_move
+        if state.passes == 2 or state.ply + 1 == self.max_moves:
+            end_by_lead(state, self.margin(state))
+
+    def place(self, state: State, point: int) -> None:
+        board, own = state.board.flat, 1 + state.to_move
+        board[point] = own
+        state.hash ^= self.stone_keys[own, point]
+        state.chain[point] = state.next_stone[point] = point
+        state.liberties[point] = state.liberty_sum[point] = state.liberty_squares[point] = 0
+        for index in range(4):
+            other = self.neighbours[point, index]
+            if other >= 0 and board[other] == 0:
+                _count_liberty(state, point, other, 1)
+            elif other >= 0:
+                _count_liberty(state, state.chain[other], point, -1)
+        captured = last_captured = 0
+        for index in range(4):
+            other = self.neighbours[point, index]
+            if other < 0 or board[other] == 0:
+                continue
+            if board[other] != own and state.liberties[state.chain[other]] == 0:
+                captured, last_captured = captured + self.remove_chain(state, other), other
+            elif board[other] == own and state.chain[other] != state.chain[point]:
+                _merge(state, state.chain[other], state.chain[point])
+        if captured == 1 and state.next_stone[point] == point and state.liberties[point] == 1:
+            state.ko_point = 1 + last_captured
+
+    def remove_chain(self, state: State, first: int) -> int:
+        board, stone, count = state.board.flat, first, 0
+        while count == 0 or stone != first:
+            state.hash ^= self.stone_keys[board[stone], stone]
+            board[stone] = 0
+            for index in range(4):
+                other = self.neighbours[stone, index]
+                if other >= 0 and board[other] == 1 + state.to_move:
+                    _count_liberty(state, state.chain[other], stone, 1)
+            stone, count = state.next_stone[stone], count + 1
+        return count
+
+    def margin(self, state: State) -> float:
+        """Stones, and empty points that reach one colour only, less komi. Dead stones count as alive."""
+        reach = np.empty(self.points, np.int8)  # bit 0: it reaches black; bit 1: white
+        for point in range(self.points):
+            reach[point] = state.board.flat[point]
+        changed, step = True, 1
+        while changed:
+            changed = False
+            for point in range(0 if step > 0 else self.points - 1, self.points if step > 0 else -1, step):
+                if state.board.flat[point] == 0:
+                    before = reach[point]
+                    for index in range(4):
+                        if self.neighbours[point, index] >= 0:
+                            reach[point] |= reach[self.neighbours[point, index]]
+                    changed |= reach[point] != before
+            step = -step
+        lead = -self.komi
+        for point in range(self.points):
+            lead += side(reach[point], 0)
+        return -lead if state.to_move else lead
+
+    def observe(self, state: State, planes: np.ndarray) -> None:
+        """Stones (2), those in atari (2), the board before (2), illegal points, colour, a pass, ones."""
+        self.observe_sides(state, planes)
+        flat = planes.flat
+        for point in range(self.points):
+            stone, before = state.board.flat[point], state.past[point] & 3
+            if stone == 0:
+                flat[6 * self.points + point] = not self.allows(state, point)
+            elif _in_atari(state, state.chain[point]):
+                flat[(2 + (stone != 1 + state.to_move)) * self.points + point] = 1
+            if before:
+                flat[(4 + (before != 1 + state.to_move)) * self.points + point] = 1
+        planes[7], planes[8], planes[9] = state.to_move, state.passes > 0, 1
+
+    def observe_klent(self, state: State, planes: np.ndarray) -> None:
+        """Own stones and the opponent's, on each of the last eight boards; then the colour to move."""
+        self.observe_sides(state, planes)
+        flat = planes.flat
+        for age in range(1, HISTORY):
+            for point in range(self.points):
+                stone = state.past[point] >> 2 * (age - 1) & 3
+                flat[2 * age * self.points + point] = stone == 1 + state.to_move
+                flat[(2 * age + 1) * self.points + point] = stone == 2 - state.to_move
+        planes[2 * HISTORY] = state.to_move
+
+    def observe_qzero(self, state: State, planes: np.ndarray) -> None:
+        """Black is -1, White 1 and the ko point 0.5; then the colour to move."""
+        for point in range(self.points):
+            planes.flat[point] = 0.5 if point + 1 == state.ko_point else side(state.board.flat[point], 1)
+        planes[1] = state.to_move
+
+    def observe_go_exploit(self, state: State, planes: np.ndarray) -> None:
+        """Black stones, white ones, empty points, and the colour to move."""
+        for plane, stone in enumerate((1, 2, 0)):
+            mark(state.board, stone, planes[plane])
+        planes[3] = state.to_move
+
+    def other_planes(self) -> dict[str, Planes]:
+        return super().other_planes() | {
+            "klent": Planes(2 * HISTORY + 1, self.observe_klent, binary=True),
+            "qzero": Planes(2, self.observe_qzero, levels=(-1, 0, 0.5, 1)),
+            "go-exploit": Planes(4, self.observe_go_exploit, binary=True),
+        }
+
+    def move_name(self, state: State, action: int) -> str:
+        row, column = divmod(action, self.size)
+        return "pass" if action == self.pass_action else f"{_COLUMNS[column]}{self.size - row}"
+
+    def draw(self, state: State) -> Drawing:
+        return draw_stones(
+            state.board,
+            row_labels=[str(self.size - row) for row in range(self.size)],
+            column_labels=list(_COLUMNS[: self.size]),
+            layout="points",
+            notes=[f"X is Black; komi {self.komi:g}"],
+        )
+
+
+def _in_atari(state: State, chain: int) -> bool:
+    """Numbers are all equal just when their count times their sum of squares is their sum squared."""
+    total = np.int64(state.liberty_sum[chain])
+    return np.int64(state.liberties[chain]) * state.liberty_squares[chain] == total * total
+
+
+def _count_liberty(state: State, chain: int, point: int, change: int) -> None:
+    state.liberties[chain] += change
+    state.liberty_sum[chain] += change * point
+    state.liberty_squares[chain] += change * point * point
+
+
+def _merge(state: State, kept: int, joining: int) -> None:
+    state.liberties[kept] += state.liberties[joining]
+    state.liberty_sum[kept] += state.liberty_sum[joining]
+    state.liberty_squares[kept] += state.liberty_squares[joining]
+    stone = joining
+    while state.chain[stone] != kept:
+        state.chain[stone] = kept
+        stone = state.next_stone[stone]
+    state.next_stone[kept], state.next_stone[joining] = state.next_stone[joining], state.next_stone[kept]

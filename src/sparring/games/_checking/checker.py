@@ -1,0 +1,322 @@
+"""Tests a game's rules against the contract on seeded random games."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from sparring._support.errors import InputError, RulesError, quote
+from sparring._support.specs import require_range
+from sparring.games._compiling.batch import allows_all, play_all, random_actions
+from sparring.games._compiling.calls import WINNER
+from sparring.games._game import Game
+from sparring.games._loading import describe_failure, load_game
+from sparring.games._position import Position, split_words
+from sparring.games._rules import Drawing, Symmetry
+
+STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to loop for ever
+_BATCH = 100
+_NAMED_GAMES = 8  # of each batch; names and drawings are plain Python, and slow
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    game: str
+    games: int
+    mean_moves: float
+    wins: tuple[int, int]
+    at_move_limit: int  # games that the rules themselves had not ended
+    symmetries: int  # beside the identity
+    compiled: bool
+
+
+def check_game(game: str | Path | Game, *, games: int = 200, seed: int = 0) -> CheckReport:
+    """Play random games, and raise `RulesError` with the first broken rule and the moves that lead to it."""
+    require_range("the number of games", games, 1, 1_000_000)
+    require_range("the seed", seed, 0, 2**63 - 1)
+    game = load_game(game)
+    if game._trusted:
+        game = Game(game.rules, game.options, planes=game.planes)  # the same, with bounds checks
+    checker = _Checker(game, np.random.default_rng(seed))
+    ends = np.concatenate(
+        [checker.play_watched(min(_BATCH, games - done)) for done in range(0, games, _BATCH)]
+    )
+    if checker.at_move_limit == games:
+        checker.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
+    wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
+    mean_moves = float(game.plies(ends).mean())
+    return CheckReport(
+        game.spec,
+        games,
+        mean_moves,
+        (wins[1], wins[2]),
+        checker.at_move_limit,
+        len(game.symmetries) - 1,
+        game._is_compiled,
+    )
+
+
+def check_quickly(game: Game) -> None:
+    """What training runs first."""
+    check_game(game, games=_BATCH if game._is_compiled else 24)
+
+
+class _Checker:
+    def __init__(self, game: Game, rng: np.random.Generator) -> None:
+        self._game = game
+        self._rng = rng
+        self._actions = np.zeros((1, 0), np.int64)  # (games in progress, moves so far)
+        self._calling: tuple[str, float] | None = None
+        self.at_move_limit = 0
+
+    def play_watched(self, count: int) -> np.ndarray:
+        """`_play` in a thread that can be given up on, since compiled code cannot be interrupted."""
+        _ = self._game._table
+        answer: queue.Queue[Any] = queue.Queue()
+
+        def work() -> None:
+            try:
+                answer.put(self._play(count))
+            except BaseException as error:
+                answer.put(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        while True:
+            try:
+                result = answer.get(timeout=0.2)
+            except queue.Empty:
+                calling = self._calling
+                if calling and time.monotonic() - calling[1] > STUCK_SECONDS:
+                    move = self._actions.shape[1]
+                    raise RulesError(
+                        f"no end: {calling[0]} does not return at move {move} of a random game"
+                    ) from None
+                continue
+            if isinstance(result, BaseException):
+                raise result
+            return result
+
+    def _play(self, count: int) -> np.ndarray:
+        """Returns the last state of each game."""
+        game = self._game
+        self._actions = np.zeros((count, 0), np.int64)
+        states = game.start_states(count)
+        self._require(~game.is_over(states), "the game is over")
+        self._require(
+            (Game(game.rules)._start == game._start).all(keepdims=True), "non-determinism: start varies"
+        )
+        symmetries = self._in_python(lambda: game.symmetries[1:], 0)
+        self._in_python(self._check_cells, 0)
+        twins = [self._twin_start(symmetry, count) for symmetry in symmetries]
+        ends = []
+        while len(states):
+            masks, planes = self._check_position(states)
+            for number, symmetry in enumerate(symmetries):
+                same = (
+                    self._call("legal", game.legal_masks, twins[number]) == masks[:, symmetry.actions]
+                ).all(1)
+                self._require(
+                    same, f"false symmetry {number + 1}: the legal moves differ in the image of the position"
+                )
+                twin_planes = self._call("observe", game.observations, twins[number]).reshape(planes.shape)
+                same = np.isclose(twin_planes, planes[:, symmetry.planes]).all(1)
+                self._require(
+                    same, f"false symmetry {number + 1}: the planes differ in the image of the position"
+                )
+
+            actions = random_actions(masks, self._rng)
+            self._actions = np.column_stack([self._actions, actions])
+            states = self._check_move(states, actions)
+            for number, symmetry in enumerate(symmetries):
+                twins[number] = self._call(
+                    "play", self._played, twins[number], symmetry.actions.argsort()[actions]
+                )
+                same = (twins[number][:, : WINNER + 1] == states[:, : WINNER + 1]).all(1)
+                self._require(
+                    same,
+                    f"false symmetry {number + 1}: the turn or the result differs in the image of the game",
+                )
+
+            at_limit = ~game.is_over(states) & (game.plies(states) >= game.rules.max_moves)
+            self.at_move_limit += int(at_limit.sum())
+            going_on = ~game.is_over(states) & ~at_limit
+            ends.append(states[~going_on])
+            states, twins = states[going_on], [twin[going_on] for twin in twins]
+            self._actions = self._actions[going_on] if going_on.any() else self._actions
+        return np.concatenate(ends)
+
+    def _check_position(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        game = self._game
+        self._require(np.isin(game.to_move(states), (0, 1)), "to_move is neither 0 nor 1")
+        masks = self._call("legal", game.legal_masks, states)
+        self._require(masks.any(1), "no legal move in an unfinished game (play must set is_over)")
+        if game._table.allows:
+            self._require(
+                (self._call("allows", self._allowed, states) == masks).all(1), "allows and legal disagree"
+            )
+        planes = self._call("observe", game.observations, states).reshape(len(states), -1)
+        self._require(
+            (np.abs(planes) < 60_000).all(1), "observe gives a value that is no number, or above 60,000"
+        )
+        if game._planes.binary:
+            self._require(
+                np.isin(planes, (0, 1)).all(1), "binary_planes is set, and observe gives more than 0 and 1"
+            )
+        elif game._planes.levels:
+            levels = np.array(game._planes.levels, np.float32)
+            self._require(np.isin(planes, levels).all(1), "observe gives a value outside the planes' levels")
+        for row in range(min(_NAMED_GAMES, len(states))):
+            self._in_python(lambda row=row: self._check_texts(states[row], masks[row], row), row)  # type: ignore[misc]
+        return masks, planes
+
+    def _check_move(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        game = self._game
+        after = self._call("play", self._played, states, actions)
+        over, winners = game.is_over(after), game.winners(after)
+        self._require(game.plies(after) == game.plies(states) + 1, "play changes ply, which Sparring counts")
+        self._require(np.isin(game.to_move(after), (0, 1)), "to_move is neither 0 nor 1")
+        self._require(np.isin(winners, (-1, 0, 1)), "winner is not 0, 1 or -1")
+        self._require(over | (winners < 0), "play sets winner without is_over")
+        if game.rules.max_margin:
+            margins = self._call("margin", lambda states: game.margins(states, 0), after)
+            self._require(
+                ~over | (np.abs(margins) <= game.rules.max_margin + 1e-3), "the margin is beyond max_margin"
+            )
+            agrees = np.sign(margins) * game.outcomes(after, 0) >= 0
+            self._require(agrees, "the winner's margin is negative (margin is for state.to_move)")
+        return after
+
+    def _check_texts(self, state: np.ndarray, mask: np.ndarray, row: int) -> None:
+        rules, record = self._game.rules, self._game._record(state.copy())
+        owners: dict[str, int] = {}
+        for action in mask.nonzero()[0].tolist():
+            name = rules.move_name(record, action)
+            if (
+                not isinstance(name, str)
+                or split_words(name) != [name]
+                or [move.lower() for move in rules.split_moves(name)] != [name.lower()]
+            ):
+                self.fail(f"the move name {quote(name)} is not one word without commas", row)
+            if owners.setdefault(name.lower(), action) != action:
+                self.fail(
+                    f"clashing move names: actions {owners[name.lower()]} and {action} "
+                    f"are both {quote(name)}",
+                    row,
+                )
+        drawing = rules.draw(record)
+        if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
+            self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
+
+    def _check_cells(self) -> None:
+        rules = self._game.rules
+        for action in range(rules.action_count):
+            for row, column in rules.action_cells(action):
+                if not (0 <= row < rules.board_shape[0] and 0 <= column < rules.board_shape[1]):
+                    raise RulesError(
+                        f"wrong shape: action_cells({action}) has ({row}, {column}), off the board"
+                    )
+
+    def _twin_start(self, symmetry: Symmetry, count: int) -> np.ndarray:
+        game = self._game
+        start = game.start_states(1)
+        planes = self._call("observe", game.observations, start).ravel()
+        if not np.array_equal(planes[symmetry.planes], planes):
+            cells = np.prod(game.rules.board_shape)
+            game.rules._transform_start(game._record(start[0]), symmetry.planes[:cells] % cells)
+        return np.tile(start, (count, 1))
+
+    def _played(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        after = states.copy()
+        play_all(
+            self._game._table._replace(max_moves=2**31), after, actions
+        )  # to see whether the rules end it
+        return after
+
+    def _allowed(self, states: np.ndarray) -> np.ndarray:
+        masks = np.empty((len(states), self._game.action_count), bool)
+        allows_all(self._game._table, states, masks)
+        return masks
+
+    def _call(
+        self, rule: str, batched: Callable[..., np.ndarray], states: np.ndarray, *more: np.ndarray
+    ) -> np.ndarray:
+        """A batched call, made twice, that must not fail, vary or touch the states."""
+        scratch = states.copy()
+        batched(scratch[:0], *(array[:0] for array in more))  # compiles, off the clock
+        self._calling = rule, time.monotonic()
+        try:
+            first, second = batched(scratch, *more), batched(states.copy(), *more)
+        except Exception as error:
+            self._fail_at_culprit(rule, batched, states, more, error)
+        finally:
+            self._calling = None
+        self._require((scratch == states).all(1), f"{rule} changes the state")
+        same = (first == second) | (first != first)
+        self._require(
+            same.reshape(len(states), -1).all(1),
+            f"non-determinism: {rule} gives two results for one position",
+        )
+        return first
+
+    def _fail_at_culprit(
+        self,
+        rule: str,
+        batched: Callable[..., Any],
+        states: np.ndarray,
+        more: tuple[np.ndarray, ...],
+        error: Exception,
+    ) -> NoReturn:
+        game = self._game
+        for row in range(len(states)):
+            try:
+                batched(states[[row]], *(array[[row]] for array in more))
+            except Exception:
+                break
+        # Compiled code does not say on which line it failed, and Python does.
+        arguments = {
+            "legal": np.zeros(game.action_count, bool),
+            "observe": np.zeros(game.planes_shape, np.float32),
+        }
+        arguments |= {"play": more[0][row].item()} if more else {}
+        method = game._planes.observe if rule == "observe" else getattr(game.rules, rule)
+        try:
+            if rule in arguments:
+                method(game._record(states[row].copy()), arguments[rule])
+        except Exception as in_python:
+            error = in_python if isinstance(in_python, type(error)) else error
+        kind = "out-of-bounds access in" if isinstance(error, IndexError) else "an error in"
+        kind = "wrong shape in" if "shape" in str(error) else kind
+        self.fail(f"{kind} {rule} ({describe_failure(error, game._file)})", row)
+
+    def _in_python(self, call: Callable[[], Any], row: int) -> Any:
+        try:
+            return call()
+        except InputError:
+            raise
+        except Exception as error:
+            self.fail(describe_failure(error, self._game._file), row)
+
+    def _require(self, holds: Any, fault: str) -> None:
+        if not holds.all():
+            self.fail(fault, int(holds.argmin()))
+
+    def fail(self, fault: str, row: int) -> NoReturn:
+        moves = " ".join(self._move_names(self._actions[row].tolist()))
+        raise RulesError(f"{fault} {f'after the moves: {moves}' if moves else 'in the starting position'}")
+
+    def _move_names(self, actions: list[int]) -> list[str]:
+        """Names for as long as the broken rules give them, then action numbers."""
+        names: list[str] = []
+        try:
+            position: Position = self._game.position()
+            for action in actions:
+                names.append(str(position.move_name(action)))
+                position = Position(self._game, self._played(position.state[None], np.array([action]))[0])
+        except Exception:
+            names += [f"#{action}" for action in actions[len(names) :]]
+        return names

@@ -1,0 +1,114 @@
+"""What a stored agent or run remembers of its game, to notice another game or changed rules."""
+
+import contextlib
+import hashlib
+import logging
+
+import numpy as np
+from pydantic import BaseModel
+
+from sparring._support.errors import InputError
+from sparring._support.specs import format_spec
+from sparring.games._compiling.batch import pick_all
+from sparring.games._game import Game
+from sparring.games._loading import GAMES, with_options
+
+_log = logging.getLogger("sparring")
+
+
+class GameIdentity(BaseModel):
+    name: str
+    options: dict[str, bool | int | float | str]
+    version: int
+    planes_shape: tuple[int, int, int]
+    action_count: int
+    # Only for a game that is not built in, since its author may forget to raise the version.
+    behaviour: str | None = None
+    source: str | None = None
+
+    @property
+    def spec(self) -> str:
+        return format_spec(self.name, self.options)
+
+    def changed_options(self, game: Game) -> list[str]:
+        # An option that the stored game does not name came later, and its default keeps the old rules.
+        return [key for key, value in self.options.items() if game.options.get(key) != value]
+
+
+def identify(game: Game) -> GameIdentity:
+    return GameIdentity(
+        name=game.name,
+        options=game.options,
+        version=game.rules.version,
+        planes_shape=game.planes_shape,
+        action_count=game.action_count,
+        behaviour=None if game._trusted else _behaviour_digest(game),
+        source=hashlib.sha256(game._file.read_bytes()).hexdigest()[:16] if game._file else None,
+    )
+
+
+def require_same_game(stored: GameIdentity, game: Game, planes: str, owner: str) -> Game:
+    """`game` with these planes, if it is the one that `owner` was trained on."""
+    if stored.name != game.name or stored.changed_options(game):
+        raise InputError(f"{owner} was trained on {stored.spec}, not on {game.spec}")
+    game = game.with_planes(planes)
+    present = identify(game)
+    if stored.version != present.version:
+        raise InputError(
+            f"{owner} was trained on version {stored.version} of {game.name}, not {present.version}"
+        )
+    compared = {"planes_shape", "action_count", "behaviour"}
+    if stored.model_dump(include=compared) != present.model_dump(include=compared):
+        raise InputError(f"the rules or planes of {game.name} have changed since {owner} was trained")
+    if stored.source and present.source and stored.source != present.source:
+        _log.warning(
+            "%s has been edited since %s was trained; sample games still go the same.", game._file, owner
+        )
+    return game
+
+
+def is_variant(stored: GameIdentity, game: Game) -> bool:
+    """Whether `game` is the stored one, perhaps on another board or, in Go, with another komi or ko rule."""
+    if stored.name != game.name or not stored.options.keys() <= game.options.keys():
+        return False
+    changed = set(stored.changed_options(game)) - set(game.rules._lenient_options)
+    return all(_sets_size(key, stored, game) for key in changed)
+
+
+def _sets_size(key: str, stored: GameIdentity, game: Game) -> bool:
+    """Whether this option alone changes the board. One of the two mixtures may be no valid game."""
+    for options in (game.options, stored.options):
+        with contextlib.suppress(InputError):
+            old, new = (with_options(game, options | {key: side.options[key]}) for side in (stored, game))
+            return old.rules.board_shape != new.rules.board_shape
+    return False
+
+
+def stored_spec(stored: GameIdentity, owner: str) -> str:
+    """The text that loads the stored game. A file is never loaded because an agent names it."""
+    if stored.name.startswith("openspiel:") and not stored.source:
+        return stored.name
+    if stored.name.lower() not in GAMES.names() or stored.source:
+        raise InputError(f"{owner} was trained on your own game {stored.name!r}; name its file again")
+    return stored.spec
+
+
+def _behaviour_digest(game: Game) -> str:
+    """A digest of the masks, planes and results of some fixed games. Stored files rely on every detail."""
+    digest = hashlib.sha256()
+    states = game.start_states(64)
+    for ply in range(min(game.rules.max_moves, 400)):
+        masks = game.legal_masks(states)
+        # Not NumPy's generators, whose streams may change between its releases.
+        fractions = np.frombuffer(hashlib.shake_128(str(ply).encode()).digest(4 * len(states)), "<u4") / 2**32
+        actions = np.empty(len(states), np.int64)
+        pick_all(masks, fractions, actions)
+        states = game.step(states, actions)
+        planes = np.round(game.observations(states) * 256).astype("<i4")
+        for array in (masks, planes, game.to_move(states), game.winners(states), game.is_over(states)):
+            digest.update(array.tobytes())
+        digest.update(np.round(game.margins(states, 0) * 256).astype("<i4").tobytes())
+        states = states[~game.is_over(states)]
+        if not len(states):
+            break
+    return digest.hexdigest()[:16]

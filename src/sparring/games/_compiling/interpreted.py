@@ -1,0 +1,62 @@
+"""Runs rules as plain Python behind the addresses that kernels call, for rules that do not compile."""
+
+import ctypes
+import itertools
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from sparring._support.errors import RulesError
+from sparring.games._compiling.calls import SIGNATURES
+
+# Compiled code cannot hold a Python object, so it holds a number that finds one.
+_RULES: "weakref.WeakValueDictionary[int, InterpretedRule]" = weakref.WeakValueDictionary()
+_HANDLES = itertools.count()
+
+
+class InterpretedRule:
+    """One rule, and in `compiled` a stub with the compiled rule's signature that calls back into it."""
+
+    def __init__(self, rule: str, method: Callable[..., Any], dtype: np.dtype) -> None:
+        parameters, returns = SIGNATURES[rule]
+        self._method = method
+        self._returns_nothing = returns == numba.types.none
+        self._dtype = np.dtype((np.record, dtype))
+        self._bytes = ctypes.c_char * dtype.itemsize
+        handle = next(_HANDLES)
+        _RULES[handle] = self
+        arguments = (numba.types.intp, *parameters)
+        stub = numba.njit(returns(*arguments))(_stub(handle, len(parameters), self._returns_nothing))
+        self.compiled = stub.overloads[arguments]
+
+    def __call__(self, address: int, *arguments: Any) -> float:
+        state = np.frombuffer(memoryview(self._bytes.from_address(address)), self._dtype)[0]
+        result = self._method(state, *arguments)
+        if self._returns_nothing and result is not None:
+            raise RulesError(f"{self._method.__name__} must write into its arguments and return nothing")
+        return 0.0 if self._returns_nothing else float(result)
+
+
+def _run(handle: int, address: int, *arguments: Any) -> float:
+    return _RULES[handle](address, *arguments)
+
+
+def _stub(handle: int, parameter_count: int, returns_nothing: bool) -> Callable[..., Any]:
+    def command(address: int, argument: Any) -> None:
+        with numba.objmode():
+            _run(handle, address, argument)
+
+    def question(address: int, argument: Any) -> float:
+        with numba.objmode(answer="float64"):
+            answer = _run(handle, address, argument)
+        return answer
+
+    def measure(address: int) -> float:
+        with numba.objmode(answer="float64"):
+            answer = _run(handle, address)
+        return answer
+
+    return command if returns_nothing else question if parameter_count else measure

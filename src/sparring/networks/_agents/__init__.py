@@ -1,0 +1,1 @@
+"""A trained network as a file: ours, the shipped ones, and ONNX."""

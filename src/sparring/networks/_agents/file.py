@@ -1,0 +1,142 @@
+"""The agent file: weights, and all that is needed to play with them."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from sparring._support.errors import InputError
+from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
+from sparring.games import Game, GameIdentity, is_variant, require_same_game, stored_spec, with_options
+from sparring.networks._evaluator import QReading
+from sparring.networks._models.kinds import build_network, size_bound_heads
+from sparring.networks._models.slots import GameSlot, sole_slot
+from sparring.settings import NetworkSettings, RewardScale, SearchSettings
+
+if TYPE_CHECKING:
+    from torch import nn
+
+FORMAT_VERSION = 2
+LATEST_AGENT = "agent.safetensors"  # its name in a run folder
+_log = logging.getLogger("sparring")
+
+
+class LearntGame(GameIdentity):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    slot: GameSlot = Field(validation_alias="seat", serialization_alias="seat")  # its key in the files
+    reward: RewardScale
+    q_reading: QReading = QReading()
+    search: SearchSettings  # as in training
+
+
+class AgentDescription(BaseModel):
+    games: tuple[LearntGame, ...] = Field(min_length=1)  # those of its last run come first
+    network: NetworkSettings
+    heads: tuple[str, ...]
+    method: str
+    iterations: int
+    evaluations: int
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_version_1(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        """It had one game, and beside it what each game now has of its own."""
+        if "search" not in stored:
+            return stored
+        game = GameIdentity(**stored["games"][0])
+        own = {key: stored[key] for key in ("reward", "q_reading", "search") if key in stored}
+        return stored | {"games": [game.model_dump() | own | {"seat": sole_slot(game)}]}
+
+
+@dataclass(frozen=True)
+class Agent:
+    description: AgentDescription
+    weights: Arrays
+    label: str = "the agent"  # what messages call it
+
+    def save(self, path: Path) -> None:
+        write_tensor_file(
+            path, "agent", FORMAT_VERSION, self.description.model_dump(mode="json"), self.weights
+        )
+
+    def game_spec(self) -> str:
+        return stored_spec(self.description.games[0], self.label)
+
+    def knows(self, game: Game) -> bool:
+        return any(is_variant(learnt, game) for learnt in self.description.games)
+
+    def learnt(self, game: Game) -> LearntGame:
+        """The nearest of its games, which may have another size. Any other game is refused."""
+        variants = [learnt for learnt in self.description.games if is_variant(learnt, game)]
+        if not variants:
+            specs = " and ".join(learnt.spec for learnt in self.description.games)
+            raise InputError(f"{self.label} was trained on {specs}, not on {game.spec}")
+        return min(variants, key=lambda learnt: len(learnt.changed_options(game)))
+
+    def view_of(self, game: Game) -> Game:
+        """`game` with the planes that this agent reads, once its rules are known to be unchanged."""
+        learnt, planes = self.learnt(game), self.description.network.planes
+        changed = learnt.changed_options(game)
+        require_same_game(learnt, with_options(game, learnt.options) if changed else game, planes, self.label)
+        if lenient := [key for key in changed if key in game.rules._lenient_options]:
+            options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
+            _log.info("%s learnt with %s, and its values assume that.", self.label, options)
+        view = game.with_planes(planes)
+        if view.planes_shape[0] != learnt.planes_shape[0]:
+            raise InputError(f"{game.spec} has other planes than {learnt.spec}, which {self.label} learnt")
+        return view
+
+    def network(self, view: Game) -> "nn.Module":
+        learnt, description = self.learnt(view), self.description
+        network = build_network(view, description.heads, description.network, slot=learnt.slot)
+        if view.planes_shape != learnt.planes_shape and (
+            size_bound_heads(description.heads, description.network) or not fits(network, self.weights)
+        ):
+            raise InputError(
+                f"{self.label} was trained on {learnt.spec}, not on {view.spec}, and its network depends on "
+                "the size; train --from it on the new size"
+            )
+        load_weights(network, self.weights, self.label)
+        return network
+
+
+def load_agent(path: Path) -> Agent:
+    """From an agent file, or the latest agent of a run folder."""
+    if path.is_dir():
+        if not (path / LATEST_AGENT).is_file():
+            raise InputError(
+                f"{path} holds no {LATEST_AGENT}: it is not a run folder, or has no checkpoint yet"
+            )
+        path = path / LATEST_AGENT
+    stored, weights = read_tensor_file(path, "agent", FORMAT_VERSION)
+    try:
+        description = AgentDescription(**stored)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path} is damaged or from a newer release: {key!r} is not understood") from None
+    except (KeyError, IndexError, TypeError):
+        raise InputError(f"{path} is damaged: it names no game") from None
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise InputError(f"{path} is damaged: some of its weights are not numbers")
+    return Agent(description, weights, str(path))
+
+
+def weights_of(network: "nn.Module") -> Arrays:
+    return {name: tensor.cpu().numpy().copy() for name, tensor in network.state_dict().items()}
+
+
+def fits(network: "nn.Module", weights: Arrays) -> bool:
+    shapes = {name: tuple(tensor.shape) for name, tensor in network.state_dict().items()}
+    return shapes == {name: array.shape for name, array in weights.items()}
+
+
+def load_weights(network: "nn.Module", weights: Arrays, owner: str) -> None:
+    import torch
+
+    if not fits(network, weights):
+        raise InputError(f"the weights of {owner} do not fit the network that the settings describe")
+    network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})

@@ -1,0 +1,117 @@
+"""Running a network for play: the back ends, and the choice between them."""
+
+import copy
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import nn
+
+from sparring._support.errors import InputError
+from sparring.networks._backends.devices import has_fast_bf16
+from sparring.networks._backends.int8.backend import Int8Backend
+from sparring.networks._backends.int8.trunk import REQUIREMENTS, runs_in_int8
+from sparring.networks._models.alphavit import Transformer
+
+_WIDE = 512  # channels at which ONNX Runtime has overtaken our kernel for transformers
+
+
+class Backend(Protocol):
+    """Planes in, each head's output out. Several threads may call it at once."""
+
+    def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]: ...
+
+    def refresh(self) -> None:
+        """Take over the network's present weights."""
+
+
+class TorchBackend:
+    def __init__(self, network: nn.Module, bf16: bool) -> None:
+        self._network = network
+        self._device = next(network.parameters()).device
+        self._dtype = torch.bfloat16 if bf16 else torch.float32
+        self._copy = copy.deepcopy(network).eval().to(self._dtype)
+        self._copy.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def refresh(self) -> None:
+        self._copy.load_state_dict(self._network.state_dict())
+
+    def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
+        rows, most = len(planes), 256 if self._device.type == "cpu" else 4096
+        if rows > most:
+            parts = [self(part) for part in np.array_split(planes, -(-rows // most))]
+            return {head: np.concatenate([part[head] for part in parts]) for head in parts[0]}
+        # PyTorch prepares its convolutions anew for each batch size, so it is given only a few.
+        shape = (rows if rows < 8 else -(-rows // 8) * 8, *planes.shape[1:])
+        with torch.inference_mode():
+            batch = torch.empty(
+                shape, dtype=self._dtype, device=self._device, memory_format=torch.channels_last
+            ).zero_()
+            batch[:rows] = torch.from_numpy(planes)
+            return {head: output[:rows].float().cpu().numpy() for head, output in self._copy(batch).items()}
+
+
+def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -> Backend:
+    if name == "compiled":
+        if not isinstance(network, Transformer):
+            raise InputError("backend=compiled runs only vit, vid and vda; set backend=auto")
+        from sparring.networks._backends.compiled.backend import CompiledBackend
+
+        return CompiledBackend(network, planes_shape)
+    if name == "int8":
+        if not runs_in_int8(network):
+            raise InputError(f"backend=int8 needs {REQUIREMENTS}; set backend=auto")
+        return Int8Backend(network, planes_shape)
+    if name != "onnx":
+        return TorchBackend(network, bf16=name == "torch-bf16")
+    from sparring.networks._backends.onnx import OnnxBackend
+
+    try:
+        return OnnxBackend(network, planes_shape)
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(f"the network does not export to ONNX ({cause}); set backend=torch") from error
+
+
+def pick_backend(
+    network: nn.Module, planes_shape: tuple[int, ...], batch_size: int, *, timed: bool, int8: bool = False
+) -> tuple[str, Backend]:
+    """The fastest back end on one thread at this batch size, and its name.
+
+    Without `timed` the clock has no say: it goes by the hardware and the batch size alone.
+    """
+    if int8 and runs_in_int8(network):
+        return "int8", Int8Backend(network, planes_shape)
+    device = next(network.parameters()).device.type
+    names = ["onnx", "torch"] if device == "cpu" else ["torch"]
+    if has_fast_bf16(device):
+        names.insert(0 if batch_size >= 128 else len(names), "torch-bf16")
+    if device == "cpu" and isinstance(network, Transformer) and network.settings.channels < _WIDE:
+        names = ["compiled", *(name for name in names if name == "torch-bf16")]  # no other comes close
+    backends = {}
+    for name in names:
+        try:
+            backends[name] = make_backend(name, network, planes_shape)
+        except InputError:
+            continue
+        if not timed:
+            return name, backends[name]
+    planes = np.zeros((batch_size, *planes_shape), np.float32)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        fastest = min(backends, key=lambda name: best_seconds(backends[name], planes))
+    finally:
+        torch.set_num_threads(threads)
+    return fastest, backends[fastest]
+
+
+def best_seconds(call: Callable[..., object], *arguments: object) -> float:
+    times: list[float] = []
+    while len(times) < 2 or (len(times) < 8 and sum(times) < 0.1):
+        began = time.perf_counter()
+        call(*arguments)
+        times.append(time.perf_counter() - began)
+    return min(times)

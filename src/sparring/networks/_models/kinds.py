@@ -1,0 +1,71 @@
+"""The kinds of network, by name."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from sparring._support.errors import InputError
+from sparring._support.registry import Registry
+from sparring.games import Game
+from sparring.networks._models.slots import GameSlot, assign_slots
+from sparring.settings import NetworkSettings
+
+if TYPE_CHECKING:
+    from torch import nn
+
+NetworkBuilder = Callable[[Game, Sequence[str], NetworkSettings], Any]
+"""(game, heads, settings) -> a torch module that maps planes to a dictionary with each of `heads`.
+
+"policy" is logits (batch, actions), "value" is (batch,) and "action_values" is (batch, actions).
+"""
+
+TRANSFORMERS = {  # only these have a game token
+    "vit": "sparring.networks._models.alphavit:AlphaViT",
+    "vid": "sparring.networks._models.alphavit:AlphaViD",
+    "vda": "sparring.networks._models.alphavit:AlphaVDA",
+}
+NETWORKS: Registry[Callable[..., Any]] = Registry(
+    "network", "sparring.networks", {"resnet": "sparring.networks._models.resnet:ResNet", **TRANSFORMERS}
+)
+
+
+def register_network(name: str, builder: NetworkBuilder) -> None:
+    """Offer a network as `network.kind` in this process."""
+    if TRANSFORMERS.pop(name.lower(), None):  # programs from before we had these may use their names
+        del NETWORKS.built_in[name.lower()]
+    NETWORKS.register(name, builder)
+
+
+def build_network(
+    game: Game, heads: Sequence[str], settings: NetworkSettings, seed: int = 0, slot: GameSlot | None = None
+) -> "nn.Module":
+    """A fresh network on the CPU, whose weights depend on `seed` alone."""
+    builder = NETWORKS[settings.kind]
+    slots = [slot] if slot else assign_slots([game], [0], settings)
+    import torch
+
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        network = builder(game, tuple(heads), settings, *slots * (settings.kind in NETWORKS.built_in)).eval()
+    with torch.no_grad():
+        outputs = network(torch.zeros(2, *game.planes_shape))
+    shapes = {"value": (2,), "_ending": (2, *game.planes_shape)}
+    wanted = {name: shapes.get(name, (2, game.action_count)) for name in heads}
+    given = (
+        {name: tuple(output.shape) for name, output in outputs.items()} if isinstance(outputs, dict) else None
+    )
+    if given != wanted:
+        raise InputError(f"for a batch of 2 the network {settings.kind} must give {wanted}, not {given}")
+    return network
+
+
+def size_bound_heads(heads: Sequence[str], settings: NetworkSettings) -> list[str]:
+    """Those of a ResNet's heads that have a weight for each cell."""
+    by_action, by_value = settings.action_head == "dense", settings.value_head == "dense"
+    bound = {"value": by_value, "action_values": by_action or (settings.dueling and by_value)}
+    return [name for name in heads if settings.kind == "resnet" and bound.get(name, by_action)]
+
+
+def share_weights(networks: Sequence["nn.Module"]) -> None:
+    """Make networks for several boards hold the very tensors of the first. Move them to a device before."""
+    for other in networks[1:]:
+        other.load_state_dict(networks[0].state_dict(keep_vars=True), assign=True)

@@ -1,0 +1,78 @@
+"""The residual network."""
+
+from collections.abc import Sequence
+
+from torch import Tensor, nn
+
+from sparring._support.machine import require_memory
+from sparring.games import Game
+from sparring.networks._models.heads import build_head, norm_layer, zeroed
+from sparring.networks._models.slots import GameSlot
+from sparring.settings import NetworkSettings
+
+
+class Block(nn.Module):
+    def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
+        super().__init__()
+        channels = settings.channels
+        self.first = nn.Sequential(
+            nn.Conv2d(channels, channels, 3, padding=1), norm_layer(settings, channels)
+        )
+        self.second = nn.Sequential(
+            nn.Conv2d(channels, channels, 3, padding=1), norm_layer(settings, channels)
+        )
+        self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
+        nn.init.kaiming_normal_(self.first.get_parameter("0.weight"), nonlinearity="relu")
+        zeroed(self.second[0 if settings.norm == "none" else 1])  # so any depth trains without normalisation
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = self.first(features)
+        if self.from_mean is not None:
+            hidden = hidden + self.from_mean(features.mean((2, 3), keepdim=True))
+        return self.second(hidden.relu_()).add_(features).relu_()
+
+
+class PreactivationBlock(nn.Module):
+    def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
+        super().__init__()
+        channels = settings.channels
+        self.first, self.second = (
+            nn.Sequential(
+                norm_layer(settings, channels), nn.ReLU(), nn.Conv2d(channels, channels, 3, padding=1)
+            )
+            for _ in range(2)
+        )
+        self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
+        nn.init.kaiming_normal_(self.first.get_parameter("2.weight"), nonlinearity="relu")
+        zeroed(self.second[2])
+
+    def forward(self, features: Tensor) -> Tensor:
+        hidden = self.first(features)
+        if self.from_mean is not None:
+            hidden = hidden + self.from_mean(features.mean((2, 3), keepdim=True))
+        return self.second(hidden).add_(features)
+
+
+class ResNet(nn.Module):
+    def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings, slot: GameSlot) -> None:
+        super().__init__()
+        self.settings = settings
+        channels, kernel = settings.channels, settings.stem_kernel
+        flat = (
+            max(settings.head_channels, settings.value_channels) * game.planes_shape[1] * game.planes_shape[2]
+        )
+        weights = 18 * settings.blocks * channels**2 + flat * (game.action_count + settings.value_width)
+        require_memory(24 * weights, "the network", "lower network.channels or network.blocks")
+        stem = nn.Conv2d(game.planes_shape[0], channels, kernel, padding=kernel // 2)
+        nn.init.kaiming_normal_(stem.weight, nonlinearity="relu")
+        block = PreactivationBlock if settings.preactivation else Block
+        plain = settings.blocks - settings.pooled_blocks
+        blocks = [block(settings, index >= plain) for index in range(settings.blocks)]
+        rectify = [norm_layer(settings, channels), nn.ReLU()]
+        self.stem = nn.Sequential(stem, *([] if settings.preactivation else rectify))
+        self.blocks = nn.Sequential(*blocks, *(rectify if settings.preactivation else []))
+        self.heads = nn.ModuleDict({name: build_head(name, game, settings, slot) for name in heads})
+
+    def forward(self, planes: Tensor) -> dict[str, Tensor]:
+        features = self.blocks(self.stem(planes))
+        return {name: head(features) for name, head in self.heads.items()}

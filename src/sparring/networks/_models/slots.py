@@ -1,0 +1,55 @@
+"""Several games, or sizes of one, in one set of weights."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
+
+from sparring.games import Cell, Game, GameIdentity
+from sparring.settings import NetworkSettings
+
+
+class GameSlot(BaseModel):
+    """What a network must know beyond the board that it is built for. All sizes of a game have the same."""
+
+    model_config = ConfigDict(frozen=True)
+
+    token: NonNegativeInt  # which place of the game token is 1
+    first_plane: NonNegativeInt  # where the game's planes lie among the patch embedding's inputs
+    # The same in every slot of a network:
+    planes: PositiveInt  # the patch embedding's inputs
+    outputs: PositiveInt  # actions that can be read off one token
+    grid: tuple[PositiveInt, PositiveInt]  # what a `grid` value head pools to
+
+
+def sole_slot(game: GameIdentity) -> GameSlot:
+    """For files from before there were slots. They hold no transformer."""
+    planes, rows, columns = game.planes_shape
+    return GameSlot(token=0, first_plane=0, planes=planes, outputs=1, grid=(rows, columns))
+
+
+def assign_slots(
+    games: Sequence[Game], tokens: Sequence[int], settings: NetworkSettings, taken: Sequence[GameSlot] = ()
+) -> list[GameSlot]:
+    """A slot for each token, in their order. Those that are `taken` keep their places."""
+    first_planes = {slot.token: slot.first_plane for slot in taken}
+    planes = max((slot.planes for slot in taken), default=0)
+    for game, token in zip(games, tokens, strict=True):
+        first = first_planes.setdefault(token, planes if settings.own_patches else 0)
+        planes = max(planes, first + game.planes_shape[0])
+    outputs = max(*(most_actions_on_a_cell(game, settings) for game in games), *(s.outputs for s in taken), 1)
+    grid = games[0].rules.board_shape
+    return [
+        GameSlot(token=token, first_plane=first_planes[token], planes=planes, outputs=outputs, grid=grid)
+        for token in sorted(first_planes)
+    ]
+
+
+def cells_by_action(game: Game, settings: NetworkSettings) -> list[tuple[Cell, ...]]:
+    kept = 1 if settings.action_cells == "first" else None
+    return [tuple(game.rules.action_cells(action))[:kept] for action in range(game.action_count)]
+
+
+def most_actions_on_a_cell(game: Game, settings: NetworkSettings) -> int:
+    """Actions with no cell count as sharing one."""
+    return max(Counter(cells_by_action(game, settings)).values())

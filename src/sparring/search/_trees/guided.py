@@ -1,0 +1,221 @@
+"""What the searches that an evaluator guides have in common: memory, batches and the result."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sparring._support.errors import EvaluatorError
+from sparring._support.machine import require_memory
+from sparring.games import OUTCOME, Game, scale_of
+from sparring.search._sampling import dirichlet, normalised, tempered
+from sparring.search._search import Request, Search, SearchResult, joined
+from sparring.search._trees import leaves as _leaves
+from sparring.search._trees import tree as _tree
+from sparring.search._trees import workspace as _workspace
+from sparring.search._trees.roots import Roots, read_roots, write_priors
+from sparring.search._trees.symmetries import under_symmetries
+from sparring.settings import RewardScale, SearchSettings
+
+Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
+"""(planes (batch, *planes_shape), legal (batch, actions)) -> (logits (batch, actions), values (batch,)).
+
+Values are for the player to move, in -1..1. Action values (batch, actions) may follow, for the setting
+`unvisited="network"`. The arguments are reused after the call returns.
+"""
+
+TREE_BYTES = 512 << 20  # more roots than fit in this are searched in parts
+
+
+class GuidedSearch(Search):
+    """`reward` is the scale of the evaluator's values.
+
+    Finished games are scored on it, and the exploration constant is fitted to it.
+    """
+
+    def __init__(
+        self,
+        game: Game,
+        evaluator: Evaluator,
+        settings: SearchSettings | None = None,
+        reward: RewardScale = "outcome",
+    ) -> None:
+        self.settings = settings or SearchSettings()
+        super().__init__(game, self.settings.simulations)
+        scale, prove = scale_of(game, reward), self.settings.prove
+        lookahead = self.settings.lookahead if scale == OUTCOME else min(1, self.settings.lookahead)
+        self._scoring = _tree.Scoring(scale, prove, lookahead if prove else 0)
+        self._exploration = self.settings.exploration * scale.unit
+        self._from_q = self.settings.unvisited == "network"
+        self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
+        if self.settings.symmetries and len(game._symmetry_tables.planes) > 1:
+            self._answer = functools.partial(under_symmetries, game._symmetry_tables, self._answer)
+        self._width = game.action_count * (1 + self._from_q)
+        self._cache = _workspace.allocate_cache(self._width, self.settings.cache)
+        self._allocate(0, 0)
+        self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
+
+    def forget(self) -> None:
+        self._cache.keys.fill(0)
+        self._leaves.rows.fill(0)
+        self._forest.used.fill(0)
+
+    def _search(self, request: Request) -> SearchResult:
+        raise NotImplementedError
+
+    def _line(self, action: int) -> list[int]:
+        line, node = list[int](), 0
+        while node >= 0:
+            record = self._forest.nodes[0, node]
+            edges = self._forest.edges[0, record["first_edge"] :][: record["edge_count"]]
+            is_proof = record["proven"] & edges["exact"] & (edges["value"] == record["value"])
+            merits = np.where(edges["refuted"], 0, edges["visits"]) + 2.0**31 * is_proof
+            merits = merits if line else edges["action"] == action
+            if not merits.any():
+                break
+            line.append(int(edges["action"][merits.argmax()]))
+            node = int(edges["child"][merits.argmax()])
+        return line
+
+    def _priors(self, result: SearchResult) -> np.ndarray:
+        return self._roots(1).priors[0]
+
+    def _leaves_per_root(self, simulations: int) -> int:
+        """The most rows that one root adds to a batch."""
+        return 1
+
+    def _root_bytes(self, simulations: int) -> int:
+        game = self.game
+        tree = (simulations + 1) * _tree.node_bytes(game.action_count, game.state_size)
+        return tree + self._leaves_per_root(simulations) * _workspace.leaf_bytes(
+            game.planes_shape, game.action_count
+        )
+
+    def _most_simulations(self, roots: int) -> int:
+        return max(1, TREE_BYTES * 1024 // (roots * self._root_bytes(1024)) - 1)
+
+    def _run(self, request: Request) -> SearchResult:
+        roots, largest = len(request.states), int(request.budgets.max())
+        size = min(roots, max(1, TREE_BYTES // self._root_bytes(largest)))
+        if size > len(self._forest.nodes) or largest >= self._forest.nodes.shape[1]:
+            require_memory(self._root_bytes(largest), f"a tree of {largest:,} simulations", "use fewer")
+            self._allocate(size, largest)
+        results = []
+        for start in range(0, roots, size):
+            part = slice(start, start + size)
+            results.append(self._search(request.part(part)))
+            self.simulator_steps += int(self._forest.used[:, _tree.STEPS].sum())
+            self._forest.used[:, _tree.STEPS] = 0
+            if self._recording:
+                wanted, record = self._recording
+                record.append(self.game._pack(self._tree_states(np.flatnonzero(wanted[part]))))
+        return joined(results)
+
+    @contextlib.contextmanager
+    def _recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
+        """While it lasts, the states in the trees of the `wanted` roots are packed and added to `record`."""
+        self._recording = wanted, record
+        try:
+            yield
+        finally:
+            self._recording = None
+
+    def _tree_states(self, roots: np.ndarray) -> np.ndarray:
+        """The nodes of these trees, each position once for each tree. A finished game never has a node."""
+        trees, nodes = np.nonzero(
+            np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, _tree.NODES, None]
+        )
+        states = self._forest.states[roots[trees], nodes]
+        _, first = np.unique(self.game._position_keys(states) + trees.astype(np.uint64), return_index=True)
+        return states[np.sort(first)]
+
+    def _allocate(self, roots: int, simulations: int) -> None:
+        game = self.game
+        self._forest = _tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
+        rows = roots * self._leaves_per_root(simulations)
+        self._leaves = _workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
+        self._work = _workspace.pin(
+            _workspace.Workspace(self._forest, self._leaves, self._cache, game._table, self._scoring)
+        )
+
+    def _plant(self, states: np.ndarray) -> None:
+        self._evaluate(_leaves.plant_all(self._work.address, states))
+        _leaves.deliver_to_roots(self._work.address, len(states))
+
+    def _tempered_roots(self, request: Request) -> Roots:
+        """The roots, with the priors of those that explore flattened by `prior_temperature`."""
+        roots = self._roots(len(request.states))
+        if self.settings.prior_temperature != 1:
+            roots.priors[request.noisy] = tempered(
+                roots.priors[request.noisy], self.settings.prior_temperature
+            )
+            write_priors(self._work.address, roots.priors)
+        return roots
+
+    def _add_noise(self, roots: Roots, request: Request) -> None:
+        if self.settings.noise_weight > 0 and request.noisy.any():
+            weight = self.settings.noise_weight * request.noisy[:, None]
+            noise = dirichlet(roots.priors > 0, self.settings.noise_alpha, request.rng)
+            mixed = np.maximum((1 - weight) * roots.priors + weight * noise, 1e-30)
+            write_priors(self._work.address, mixed)
+
+    def _evaluate(self, rows: int) -> bool:
+        """Send the gathered leaves to the evaluator. False if there were none."""
+        if rows:
+            leaves = self._leaves
+            leaves.logits[:rows], leaves.values[:rows] = self._answer(
+                leaves.planes[:rows], leaves.legal[:rows]
+            )
+            if self.settings.policy_temperature != 1:
+                leaves.logits[:rows, : self.game.action_count] /= self.settings.policy_temperature
+            self.evaluations += rows
+        return rows > 0
+
+    def _roots(self, count: int) -> Roots:
+        return read_roots(self._work.address, count, self.game.action_count)
+
+    def _result(self, roots: Roots, weights: np.ndarray, actions: np.ndarray | None = None) -> SearchResult:
+        """The result for a search's weights over the moves. Proofs overrule them."""
+        weights = np.where(roots.proven[:, None], 1.0, weights) * roots.playable
+        untried = weights.sum(axis=1, keepdims=True) == 0  # all that it tried was refuted
+        policy = normalised(np.where(untried, roots.priors * roots.playable, weights))
+        tie_break = np.nan_to_num(roots.action_values, nan=-2.0) + 1e-6 * roots.priors
+        best = np.where(policy == policy.max(axis=1, keepdims=True), tie_break, -np.inf).argmax(axis=1)
+        if actions is not None:
+            best = np.where(roots.playable[np.arange(len(best)), actions], actions, best)
+        return SearchResult(
+            best,
+            policy.astype(np.float32),
+            roots.values,
+            roots.action_values.astype(np.float32),
+            roots.visits,
+            roots.proven,
+        )
+
+
+def checked_evaluation(
+    evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal, False))
+    if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
+        raise EvaluatorError(_leaves.NOT_A_NUMBER)
+    return logits, values
+
+
+def _evaluation(
+    evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray, with_q: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The logits, `with_q` followed in each row by the action values, and the values."""
+    answers = evaluator(planes, legal)
+    logits, values = np.asarray(answers[0]), np.asarray(answers[1])
+    if logits.shape != legal.shape or values.shape != (len(legal),):
+        raise EvaluatorError(
+            f"the evaluator must return logits {legal.shape} and values {legal.shape[:1]}, "
+            f"not {logits.shape} and {values.shape}"
+        )
+    if with_q and (len(answers) < 3 or np.shape(answers[2]) != legal.shape):
+        raise EvaluatorError(
+            f"unvisited=network needs action values {legal.shape} as the evaluator's third answer"
+        )
+    return np.hstack([logits, answers[2]]) if with_q else logits, values

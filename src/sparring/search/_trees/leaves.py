@@ -1,0 +1,115 @@
+"""Leaves on their way to the evaluator and back, and the cache that spares it repeats."""
+
+import math
+
+import numpy as np
+
+from sparring._support.compiling import inlined, kernel
+from sparring._support.errors import EvaluatorError
+from sparring.games import fill_planes, hash_planes, mix, pointer_to
+from sparring.search._trees.tree import ANSWERED, NODES, Forest, back_up, edges_of, plant, tree_of
+from sparring.search._trees.workspace import Cache, Workspace, workspace_at
+
+NOT_A_NUMBER = "the network's output is not a number"
+
+
+@inlined
+def _hash(planes: np.ndarray, edges: np.ndarray) -> np.uint64:
+    key = hash_planes(planes)
+    for index in range(len(edges)):
+        key = mix(key, np.uint64(edges[index].action))
+    return max(key, np.uint64(1))
+
+
+@inlined
+def _slot(cache: Cache, key: np.uint64) -> np.uint64:
+    return key & np.uint64(len(cache.keys) - 1)
+
+
+@inlined
+def _set_evaluation(tree: Forest, node: int, logits: np.ndarray, value: float) -> None:
+    edges = edges_of(tree, node)
+    for index in range(len(edges)):
+        edges[index].prior = logits[np.uint16(edges[index].action)]
+    for index in range(len(edges) if len(logits) > len(tree.mask) else 0):
+        if not edges[index].exact:
+            edges[index].value = logits[len(tree.mask) + edges[index].action]
+    record = tree.nodes[node]
+    record.estimate = record.total = value
+    record.value, record.weight, record.row = max(value, record.floor), 1, -1
+
+
+@inlined
+def look_up(work: Workspace, tree: Forest, node: int) -> bool:
+    """Ask for the evaluation of the node that was just made. True if it must wait; False if cached."""
+    leaves, cache = work.leaves, work.cache
+    row = leaves.rows[0]
+    fill_planes(work.rules, tree.states[node], leaves.planes[row])
+    if len(cache.keys):
+        key = _hash(leaves.planes[row], edges_of(tree, node))
+        slot = _slot(cache, key)
+        if cache.keys[slot] != key:
+            cache.keys[slot], cache.rows[slot], leaves.keys[row] = key, row, key
+        elif cache.rows[slot] < 0:
+            _set_evaluation(tree, node, cache.logits[slot], cache.values[slot])
+            return False
+        row = cache.rows[slot]
+    if row == leaves.rows[0]:
+        leaves.rows[0] += 1
+        for action in range(len(tree.mask)):
+            leaves.legal[row, action] = tree.mask[action]
+    tree.nodes[node].row = row
+    return True
+
+
+@inlined
+def file_answers(work: Workspace) -> None:
+    """Check the evaluator's answers, cache them, and empty the batch. They stay there to be delivered."""
+    leaves, cache = work.leaves, work.cache
+    rows, logits, sound = leaves.rows[0], pointer_to(leaves.logits, np.float32), True
+    for index in range(rows * leaves.logits.shape[1]):
+        sound &= logits[index] < np.float32(np.inf)  # -inf is a probability of 0
+    for row in range(rows):
+        sound &= math.isfinite(leaves.values[row])
+    if not sound:
+        raise EvaluatorError(NOT_A_NUMBER)
+    for row in range(rows if len(cache.keys) else 0):
+        slot = _slot(cache, leaves.keys[row])
+        if cache.keys[slot] == leaves.keys[row]:
+            cache.rows[slot], cache.values[slot] = -1, leaves.values[row]
+            for action in range(leaves.logits.shape[1]):
+                cache.logits[slot, action] = leaves.logits[row, action]
+    leaves.rows[0] = 0
+
+
+@inlined
+def deliver(work: Workspace, tree: Forest, backs_up: bool) -> None:
+    """Hand the answers to this tree's nodes that wait. Each tree takes its own while it is in the cache."""
+    for node in range(tree.used[ANSWERED], tree.used[NODES]):
+        record = tree.nodes[node]
+        if record.row >= 0:
+            _set_evaluation(tree, node, work.leaves.logits[record.row], work.leaves.values[record.row])
+            if backs_up:
+                pending = tree.edges[record.parent_edge].pending
+                back_up(tree, work.scoring, record.parent, record.parent_edge, pending)
+    tree.used[ANSWERED] = tree.used[NODES]
+
+
+@kernel
+def plant_all(address: int, states: np.ndarray) -> int:
+    """Returns the rows to evaluate, as each kernel that asks for evaluations does."""
+    work = workspace_at(address)
+    for root in range(len(states)):
+        tree = tree_of(work.forest, root)
+        plant(tree, work.rules, work.scoring, states[root])
+        if not tree.nodes[0].proven:
+            look_up(work, tree, 0)
+    return work.leaves.rows[0]
+
+
+@kernel
+def deliver_to_roots(address: int, roots: int) -> None:
+    work = workspace_at(address)
+    file_answers(work)
+    for root in range(roots):
+        deliver(work, tree_of(work.forest, root), False)

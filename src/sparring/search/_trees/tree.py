@@ -1,0 +1,271 @@
+"""Preallocated trees, one for each root, and the steps that every search takes in them.
+
+An edge's value is for the player who makes its move; a node's is for the player to move in it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from sparring._support.compiling import inlined, prefetch
+from sparring.games import IS_OVER, TO_MOVE, RuleTable, Scale, copy_state, fill_legal, reward, step
+from sparring.search._fixed_depth import BLIND_WIN, Stack, allocate_stack, alpha_beta
+from sparring.settings import MAX_LOOKAHEAD
+
+NODE = np.dtype(
+    [
+        ("total", "f8"),  # the estimate, plus visits times value of each edge that may still be best
+        ("weight", "i4"),  # how many values `total` sums; 0 while the node waits for the network
+        ("visits", "i4"),  # simulations that went on through an edge
+        ("pending", "i4"),  # simulations below it that wait for the network
+        ("estimate", "f4"),  # the network's value
+        ("value", "f4"),
+        ("floor", "f4"),  # what its best certain move is worth, in a proving search
+        ("first_edge", "i4"),
+        ("parent", "i4"),
+        ("parent_edge", "i4"),
+        ("row", "i4"),  # where in the batch its evaluation will be; -1 if it waits for none
+        ("edge_count", "i2"),
+        ("distance", "i2"),  # moves to the end, once proven
+        ("to_move", "i1"),
+        ("proven", "?"),
+        ("opened", "?"),
+    ],
+    align=True,
+)
+EDGE = np.dtype(
+    [
+        ("prior", "f4"),  # a logit until its node is opened
+        ("value", "f4"),
+        ("visits", "i4"),
+        ("child", "i4"),  # -1 until it is made; a finished game never gets a node
+        ("action", "i2"),
+        ("pending", "i2"),
+        ("distance", "i2"),
+        ("exact", "?"),  # the value is certain
+        ("refuted", "?"),  # a certain loss, which a proving search neither tries nor averages
+    ],
+    align=True,
+)
+# What `used` counts. Steps are calls of the rules; no node before `ANSWERED` waits for the network.
+NODES, EDGES, STEPS, ANSWERED = range(4)
+_MIN_PRIOR = 1e-30  # keeps the logarithm of every legal move's prior finite
+
+
+class Forest(NamedTuple):
+    """All the trees, or with the first axis dropped, one of them. Node 0 is the root."""
+
+    nodes: np.ndarray  # (roots, capacity)
+    edges: np.ndarray  # (roots, capacity * actions); a node's legal moves lie together
+    states: np.ndarray  # (roots, capacity, state_size)
+    used: np.ndarray  # (roots, 4)
+    mask: np.ndarray  # (actions,) scratch
+    stack: Stack  # scratch for looking ahead
+
+
+class Scoring(NamedTuple):
+    scale: Scale
+    prove: bool
+    lookahead: int  # moves; beyond 1 only when scoring by outcome
+
+
+def allocate_forest(roots: int, capacity: int, action_count: int, state_size: int) -> Forest:
+    return Forest(
+        np.empty((roots, capacity), NODE),
+        np.empty((roots, capacity * action_count), EDGE),
+        np.empty((roots, capacity, state_size), np.uint8),
+        np.zeros((roots, 4), np.int64),
+        np.empty(action_count, bool),
+        allocate_stack(MAX_LOOKAHEAD, state_size, action_count, shuffles=False),
+    )
+
+
+def node_bytes(action_count: int, state_size: int) -> int:
+    return NODE.itemsize + action_count * EDGE.itemsize + state_size
+
+
+@inlined
+def tree_of(forest: Forest, root: int) -> Forest:
+    return Forest(
+        forest.nodes[root],
+        forest.edges[root],
+        forest.states[root],
+        forest.used[root],
+        forest.mask,
+        forest.stack,
+    )
+
+
+@numba.njit(inline="always")  # without reference counts, a true function may not return a view
+def edges_of(tree: Forest, node: int) -> np.ndarray:
+    first = tree.nodes[node].first_edge
+    return tree.edges[first : first + tree.nodes[node].edge_count]
+
+
+@inlined
+def open_node(tree: Forest, node: int) -> None:
+    """Make the priors: a softmax over the legal moves alone. Most nodes stay leaves and never need them."""
+    if tree.nodes[node].opened:
+        return
+    tree.nodes[node].opened, edges = True, edges_of(tree, node)
+    prefetch(tree.states[node], 0), prefetch(tree.states[node], 64)
+    highest, total = np.float32(-1e30), np.float32(0)
+    for index in range(len(edges)):
+        highest = max(highest, edges[index].prior)
+    for index in range(len(edges)):
+        edges[index].prior = max(math.exp(edges[index].prior - highest), np.float32(_MIN_PRIOR))
+        total += edges[index].prior
+    for index in range(len(edges)):
+        edges[index].prior /= total
+
+
+@inlined
+def value_for(tree: Forest, node: int, child: int) -> float:
+    """A child's value for the player to move in `node`: the sign flips only if the mover changes."""
+    same_mover = tree.nodes[node].to_move == tree.nodes[child].to_move
+    return tree.nodes[child].value if same_mover else -tree.nodes[child].value
+
+
+@inlined
+def settle(edge: np.record, value: float, distance: int, scoring: Scoring) -> None:
+    edge.value, edge.distance, edge.exact = value, distance, True
+    edge.refuted = scoring.prove and value <= -1
+
+
+@inlined
+def rank(edge: np.record) -> float:
+    """Orders certain moves: by value, then the quickest win or the slowest loss."""
+    return edge.value * (1.0 - 1e-9 * edge.distance)
+
+
+@inlined
+def try_to_prove(tree: Forest, node: int) -> None:
+    """A node is proven by one move that surely wins the most, or when all its moves are certain."""
+    edges = edges_of(tree, node)
+    best, certain = -1, 0
+    for index in range(len(edges)):
+        if edges[index].exact:
+            certain += 1
+            if best < 0 or rank(edges[index]) > rank(edges[best]):
+                best = index
+    if best < 0:
+        return
+    record = tree.nodes[node]
+    record.floor, record.value = edges[best].value, max(record.value, edges[best].value)
+    if certain == len(edges) or edges[best].value >= 1:
+        record.proven, record.value, record.distance = True, edges[best].value, edges[best].distance
+
+
+@inlined
+def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> None:
+    """Settle the moves that end the game; then, if need be, those that win or lose by force soon after."""
+    record, edges, after = tree.nodes[node], edges_of(tree, node), tree.stack.states[0]
+    for deeper in range(min(2, scoring.lookahead)):
+        for index in range(len(edges)):
+            if edges[index].exact:
+                continue
+            copy_state(tree.states[node], after)
+            step(rules, after, edges[index].action)
+            tree.used[STEPS] += 1
+            if after[IS_OVER]:
+                settle(edges[index], reward(rules, after, record.to_move, scoring.scale), 1, scoring)
+            elif deeper:
+                score, _, moves = alpha_beta(rules, tree.stack, scoring.lookahead - 1, True)
+                tree.used[STEPS] += moves
+                if score != 0:
+                    value = np.sign(score) if after[TO_MOVE] == record.to_move else -np.sign(score)
+                    settle(edges[index], value, 1 + BLIND_WIN - int(abs(score)), scoring)
+        try_to_prove(tree, node)
+        if record.proven:
+            return
+
+
+@inlined
+def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, parent_edge: int) -> int:
+    """Make a node of the next free state, with an edge for each legal move. Leaves those in `tree.mask`."""
+    node, first = tree.used[NODES], tree.used[EDGES]
+    state = tree.states[node]
+    fill_legal(rules, state, tree.mask)
+    count = 0
+    for action in range(len(tree.mask)):
+        if tree.mask[action]:
+            edge = tree.edges[first + count]
+            edge.action, edge.child, edge.prior, edge.value = action, -1, 0.0, 0.0
+            edge.visits = edge.pending = edge.distance = 0
+            edge.exact = edge.refuted = False
+            count += 1
+    if count == 0:
+        raise ValueError("no legal move in an unfinished game")
+    record = tree.nodes[node]
+    record.first_edge, record.edge_count, record.row, record.opened = first, count, -1, False
+    record.parent, record.parent_edge = parent, parent_edge
+    record.total = record.estimate = record.value = 0.0
+    record.weight = record.visits = record.pending = record.distance = 0
+    record.to_move, record.proven, record.floor = state[TO_MOVE], False, -np.inf
+    tree.used[NODES] += 1
+    tree.used[EDGES] += count
+    # With many trees, the memory of the next node has left the processor's cache.
+    prefetch(tree.nodes, (node + 2) * tree.nodes.itemsize)
+    for line in range(3):
+        prefetch(tree.edges, (first + count) * tree.edges.itemsize + 64 * (line + 1))
+        prefetch(tree.states[node], len(state) + 64 * line)
+
+    if scoring.lookahead >= 1:
+        _look_ahead(tree, rules, scoring, node)
+    return node
+
+
+@inlined
+def plant(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray) -> None:
+    """Empty the tree and make `state` its root."""
+    tree.used[NODES] = tree.used[EDGES] = tree.used[ANSWERED] = 0
+    copy_state(state, tree.states[0])
+    _add_node(tree, rules, scoring, -1, -1)
+
+
+@inlined
+def expand(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int) -> bool:
+    """Play a move that has no child yet. True if the child needs the network; else the edge is exact."""
+    record = tree.edges[edge]
+    state = tree.states[tree.used[NODES]]
+    copy_state(tree.states[node], state)
+    step(rules, state, record.action)
+    tree.used[STEPS] += 1
+    if state[IS_OVER]:
+        settle(record, reward(rules, state, tree.nodes[node].to_move, scoring.scale), 1, scoring)
+        return False
+    child = _add_node(tree, rules, scoring, node, edge)
+    record.child = child
+    if tree.nodes[child].proven:
+        settle(record, value_for(tree, node, child), tree.nodes[child].distance + 1, scoring)
+    return not record.exact
+
+
+@inlined
+def back_up(tree: Forest, scoring: Scoring, node: int, edge: int, pending: int) -> None:
+    """Count one simulation from `edge` up to the root. `pending` is 1 if it was marked as such.
+
+    Each edge takes its child's mean. Without proofs that is the usual running mean of the leaves;
+    with them, a refuted move no longer drags down the values above it.
+    """
+    while node >= 0:
+        record, move = tree.nodes[node], tree.edges[edge]
+        total, weight, visits = record.total, record.weight, move.visits
+        if not move.refuted:
+            total, weight = total - visits * np.float64(move.value), weight - visits
+        if not move.exact:
+            move.value = value_for(tree, node, move.child)
+            if tree.nodes[move.child].proven:
+                settle(move, move.value, tree.nodes[move.child].distance + 1, scoring)
+        if not move.refuted:
+            total, weight = total + (visits + 1) * np.float64(move.value), weight + visits + 1
+        record.total, record.weight, record.visits, move.visits = total, weight, record.visits + 1, visits + 1
+        move.pending -= pending
+        record.pending -= pending
+        if not record.proven:
+            record.value = max(np.float32(total) / np.float32(weight), record.floor)
+        if scoring.prove and move.exact:
+            try_to_prove(tree, node)
+        node, edge = record.parent, record.parent_edge

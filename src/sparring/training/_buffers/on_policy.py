@@ -1,0 +1,61 @@
+"""The buffer of an on-policy method: one iteration's samples, gone through in shuffled epochs."""
+
+import numpy as np
+
+from sparring._support.tensor_files import Arrays, prefixed, under
+from sparring.methods import Columns
+from sparring.settings import LearningSettings
+from sparring.training._buffers.epochs import Epochs
+from sparring.training._buffers.ring import join
+from sparring.training._buffers.samples import SampleCodec
+
+
+def keep_legal(codec: SampleCodec, packed: Columns) -> Columns:
+    """A target with a value for each action is kept for the legal moves alone (KLENT's Appendix K)."""
+    legal = codec.legal(packed)
+    return packed | {name: packed[name][legal] for name in codec.action_columns}
+
+
+class OnPolicyBuffer:
+    """Its samples come through `keep_legal`."""
+
+    def __init__(self, codec: SampleCodec, settings: LearningSettings) -> None:
+        self._codec = codec
+        self._settings = settings
+        self._columns: Columns = {}
+        self._epochs = Epochs()
+
+    def add(self, parts: list[Columns], updates: int, rng: np.random.Generator) -> None:
+        """Replace the samples."""
+        self._columns, settings = join(parts), self._settings
+        if self._columns:
+            counts = np.bitwise_count(self._columns["legal"]).sum(axis=1, dtype=np.int64)
+            self._columns["first_legal"] = counts.cumsum() - counts
+        rows, epochs = len(self._columns.get("legal", ())), settings.replay_epochs or settings.reuse
+        self._epochs = Epochs.shuffled(rows, epochs, settings.batch_size, updates, rng)
+
+    def updates_due(self) -> int:
+        return self._epochs.end
+
+    def batch(self, update: int, rng: np.random.Generator) -> Columns:
+        rows, sparse = self._epochs.rows(update), self._codec.action_columns
+        packed = {name: column[rows] for name, column in self._columns.items() if name not in sparse}
+        legal = self._codec.legal(packed)
+        counts = legal.sum(axis=1)
+        places = np.repeat(packed.pop("first_legal") - counts.cumsum() + counts, counts) + np.arange(
+            counts.sum()
+        )
+        for name in sparse:
+            packed[name] = np.zeros(legal.shape, np.float32)
+            packed[name][legal] = self._columns[name][places]
+        return self._codec.unpack(packed, rng)
+
+    def finish(self) -> None:
+        """All its updates are made, so a checkpoint need not hold it."""
+        self._columns, self._epochs = {}, Epochs(self._epochs.end)
+
+    def arrays(self) -> Arrays:
+        return self._epochs.arrays() | prefixed("columns", self._columns)
+
+    def restore(self, arrays: Arrays) -> None:
+        self._epochs, self._columns = Epochs.restored(arrays), under("columns", arrays)

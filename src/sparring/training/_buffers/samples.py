@@ -1,0 +1,136 @@
+"""Samples packed for storage, and unpacked under a random symmetry."""
+
+import math
+
+import numpy as np
+
+from sparring._support.compiling import kernel
+from sparring.games import Game, gathered
+from sparring.methods import METHODS, Columns
+from sparring.settings import Settings
+from sparring.training._buffers.ring import join
+
+_TRUTH = np.array([False, True])
+
+
+class SampleCodec:
+    """Planes of two levels take one bit for each value, those of up to four take two, the rest sixteen."""
+
+    def __init__(
+        self,
+        game: Game,
+        action_columns: tuple[str, ...],
+        symmetries: bool,
+        store_all: bool = False,
+        endings: bool = False,
+    ) -> None:
+        self.action_columns = action_columns
+        self._plane_columns = ("planes", "ending") if endings else ("planes",)
+        self._game = game
+        self._levels = np.sort(np.array(game._planes.values, np.float32))
+        self._bits = _bits_per_value(game)
+        self._tables = game._symmetry_tables
+        self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
+        self._store_all = store_all
+
+    def pack(self, steps: Columns, targets: Columns) -> Columns:
+        planes, legal = self._game.observations(steps["state"]), self._game.legal_masks(steps["state"])
+        plain = {"planes": planes, "legal": legal, "action": steps["action"]} | targets
+        plain |= {name: plain[name].reshape(len(planes), -1) for name in self._plane_columns}
+        if not self._store_all:
+            return self._packed(plain)
+        # One symmetry after the other, so that trajectories stay whole.
+        return join([self._packed(self._image(plain, index)) for index in range(len(self._tables.planes))])
+
+    def _image(self, plain: Columns, symmetry: int) -> Columns:
+        planes, actions, action_images = (table[symmetry] for table in self._tables)
+        by_action = {name: plain[name][:, actions] for name in ("legal", *self.action_columns)}
+        by_cell = {name: plain[name][:, planes] for name in self._plane_columns}
+        return plain | by_action | by_cell | {"action": action_images[plain["action"]]}
+
+    def _packed(self, plain: Columns) -> Columns:
+        return {
+            name: _narrowed(column) for name, column in plain.items() if name not in self._plane_columns
+        } | {
+            **{name: self._packed_planes(plain[name]) for name in self._plane_columns},
+            "legal": np.packbits(plain["legal"], axis=1, bitorder="little"),
+            "action": plain["action"].astype(np.int16),
+        }
+
+    def _packed_planes(self, planes: np.ndarray) -> np.ndarray:
+        if self._bits == 16:
+            return planes.astype(np.float16)
+        if self._bits == 1:
+            return np.packbits(planes != self._levels[0], axis=1, bitorder="little")
+        codes = self._levels.searchsorted(planes).astype(np.uint8)
+        pairs = np.stack([codes & 1, codes >> 1], axis=2).reshape(len(planes), -1)
+        return np.packbits(pairs, axis=1, bitorder="little")
+
+    def legal(self, packed: Columns) -> np.ndarray:
+        """(samples, actions) as they were played."""
+        return np.unpackbits(packed["legal"], 1, self._game.action_count, bitorder="little").view(bool)
+
+    def unpack(self, packed: Columns, rng: np.random.Generator) -> Columns:
+        tables, count = self._tables, len(packed["action"])
+        chosen = rng.integers(self._symmetries, size=count)
+        batch = {
+            name: column.astype(np.float32) if column.dtype.kind == "f" else column
+            for name, column in packed.items()
+        }
+        for name in self._plane_columns:
+            if self._bits == 16:
+                planes = gathered(batch[name], tables.planes, chosen)
+            else:
+                planes = _unpacked(packed[name], self._bits, self._levels, tables.planes, chosen)
+            batch[name] = planes.reshape(count, *self._game.planes_shape)
+        return batch | {
+            "legal": _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen),
+            "action": tables.action_images[chosen, packed["action"]].astype(np.int64),
+            **{name: gathered(batch[name], tables.actions, chosen) for name in self.action_columns},
+        }
+
+
+def codec_for(game: Game, settings: Settings) -> SampleCodec:
+    learning, columns = settings.learning, METHODS[settings.method].action_columns
+    return SampleCodec(
+        game, columns, learning.symmetries, learning.all_symmetries, learning.ending_weight > 0
+    )
+
+
+def sample_bytes(game: Game, action_columns: int, endings: bool = False) -> int:
+    """About what one packed sample takes, with this many targets that have a value for each action."""
+    by_cell = (1 + endings) * _bits_per_value(game) * math.prod(game.planes_shape)
+    return (by_cell + (1 + 16 * action_columns) * game.action_count) // 8 + 10
+
+
+def _bits_per_value(game: Game) -> int:
+    levels = len(game._planes.values)
+    return 1 if 0 < levels <= 2 else 2 if 0 < levels <= 4 else 16
+
+
+def _narrowed(column: np.ndarray) -> np.ndarray:
+    return column.astype(np.float32) if column.dtype == np.float64 else column
+
+
+def _unpacked(
+    packed: np.ndarray, bits: int, levels: np.ndarray, sources: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    values = np.empty((len(packed), sources.shape[1]), levels.dtype)
+    _unpack(np.ascontiguousarray(packed), bits, levels, sources, chosen, values)
+    return values
+
+
+@kernel
+def _unpack(
+    packed: np.ndarray,
+    bits: int,
+    levels: np.ndarray,
+    sources: np.ndarray,
+    chosen: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(out)):
+        row_bytes, row_sources = packed[row], sources[chosen[row]]
+        for index in range(out.shape[1]):
+            place = row_sources[index] * bits
+            out[row, index] = levels[np.uint8(row_bytes[np.uint32(place >> 3)] >> (place & 7) & 2 * bits - 1)]

@@ -1,0 +1,201 @@
+"""Self-play and ratings on Ray's actors. An actor keeps nothing, so a lost one's job is just done again."""
+
+import contextlib
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from sparring._support.errors import EvaluatorError, InputError, TrainingError, WorkerError
+from sparring.training._cluster.ranks import Meeting
+from sparring.training._cluster.remote import Station, from_wire, to_wire
+from sparring.training._cluster.shipping import pack_lineup
+from sparring.training._monitoring.ladder import Exam
+from sparring.training._selfplay.actor import Job, Weights
+from sparring.training._selfplay.games import StoppedError
+from sparring.training._selfplay.harvest import Harvest
+from sparring.training._setup.lineup import Lineup
+
+_log = logging.getLogger("sparring")
+_POLL_SECONDS = 0.1
+_MAX_LOSSES = 10  # of actors over one job, or in a row while they start
+_PATIENCE_SECONDS = 120
+_STATION = ray.remote(Station)
+
+
+class _Team:
+    """Actors for one kind of work. Those for which the cluster has no room wait for a node to join."""
+
+    def __init__(
+        self, work: str, packed: bytes, resources: dict[str, float], should_stop: Callable[[], bool]
+    ) -> None:
+        self._work, self._packed, self._resources, self._should_stop = work, packed, resources, should_stop
+        self._idle: queue.SimpleQueue = queue.SimpleQueue()
+        self._members: set[Any] = set()
+        self._lock = threading.Lock()
+        self._failure: Exception | None = None
+        self._failed_starts, self._is_closed, self._heard_at = 0, False, time.monotonic()
+
+    def add(self) -> None:
+        with self._lock:
+            if self._is_closed:
+                return
+            member = _STATION.options(**self._resources).remote()
+            self._members.add(member)
+            started = member.prepare.remote(self._work, self._packed)
+        threading.Thread(target=self._welcome, args=(member, started), daemon=True).start()
+
+    def run(self, task: Any, version: int, weights: ray.ObjectRef) -> Any:
+        sent = to_wire(task)
+        for _ in range(_MAX_LOSSES + len(self._members)):  # a lost node leaves its actors among the idle
+            member = self._free_member()
+            try:
+                answer = self._result(member.work.remote(sent, version, [weights]), self._should_stop)
+            except RayTaskError as error:
+                if isinstance(error.cause, EvaluatorError | InputError | TrainingError):
+                    raise error.cause from None
+                if not isinstance(error.cause, RayError):
+                    raise
+            except RayError:
+                pass
+            else:
+                self._idle.put(member)
+                return from_wire(answer)
+            _log.warning("A Ray worker was lost. Another takes over its work.")
+            self._replace(member)
+        raise WorkerError("one Ray worker after another dies of the same job")
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            for member in self._members:
+                ray.kill(member)
+
+    def _welcome(self, member: Any, started: ray.ObjectRef) -> None:
+        try:
+            if self._result(started, lambda: self._is_closed) == "cpu" and self._resources.get("num_gpus"):
+                _log.warning("PyTorch finds no GPU on a Ray worker that was given one; it uses its CPU.")
+            self._failed_starts = 0
+            self._idle.put(member)
+        except RayTaskError as error:
+            self._failure = WorkerError(f"a Ray worker cannot start: {error.cause}")
+        except RayError as error:
+            self._failed_starts += 1
+            if self._failed_starts >= _MAX_LOSSES + len(self._members):
+                self._failure = WorkerError(
+                    f"Ray workers die as they start: {str(error).strip().splitlines()[-1]}"
+                )
+            else:
+                self._replace(member)
+        except StoppedError:
+            pass
+
+    def _replace(self, member: Any) -> None:
+        with self._lock:
+            if not self._is_closed:
+                ray.kill(member)
+                self._members.discard(member)
+        self.add()
+
+    def _free_member(self) -> Any:
+        while not self._should_stop():
+            if self._failure:
+                raise self._failure
+            with contextlib.suppress(queue.Empty):
+                member, self._heard_at = self._idle.get(timeout=_POLL_SECONDS), time.monotonic()
+                return member
+            if time.monotonic() - self._heard_at > _PATIENCE_SECONDS:
+                self._heard_at = time.monotonic()
+                _log.warning(
+                    "Waiting for a free Ray worker. Are the cluster's CPUs taken, or its nodes gone?"
+                )
+        raise StoppedError
+
+    @staticmethod
+    def _result(pending: ray.ObjectRef, should_stop: Callable[[], bool]) -> Any:
+        while not should_stop():
+            with contextlib.suppress(ray.exceptions.GetTimeoutError):
+                return ray.get(pending, timeout=_POLL_SECONDS)
+        raise StoppedError
+
+
+class RayCrew:
+    def __init__(self, lineup: Lineup, should_stop: Callable[[], bool]) -> None:
+        settings, self._packed = lineup.settings, pack_lineup(lineup)
+        self._settings = settings
+        resources = {"num_cpus": 1, "num_gpus": settings.cluster.worker_gpus}
+        self._players = _Team("play", self._packed, resources, should_stop)
+        self._examiners = _Team("examine", self._packed, {"num_cpus": 0}, should_stop)
+        self._learners: list[Any] = []
+        self._stored: dict[int, ray.ObjectRef] = {}
+        self._lock = threading.Lock()
+        self._first_cpus, self._extra, self._counted_at = _cpus(), 0, time.monotonic()
+
+    def warm_up(self) -> None:
+        for _ in range(self._settings.workers or 1):
+            self._players.add()
+        if self._settings.ladder.share:
+            self._examiners.add()
+
+    def play(self, job: Job, weights: Weights) -> Harvest:
+        return self._players.run(job, weights.version, self._store(weights))
+
+    def examine(self, exam: Exam, weights: Weights) -> tuple[float, float]:
+        return self._examiners.run(exam, weights.version, self._store(weights))
+
+    def grow(self) -> int:
+        """Add a worker for each CPU that has joined since the start. Returns how many were added so."""
+        if time.monotonic() - self._counted_at > 1:
+            self._counted_at = time.monotonic()
+            for _ in range(_cpus() - self._first_cpus - self._extra):
+                self._players.add()
+                self._extra += 1
+        return self._extra
+
+    def start_ranks(self, count: int) -> tuple[str, Callable[[Meeting], None]]:
+        """Returns this machine's address, and the function that sends the ranks to a meeting there."""
+        gpus = int(self._settings.device.startswith("cuda"))
+        self._learners = [_STATION.options(num_cpus=0, num_gpus=gpus).remote() for _ in range(count)]
+        try:
+            ray.get([member.prepare.remote("learn", self._packed) for member in self._learners], timeout=600)
+        except RayError as error:
+            raise WorkerError(f"a learner's rank cannot start: {getattr(error, 'cause', error)}") from None
+
+        def send(meeting: Meeting) -> None:
+            for rank, member in enumerate(self._learners, 1):
+                member.learn.remote(meeting, rank)
+
+        return ray.util.get_node_ip_address(), send
+
+    def close(self) -> None:
+        self._players.close()
+        self._examiners.close()
+        for member in self._learners:
+            ray.kill(member)
+
+    def _store(self, weights: Weights) -> ray.ObjectRef:
+        """Each version goes into the object store once. Ray frees it when its last job is done."""
+        with self._lock:
+            if weights.version not in self._stored:
+                self._stored = {weights.version: ray.put(weights.arrays)}
+            return self._stored[weights.version]
+
+
+def require_resources(lineup: Lineup) -> None:
+    settings, gpus = lineup.settings, ray.cluster_resources().get("GPU", 0)
+    ranks = settings.cluster.learners - 1 if settings.device.startswith("cuda") else 0
+    wanted = settings.cluster.worker_gpus + ranks
+    if wanted > gpus:
+        raise InputError(
+            f"cluster.worker_gpus and cluster.learners need {wanted:g} GPUs, and Ray has {gpus:g}"
+        )
+    pack_lineup(lineup)
+
+
+def _cpus() -> int:
+    return int(ray.cluster_resources().get("CPU", 0))

@@ -1,0 +1,106 @@
+"""A run's line-up, packed for a process that may have none of the user's files."""
+
+import contextlib
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import filelock
+
+from sparring._support.errors import InputError
+from sparring._support.files import write_whole
+from sparring._support.registry import Registry
+from sparring._support.specs import format_spec
+from sparring.games import GAMES, Game, load_game
+from sparring.methods import METHODS
+from sparring.networks import NETWORKS
+from sparring.training._setup.lineup import Lineup
+
+REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS)
+
+
+class _ShippedGame(NamedTuple):
+    spec: str  # for a game file, with the file's name
+    files: dict[str, bytes]  # that file, and the modules beside it that have been imported
+    folder: Path = Path()  # where they are on the run's machine
+
+
+def pack_lineup(lineup: Lineup) -> bytes:
+    """What is registered goes along: by value if a script defines it, else by its module's name."""
+    settings = lineup.settings
+    used = ([game.name for game in lineup.games], [settings.method], [settings.network.kind])
+    registered = [
+        {name: registry[name] for name in names if name.lower() in registry.registered}
+        for registry, names in zip(REGISTRIES, used, strict=True)
+    ]
+    games = list(map(_ship, lineup.games))
+    contents = (settings, games, lineup.slots, lineup.identities, registered)
+    return cloudpickle.dumps((version("sparring"), cloudpickle.dumps(contents)))
+
+
+def unpack_lineup(packed: bytes) -> Lineup:
+    theirs, contents = cloudpickle.loads(packed)
+    if theirs != version("sparring"):
+        raise InputError(f"it has Sparring {version('sparring')}, and the run has {theirs}")
+    settings, shipped, slots, identities, registered = cloudpickle.loads(contents)
+    for registry, entries in zip(REGISTRIES, registered, strict=True):
+        for name, entry in entries.items():
+            registry.register(name, entry)
+    lineup = Lineup(
+        settings, [_receive(game).with_planes(settings.network.planes) for game in shipped], slots
+    )
+    for ours, wanted in zip(lineup.identities, identities, strict=True):
+        if ours != wanted:
+            raise InputError(f"the rules of {wanted.name} behave differently there")
+    return lineup
+
+
+def _ship(game: Game) -> _ShippedGame:
+    if not game._file:
+        if not (game.name.startswith("openspiel:") or game.name.lower() in GAMES.names()):
+            raise InputError(f"another process cannot load {game.name}; use a game file or register_game")
+        return _ShippedGame(game.spec, {})
+    folder, files = game._file.parent, [game._file]
+    for name, module in list(sys.modules.items()):
+        file, top = Path(_file_of(module)), name.partition(".")[0]
+        is_neighbour = file == folder / f"{top}.py" or file.is_relative_to(folder / top)
+        if is_neighbour and file.suffix == ".py" and top != "sparring":
+            files.append(file)
+    contents = {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+    return _ShippedGame(format_spec(game._file.name, game.options), contents, folder)
+
+
+def _file_of(module: Any) -> str:
+    return (vars(module).get("__file__") if inspect.ismodule(module) else None) or ""
+
+
+def _receive(game: _ShippedGame) -> Game:
+    """Files go where their content alone decides, so that the next worker finds them compiled."""
+    if not game.files:
+        return load_game(game.spec)
+    with contextlib.suppress(OSError):  # in their own place they also find their data files
+        if all((game.folder / name).read_bytes() == content for name, content in game.files.items()):
+            return load_game(f"{game.folder}{os.sep}{game.spec}")
+    digest = hashlib.sha256(repr(sorted(game.files.items())).encode()).hexdigest()[:16]
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sparring", "games")
+    try:
+        folder = _written(cache / digest, game.files)
+    except OSError:
+        folder = _written(Path(tempfile.mkdtemp(prefix="sparring-")), game.files)
+    return load_game(f"{folder}{os.sep}{game.spec}")
+
+
+def _written(folder: Path, files: dict[str, bytes]) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(folder / ".lock"):
+        for name, content in files.items():
+            if not (folder / name).exists():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                write_whole(folder / name, content)
+    return folder

@@ -1,0 +1,121 @@
+"""A batch's losses and gradients, shared out among threads."""
+
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sparring._support.errors import InputError
+from sparring.methods import METHODS, Columns, Method, Stage
+from sparring.networks import forward_in_int8, has_fast_bf16, runs_in_int8
+from sparring.training._buffers.ring import split
+from sparring.training._selfplay.actor import Replica, Weights
+from sparring.training._setup.lineup import Lineup, frozen_copies
+
+_MIN_SHARD = 32  # samples; below this a thread of its own costs more than it saves
+
+Slope = tuple[dict[str, float], list[Tensor]]  # the losses, and a gradient for each parameter
+
+
+class Pupil(NamedTuple):
+    """The network as built for one game's board. All of a run's hold the same weights."""
+
+    network: nn.Module
+    target: nn.Module | None
+    method: Method
+
+
+def pupils_of(
+    lineup: Lineup, networks: Sequence[nn.Module], played: Callable[[], Weights] | None = None
+) -> list[Pupil]:
+    """`played` gives the weights of this iteration's self-play, for a loss that asks `predict`."""
+    method = METHODS[lineup.settings.method]
+    targets = frozen_copies(networks) if method.target_rule(lineup.settings) else [None] * len(networks)
+    replica = functools.cache(lambda: Replica(lineup, lineup.settings.device))  # no built-in loss asks
+
+    def predict(game: int, planes: np.ndarray) -> dict[str, np.ndarray]:
+        if played is None:
+            raise InputError("with cluster.learners, a method's loss cannot call predict")
+        own = replica()
+        own.load(played())
+        return own.backends[game](planes)
+
+    return [
+        Pupil(networks[number], targets[number], method(game, own, functools.partial(predict, number)))
+        for number, (game, own) in enumerate(zip(lineup.games, lineup.own_settings, strict=True))
+    ]
+
+
+class Gradients:
+    def __init__(self, pupils: Sequence[Pupil], pool: Executor, workers: int) -> None:
+        network, _, method = pupils[0]
+        self.pupils = pupils
+        self.parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+        self._pool = pool
+        self._device = self.parameters[0].device
+        self._forward = forward_for(network, method.settings.int8)
+        # Small operators scale badly over threads, so each thread takes a part of the batch.
+        splits = self._device.type == "cpu" and _is_stateless(network)
+        self.shards = max(1, min(workers, method.settings.learning.batch_size // _MIN_SHARD)) if splits else 1
+
+    def __call__(self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int) -> Slope:
+        """What these rows add to the means over a batch."""
+        pupil = self.pupils[game]
+        if not pupil.network.training:
+            pupil.network.train()
+        pupil.method.stage = stage
+        torch.manual_seed(seed) if self._device.type != "cpu" else torch.default_generator.manual_seed(seed)
+        shards = split(rows, min(self.shards, len(rows["planes"])))
+        spread = self._pool.map if len(shards) > 1 else map
+        losses, gradients = zip(
+            *spread(lambda part: self._of_shard(pupil, part, batch_size), shards), strict=True
+        )
+        totals = {name: sum(part[name] for part in losses) for name in losses[0]}
+        return totals, [sum(others, first) for first, *others in zip(*gradients, strict=True)]
+
+    def _of_shard(self, pupil: Pupil, shard: Columns, batch_size: int) -> Slope:
+        tensors = {name: torch.from_numpy(array).to(self._device) for name, array in shard.items()}
+        share = len(shard["planes"]) / batch_size
+        if pupil.target:
+            with torch.no_grad():
+                following = self._forward(pupil.target, tensors.pop("next_planes"))
+            tensors |= {f"next_{head}": output for head, output in following.items()}
+        losses = pupil.method.loss(lambda planes: self._forward(pupil.network, planes), tensors)
+        gradients = torch.autograd.grad(losses["loss"] * share, self.parameters, materialize_grads=True)
+        return {name: loss.item() * share for name, loss in losses.items()}, list(gradients)
+
+
+def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:
+    """How networks like this one learn: in the narrowest numbers that are fast here, and allowed."""
+    device = next(network.parameters()).device.type
+    bf16 = has_fast_bf16(device)
+
+    def in_floats(network: nn.Module, planes: Tensor) -> dict[str, Tensor]:
+        with torch.autocast(device, torch.bfloat16, enabled=bf16):
+            outputs = network(planes.contiguous(memory_format=torch.channels_last))
+        return {name: output.float() for name, output in outputs.items()}
+
+    return forward_in_int8 if int8 and runs_in_int8(network) else in_floats
+
+
+def use_one_thread() -> None:
+    """For the calling thread's operators."""
+    torch.get_num_threads()  # a thread's first call would otherwise reset the count to the global one
+    torch.set_num_threads(1)
+
+
+def numbers_of(network: nn.Module) -> list[Tensor]:
+    """The tensors that learning changes."""
+    return [tensor for tensor in network.state_dict().values() if tensor.is_floating_point()]
+
+
+def _is_stateless(network: nn.Module) -> bool:
+    """Whether threads may share it: running statistics and dropout would depend on their order."""
+    return not any(
+        getattr(module, "track_running_stats", False) or "Dropout" in type(module).__name__
+        for module in network.modules()
+    )

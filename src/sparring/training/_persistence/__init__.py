@@ -1,0 +1,1 @@
+"""The run folder, and going on from its checkpoint."""

@@ -1,0 +1,67 @@
+"""Whether a checkpoint fits the run that is to go on from it."""
+
+import logging
+import re
+from pathlib import Path
+from typing import Any
+
+from sparring._support.errors import InputError
+from sparring._support.tensor_files import Arrays
+from sparring.games import Game, GameIdentity, require_same_game
+from sparring.networks import LearntGame, sole_slot
+from sparring.settings import Settings, flatten, settings_for
+from sparring.training._budget import Budget, Counters
+from sparring.training._setup.lineup import Lineup
+
+_log = logging.getLogger("sparring")
+
+# The shape of what a checkpoint holds follows from these.
+_FIXED_SETTINGS = (
+    *("method", "reward", "network.", "selfplay.whole_games", "starts.kind"),
+    *("starts.archive_", "learning.optimizer", "learning.replay_size", "learning.replay_on_disk"),
+    "learning.replay_epochs",
+)
+
+
+def read_progress(
+    description: dict[str, Any], arrays: Arrays, games: list[Game], settings: Settings, folder: Path
+) -> tuple[Lineup, Counters, Budget]:
+    """If the lanes are now dealt out in another way, their unfinished games leave `arrays`."""
+    try:
+        saved = Settings(**description["settings"])
+        counters, budget = Counters.restored(description["counters"]), Budget(**description["budget"])
+        learnt = [LearntGame(**game) for game in description.get("games", ())]
+        if not learnt:  # version 1
+            identity = GameIdentity(**description["game"])
+            learnt = [
+                LearntGame(
+                    **vars(identity), slot=sole_slot(identity), reward=saved.reward, search=saved.search
+                )
+            ]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"the checkpoint in {folder} is damaged or from a newer release") from None
+    if len(games) != len(counters.by_game):
+        raise InputError(f"the games cannot change within a run; start a new one --from {folder}")
+    is_regrouped = False
+    for stored, game in zip(learnt, games, strict=False):
+        require_same_game(stored, game, settings.network.planes, str(folder))
+        before, now = (flatten(settings_for(side, game.spec).model_dump()) for side in (saved, settings))
+        for key, value in now.items():
+            if key.startswith(_FIXED_SETTINGS) and value != before[key]:
+                raise InputError(
+                    f"{key} cannot change within a run; set it back to {before[key]} in {folder}"
+                )
+        if bool(now["learning.ending_weight"]) != bool(before["learning.ending_weight"]):
+            raise InputError(
+                f"learning.ending_weight cannot go to or from 0 within a run; start a new one --from {folder}"
+            )
+        is_regrouped |= any(now[key] != before[key] for key in ("workers", "selfplay.lanes"))
+    if is_regrouped:
+        _log.info("The workers or the lanes have changed, so the unfinished games are dropped.")
+        for key in [key for key in arrays if re.match(r"(games/\d+/)?lanes/", key)]:
+            del arrays[key]
+    return (
+        Lineup(settings, games, [own.slot for own in learnt[: len(games)]], learnt[len(games) :]),
+        counters,
+        budget,
+    )

@@ -1,0 +1,1 @@
+"""Playing games against itself, and turning them into samples."""

@@ -1,0 +1,1 @@
+"""Where self-play games begin."""

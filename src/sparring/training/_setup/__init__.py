@@ -1,0 +1,1 @@
+"""Before training: from what the user asked for to games and settings that are known to work."""

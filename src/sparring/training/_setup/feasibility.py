@@ -1,0 +1,130 @@
+"""Refusing settings that cannot work together, or on this machine."""
+
+import importlib.util
+import logging
+import math
+import shutil
+from collections import Counter
+from pathlib import Path
+
+from sparring._support.errors import InputError
+from sparring._support.machine import core_count, require_memory
+from sparring.games import Game, scale_of
+from sparring.methods import METHODS, AlphaZero
+from sparring.networks import NETWORKS, TRANSFORMERS
+from sparring.search import PUCT, TREE_BYTES, node_bytes
+from sparring.settings import NetworkSettings, Settings, settings_for
+from sparring.training._buffers.disk_ring import FILES
+from sparring.training._buffers.samples import sample_bytes
+from sparring.training._selfplay.harvest import STRETCH
+from sparring.training._selfplay.starts.archive import archive_capacity
+
+_log = logging.getLogger("sparring")
+_BATCH = "learning.batch_size or the network's size"
+
+
+def require_feasible(games: list[Game], settings: Settings) -> None:
+    parts: Counter[str] = Counter()
+    for game in games:
+        own = settings_for(settings, game.spec)
+        scale_of(game, own.reward)
+        _require_coherent(own)
+        for name, size in _memory_by_setting(game, own).items():
+            parts[name] = max(parts[name], int(size)) if name == _BATCH else parts[name] + int(size)
+    require_memory(parts.total(), "these settings", f"lower {parts.most_common(1)[0][0]}")
+
+
+def _require_coherent(settings: Settings) -> None:
+    starts = settings.starts
+    if settings.tensorboard and importlib.util.find_spec("tensorboard") is None:
+        raise InputError("TensorBoard is not installed; install its extra: pip install '.[tensorboard]'")
+    if starts.has_archive and starts.uses("policy_openings"):
+        raise InputError(
+            f"starts.policy_openings and starts.kind={starts.kind} both choose where a game begins"
+        )
+    _, method = NETWORKS[settings.network.kind], METHODS[settings.method]
+    if starts.has_search_states and method.search_kind is None:
+        raise InputError(
+            f"starts.kind={starts.kind} archives the states of a search, and {settings.method} has none"
+        )
+    if method.search_kind is None and settings.selfplay.full_search_probability < 1:
+        raise InputError(f"selfplay.full_search_probability caps a search, and {settings.method} has none")
+    if settings.search.unvisited == "network" and "action_values" not in method.heads:
+        raise InputError(f"search.unvisited=network needs action values, and {settings.method} learns none")
+    if settings.method == "qzero" and settings.network.bounded_q:
+        raise InputError("QZero's action values go beyond 1; set network.bounded_q=false")
+    if settings.search.forced_playouts and (
+        method.search_kind is not PUCT or settings.search.posterior != "native"
+    ):
+        raise InputError(
+            "search.forced_playouts works on PUCT's visits: use --method alphazero and its native posterior"
+        )
+    if settings.search.root_epsilon and method.search_kind is not PUCT:
+        raise InputError("search.root_epsilon is PUCT's: use --method alphazero, or set it to 0")
+    if settings.learning.prefill_simulations and settings.method not in ("alphazero", "gumbel", "rmcts"):
+        raise InputError(
+            f"learning.prefill_simulations suits a search, and {settings.method} has none; set it to 0"
+        )
+    if settings.learning.ending_weight and not (
+        issubclass(method, AlphaZero) and settings.network.kind == "resnet"
+    ):
+        raise InputError("learning.ending_weight needs a resnet, and alphazero, gumbel or rmcts; set it to 0")
+    if settings.learning.prefill_simulations and settings.selfplay.unfinished == "drop":
+        raise InputError(
+            "learning.prefill_simulations needs games to end, and selfplay.unfinished drops them"
+        )
+
+
+def warn_of_disk(games: list[Game], settings: Settings, folder: Path) -> None:
+    """Warn if replay would outgrow the disk. It fills slowly, and a short run may never get there."""
+    method, learning = METHODS[settings.method], settings.learning
+    if learning.replay_on_disk and not method.on_policy:
+        needed = (1 + 2 / FILES) * sum(
+            settings_for(settings, game.spec).learning.replay_size
+            * sample_bytes(game, len(method.action_columns))
+            for game in games
+        )
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.is_dir())
+        if needed > (free := shutil.disk_usage(existing).free):
+            _log.warning(
+                "A full replay needs %.1f GB of disk, and %.1f GB is free.", needed / 1e9, free / 1e9
+            )
+
+
+def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
+    """Rough peak bytes, under the name of the setting that drives each part."""
+    saving = 3  # a checkpoint is built in memory, beside what it saves
+    network, selfplay = settings.network, settings.selfplay
+    tree = settings.search.simulations * node_bytes(game.action_count, game.state_size)
+    workers = min(settings.workers or 1, selfplay.lanes, core_count())
+    step = game.state_size + 2 * game.action_count + 32
+    planes = 4 * math.prod(game.planes_shape)
+    archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"
+    method = METHODS[settings.method]
+    sample, copies = (
+        sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0),
+        8 if settings.learning.all_symmetries else 1,
+    )
+    moves = game.rules.max_moves if selfplay.whole_games else selfplay.moves
+    stretch = moves if selfplay.whole_games else min(moves, STRETCH)
+    in_replay = 0 if method.on_policy or settings.learning.replay_on_disk else settings.learning.replay_size
+    return {
+        "learning.replay_size": saving * in_replay * sample,
+        archive_limit: saving * archive_capacity(game, settings.starts) * game._packed_size,
+        "search.simulations": workers * max(tree, min(TREE_BYTES, tree * selfplay.lanes / workers)),
+        "selfplay.lanes or selfplay.moves": selfplay.lanes
+        * (
+            saving * (step * (stretch + game.rules.max_moves / 4) + sample * moves * copies)
+            + planes * stretch
+        ),
+        _BATCH: settings.learning.batch_size * 4 * (_activations(game, network) + planes),
+    }
+
+
+def _activations(game: Game, network: NetworkSettings) -> int:
+    """About how many numbers one sample leaves for the backward pass."""
+    cells = math.prod(game.rules.board_shape)
+    if network.kind not in TRANSFORMERS:
+        return cells * network.channels * (4 * network.blocks + 4)
+    decoded = 0 if network.kind == "vit" else 2 * network.decoder_blocks * game.action_count
+    return (cells * (network.blocks + 1) + decoded) * network.channels * (8 + 2 * network.feedforward_ratio)

@@ -1,0 +1,135 @@
+"""A run's games, each with its settings and its slot in the network."""
+
+import copy
+import functools
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sparring._support.errors import InputError
+from sparring._support.tensor_files import Arrays
+from sparring.games import Game, GameIdentity, identify, is_variant
+from sparring.methods import METHODS
+from sparring.networks import (
+    TRANSFORMERS,
+    Agent,
+    GameSlot,
+    LearntGame,
+    assign_slots,
+    build_network,
+    fits,
+    share_weights,
+    size_bound_heads,
+    weights_of,
+)
+from sparring.settings import Settings, settings_for
+
+if TYPE_CHECKING:
+    from torch import nn
+
+_log = logging.getLogger("sparring")
+
+
+@dataclass(frozen=True)
+class Lineup:
+    settings: Settings
+    games: Sequence[Game]  # with the network's planes
+    slots: Sequence[GameSlot]
+    inherited: Sequence[LearntGame] = ()  # games of a parent agent that this run does not train
+
+    @functools.cached_property
+    def own_settings(self) -> list[Settings]:
+        return [settings_for(self.settings, game.spec) for game in self.games]
+
+    @functools.cached_property
+    def identities(self) -> list[GameIdentity]:
+        return [identify(game) for game in self.games]
+
+    def networks(self, device: str, learners: bool = False) -> list["nn.Module"]:
+        """Fresh ones, one for each board, that share their weights. Only `learners` predict the ending."""
+        import torch
+
+        settings = self.settings
+        heads = (
+            *METHODS[settings.method].heads,
+            *["_ending"] * bool(learners and settings.learning.ending_weight),
+        )
+        networks = [
+            build_network(game, heads, settings.network, settings.seed, slot)
+            for game, slot in zip(self.games, self.slots, strict=True)
+        ]
+        if not all(fits(network, weights_of(networks[0])) for network in networks[1:]):
+            raise InputError(
+                f"this {settings.network.kind} depends on the board's size, so it learns only one"
+            )
+        for network in networks:
+            network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        share_weights(networks)
+        return networks
+
+
+def playing_weights(network: "nn.Module") -> Arrays:
+    return {
+        name: array for name, array in weights_of(network).items() if not name.startswith("heads._ending.")
+    }
+
+
+def frozen_copies(networks: Sequence["nn.Module"]) -> list["nn.Module"]:
+    """They share their weights with each other, as the originals do."""
+    return [network.eval().requires_grad_(False) for network in copy.deepcopy(networks)]
+
+
+def line_up(games: Sequence[Game], settings: Settings, parent: Agent | None) -> Lineup:
+    """Sizes of one game share a token. A parent's games keep theirs."""
+    kind, heads = settings.network.kind, METHODS[settings.method].heads
+    earlier = list(parent.description.games) if parent else []
+    known: list[tuple[GameIdentity, int]] = [(learnt, learnt.slot.token) for learnt in earlier]
+    tokens = []
+    for game in games:
+        unused = len({token for _, token in known})
+        tokens.append(next((token for other, token in known if is_variant(other, game)), unused))
+        known.append((identify(game), tokens[-1]))
+        if tokens[-1] and kind not in TRANSFORMERS:
+            both = f"{known[0][0].spec} and {game.spec}"
+            raise InputError(f"a {kind} learns one game, not {both}; use network.kind=vit, vid or vda")
+    if size_bound_heads(heads, settings.network):
+        if len({game.planes_shape for game in games}) > 1:
+            raise InputError(
+                "dense heads fit one size of board; set network.action_head=cells and network.value_head=grid"
+            )
+        earlier = [learnt for learnt in earlier if learnt.planes_shape == games[0].planes_shape]
+    slots = assign_slots(games, tokens, settings.network, [learnt.slot for learnt in earlier])
+    if parent:  # a `grid` head is kept, even where a dense one beside it is not
+        slots = [slot.model_copy(update={"grid": parent.description.games[0].slot.grid}) for slot in slots]
+    inherited = [
+        learnt.model_copy(update={"seat": slots[learnt.slot.token]})
+        for learnt in earlier
+        if all(learnt.spec != game.spec for game in games)
+    ]
+    return Lineup(settings, games, [slots[token] for token in tokens], inherited)
+
+
+def inherit(parent: Agent, lineup: Lineup, fresh: Arrays) -> Arrays:
+    """The parent's weights in the place of `fresh` ones, but for heads that cannot be kept (Appendix G)."""
+    settings, old = lineup.settings, parent.description
+    heads = METHODS[settings.method].heads
+    renewed = [name for name in heads if name not in old.heads]
+    if lineup.games[0].planes_shape != old.games[0].planes_shape:
+        renewed += size_bound_heads(heads, old.network)
+    renewed += ["dueling"] * ("action_values" in renewed)
+    dropped = tuple(f"heads.{name}." for name in (*renewed, "_ending", *set(old.heads) - set(heads)))
+    weights = {name: array for name, array in parent.weights.items() if not name.startswith(dropped)}
+    weights |= {name: array for name, array in fresh.items() if name.startswith(dropped)}
+    if settings.network == old.network and old.network.kind in TRANSFORMERS:
+        for name in weights.keys() & fresh.keys():  # a new game may bring planes, and actions for each cell
+            kept, weights[name] = weights[name], fresh[name].copy()
+            weights[name][tuple(map(slice, kept.shape))] = kept
+    if shown := [name for name in heads if name in renewed]:
+        _log.info("Keeping the trunk of %s, and renewing the heads: %s.", parent.label, ", ".join(shown))
+    tokens = {slot.token for slot in lineup.slots}
+    if fading := [learnt.spec for learnt in lineup.inherited if learnt.slot.token not in tokens]:
+        _log.info(
+            "The agent will still play %s, but forgets what this run does not train.", " and ".join(fading)
+        )
+    return weights

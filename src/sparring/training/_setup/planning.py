@@ -1,0 +1,126 @@
+"""From what the user asked for to settings that are known to work, before anything is written."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sparring._support.errors import InputError
+from sparring._support.machine import core_count
+from sparring.games import Game, check_quickly, identify, is_variant, load_game, source_of
+from sparring.networks import TRANSFORMERS, Agent
+from sparring.settings import (
+    MAX_WORKERS,
+    Layer,
+    Settings,
+    build_settings,
+    flatten,
+    is_per_game,
+    layer_for,
+    preset_layer,
+    read_layer,
+    require_games_of_tables,
+)
+from sparring.training._budget import BUDGET_SETTINGS
+from sparring.training._setup.feasibility import require_feasible
+from sparring.training._setup.recipes import recipe, recipe_planes
+
+DEFAULT_MINUTES = 5.0
+MAX_GAMES = 32
+
+
+def plan(
+    names: tuple[str | Path | Game, ...],
+    preset: str | None,
+    config: Path | None,
+    overrides: list[Mapping[str, Any]],
+    parent: Agent | None,
+    cores: Callable[[], int] = core_count,
+) -> tuple[list[Game], Settings]:
+    """Later layers win: the recipe or the preset, the parent's network, the file, then `overrides`."""
+    layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
+    games = _load_games(names or build_settings(_merged(layers)).games)
+    for layer in layers:
+        require_games_of_tables(layer, [game.spec for game in games])
+    asked = [
+        _merged(
+            [
+                preset_layer(preset, game.spec) if preset else {},
+                _parent_layer(parent, game) if parent else {},
+                *(layer_for(layer, game.spec) for layer in layers),
+            ]
+        )
+        for game in games
+    ]
+    # What all games must share follows the largest board.
+    lead = max(range(len(games)), key=lambda index: math.prod(games[index].rules.board_shape))
+    given, shared = build_settings(asked[lead]), Layer()
+    if not preset and "network.planes" not in asked[lead] and len(games) == 1:
+        shared["network.planes"] = recipe_planes(games[0], given.method)
+    games = [game.with_planes(shared.get("network.planes", given.network.planes)) for game in games]
+    for game in games:
+        if not game._trusted:
+            check_quickly(game)
+    if "network.kind" not in asked[lead] and not all(
+        is_variant(identify(games[0]), game) for game in games[1:]
+    ):
+        shared["network.kind"] = "vit"
+    kind, workers = shared.get("network.kind", given.network.kind), given.workers or min(cores(), MAX_WORKERS)
+    if not any(getattr(given, name) for name in BUDGET_SETTINGS):
+        shared["minutes"] = DEFAULT_MINUTES
+    if not preset:
+        method = given.method if "method" in asked[lead] else None
+        recipes = recipe(games, method, kind, workers, shared.get("minutes", given.minutes))
+        asked = [own | later for own, later in zip(recipes, asked, strict=True)]
+    shared |= {"games": [source_of(game) for game in games], "workers": workers}
+    shared["per_game"] = _differences(games, asked, lead)
+    settings = build_settings(asked[lead] | shared)
+    require_feasible(games, settings)
+    return games, settings
+
+
+def _load_games(names: tuple[str | Path | Game, ...]) -> list[Game]:
+    if not 1 <= len(names) <= MAX_GAMES:
+        raise InputError(f"name one game to train, or up to {MAX_GAMES}")
+    games = [load_game(name) for name in names]
+    specs = [game.spec for game in games]
+    if repeated := [spec for spec in specs if specs.count(spec) > 1]:
+        raise InputError(f"{repeated[0]} is named twice")
+    return games
+
+
+def _parent_layer(parent: Agent, game: Game) -> Layer:
+    layer = flatten(parent.description.model_dump(include={"network"}))
+    if not parent.knows(game) and parent.description.network.kind in TRANSFORMERS:
+        return layer
+    try:
+        parent.view_of(game)
+    except InputError as error:
+        raise (
+            error if parent.knows(game) else InputError(f"{error}; only vit, vid and vda can add a game")
+        ) from None
+    return layer | {"reward": parent.learnt(game).reward}
+
+
+def _differences(games: list[Game], layers: list[Layer], lead: int) -> dict[str, Layer]:
+    values = [flatten(build_settings(layer).model_dump()) for layer in layers]
+    # TOML cannot say "unset". Only KataGo's switches can be so, and they then follow `starts.kind`.
+    unset = values[lead]["starts.kind"] == "katago"
+    tables = {
+        game.spec: {
+            key: unset if value is None else value
+            for key, value in own.items()
+            if is_per_game(key) and value != values[lead][key]
+        }
+        for game, own in zip(games, values, strict=True)
+    }
+    return {spec: table for spec, table in tables.items() if table}
+
+
+def _merged(layers: list[Layer]) -> Layer:
+    merged: Layer = {}
+    for layer in layers:
+        if layer.keys() & BUDGET_SETTINGS:  # a new budget replaces the old one, whatever its unit
+            merged = {key: value for key, value in merged.items() if key not in BUDGET_SETTINGS}
+        merged |= layer
+    return merged
