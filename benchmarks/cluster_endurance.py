@@ -27,7 +27,7 @@ def megabytes(processes):
 def busy_workers(processes):
     for process in processes:
         with contextlib.suppress(psutil.Error):
-            if " ".join(process.cmdline()).startswith("ray::Station.work"):
+            if " ".join(process.cmdline()).startswith("ray::RayWorker.work"):
                 yield process
 
 

@@ -14,13 +14,13 @@ import sparring
 from sparring.methods import Stage
 from sparring.networks._agents.file import weights_of
 from sparring.training._cluster.connection import Connection
-from sparring.training._course import Course
-from sparring.training._learning.gradients import pupils_of
+from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._selfplay.actor import Actor, Replica, Weights
-from sparring.training._setup.lineup import line_up
 from sparring.training._setup.planning import plan
+from sparring.training._setup.run_setup import set_up_run
+from sparring.training._state import GameTrainingState
 
 SKIPPED = 3  # iterations in which the workers start
 QUIET = {"ladder.share": 0, "backend": "onnx"}
@@ -53,12 +53,12 @@ def costs(scratch, spec, preset, changes):
     """One worker's job and one update, each on one thread, with what passes between them."""
     import ray
 
-    from sparring.training._cluster.remote import from_wire, to_wire
+    from sparring.training._cluster.ray_worker import from_wire, to_wire
 
     games, settings = plan((spec,), preset, None, [QUIET | changes | {"workers": 1, "device": "cpu"}], None)
-    lineup, rng = line_up(games, settings, None), np.random.default_rng(0)
-    course = Course(0, games[0], settings, 1, RunFolder(Path(tempfile.mkdtemp(dir=scratch))))
-    networks, replica = lineup.networks("cpu"), Replica(lineup, "cpu")
+    setup, rng = set_up_run(games, settings, None), np.random.default_rng(0)
+    state = GameTrainingState(0, games[0], settings, 1, RunFolder(Path(tempfile.mkdtemp(dir=scratch))))
+    networks, replica = setup.networks("cpu"), Replica(setup, "cpu")
     arrays, versions = weights_of(networks[0]), iter(range(1, 10**9))
 
     def update_weights():
@@ -70,27 +70,27 @@ def costs(scratch, spec, preset, changes):
     evaluations = rate(lambda: replica.backends[0](planes), 16, seconds=1)
     if preset:  # the traffic does not depend on the network, and the paper's would take minutes to play
         small = settings.network.model_copy(update={"blocks": 0, "channels": 4})
-        lineup = line_up(games, settings.model_copy(update={"network": small}), None)
-        replica = Replica(lineup, "cpu")
-    actor, weights = Actor(lineup, replica, lambda: False), Weights(0, weights_of(lineup.networks("cpu")[0]))
+        setup = set_up_run(games, settings.model_copy(update={"network": small}), None)
+        replica = Replica(setup, "cpu")
+    actor, weights = Actor(setup, replica, lambda: False), Weights(0, weights_of(setup.networks("cpu")[0]))
     samples = sent = packed = intake = playing = 0
     for counts in [False] * (2 if preset else 10) + [True] * 4:
         began = time.thread_time()
-        task = to_wire(course.job(0, course.lanes[0], Stage(), rng))
+        task = to_wire(state.job(0, state.lanes[0], Stage(), rng))
         middle = time.thread_time()
         answer = to_wire(actor.play(from_wire(task), weights))
         end = time.thread_time()
-        harvest = from_wire(answer)
-        course.absorb([(0, harvest)], rng)
+        result = from_wire(answer)
+        state.store([result], rng)
         if counts:
             intake, playing = intake + middle - began + time.thread_time() - end, playing + end - middle
-            samples, sent = samples + harvest.sample_count, sent + len(task) + len(answer)
-            packed += len(pickle.dumps(harvest.samples))
+            samples, sent = samples + result.sample_count, sent + len(task) + len(answer)
+            packed += len(pickle.dumps(result.samples))
     with ThreadPoolExecutor(1) as pool:
-        learner, first = Learner(pupils_of(line_up(games, settings, None), networks), pool, 1), 0
+        learner, first = Learner(build_models(set_up_run(games, settings, None), networks), pool, 1), 0
         size = settings.learning.batch_size
         learnt = rate(
-            lambda: learner.update(0, course.samples.batch(first, rng), Stage(), 1e-9, 0), size, seconds=1
+            lambda: learner.update(0, state.samples.batch(first, rng), Stage(), 1e-9, 0), size, seconds=1
         )
     row(
         f"{spec}, {preset or 'recipe'}",

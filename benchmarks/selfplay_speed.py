@@ -11,7 +11,7 @@ from sparring.networks._agents.file import load_agent
 from sparring.networks._backends.choice import make_backend
 from sparring.search._trees.guided import GuidedSearch
 from sparring.training._persistence.folder import RunFolder
-from sparring.training._selfplay.starts.archive import Archive
+from sparring.training._selfplay.starts.go_exploit import Archive
 
 
 def backend_alone(run):

@@ -5,8 +5,8 @@ from helpers import ROOT, TIC_TAC_TOE
 
 from sparring.experiments._study import read_study
 from sparring.settings._layers import settings_for
-from sparring.training._setup.lineup import line_up
 from sparring.training._setup.planning import plan
+from sparring.training._setup.run_setup import set_up_run
 
 STUDIES = sorted((ROOT / "studies").glob("*/*.toml"))
 
@@ -25,8 +25,8 @@ def test_every_run_of_our_studies_has_settings_that_work(path, monkeypatch):
     monkeypatch.setattr("sparring._support.machine.memory_bytes", lambda: 512e9)
     seen = set()
     for trial in read_study(path, seeds=1).trials:
-        lineup = [line_up(*planned(phase), None) for phase in trial.phases][-1]
-        key = (len(trial.phases), lineup.settings.model_dump_json())
+        setup = [set_up_run(*planned(phase), None) for phase in trial.phases][-1]
+        key = (len(trial.phases), setup.settings.model_dump_json())
         assert key not in seen
         seen.add(key)
 

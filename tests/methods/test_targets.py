@@ -9,8 +9,9 @@ from sparring.methods import lambda_returns
 from sparring.methods._method import METHODS
 from sparring.methods._returns import last_turns
 from sparring.settings._layers import build_settings
-from sparring.training._selfplay.games import Lanes, Worker
-from sparring.training._selfplay.starts.archive import Archive
+from sparring.training._selfplay.lanes import Lanes
+from sparring.training._selfplay.play import SelfPlay
+from sparring.training._selfplay.starts.go_exploit import Archive
 
 
 def test_returns_on_a_case_worked_by_hand():
@@ -46,9 +47,9 @@ def test_targets_with_extra_turns_agree_with_exhaustive_minimax(method, reward):
     def predict(planes):
         return {"policy": np.zeros((len(planes), 12)), "value": np.zeros(len(planes))}
 
-    worker = Worker(game, settings, METHODS[method], predict, archive, 8, lambda: False)
-    steps = worker.play(Lanes({}, {}, {}), np.random.default_rng(0), 8, True).finished
-    targets = worker.method.targets(steps)
+    self_play = SelfPlay(game, settings, METHODS[method], predict, archive, 8, lambda: False)
+    steps = self_play.play(Lanes(), np.random.default_rng(0), 8, True).finished
+    targets = self_play.method.targets(steps)
     assert (steps["same_mover"] & ~steps["last"]).sum() > 10
     for state, value, policy in zip(steps["state"], targets["value"], targets["policy"], strict=True):
         exact = exact_action_values(game, state, reward)

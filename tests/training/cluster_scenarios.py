@@ -39,7 +39,7 @@ def actors():
     found = []
     for process in neighbours():
         with contextlib.suppress(psutil.Error):
-            found += [process] * " ".join(process.cmdline()).startswith("ray::Station")
+            found += [process] * " ".join(process.cmdline()).startswith("ray::RayWorker")
     return found
 
 
@@ -154,7 +154,7 @@ def test_nodes_come_and_go_and_a_killed_learner_resumes(tmp_path, monkeypatch):
         goes_on()
         wait_until(lambda: '"ratings"' in (folder / "metrics.jsonl").read_text().split("\n", 4)[-1])
         with node(f"--address={HEAD}", "--node-ip-address=10.9.0.2") as second:
-            wait_until(lambda: any("Station.work" in actor.cmdline()[0] for actor in actors_of(second)))
+            wait_until(lambda: any("RayWorker.work" in actor.cmdline()[0] for actor in actors_of(second)))
             for process in second.children(recursive=True):
                 with contextlib.suppress(psutil.Error):
                     process.kill()

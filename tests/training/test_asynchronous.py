@@ -10,11 +10,11 @@ from helpers import metrics, tiny_settings, train_tiny
 import sparring
 from sparring import TrainingError, TrainingInterrupted
 from sparring.methods._alphazero import AlphaZero
-from sparring.training._learning.gradients import Gradients, pupils_of
+from sparring.training._learning.gradients import Gradients, build_models
 from sparring.training._learning.learner import Learner
 from sparring.training._selfplay.actor import Actor
-from sparring.training._setup.lineup import line_up
 from sparring.training._setup.planning import plan
+from sparring.training._setup.run_setup import set_up_run
 
 ASYNCHRONOUS = {"cluster.asynchronous": True}
 
@@ -25,9 +25,9 @@ def jobs(monkeypatch):
     done, play = [], Actor.play
 
     def recording(actor, job, weights):
-        harvest = play(actor, job, weights)
-        done.append((weights.version, harvest.games))
-        return harvest
+        result = play(actor, job, weights)
+        done.append((weights.version, result.games))
+        return result
 
     monkeypatch.setattr(Actor, "play", recording)
     return done
@@ -59,7 +59,7 @@ def test_the_learner_waits_for_a_straggler(tmp_path, monkeypatch):
         return play(actor, job, weights)
 
     monkeypatch.setattr(Actor, "play", straggling)
-    monkeypatch.setattr("sparring.training._trainer.core_count", lambda: 2)
+    monkeypatch.setattr("sparring.training._setup.run_setup.core_count", lambda: 2)
     run = train_tiny(tmp_path / "run", changes=ASYNCHRONOUS | {"selfplay.lanes": 17}, iterations=8)
     assert max(line["weight_age"] for line in metrics(run.folder)) == 2
 
@@ -140,12 +140,12 @@ def test_every_tensor_follows_the_network_to_its_device(kind):
         [tiny_settings({"network.kind": kind, "method": "qzero"})],
         None,
     )
-    lineup = line_up(games, settings, None)
-    pupils = pupils_of(lineup, lineup.networks("meta"))
-    for game, (network, target, _) in zip(games, pupils, strict=True):
+    setup = set_up_run(games, settings, None)
+    models = build_models(setup, setup.networks("meta"))
+    for game, (network, target, _) in zip(games, models, strict=True):
         assert {
             tensor.device.type for own in (network, target) for tensor in (*own.parameters(), *own.buffers())
         } == {"meta"}
         outputs = network.train()(torch.zeros(3, *game.planes_shape, device="meta"))
-        gradients = torch.autograd.grad(outputs["action_values"].sum(), Gradients(pupils, None, 2).parameters)
+        gradients = torch.autograd.grad(outputs["action_values"].sum(), Gradients(models, None, 2).parameters)
         assert {gradient.device.type for gradient in gradients} == {"meta"}

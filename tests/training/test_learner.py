@@ -12,11 +12,11 @@ from sparring.methods import Stage
 from sparring.methods._alphazero import AlphaZero
 from sparring.networks._models.kinds import build_network
 from sparring.settings._layers import build_settings
-from sparring.training import _optimizers
-from sparring.training._learning.gradients import Pupil
+from sparring.training._learning import optimizers
+from sparring.training._learning.gradients import GameModel
 from sparring.training._learning.learner import Learner
 from sparring.training._learning.optimizers import _orthogonalised
-from sparring.training._setup.lineup import line_up
+from sparring.training._setup.run_setup import set_up_run
 
 SETTINGS = build_settings(tiny_settings({"learning.optimizer": "sgd"}))
 
@@ -31,7 +31,7 @@ def test_threads_give_the_update_that_one_thread_gives():
     for workers in (1, 2):
         network = build_network(game, AlphaZero.heads, SETTINGS.network)
         with ThreadPoolExecutor(workers) as pool:
-            learner = Learner([Pupil(network, None, AlphaZero(game, SETTINGS, None))], pool, workers)
+            learner = Learner([GameModel(network, None, AlphaZero(game, SETTINGS, None))], pool, workers)
             learner.gradients._bf16 = False
             losses = [learner.update(0, batch, Stage(), 0.05, 0)["loss"] for _ in range(5)]
         assert learner.gradients.shards == workers and losses[-1] < losses[0]
@@ -55,7 +55,7 @@ def test_only_muon_slows_the_heads(optimizer, share):
     batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
     batch |= {"value": np.ones(8, "f"), "policy": np.eye(7, dtype="f")[[0] * 8]}
     network = build_network(game, AlphaZero.heads, settings.network)
-    Learner([Pupil(network, None, AlphaZero(game, settings, None))], None, 1).update(
+    Learner([GameModel(network, None, AlphaZero(game, settings, None))], None, 1).update(
         0, batch, Stage(), 0.01, 0
     )
     # It began at zero, and Adam's first step is as long as its rate.
@@ -68,9 +68,9 @@ def test_adam_moves_each_weight_against_its_own_gradient(kind):
     states = random_states(game, 8, 9)
     batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
     batch |= {"value": np.ones(8, "f"), "policy": np.eye(7, dtype="f")[batch["legal"].argmax(1)]}
-    network = scrambled(line_up([game], settings, None).networks("cpu")[0], 0)
+    network = scrambled(set_up_run([game], settings, None).networks("cpu")[0], 0)
     before = [weight.detach().clone() for weight in network.parameters()]
-    Learner([Pupil(network, None, AlphaZero(game, settings, None))], None, 1).update(
+    Learner([GameModel(network, None, AlphaZero(game, settings, None))], None, 1).update(
         0, batch, Stage(), 0.01, 0
     )
     for old, new in zip(before, network.parameters(), strict=True):
@@ -84,10 +84,10 @@ def overfitted(changes, updates):
     states = random_states(game, 32, 9)
     batch = {"planes": game.observations(states), "legal": game.legal_masks(states)}
     batch |= {"value": np.ones(32, "f"), "policy": np.eye(7, dtype="f")[random_actions(batch["legal"], rng)]}
-    network = line_up([game], settings, None).networks("cpu")[0]
+    network = set_up_run([game], settings, None).networks("cpu")[0]
     before, learner = (
         copy.deepcopy(network),
-        Learner([Pupil(network, None, AlphaZero(game, settings, None))], None, 1),
+        Learner([GameModel(network, None, AlphaZero(game, settings, None))], None, 1),
     )
     for _ in range(updates):
         learner.update(0, batch, Stage(), 0.012, 0)
@@ -100,7 +100,7 @@ def test_the_sum_over_many_blocks_grows_more_slowly_than_muon_would_have_it(monk
         return network.blocks(network.stem(planes)).max().item()
 
     guarded = largest()
-    monkeypatch.setattr(_optimizers, "_STEADY_BLOCKS", 24)
+    monkeypatch.setattr(optimizers, "_STEADY_BLOCKS", 24)
     assert 2 * guarded < largest()
 
 

@@ -17,7 +17,7 @@ from sparring import InputError, TrainingError, TrainingInterrupted
 from sparring.networks._agents.file import load_agent
 from sparring.training._learning.learner import Learner
 from sparring.training._persistence.folder import RunFolder
-from sparring.training._selfplay.games import Worker
+from sparring.training._selfplay.play import SelfPlay
 
 EVERYTHING = {
     "method": "alphazero",
@@ -81,7 +81,7 @@ RESUMED["adamw"] = {"learning.optimizer": "adamw", "learning.replay_epochs": 1.5
 
 
 @pytest.mark.parametrize("changes", RESUMED.values(), ids=RESUMED)
-@pytest.mark.parametrize(("owner", "name", "call"), [(Worker, "_move", 52), (Learner, "update", 9)])
+@pytest.mark.parametrize(("owner", "name", "call"), [(SelfPlay, "_move", 52), (Learner, "update", 9)])
 def test_an_interrupted_run_equals_an_unbroken_one(tmp_path, monkeypatch, changes, owner, name, call):
     unbroken = train_tiny(
         tmp_path / "unbroken", changes=changes | {"ladder.share": 0.5}, iterations=6, seed=3

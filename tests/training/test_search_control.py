@@ -13,10 +13,11 @@ from sparring.methods._method import METHODS
 from sparring.settings._layers import build_settings
 from sparring.settings._schema import StartsSettings
 from sparring.training._monitoring.coverage import Coverage
-from sparring.training._selfplay.games import Lanes, Worker
-from sparring.training._selfplay.starts.archive import Archive
-from sparring.training._selfplay.starts.branching import Branching
-from sparring.training._selfplay.starts.drawing import Starts
+from sparring.training._selfplay.lanes import Lanes
+from sparring.training._selfplay.play import SelfPlay
+from sparring.training._selfplay.starts.go_exploit import Archive
+from sparring.training._selfplay.starts.katago import KataGo
+from sparring.training._selfplay.starts.schemes import Starts
 
 CONNECT4 = load_game("connect4")
 
@@ -32,10 +33,10 @@ def play(changes, game=CONNECT4, lanes=32, iterations=6):
     def predict(planes):
         return dict(zip(("policy", "value"), evaluator(planes, None), strict=True))
 
-    worker = Worker(game, settings, METHODS[settings.method], predict, archive, lanes, lambda: False)
-    results, state = [], Lanes({}, {}, {})
+    self_play = SelfPlay(game, settings, METHODS[settings.method], predict, archive, lanes, lambda: False)
+    results, state = [], Lanes()
     for iteration in range(iterations):
-        played = worker.play(state, rng(iteration), settings.selfplay.moves, ends_iteration=True)
+        played = self_play.play(state, rng(iteration), settings.selfplay.moves, ends_iteration=True)
         results.append(played._replace(for_archive=np.concatenate(played.for_archive or [[]])))
         state = results[-1].lanes
         if settings.starts.has_archive:
@@ -44,6 +45,11 @@ def play(changes, game=CONNECT4, lanes=32, iterations=6):
         name: np.concatenate([result.finished[name] for result in results]) for name in results[0].finished
     }
     return steps, results, archive
+
+
+def draw_starts(game, starts, archive, evaluator, count):
+    settings = build_settings({}).model_copy(update={"starts": starts})
+    return Starts(game, settings, archive, evaluator, count).draw(count, rng())
 
 
 def first_steps(steps):
@@ -116,7 +122,7 @@ def test_archive_lanes_start_at_the_beginning_cost_evaluations_and_give_no_sampl
     changes = {"starts.kind": "gesc", "starts.archive_lane_share": 1.0, "starts.initial_probability": 0}
     steps, results, _ = play(changes, lanes=8)
     games = results[-1].lanes.games
-    assert steps["lane"].max() == 7 and np.array_equal(CONNECT4.plies(games["state"][8:]), games["age"][8:])
+    assert steps["lane"].max() == 7 and np.array_equal(CONNECT4.plies(games.state[8:]), games.age[8:])
     assert results[0].evaluations > 8 * 8 * 7
 
 
@@ -132,7 +138,7 @@ def test_the_chance_of_the_initial_position(chance):
     settings = StartsSettings(kind="gevc", archive_size=50, initial_probability=chance)
     archive = Archive(CONNECT4, settings)
     archive.add(random_states(CONNECT4, 50, 5), rng())
-    states = Starts(CONNECT4, settings, archive, None).draw(5000, rng())
+    states = draw_starts(CONNECT4, settings, archive, None, 5000)
     assert (CONNECT4.plies(states) == 0).mean() == pytest.approx(chance, abs=0.02)
 
 
@@ -156,7 +162,7 @@ def test_an_archived_go_state_keeps_its_ko_history():
 def test_trajectory_initialisation_has_katagos_mean_length():
     """floor(X) with X exponential of mean m has the mean 1 / (exp(1 / m) - 1)."""
     game, settings = load_game("gomoku"), StartsSettings(kind="katago")
-    states = Starts(game, settings, Archive(game, settings), random_evaluator(game)).draw(6000, rng())
+    states = draw_starts(game, settings, Archive(game, settings), random_evaluator(game), 6000)
     assert game.plies(states).mean() == pytest.approx(1 / np.expm1(1 / (0.04 * 81)), abs=0.12)
 
 
@@ -167,9 +173,9 @@ def test_a_game_branch_takes_the_best_candidate_for_the_player_who_branches():
         return np.zeros(legal.shape), -planes[:, 1, :, 1].max(axis=1)
 
     games = {"state": game.start_states(4000), "last": np.ones(4000, bool), "age": np.zeros(4000, np.int32)}
-    branches = Branching(game, evaluator, OUTCOME).game_branches(games, rng())
-    assert len(branches["age"]) == pytest.approx(0.05 * 4000, rel=0.2) and set(branches["age"]) == {1}
-    assert (branches["state"] == game.position("2").state).all()
+    branches = KataGo(game, evaluator, OUTCOME).game_branches(games, None, rng())
+    assert len(branches.age) == pytest.approx(0.05 * 4000, rel=0.2) and set(branches.age) == {1}
+    assert (branches.state == game.position("2").state).all()
 
 
 def test_game_branches_are_played_to_their_end():
@@ -189,7 +195,7 @@ def test_a_position_branch_is_one_searched_sample_of_another_move():
     assert np.array_equal(steps["reward"][unfinished], steps["estimate"][unfinished])
     assert sum(result.games for result in results) == steps["last"][~side].sum()
 
-    branching = Branching(CONNECT4, random_evaluator(CONNECT4), OUTCOME)
+    branching = KataGo(CONNECT4, random_evaluator(CONNECT4), OUTCOME)
     states = branching.side_positions(CONNECT4.start_states(500), np.full(500, 3), 1.0, rng())
     assert set(map(bytes, states)) == {bytes(CONNECT4.position(move).state) for move in "123567"}
 

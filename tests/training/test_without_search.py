@@ -12,8 +12,9 @@ from sparring.networks import QReading
 from sparring.networks._evaluator import as_evaluator
 from sparring.networks._models.kinds import build_network
 from sparring.settings._layers import build_settings, preset_layer
-from sparring.training._selfplay.games import Lanes, Worker
-from sparring.training._selfplay.starts.archive import Archive
+from sparring.training._selfplay.lanes import Lanes
+from sparring.training._selfplay.play import SelfPlay
+from sparring.training._selfplay.starts.go_exploit import Archive
 
 FOUR = ["klent", "qzero", "ppo", "dqn"]
 
@@ -91,16 +92,16 @@ def test_what_becomes_of_unfinished_games(unfinished):
     def predict(planes):
         return {"policy": np.zeros((len(planes), 40)), "value": np.sin(planes.sum(axis=(1, 2, 3)))}
 
-    worker = Worker(
+    self_play = SelfPlay(
         game, settings, METHODS["ppo"], predict, Archive(game, settings.starts), 50, lambda: False
     )
-    played = worker.play(Lanes({}, {}, {}), np.random.default_rng(0), 30, ends_iteration=True)
+    played = self_play.play(Lanes(), np.random.default_rng(0), 30, ends_iteration=True)
     steps, lanes = played.finished, played.lanes
     assert played.games == 0 and len(steps["last"]) == 1500 * (unfinished == "bootstrap")
     assert (bool(lanes.games), bool(lanes.steps)) == (unfinished != "drop", unfinished == "continue")
     if unfinished == "bootstrap":
         signs = np.where(steps["same_mover"][steps["last"]], 1, -1)
-        onward = predict(game.observations(lanes.games["state"]))["value"]
+        onward = predict(game.observations(lanes.games.state))["value"]
         assert set(signs) == {1, -1} and steps["reward"][steps["last"]] == pytest.approx(signs * onward)
 
 

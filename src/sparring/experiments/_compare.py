@@ -20,7 +20,7 @@ from sparring.experiments._runner import Assignment, Runner
 from sparring.experiments._study import Study, Trial, read_study
 from sparring.experiments._study_folder import StudyFolder
 from sparring.networks import find_device
-from sparring.training import Connection, line_up, plan
+from sparring.training import Connection, plan, set_up_run
 
 _log = logging.getLogger("sparring")
 
@@ -102,7 +102,7 @@ def _costs(study: Study, trials: list[Trial], defaults: dict[str, object]) -> tu
                 games, settings = plan(
                     tuple(phase.games), phase.preset, None, [defaults, phase.settings], None
                 )
-                line_up(games, settings, None)
+                set_up_run(games, settings, None)
                 seconds += training_seconds(games, settings)
                 on_cpu = find_device(settings.device) == "cpu"  # a GPU serves one run at a time
                 cores = max(cores, (settings.workers or 1) if on_cpu else core_count())

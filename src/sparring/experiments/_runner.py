@@ -1,22 +1,14 @@
 """A process that trains and measures a study's runs, so that no crash of one ends the study."""
 
 import contextlib
-import json
-import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import cloudpickle
-
+from sparring._support.child_process import ChildProcess
 from sparring._support.errors import EngineError, InputError, TrainingError
 from sparring.experiments._entries import entries_of_trial
 from sparring.experiments._judge import Judge
@@ -46,11 +38,10 @@ class Assignment:
 
 
 class Runner:
-    """Not by `multiprocessing`, which would run the user's script again."""
-
     def __init__(self) -> None:
-        self._process: subprocess.Popen | None = None
-        self._lock, self._is_closed = threading.Lock(), False
+        self._process: ChildProcess | None = None
+        self._lock = threading.Lock()
+        self._is_closed = False
 
     def run(self, assignment: Assignment) -> str | None:
         """Returns the cause of a failure."""
@@ -58,34 +49,25 @@ class Runner:
             if self._is_closed:
                 return "stopped"
             if self._process is None:
-                command = [sys.executable, "-P", "-c", f"import {__name__} as runner; runner.serve()"]
-                pipe = subprocess.PIPE
-                self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
-                self._send(sys.path)
-                self._send([registry.registered for registry in REGISTRIES])
-            self._send(assignment)
+                self._process = ChildProcess(_serve)
+                self._process.send([registry.registered for registry in REGISTRIES])
+            self._process.send(assignment)
         process = self._process
-        if process is None or not process.stdout:
+        if process is None:
             return "its process cannot start"
-        if answer := process.stdout.readline():
-            return json.loads(answer)
-        with contextlib.suppress(OSError), self._lock, process:
+        try:
+            return process.receive()
+        except EOFError:
             self._process = None
-        return f"its process ended with status {process.wait()}"
+            return f"its process ended with status {process.hang_up()}"
 
     def close(self) -> None:
         """A run in progress saves itself first."""
         with self._lock:
-            self._is_closed, process = True, self._process
-        if process and process.stdin:
-            with contextlib.suppress(OSError):
-                process.stdin.close()
-            process.wait()
-
-    def _send(self, message: object) -> None:
-        assert self._process and self._process.stdin
-        pickle.dump(cloudpickle.dumps(message), self._process.stdin)
-        self._process.stdin.flush()
+            self._is_closed = True
+            process = self._process
+        if process:
+            process.hang_up()
 
 
 def _carry_out(assignment: Assignment, warm: set[tuple[str, ...]]) -> None:
@@ -99,63 +81,39 @@ def _carry_out(assignment: Assignment, warm: set[tuple[str, ...]]) -> None:
             file = next(filter(GAME_FILE.fullmatch, phase.games), None)  # it may have moved
             resume(run.path, game=file, ray=assignment.ray)
         else:
-            arguments = {"preset": phase.preset, "out": run.path, "from_agent": parent, "ray": assignment.ray}
-            train(*phase.games, settings=settings, **arguments)  # type: ignore[arg-type]
+            train(
+                *phase.games,
+                preset=phase.preset,
+                settings=settings,
+                out=run.path,
+                from_agent=parent,
+                ray=assignment.ray,
+            )
         parent = run.agent
-    workers = assignment.study.workers
-    with contextlib.closing(Judge(assignment.study.measure, 1 if workers == 1 else None)) as judge:
-        for entry in (
-            entries_of_trial(folder, assignment.study, trial) if assignment.study.measure.games else ()
-        ):
-            judge.curve(entry), judge.scaling(entry)
+    study = assignment.study
+    if study.measure.games:
+        with contextlib.closing(Judge(study.measure, 1 if study.workers == 1 else None)) as judge:
+            for entry in entries_of_trial(folder, study, trial):
+                judge.curve(entry)
+                judge.scaling(entry)
 
 
 def _warm_up(phase: Phase, settings: dict[str, object]) -> None:
     """A moment's training, so that importing and compiling take nothing from a run's time."""
-    small = {
-        key: value for key, value in settings.items() if key not in (*BUDGET_SETTINGS, "per_game")
-    } | _WARM_UP
+    kept = {key: value for key, value in settings.items() if key not in (*BUDGET_SETTINGS, "per_game")}
     with tempfile.TemporaryDirectory(prefix="sparring-") as scratch:
-        train(*phase.games, preset=phase.preset, settings=small, out=Path(scratch, "run"))
+        train(*phase.games, preset=phase.preset, settings=kept | _WARM_UP, out=Path(scratch, "run"))
 
 
-def _messages() -> Iterator[bytes]:
-    """When the study hangs up or dies, this process gets a signal to save and end."""
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-
-    def listen() -> None:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError), os.fdopen(os.dup(0), "rb") as pipe:
-            while True:
-                inbox.put(pickle.load(pipe))
-        while True:  # a user's code may swallow one
-            os.kill(os.getpid(), signal.SIGTERM)
-            time.sleep(5)
-
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        with contextlib.suppress(queue.Empty):
-            yield inbox.get(timeout=0.2)
-
-
-def serve() -> None:
-    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-        _answer_assignments()
-
-
-def _answer_assignments() -> None:
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # a user's game may print
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    messages, warm = map(pickle.loads, _messages()), set[tuple[str, ...]]()
-    sys.path = next(messages)
+def _serve(messages: Iterator[Any]) -> Iterator[str | None]:
     for registry, registered in zip(REGISTRIES, next(messages), strict=True):
         registry.registered |= registered
+    warm: set[tuple[str, ...]] = set()
     for assignment in messages:
         try:
             _carry_out(assignment, warm)
-            failure = None
+            yield None
         except (InputError, TrainingError, EngineError) as error:
-            failure = str(error)
+            yield str(error)
         except Exception as error:
-            failure = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
-        print(json.dumps(failure), file=answers, flush=True)
+            yield f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

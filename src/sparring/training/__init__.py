@@ -6,8 +6,8 @@ from sparring._support.lazy import lazy_names
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._run import Run, TrainingInterrupted, resume, train
-from sparring.training._setup.lineup import line_up
 from sparring.training._setup.planning import plan
+from sparring.training._setup.run_setup import set_up_run
 
 if TYPE_CHECKING:
     from sparring.training._cluster.connection import Connection, run_node

@@ -1,32 +1,38 @@
-"""The training loop: play, learn, log and save, until the budget ends or a signal arrives."""
+"""The training loop: play, make samples, learn, measure and save, until the budget ends or a signal comes."""
 
 import contextlib
 import dataclasses
 import logging
 import signal
-import statistics
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import ThreadPoolExecutor
 
 import torch
 from torch import nn
 
-from sparring._support.errors import EvaluatorError, InputError, TrainingError, WorkerError
+from sparring._support.errors import EvaluatorError, TrainingError, WorkerError
 from sparring._support.machine import keep_freed_memory
 from sparring._support.tensor_files import Arrays
+from sparring.methods import Stage
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
+from sparring.training._learning.gradients import use_one_thread
+from sparring.training._learning.learner import scheduled_rate
+from sparring.training._monitoring.ladder import BackgroundLadder, Ladder
+from sparring.training._monitoring.metrics import Metrics, metrics_line
 from sparring.training._persistence.folder import RunFolder
-from sparring.training._selfplay.games import StoppedError
-from sparring.training._setup.lineup import Lineup
-from sparring.training._trainer import Trainer
-
-if TYPE_CHECKING:
-    from sparring.training._monitoring.tensorboard import EventLog
+from sparring.training._randomness import Stream, generator
+from sparring.training._selfplay.actor import JobResult, with_backend
+from sparring.training._selfplay.collectors import AsynchronousCollector, Collector
+from sparring.training._selfplay.executors import make_executor
+from sparring.training._selfplay.play import StoppedError
+from sparring.training._setup.run_setup import RunSetup
+from sparring.training._state import TrainingState
 
 _log = logging.getLogger("sparring")
-_MAX_SAVING_SHARE = 0.05
+_MAX_SAVING_SHARE = 0.05  # of the run's time
 
 
 @dataclasses.dataclass
@@ -34,168 +40,245 @@ class Loop:
     folder: RunFolder
     budget: Budget
     began: float  # when the run would have begun had it never stopped, by `time.monotonic`
-    on_iteration: Callable[[dict[str, Any]], None] | None
+    on_iteration: Callable[[Metrics], None] | None
     on_ray: bool
     interrupted: bool = False
+    _log_events: Callable[[Metrics], None] | None = None  # to TensorBoard
+    _is_closing: bool = False
+    _has_warned: bool = False
     _saving_seconds: float = 0.0
     _saved_at: float = float("-inf")
-    _saved_share: int = 0
-    _events: "EventLog | None" = None
+    _saved_part: int = 0
 
     def run(
-        self, lineup: Lineup, networks: list[nn.Module], saved: tuple[Counters, Arrays] | None
+        self, setup: RunSetup, networks: list[nn.Module], saved: tuple[Counters, Arrays] | None
     ) -> Counters:
-        settings = lineup.settings
-        try:
-            with _borrowing_torch(), Trainer(lineup, networks, self.folder, self.on_ray) as trainer:
-                self._trainer = trainer
-                if trainer.settings != settings:  # the back end has been picked
-                    self.folder.write_settings(trainer.settings)
-                if saved:
-                    self._restore(*saved)
-                self.folder.drop_metrics_after(trainer.counters.iterations)
-                if settings.tensorboard:
-                    from sparring.training._monitoring.tensorboard import EventLog
-
-                    self._events = EventLog(self.folder.path / "tensorboard", trainer.counters.iterations)
-                    trainer.callback(self._events.close)
-                trainer.warm_up()
-                _log.info(
-                    "Training %s by %s on %s (workers: %s, back end: %s) in %s",
-                    *(" and ".join(game.spec for game in lineup.games), settings.method, settings.device),
-                    *(
-                        f"{settings.workers}{' on Ray' * self.on_ray}",
-                        trainer.settings.backend,
-                        self.folder.path,
-                    ),
-                )
-                with self._catching_signals():
-                    self._iterate()
-        except WorkerError as error:
-            raise TrainingError(f"training stopped: {error}. {self._kept()}") from error
-        except (TrainingError, EvaluatorError) as error:
-            raise TrainingError(
-                f"training stopped: {error}; try a lower learning.rate. {self._kept()}"
-            ) from error
-        except OSError as error:
-            raise TrainingError(
-                f"cannot write to {self.folder.path}: {error.strerror}. {self._kept()}"
-            ) from error
-        return trainer.counters
+        with _explaining_failures(self.folder), _borrowing_torch(), contextlib.ExitStack() as stack:
+            self._load_state(stack, setup, networks, saved)
+            self._start_workers(stack)
+            stack.callback(setattr, self, "_is_closing", True)
+            with self._catching_signals():
+                self._iterate()
+        return self._state.counters
 
     def _iterate(self) -> None:
-        trainer, counters = self._trainer, self._trainer.counters
-        trainer.should_stop = self._should_stop
+        counters = self._state.counters
         while not self._should_stop():
-            try:
-                metrics = {} if counters.learning else trainer.self_play(self._progress())
-            except StoppedError:
-                break
-            except WorkerError:
-                if counters.iterations:
-                    self._save()
-                raise
+            metrics: Metrics = {}
+            if not counters.learning:  # a resumed run may have stopped among its updates
+                try:
+                    results, metrics = self._play()
+                except StoppedError:
+                    break
+                except WorkerError:
+                    if counters.iterations:
+                        self._save()
+                    raise
+                self._state.store(results)
             began = time.perf_counter()
-            losses = trainer.learn(self._progress)
-            if counters.learning:
+            losses = self._learn()
+            if counters.learning:  # it was stopped
                 break
             metrics["learning_seconds"] = time.perf_counter() - began
             counters.iterations += 1
-            trainer.set_stage(self._progress())
-            by_game = [own | measures for own, measures in zip(losses, trainer.measure(), strict=True)]
-            if ratings := trainer.rate(self._seconds()):
-                metrics["ratings"] = ratings
-            self._report(metrics, by_game)
-            interval = max(trainer.settings.checkpoint_seconds, self._saving_seconds / _MAX_SAVING_SHARE)
-            is_due = time.monotonic() - self._saved_at >= (
-                interval if trainer.settings.checkpoint_seconds else 0
-            )
-            if is_due or self._share() > self._saved_share:
+            self._measure(metrics, losses)
+            if self._is_time_to_save():
                 self._save()
         self._save()
 
-    def _share(self) -> int:
-        return int(self._progress() * self._trainer.settings.even_checkpoints)
+    def _play(self) -> tuple[list[JobResult], Metrics]:
+        """Actors play, and turn finished games into samples. If that is stopped, nothing has changed."""
+        state = self._state
+        began = time.perf_counter()
+        stage = Stage(self._progress(), state.counters.updates)
+        weights = state.self_play_weights = state.weights()
+        results = []
+        if state.settings.learning.prefill_simulations and not state.counters.iterations:
+            results += self._collector.prefill(weights)
+        results += self._collector.collect(weights, stage)
+
+        playing_since = self._collected_at if state.setup.plays_while_learning else began
+        self._collected_at = time.perf_counter()
+        evaluations = sum(result.evaluations for result in results)
+        metrics = {
+            "selfplay_seconds": self._collected_at - began,
+            "evaluations_per_second": evaluations / (self._collected_at - playing_since),
+            "trajectories": sum(result.games for result in results),
+        }
+        if state.settings.cluster.asynchronous:
+            metrics["weight_age"] = weights.version - min(result.version for result in results)
+        return results, metrics
+
+    def _learn(self) -> list[Metrics]:
+        """Make the updates that the samples have earned, the games in turn. Returns each one's losses."""
+        state, counters = self._state, self._state.counters
+        torch.set_num_threads(1 if state.learner.gradients.shards > 1 else state.setup.threads)
+        sums: list[Counter[str]] = [Counter() for _ in state.games]
+        updates = [0] * len(state.games)
+        while (due := [game for game in state.games if game.has_updates_due]) and not self._should_stop():
+            game = due[counters.updates % len(due)]
+            stage = Stage(self._progress(), counters.updates)
+            rng = generator(state.settings.seed, Stream.BATCHES, counters.updates, 0)
+            rate = scheduled_rate(state.settings.learning, stage.progress, stage.updates)
+            batch = game.samples.batch(game.counters.updates, rng)
+            losses = state.learner.update(game.number, batch, stage, rate, int(rng.integers(2**63)))
+            sums[game.number].update(losses | {"learning_rate": rate})
+            updates[game.number] += 1
+            game.counters.updates += 1
+            counters.updates += 1
+        counters.learning = bool(due)
+
+        means = []
+        for game, model in zip(state.games, state.models, strict=True):
+            if not due:
+                game.samples.finish()
+            losses = {name: total / updates[game.number] for name, total in sums[game.number].items()}
+            if losses and not self._has_warned and (concern := model.method.concern(losses)):
+                _log.warning(concern)
+                self._has_warned = True
+            means.append(losses)
+        return means
+
+    def _measure(self, metrics: Metrics, by_game: list[Metrics]) -> None:
+        """Add what the settings ask to have measured, and log the iteration."""
+        state = self._state
+        state.set_stage(self._progress())
+        every = state.settings.history.every
+        for game, own in zip(state.games, by_game, strict=True):
+            if every and state.counters.iterations % every == 0:
+                own |= game.history.advance(state.agent(), state.rng(Stream.HISTORY, game))
+            if game.settings.selfplay.count_states:
+                own["unique_states_by_depth"] = game.coverage.by_depth()
+        if ratings := self._ladder.advance(self._seconds()):
+            metrics["ratings"] = ratings
+        state.counters.seconds = self._seconds()
+        line = metrics_line(state.counters, self.budget, metrics, state.setup.games, by_game)
+        self.folder.append_metrics(line)
+        if self._log_events:
+            self._log_events(line)
+        if self.on_iteration:
+            self.on_iteration(line)
+
+    def _is_time_to_save(self) -> bool:
+        wanted = self._state.settings.checkpoint_seconds
+        if not wanted or self._part_of_budget() > self._saved_part:
+            return True
+        return time.monotonic() - self._saved_at >= max(wanted, self._saving_seconds / _MAX_SAVING_SHARE)
+
+    def _save(self) -> None:
+        began = time.monotonic()
+        self._state.counters.seconds = self._seconds()
+        self._state.set_stage(self._progress())
+        self._state.save(self.budget)
+        self._saved_at = time.monotonic()
+        self._saved_part = self._part_of_budget()
+        self._saving_seconds = self._saved_at - began
+
+    # How far the run has come.
 
     def _should_stop(self) -> bool:
         seconds = self._seconds() + self._saving_seconds + EXIT_SECONDS
-        return self.interrupted or self.budget.is_spent(self._trainer.counters, seconds)
+        return self.interrupted or self._is_closing or self.budget.is_spent(self._state.counters, seconds)
+
+    def _part_of_budget(self) -> int:
+        """Which of `even_checkpoints` equal parts the run is in."""
+        return int(self._progress() * self._state.settings.even_checkpoints)
 
     def _progress(self) -> float:
-        return self.budget.progress(self._trainer.counters, self._seconds())
+        return self.budget.progress(self._state.counters, self._seconds())
 
     def _seconds(self) -> float:
         return time.monotonic() - self.began
 
-    def _report(self, metrics: dict[str, Any], by_game: list[dict[str, Any]]) -> None:
-        counters = self._trainer.counters
-        counters.seconds = self._seconds()
-        totals = dataclasses.asdict(counters)
-        del totals["learning"], totals["by_game"]
-        progress = self.budget.progress(counters, counters.seconds)
-        line = {"iteration": totals.pop("iterations"), **totals, "progress": progress, **metrics}
-        line |= by_game[0] if len(by_game) == 1 else _means(by_game)
-        if len(by_game) > 1:
-            games = zip(self._trainer.lineup.games, counters.by_game, by_game, strict=True)
-            line["by_game"] = {game.spec: vars(totals) | own for game, totals, own in games}
-        self.folder.append_metrics(line)
-        if self._events:
-            self._events.add(line)
-        if self.on_iteration:
-            self.on_iteration(line)
+    # Before the first iteration. Whatever is started here ends with `stack`.
 
-    def _save(self) -> None:
-        began, trainer = time.monotonic(), self._trainer
-        trainer.counters.seconds = self._seconds()
-        trainer.set_stage(self._progress())
-        agent = trainer.agent()
-        description = {
-            "games": agent.description.model_dump(mode="json")["games"],
-            "counters": dataclasses.asdict(trainer.counters),
-            "budget": dataclasses.asdict(self.budget),
-            "settings": trainer.settings.model_dump(mode="json"),
-        }
-        self.folder.write_checkpoint(description, trainer.arrays(), agent, trainer.settings.kept_agents)
-        trainer.after_checkpoint()
-        self._saved_at, self._saved_share = time.monotonic(), self._share()
-        self._saving_seconds = self._saved_at - began
+    def _load_state(
+        self,
+        stack: contextlib.ExitStack,
+        setup: RunSetup,
+        networks: list[nn.Module],
+        saved: tuple[Counters, Arrays] | None,
+    ) -> None:
+        if setup.settings.backend == "auto":
+            setup = with_backend(setup)
+            self.folder.write_settings(setup.settings)
+        self._state = state = TrainingState(setup, networks, self.folder, _thread_pool(stack, setup.threads))
+        if saved:
+            state.restore(*saved)
+        self.folder.drop_metrics_after(state.counters.iterations)
+        if setup.settings.tensorboard:
+            from sparring.training._monitoring.tensorboard import EventLog
 
-    def _restore(self, counters: Counters, arrays: Arrays) -> None:
-        try:
-            self._trainer.restore(counters, arrays)
-        except (KeyError, IndexError) as error:
-            raise InputError(f"the checkpoint in {self.folder.path} is damaged: it lacks {error}") from None
-        arrays.clear()  # they have been copied, and may be large
+            events = EventLog(self.folder.path / "tensorboard", state.counters.iterations)
+            stack.callback(events.close)
+            self._log_events = events.add
 
-    def _kept(self) -> str:
-        return (
-            "The last good checkpoint is kept." if self.folder.agent.exists() else "No checkpoint was saved."
-        )
+    def _start_workers(self, stack: contextlib.ExitStack) -> None:
+        """This takes long, so it is done while a signal may still end the process at once."""
+        state, setup, settings = self._state, self._state.setup, self._state.settings
+        executor = make_executor(setup, self.on_ray, self._should_stop)
+        stack.callback(executor.close)
+        if (ranks := settings.cluster.learners) > 1:  # first, so that workers do not take their GPUs
+            from sparring.training._cluster.ranks import DistributedGradients
+
+            host, invite = executor.start_ranks(ranks - 1)
+            distributed = DistributedGradients(state.learner.gradients, ranks, host, invite)
+            stack.callback(distributed.close)
+            state.learner.compute_gradients = distributed
+        executor.warm_up()
+
+        pool = _thread_pool(stack, setup.workers if self.on_ray else setup.threads)
+        self._collector = Collector(state.games, executor, pool)
+        if setup.plays_while_learning:
+            self._collector = AsynchronousCollector(state.games, executor, pool, self._should_stop)
+            stack.callback(self._collector.close)
+        self._ladder = Ladder(state, self._should_stop)
+        if self.on_ray or settings.cluster.asynchronous:
+            self._ladder = BackgroundLadder(state, executor.play_match, _thread_pool(stack, 1))
+        else:
+            self._ladder.warm_up()
+        self._collected_at = time.perf_counter()
+
+        games = " and ".join(game.spec for game in setup.games)
+        workers = f"{settings.workers} on Ray" if self.on_ray else settings.workers
+        where = f"{settings.device} (workers: {workers}, back end: {settings.backend})"
+        _log.info("Training %s by %s on %s in %s", games, settings.method, where, self.folder.path)
 
     @contextlib.contextmanager
     def _catching_signals(self) -> Iterator[None]:
         def interrupt(*_: object) -> None:
             self.interrupted = True
 
-        numbers = (
-            (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        )
-        before = {number: signal.signal(number, interrupt) for number in numbers}
-        try:
+        with contextlib.ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    before = signal.signal(number, interrupt)
+                    stack.callback(signal.signal, number, before)
             yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
 
 
-def _means(by_game: list[dict[str, Any]]) -> dict[str, float]:
-    names = dict.fromkeys(name for own in by_game for name, value in own.items() if isinstance(value, float))
-    return {name: statistics.fmean(own[name] for own in by_game if name in own) for name in names}
+def _thread_pool(stack: contextlib.ExitStack, threads: int) -> ThreadPoolExecutor:
+    return stack.enter_context(ThreadPoolExecutor(threads, initializer=use_one_thread))
+
+
+@contextlib.contextmanager
+def _explaining_failures(folder: RunFolder) -> Iterator[None]:
+    try:
+        yield
+    except (WorkerError, TrainingError, EvaluatorError, OSError) as error:
+        if isinstance(error, WorkerError):
+            cause = f"training stopped: {error}"
+        elif isinstance(error, OSError):
+            cause = f"cannot write to {folder.path}: {error.strerror}"
+        else:
+            cause = f"training stopped: {error}; try a lower learning.rate"
+        kept = "The last good checkpoint is kept." if folder.agent.exists() else "No checkpoint was saved."
+        raise TrainingError(f"{cause}. {kept}") from error
 
 
 @contextlib.contextmanager
 def _borrowing_torch() -> Iterator[None]:
-    """The caller's thread count and random state return."""
+    """Give the caller's thread count and random state back afterwards."""
     keep_freed_memory()
     before = torch.get_num_threads()
     try:

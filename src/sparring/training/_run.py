@@ -5,7 +5,7 @@ import logging
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +19,8 @@ from sparring.training._cluster.connection import Connection
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
 from sparring.training._setup.feasibility import require_feasible, warn_of_disk
-from sparring.training._setup.lineup import Lineup, inherit, line_up
 from sparring.training._setup.planning import plan
+from sparring.training._setup.run_setup import RunSetup, inherit, set_up_run
 
 if TYPE_CHECKING:
     from torch import nn
@@ -83,10 +83,11 @@ def train(
     parent = None if from_agent is None else _find_parent(from_agent, games)
     with contextlib.ExitStack() as stack:
         cluster = None if ray is None else stack.enter_context(Connection(ray))
-        layers, cores = [settings or {}, flags], cluster.cpu_count if cluster else core_count
+        layers = [settings or {}, flags]
+        cores = cluster.cpu_count if cluster else core_count
         loaded, planned = plan(games, preset, None if config is None else Path(config), layers, parent, cores)
         warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
-        lineup, networks = _prepare(line_up(loaded, planned, parent), parent, cluster)
+        setup, networks = _prepare(set_up_run(loaded, planned, parent), parent, cluster)
         from sparring.training._loop import Loop
 
         names = "-".join(dict.fromkeys(game.name for game in loaded))
@@ -97,9 +98,9 @@ def train(
         folder.require_empty()
         if parent:  # so that a run killed before its first checkpoint still starts from these weights
             parent.save(folder.parent_agent)
-        folder.write_settings(lineup.settings)
+        folder.write_settings(setup.settings)
         loop = Loop(folder, Budget.beyond(Counters(), planned), began, on_iteration, bool(cluster))
-        counters = loop.run(lineup, networks, None)
+        counters = loop.run(setup, networks, None)
     return _outcome(folder, loaded, counters, loop.interrupted)
 
 
@@ -127,16 +128,16 @@ def resume(
         if not settings.games:
             raise InputError(f"the settings in {run_folder.path} name no game")
         loaded = [own.with_planes(settings.network.planes) for own in _find_games(settings.games, game)]
-        changes = {"games": tuple(map(source_of, loaded))} | (
-            {"device": device.lower(), "backend": "auto"} if device else {}
-        )
-        settings = settings.model_copy(update=changes)
+        settings = settings.model_copy(update={"games": tuple(map(source_of, loaded))})
+        if device:
+            settings = settings.model_copy(update={"device": device.lower(), "backend": "auto"})
         parent = None
         if checkpoint:
-            lineup, counters, budget = read_progress(*checkpoint, loaded, settings, run_folder.path)
+            description, arrays = checkpoint
+            setup, counters, budget = read_progress(description, arrays, loaded, settings, run_folder.path)
         else:
             parent = load_agent(run_folder.parent_agent) if run_folder.parent_agent.exists() else None
-            lineup, counters = line_up(loaded, settings, parent), Counters()
+            setup, counters = set_up_run(loaded, settings, parent), Counters()
             budget = Budget.beyond(counters, settings)
         if more.minutes or more.iterations:
             budget = Budget.beyond(counters, more)
@@ -144,11 +145,11 @@ def resume(
             _log.info("This run's budget is spent; ask for more minutes or iterations to go on.")
 
         require_feasible(loaded, settings)
-        lineup, networks = _prepare(lineup, parent, cluster)
+        setup, networks = _prepare(setup, parent, cluster)
         from sparring.training._loop import Loop
 
         loop = Loop(run_folder, budget, began - counters.seconds, on_iteration, bool(cluster))
-        counters = loop.run(lineup, networks, (counters, checkpoint[1]) if checkpoint else None)
+        counters = loop.run(setup, networks, (counters, arrays) if checkpoint else None)
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
 
@@ -170,50 +171,54 @@ def _find_games(sources: Sequence[str], moved: str | Path | Game | None) -> list
     files = {Path(match[1]).name for match in matches if match}
     if not file or (len(files) != 1 and file.name not in files):
         raise InputError("in a run on several games, --game names a game file of the run that has moved")
-    return [
-        load_game(
-            f"{file}:{match[2] or ''}"
-            if match and (len(files) == 1 or Path(match[1]).name == file.name)
-            else source
-        )
-        for source, match in zip(sources, matches, strict=True)
-    ]
+    games = []
+    for source, match in zip(sources, matches, strict=True):
+        if match and (len(files) == 1 or Path(match[1]).name == file.name):
+            source = f"{file}:{match[2] or ''}"
+        games.append(load_game(source))
+    return games
 
 
 def _prepare(
-    lineup: Lineup, parent: Agent | None, cluster: Connection | None
-) -> tuple[Lineup, list["nn.Module"]]:
+    setup: RunSetup, parent: Agent | None, cluster: Connection | None
+) -> tuple[RunSetup, list["nn.Module"]]:
     """The checks that need PyTorch, and the first networks."""
     from sparring.networks import find_device
 
-    device = find_device(lineup.settings.device)
-    lineup = replace(lineup, settings=lineup.settings.model_copy(update={"device": device}))
-    if (
-        (ranks := lineup.settings.cluster.learners) > 1
-        and device != "cpu"
-        and not (cluster and device != "mps")
-    ):
+    device = find_device(setup.settings.device)
+    setup = setup.with_settings(device=device)
+    ranks = setup.settings.cluster.learners
+    gpus_are_rays = cluster is not None and device != "mps"
+    if ranks > 1 and device != "cpu" and not gpus_are_rays:
         try:
             find_device(f"cuda:{int(device.partition(':')[2] or 0) + ranks - 1}")
         except InputError:
             raise InputError(
                 f"cluster.learners={ranks} needs a CUDA device for each, or --device cpu"
             ) from None
-    networks = lineup.networks(device, learners=True)
+    networks = setup.networks(device, learners=True)
     if parent:
-        load_weights(networks[0], inherit(parent, lineup, weights_of(networks[0])), parent.label)
+        load_weights(networks[0], inherit(parent, setup, weights_of(networks[0])), parent.label)
     if cluster:
-        cluster.open(lineup.settings.workers or 1)
-        from sparring.training._cluster.ray_crew import require_resources
+        cluster.open(setup.workers)
+        from sparring.training._cluster.ray_executor import require_resources
 
-        require_resources(lineup)
-    return lineup, networks
+        require_resources(setup)
+    return setup, networks
 
 
 def _outcome(folder: RunFolder, games: list[Game], counters: Counters, interrupted: bool) -> Run:
-    totals = (counters.iterations, counters.evaluations, counters.simulator_steps, counters.seconds)
     sources = tuple(map(source_of, games))
-    run = Run(folder.path, folder.agent, sources[0], *totals, sources)
+    run = Run(
+        folder.path,
+        folder.agent,
+        sources[0],
+        counters.iterations,
+        counters.evaluations,
+        counters.simulator_steps,
+        counters.seconds,
+        sources,
+    )
     if interrupted:
         raise TrainingInterrupted(run)
     return run

@@ -20,19 +20,27 @@ import psutil
 import torch
 import torch.distributed as dist
 
-from sparring._support.addresses import is_loopback
+from sparring._support.addresses import LOOPBACK, is_loopback
 from sparring._support.errors import InputError, WorkerError
+from sparring._support.machine import keep_freed_memory
 from sparring.methods import Columns, Stage
 from sparring.training._buffers.ring import split
-from sparring.training._learning.gradients import Gradients, Slope, numbers_of, pupils_of, use_one_thread
-from sparring.training._setup.lineup import Lineup
+from sparring.training._cluster.shipping import unpack_setup
+from sparring.training._learning.gradients import (
+    Gradients,
+    LossesAndGradients,
+    build_models,
+    numbers_of,
+    use_one_thread,
+)
+from sparring.training._setup.run_setup import RunSetup
 
 _log = logging.getLogger("sparring")
 _STEP_TIMEOUT = timedelta(minutes=10)
 _IDLE_TIMEOUT = timedelta(days=20)  # the other ranks wait through all of self-play
 
 
-class Meeting(NamedTuple):
+class Rendezvous(NamedTuple):
     size: int
     host: str
     port: int = 0
@@ -44,7 +52,7 @@ class Meeting(NamedTuple):
         return dist.TCPStore(self.host, self.port, self.size, False, _STEP_TIMEOUT)
 
 
-class Share(NamedTuple):
+class Shard(NamedTuple):
     game: int
     rows: Columns
     stage: Stage
@@ -52,36 +60,45 @@ class Share(NamedTuple):
     batch_size: int
 
 
-class Leader:
-    """It stands in for `Gradients`."""
+class DistributedGradients:
+    """Rank 0's stand-in for `Gradients`. `invite` sends the other ranks to the rendezvous."""
 
-    def __init__(self, gradients: Gradients, size: int, host: str, send: Callable[[Meeting], None]) -> None:
+    def __init__(
+        self, gradients: Gradients, size: int, host: str, invite: Callable[[Rendezvous], None]
+    ) -> None:
         if dist.is_initialized():
             raise InputError("cluster.learners needs torch.distributed, which this process already uses")
         self._gradients, self._size = gradients, size
         self._folder = tempfile.TemporaryDirectory(prefix="sparring-")
         with _losing_ranks():
             if is_loopback(host):
-                meeting = Meeting(size, host, file=str(Path(self._folder.name, "ranks")))
-                store = meeting.store()
+                rendezvous = Rendezvous(size, host, file=str(Path(self._folder.name, "ranks")))
+                store = rendezvous.store()
             else:  # left to itself, the store would listen on every interface
-                listener = socket.create_server(
-                    (host, 0), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-                )
-                meeting = Meeting(size, host, listener.getsockname()[1])
+                family = socket.AF_INET6 if ":" in host else socket.AF_INET
+                listener = socket.create_server((host, 0), family=family)
+                rendezvous = Rendezvous(size, host, listener.getsockname()[1])
                 store = dist.TCPStore(
-                    host, meeting.port, size, True, _STEP_TIMEOUT, False, master_listen_fd=listener.detach()
+                    host,
+                    rendezvous.port,
+                    size,
+                    True,
+                    _STEP_TIMEOUT,
+                    False,
+                    master_listen_fd=listener.detach(),
                 )
-            send(meeting)
+            invite(rendezvous)
             _join(store, 0, size, host, gradients, _STEP_TIMEOUT)
 
-    def __call__(self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int) -> Slope:
+    def __call__(
+        self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int
+    ) -> LossesAndGradients:
         parts = split(rows, self._size)[::-1]  # the last is never empty
-        shares = [Share(game, part, stage, seed ^ rank, batch_size) for rank, part in enumerate(parts)]
+        shards = [Shard(game, part, stage, seed ^ rank, batch_size) for rank, part in enumerate(parts)]
         if dist.is_initialized():
             try:
                 with _losing_ranks():
-                    return _step(self._gradients, shares)
+                    return _step(self._gradients, shards)
             except WorkerError:
                 _log.warning("A rank of the learner was lost. Rank 0 learns alone until the run is resumed.")
                 self.close()
@@ -94,17 +111,30 @@ class Leader:
 
 
 class Rank:
-    def __init__(self, lineup: Lineup, device: str, threads: int) -> None:
+    def __init__(self, setup: RunSetup, device: str, threads: int) -> None:
         pool = ThreadPoolExecutor(threads, initializer=use_one_thread)
-        self._gradients = Gradients(pupils_of(lineup, lineup.networks(device, learners=True)), pool, threads)
+        self._gradients = Gradients(build_models(setup, setup.networks(device, learners=True)), pool, threads)
         torch.set_num_threads(1 if self._gradients.shards > 1 else threads)
 
-    def serve(self, meeting: Meeting, rank: int, own_host: str) -> None:
+    def serve(self, rendezvous: Rendezvous, rank: int, own_host: str) -> None:
         """Until rank 0 hangs up."""
-        _join(meeting.store(), rank, meeting.size, own_host, self._gradients, _IDLE_TIMEOUT)
+        _join(rendezvous.store(), rank, rendezvous.size, own_host, self._gradients, _IDLE_TIMEOUT)
         with contextlib.suppress(WorkerError), _losing_ranks():
             while True:
                 _step(self._gradients, None)
+
+
+def serve_as_local_rank(messages: Iterator[Any]) -> Iterator[str]:
+    """A rank in a `ChildProcess` on rank 0's machine."""
+    keep_freed_memory()
+    packed, number, threads = next(messages)
+    setup = unpack_setup(packed)
+    device = setup.settings.device
+    if device.startswith("cuda"):
+        device = f"cuda:{int(device.partition(':')[2] or 0) + number}"
+    rank = Rank(setup, device, threads)
+    yield "ready"
+    rank.serve(next(messages), number, LOOPBACK)
 
 
 def _join(store: Any, rank: int, size: int, host: str, gradients: Gradients, timeout: timedelta) -> None:
@@ -121,22 +151,25 @@ def _join(store: Any, rank: int, size: int, host: str, gradients: Gradients, tim
         dist.init_process_group(backend, store=store, rank=rank, world_size=size, timeout=timeout)
 
 
-def _step(gradients: Gradients, shares: list[Share] | None) -> Slope:
-    """Every rank makes these calls together. Rank 0 brings the shares, and alone gets the sums."""
+def _step(gradients: Gradients, shards: list[Shard] | None) -> LossesAndGradients:
+    """Every rank makes these calls together. Rank 0 brings the shards, and alone gets the sums."""
     received: list[Any] = [None]
-    dist.scatter_object_list(received, shares, src=0)
-    share, (network, target, _) = received[0], gradients.pupils[0]
+    dist.scatter_object_list(received, shards, src=0)
+    shard: Shard = received[0]
+    network, target, _ = gradients.models[0]
     tensors = numbers_of(network) + (numbers_of(target) if target else [])
     weights = torch.cat([tensor.reshape(-1) for tensor in tensors])
     dist.broadcast(weights, src=0)
     for tensor, values in zip(tensors, _shaped_as(tensors, weights), strict=True):
         tensor.copy_(values)
 
-    is_empty = not len(share.rows["planes"])
-    losses, own = ({}, list(map(torch.zeros_like, gradients.parameters))) if is_empty else gradients(*share)
+    if len(shard.rows["planes"]):
+        losses, own = gradients(shard.game, shard.rows, shard.stage, shard.seed, shard.batch_size)
+    else:
+        losses, own = {}, [torch.zeros_like(parameter) for parameter in gradients.parameters]
     total = torch.cat([gradient.reshape(-1) for gradient in own])
     dist.reduce(total, dst=0)
-    by_rank: list[Any] = [None] * len(shares or ())
+    by_rank: list[Any] = [None] * len(shards or ())
     dist.gather_object(losses, by_rank or None, dst=0)
     return {name: sum(part.get(name, 0) for part in by_rank) for name in losses}, _shaped_as(own, total)
 

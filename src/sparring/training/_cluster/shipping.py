@@ -1,4 +1,4 @@
-"""A run's line-up, packed for a process that may have none of the user's files."""
+"""A run's setup, packed for a process that may have none of the user's files."""
 
 import contextlib
 import hashlib
@@ -20,7 +20,7 @@ from sparring._support.specs import format_spec
 from sparring.games import GAMES, Game, load_game
 from sparring.methods import METHODS
 from sparring.networks import NETWORKS
-from sparring.training._setup.lineup import Lineup
+from sparring.training._setup.run_setup import RunSetup
 
 REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS)
 
@@ -31,20 +31,20 @@ class _ShippedGame(NamedTuple):
     folder: Path = Path()  # where they are on the run's machine
 
 
-def pack_lineup(lineup: Lineup) -> bytes:
+def pack_setup(setup: RunSetup) -> bytes:
     """What is registered goes along: by value if a script defines it, else by its module's name."""
-    settings = lineup.settings
-    used = ([game.name for game in lineup.games], [settings.method], [settings.network.kind])
+    settings = setup.settings
+    used = ([game.name for game in setup.games], [settings.method], [settings.network.kind])
     registered = [
         {name: registry[name] for name in names if name.lower() in registry.registered}
         for registry, names in zip(REGISTRIES, used, strict=True)
     ]
-    games = list(map(_ship, lineup.games))
-    contents = (settings, games, lineup.slots, lineup.identities, registered)
+    games = list(map(_ship, setup.games))
+    contents = (settings, games, setup.slots, setup.identities, registered)
     return cloudpickle.dumps((version("sparring"), cloudpickle.dumps(contents)))
 
 
-def unpack_lineup(packed: bytes) -> Lineup:
+def unpack_setup(packed: bytes) -> RunSetup:
     theirs, contents = cloudpickle.loads(packed)
     if theirs != version("sparring"):
         raise InputError(f"it has Sparring {version('sparring')}, and the run has {theirs}")
@@ -52,13 +52,13 @@ def unpack_lineup(packed: bytes) -> Lineup:
     for registry, entries in zip(REGISTRIES, registered, strict=True):
         for name, entry in entries.items():
             registry.register(name, entry)
-    lineup = Lineup(
+    setup = RunSetup(
         settings, [_receive(game).with_planes(settings.network.planes) for game in shipped], slots
     )
-    for ours, wanted in zip(lineup.identities, identities, strict=True):
+    for ours, wanted in zip(setup.identities, identities, strict=True):
         if ours != wanted:
             raise InputError(f"the rules of {wanted.name} behave differently there")
-    return lineup
+    return setup
 
 
 def _ship(game: Game) -> _ShippedGame:

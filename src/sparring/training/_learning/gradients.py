@@ -14,14 +14,14 @@ from sparring.methods import METHODS, Columns, Method, Stage
 from sparring.networks import forward_in_int8, has_fast_bf16, runs_in_int8
 from sparring.training._buffers.ring import split
 from sparring.training._selfplay.actor import Replica, Weights
-from sparring.training._setup.lineup import Lineup, frozen_copies
+from sparring.training._setup.run_setup import RunSetup, frozen_copies
 
 _MIN_SHARD = 32  # samples; below this a thread of its own costs more than it saves
 
-Slope = tuple[dict[str, float], list[Tensor]]  # the losses, and a gradient for each parameter
+LossesAndGradients = tuple[dict[str, float], list[Tensor]]  # the losses, and a gradient for each parameter
 
 
-class Pupil(NamedTuple):
+class GameModel(NamedTuple):
     """The network as built for one game's board. All of a run's hold the same weights."""
 
     network: nn.Module
@@ -29,13 +29,13 @@ class Pupil(NamedTuple):
     method: Method
 
 
-def pupils_of(
-    lineup: Lineup, networks: Sequence[nn.Module], played: Callable[[], Weights] | None = None
-) -> list[Pupil]:
+def build_models(
+    setup: RunSetup, networks: Sequence[nn.Module], played: Callable[[], Weights] | None = None
+) -> list[GameModel]:
     """`played` gives the weights of this iteration's self-play, for a loss that asks `predict`."""
-    method = METHODS[lineup.settings.method]
-    targets = frozen_copies(networks) if method.target_rule(lineup.settings) else [None] * len(networks)
-    replica = functools.cache(lambda: Replica(lineup, lineup.settings.device))  # no built-in loss asks
+    method = METHODS[setup.settings.method]
+    targets = frozen_copies(networks) if method.target_rule(setup.settings) else [None] * len(networks)
+    replica = functools.cache(lambda: Replica(setup, setup.settings.device))  # no built-in loss asks
 
     def predict(game: int, planes: np.ndarray) -> dict[str, np.ndarray]:
         if played is None:
@@ -45,15 +45,15 @@ def pupils_of(
         return own.backends[game](planes)
 
     return [
-        Pupil(networks[number], targets[number], method(game, own, functools.partial(predict, number)))
-        for number, (game, own) in enumerate(zip(lineup.games, lineup.own_settings, strict=True))
+        GameModel(networks[number], targets[number], method(game, own, functools.partial(predict, number)))
+        for number, (game, own) in enumerate(zip(setup.games, setup.own_settings, strict=True))
     ]
 
 
 class Gradients:
-    def __init__(self, pupils: Sequence[Pupil], pool: Executor, workers: int) -> None:
-        network, _, method = pupils[0]
-        self.pupils = pupils
+    def __init__(self, models: Sequence[GameModel], pool: Executor, workers: int) -> None:
+        network, _, method = models[0]
+        self.models = models
         self.parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
         self._pool = pool
         self._device = self.parameters[0].device
@@ -62,29 +62,31 @@ class Gradients:
         splits = self._device.type == "cpu" and _is_stateless(network)
         self.shards = max(1, min(workers, method.settings.learning.batch_size // _MIN_SHARD)) if splits else 1
 
-    def __call__(self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int) -> Slope:
+    def __call__(
+        self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int
+    ) -> LossesAndGradients:
         """What these rows add to the means over a batch."""
-        pupil = self.pupils[game]
-        if not pupil.network.training:
-            pupil.network.train()
-        pupil.method.stage = stage
+        model = self.models[game]
+        if not model.network.training:
+            model.network.train()
+        model.method.stage = stage
         torch.manual_seed(seed) if self._device.type != "cpu" else torch.default_generator.manual_seed(seed)
         shards = split(rows, min(self.shards, len(rows["planes"])))
         spread = self._pool.map if len(shards) > 1 else map
         losses, gradients = zip(
-            *spread(lambda part: self._of_shard(pupil, part, batch_size), shards), strict=True
+            *spread(lambda part: self._of_shard(model, part, batch_size), shards), strict=True
         )
         totals = {name: sum(part[name] for part in losses) for name in losses[0]}
         return totals, [sum(others, first) for first, *others in zip(*gradients, strict=True)]
 
-    def _of_shard(self, pupil: Pupil, shard: Columns, batch_size: int) -> Slope:
+    def _of_shard(self, model: GameModel, shard: Columns, batch_size: int) -> LossesAndGradients:
         tensors = {name: torch.from_numpy(array).to(self._device) for name, array in shard.items()}
         share = len(shard["planes"]) / batch_size
-        if pupil.target:
+        if model.target:
             with torch.no_grad():
-                following = self._forward(pupil.target, tensors.pop("next_planes"))
+                following = self._forward(model.target, tensors.pop("next_planes"))
             tensors |= {f"next_{head}": output for head, output in following.items()}
-        losses = pupil.method.loss(lambda planes: self._forward(pupil.network, planes), tensors)
+        losses = model.method.loss(lambda planes: self._forward(model.network, planes), tensors)
         gradients = torch.autograd.grad(losses["loss"] * share, self.parameters, materialize_grads=True)
         return {name: loss.item() * share for name, loss in losses.items()}, list(gradients)
 

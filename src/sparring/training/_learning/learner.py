@@ -13,7 +13,7 @@ from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.methods import Columns, Stage
 from sparring.networks import load_weights, weights_of
 from sparring.settings import LearningSettings
-from sparring.training._learning.gradients import Gradients, Pupil, Slope, numbers_of
+from sparring.training._learning.gradients import GameModel, Gradients, LossesAndGradients, numbers_of
 from sparring.training._learning.optimizers import build_optimizers
 
 
@@ -25,16 +25,18 @@ def scheduled_rate(settings: LearningSettings, progress: float, updates: int) ->
 
 
 class Learner:
-    def __init__(self, pupils: Sequence[Pupil], pool: Executor, workers: int) -> None:
-        self.network, self._target, method = pupils[0]
+    def __init__(self, models: Sequence[GameModel], pool: Executor, workers: int) -> None:
+        self.network, self._target, method = models[0]
         self._rule, settings = method.target_rule(method.settings), method.settings.learning
-        self.gradients = Gradients(pupils, pool, workers)
-        self.slope_of: Callable[..., Slope] = self.gradients  # or the leader of several ranks
+        self.gradients = Gradients(models, pool, workers)
+        self.compute_gradients: Callable[..., LossesAndGradients] = (
+            self.gradients
+        )  # or the leader of several ranks
         self._optimizers = build_optimizers(self.network, settings)
 
     def update(self, game: int, batch: Columns, stage: Stage, rate: float, seed: int) -> dict[str, float]:
         """One step of the optimiser. A loss that is not a number raises before any weight changes."""
-        losses, gradients = self.slope_of(game, batch, stage, seed, len(batch["planes"]))
+        losses, gradients = self.compute_gradients(game, batch, stage, seed, len(batch["planes"]))
         if not math.isfinite(losses["loss"]):
             raise TrainingError(f"the loss is {losses['loss']}")
         for parameter, gradient in zip(self.gradients.parameters, gradients, strict=True):

@@ -4,57 +4,59 @@ import contextlib
 import itertools
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from sparring._support.machine import core_count
 from sparring.arena import Match, Player, agent_searches, load_player
 from sparring.networks import QReading, as_evaluator
-from sparring.training._budget import Counters
 from sparring.training._selfplay.actor import Replica, Weights
-from sparring.training._selfplay.games import StoppedError
-from sparring.training._setup.lineup import Lineup
+from sparring.training._selfplay.play import StoppedError
+from sparring.training._setup.run_setup import RunSetup
+from sparring.training._state import TrainingState
 
 RUNGS = ("random", *(f"solver:simulations={count}" for count in (10, 30, 100, 300, 1000, 3000, 10_000)))
 
 
-class Exam(NamedTuple):
+class Pairing(NamedTuple):
     game: int
     rung: int
     reading: QReading
 
 
-class Examiner:
-    """Sets up the ladder's matches, on a copy of the network of its own."""
+class MatchRunner:
+    """Plays the ladder's matches, on a copy of the network of its own."""
 
-    def __init__(self, lineup: Lineup, device: str, threads: int) -> None:
-        self._lineup = lineup
-        self._replica = Replica(lineup, device)
+    def __init__(self, setup: RunSetup, device: str, threads: int) -> None:
+        self._setup = setup
+        self._replica = Replica(setup, device)
         self._threads = threads
-        for game in range(len(lineup.games)):
-            for player in self._players(Exam(game, 1, QReading())):
+        for game in range(len(setup.games)):
+            for player in self._players(Pairing(game, 1, QReading())):
                 player._warm_up()
 
-    def begin(self, exam: Exam, weights: Weights) -> Match:
+    def begin(self, pairing: Pairing, weights: Weights) -> Match:
         self._replica.load(weights)
-        return Match(*self._players(exam), self._lineup.own_settings[exam.game].ladder.games, weights.version)
+        agent, reference = self._players(pairing)
+        return Match(agent, reference, self._setup.own_settings[pairing.game].ladder.games, weights.version)
 
-    def examine(self, exam: Exam, weights: Weights, should_stop: Callable[[], bool]) -> tuple[float, float]:
+    def play_match(
+        self, pairing: Pairing, weights: Weights, should_stop: Callable[[], bool]
+    ) -> tuple[float, float]:
         """A whole match's score and seconds."""
-        began, match = time.perf_counter(), self.begin(exam, weights)
+        began, match = time.perf_counter(), self.begin(pairing, weights)
         while not match.is_over:
             if should_stop():
                 raise StoppedError
             match.advance()
         return match.result().score, time.perf_counter() - began
 
-    def _players(self, exam: Exam) -> tuple[Player, Player]:
-        game, settings = self._lineup.games[exam.game], self._lineup.own_settings[exam.game]
+    def _players(self, pairing: Pairing) -> tuple[Player, Player]:
+        game, settings = self._setup.games[pairing.game], self._setup.own_settings[pairing.game]
         options = {"simulations": settings.ladder.simulations}
         make_search = agent_searches(settings.search, settings.reward, game, options)
-        evaluator = as_evaluator(self._replica.backends[exam.game], exam.reading)
+        evaluator = as_evaluator(self._replica.backends[pairing.game], pairing.reading)
         agent = Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
-        reference = load_player(RUNGS[exam.rung], game)
+        reference = load_player(RUNGS[pairing.rung], game)
         reference._threads = self._threads
         return agent, reference
 
@@ -62,55 +64,54 @@ class Examiner:
 class Ladder:
     """A match of frozen weights moves on, a step at a time, whenever its share of the time allows."""
 
-    def __init__(self, lineup: Lineup) -> None:
-        self._lineup = lineup
-        self._turns = itertools.cycle(range(len(lineup.games)))
+    def __init__(self, state: TrainingState, should_stop: Callable[[], bool]) -> None:
+        self._state = state
+        self._should_stop = should_stop
+        self._share = state.settings.ladder.share
+        self._turns = itertools.cycle(range(len(state.games)))
         self._match: Match | None = None
         self._longest_step = 0.0
 
     def warm_up(self) -> None:
-        settings = self._lineup.settings
-        if settings.ladder.share:
-            self._examiner = Examiner(self._lineup, settings.device, min(settings.workers or 1, core_count()))
+        setup = self._state.setup
+        if self._share:
+            self._runner = MatchRunner(setup, setup.settings.device, setup.threads)
 
-    def advance(
-        self,
-        counters: Counters,
-        seconds: float,
-        weights: Callable[[], Weights],
-        readings: list[QReading],
-        should_stop: Callable[[], bool],
-    ) -> list[dict[str, Any]]:
+    def advance(self, seconds: float) -> list[dict[str, Any]]:
         """Use what is left of its share of the run's `seconds`. Returns the rating, if a match ended."""
-        allowed = self._lineup.settings.ladder.share * seconds
-        while counters.ladder_seconds + self._longest_step < allowed and not should_stop():
+        counters = self._state.counters
+        while (
+            counters.ladder_seconds + self._longest_step < self._share * seconds and not self._should_stop()
+        ):
             began = time.perf_counter()
-            self._match = self._match or self._examiner.begin(self._next_exam(counters, readings), weights())
+            self._match = self._match or self._runner.begin(self._next_pairing(), self._state.weights())
             self._match.advance()
             spent = time.perf_counter() - began
             counters.ladder_seconds += spent
             self._longest_step = max(self._longest_step, spent)
             if self._match.is_over:
-                score, self._match, self._longest_step = self._match.result().score, None, 0.0
-                return [self._rating(counters, score)]
+                score = self._match.result().score
+                self._match, self._longest_step = None, 0.0
+                return [self._rating(score)]
         return []
 
-    def _next_exam(self, counters: Counters, readings: list[QReading]) -> Exam:
-        game = next(self._turns)
-        self._exam = Exam(game, counters.by_game[game].ladder_rung, readings[game])
-        self._iteration = counters.iterations
-        return self._exam
+    def _next_pairing(self) -> Pairing:
+        state, game = self._state, next(self._turns)
+        self._pairing = Pairing(
+            game, state.games[game].counters.ladder_rung, state.models[game].method.reading
+        )
+        self._iteration = state.counters.iterations
+        return self._pairing
 
-    def _rating(self, counters: Counters, score: float) -> dict[str, Any]:
-        game, rung, _ = self._exam
-        climb = (score >= 0.9) + (score >= 0.65) - (score <= 0.25)
-        counters.by_game[game].ladder_rung = min(max(rung + climb, 0), len(RUNGS) - 1)
+    def _rating(self, score: float) -> dict[str, Any]:
+        game, rung = self._state.games[self._pairing.game], self._pairing.rung
+        game.counters.ladder_rung = min(max(rung + _rungs_climbed(score), 0), len(RUNGS) - 1)
         return {
-            "game": self._lineup.games[game].spec,
+            "game": game.game.spec,
             "iteration": self._iteration,
             "opponent": RUNGS[rung],
             "score": score,
-            "games": self._lineup.own_settings[game].ladder.games,
+            "games": game.settings.ladder.games,
         }
 
 
@@ -118,30 +119,29 @@ class BackgroundLadder(Ladder):
     """Each match is played beside training, and begins when the share of the time allows."""
 
     def __init__(
-        self, lineup: Lineup, examine: Callable[[Exam, Weights], tuple[float, float]], pool: Executor
+        self, state: TrainingState, play_match: Callable[..., tuple[float, float]], pool: ThreadPoolExecutor
     ) -> None:
-        super().__init__(lineup)
-        self._examine, self._pool = examine, pool
+        super().__init__(state, should_stop=lambda: False)  # `play_match` stops by itself
+        self._play_match = play_match
+        self._pool = pool
         self._pending: Future | None = None
 
-    def warm_up(self) -> None:
-        pass
-
-    def advance(
-        self,
-        counters: Counters,
-        seconds: float,
-        weights: Callable[[], Weights],
-        readings: list[QReading],
-        should_stop: Callable[[], bool],
-    ) -> list[dict[str, Any]]:
-        ratings = []
+    def advance(self, seconds: float) -> list[dict[str, Any]]:
+        counters, ratings = self._state.counters, []
         if self._pending and self._pending.done():
             with contextlib.suppress(StoppedError):
                 score, spent = self._pending.result()
                 counters.ladder_seconds += spent
-                ratings.append(self._rating(counters, score))
+                ratings.append(self._rating(score))
             self._pending = None
-        if not self._pending and counters.ladder_seconds < self._lineup.settings.ladder.share * seconds:
-            self._pending = self._pool.submit(self._examine, self._next_exam(counters, readings), weights())
+        if not self._pending and counters.ladder_seconds < self._share * seconds:
+            self._pending = self._pool.submit(self._play_match, self._next_pairing(), self._state.weights())
         return ratings
+
+
+def _rungs_climbed(score: float) -> int:
+    if score >= 0.9:
+        return 2
+    if score >= 0.65:
+        return 1
+    return -1 if score <= 0.25 else 0

@@ -11,7 +11,7 @@ from sparring.games import Game, GameIdentity, require_same_game
 from sparring.networks import LearntGame, sole_slot
 from sparring.settings import Settings, flatten, settings_for
 from sparring.training._budget import Budget, Counters
-from sparring.training._setup.lineup import Lineup
+from sparring.training._setup.run_setup import RunSetup
 
 _log = logging.getLogger("sparring")
 
@@ -25,7 +25,7 @@ _FIXED_SETTINGS = (
 
 def read_progress(
     description: dict[str, Any], arrays: Arrays, games: list[Game], settings: Settings, folder: Path
-) -> tuple[Lineup, Counters, Budget]:
+) -> tuple[RunSetup, Counters, Budget]:
     """If the lanes are now dealt out in another way, their unfinished games leave `arrays`."""
     try:
         saved = Settings(**description["settings"])
@@ -61,7 +61,7 @@ def read_progress(
         for key in [key for key in arrays if re.match(r"(games/\d+/)?lanes/", key)]:
             del arrays[key]
     return (
-        Lineup(settings, games, [own.slot for own in learnt[: len(games)]], learnt[len(games) :]),
+        RunSetup(settings, games, [own.slot for own in learnt[: len(games)]], learnt[len(games) :]),
         counters,
         budget,
     )

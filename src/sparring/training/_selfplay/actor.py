@@ -2,20 +2,27 @@
 
 import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sparring._support.tensor_files import Arrays
-from sparring.methods import METHODS, Columns, RolloutTeacher, Stage, Turn
+from sparring.methods import METHODS, Columns, Method, RolloutTeacher, Stage, Turn
 from sparring.networks import load_weights, make_backend, pick_backend
 from sparring.settings import StartsSettings
 from sparring.training._buffers.on_policy import keep_legal
+from sparring.training._buffers.ring import take
 from sparring.training._buffers.samples import codec_for
-from sparring.training._selfplay.games import Lanes, Worker
-from sparring.training._selfplay.harvest import Harvest, harvest
-from sparring.training._selfplay.starts.archive import Archive
-from sparring.training._setup.lineup import Lineup
+from sparring.training._selfplay.lanes import Lanes
+from sparring.training._selfplay.play import SelfPlay
+from sparring.training._selfplay.starts.go_exploit import Archive
+from sparring.training._setup.run_setup import RunSetup
+
+if TYPE_CHECKING:
+    from torch import nn
+
+CHUNK_MOVES = 64  # whole states are large, so a long iteration packs its samples after this many moves
 
 
 class Weights(NamedTuple):
@@ -27,6 +34,7 @@ class Job(NamedTuple):
     """One iteration's moves in one group of lanes."""
 
     game: int
+    group: int | None  # None if no checkpoint keeps these lanes
     lane_count: int
     lanes: Lanes
     starts: np.ndarray  # what the archive lends
@@ -35,30 +43,50 @@ class Job(NamedTuple):
     prefill: bool = False  # rollout MCTS plays, not the method
 
 
-def usual_batch(lineup: Lineup) -> int:
-    """In a search, cached and decided positions leave a batch about half full."""
-    settings = lineup.own_settings[0]
-    lanes = settings.selfplay.lanes // (settings.workers or 1)
-    return min(256, max(1, lanes // 2 if METHODS[settings.method].search_kind else lanes))
+@dataclass
+class JobResult:
+    game: int
+    group: int | None
+    version: int  # of the weights that played
+    lanes: Lanes
+    samples: list[Columns] = field(default_factory=list)  # packed
+    for_archive: list[np.ndarray] = field(default_factory=list)
+    visited: list[np.ndarray] = field(default_factory=list)  # only if unique states are counted
+    games: int = 0
+    evaluations: int = 0
+    simulator_steps: int = 0
+
+    @property
+    def sample_count(self) -> int:
+        return sum(len(part["action"]) for part in self.samples)
+
+
+def with_backend(setup: RunSetup) -> RunSetup:
+    """With the fastest back end here. A budget that can be repeated exactly gets one without a race."""
+    settings = setup.settings
+    timed = not (settings.iterations or settings.evaluations or settings.updates)
+    return setup.with_settings(backend=_pick_backend(setup, setup.networks(settings.device)[0], timed))
+
+
+def _pick_backend(setup: RunSetup, network: "nn.Module", timed: bool) -> str:
+    batch = setup.own_settings[0].selfplay.lanes // setup.workers
+    if METHODS[setup.settings.method].search_kind:
+        batch //= 2  # cached and decided positions leave a search's batch about half full
+    batch = min(256, max(1, batch))
+    return pick_backend(network, setup.games[0].planes_shape, batch, timed=timed, int8=setup.settings.int8)[0]
 
 
 class Replica:
     """A copy of the network, ready to play each of the games."""
 
-    def __init__(self, lineup: Lineup, device: str) -> None:
-        networks = lineup.networks(device)
-        name: str = lineup.settings.backend
+    def __init__(self, setup: RunSetup, device: str) -> None:
+        networks = setup.networks(device)
+        name: str = setup.settings.backend
         if name == "auto":
-            name, _ = pick_backend(
-                networks[0],
-                lineup.games[0].planes_shape,
-                usual_batch(lineup),
-                timed=False,
-                int8=lineup.settings.int8,
-            )
+            name = _pick_backend(setup, networks[0], timed=False)
         self.backends = [
             make_backend(name, network, game.planes_shape)
-            for network, game in zip(networks, lineup.games, strict=True)
+            for network, game in zip(networks, setup.games, strict=True)
         ]
         self._network = networks[0]
         self._version = -1
@@ -74,44 +102,64 @@ class Replica:
 
 
 class Actor:
-    """Does one job at a time, and keeps nothing from it but memory to reuse."""
+    """Does one job at a time: it plays, and makes samples. Between jobs it keeps only memory to reuse."""
 
-    def __init__(self, lineup: Lineup, replica: Replica, should_stop: Callable[[], bool]) -> None:
-        self._lineup = lineup
+    def __init__(self, setup: RunSetup, replica: Replica, should_stop: Callable[[], bool]) -> None:
+        self._setup = setup
         self._replica = replica
         self._should_stop = should_stop
-        self._workers: dict[tuple[int, int, bool], tuple[Worker, Archive]] = {}
+        self._self_plays: dict[tuple[int, int, bool], SelfPlay] = {}
 
     def warm_up(self) -> None:
         """Compile what takes long."""
         for game, settings, backend in zip(
-            self._lineup.games, self._lineup.own_settings, self._replica.backends, strict=True
+            self._setup.games, self._setup.own_settings, self._replica.backends, strict=True
         ):
             turn = Turn.at(game.start_states(1), np.zeros(1, np.int32), np.random.default_rng(0))
             METHODS[settings.method](game, settings, backend).act(turn)
 
-    def play(self, job: Job, weights: Weights) -> Harvest:
+    def play(self, job: Job, weights: Weights) -> JobResult:
         self._replica.load(weights)
-        worker, archive = self._worker(job)
-        archive.borrow(job.starts)
-        method = worker.method
-        method.stage, codec = job.stage, codec_for(method.game, method.settings)
+        self_play = self._self_play_for(job)
+        self_play.starts.archive.borrow(job.starts)
+        method, selfplay = self_play.method, self_play.method.settings.selfplay
+        method.stage = job.stage
+        method.begin_iteration()
+        chunks = [min(left, CHUNK_MOVES) for left in range(selfplay.moves, 0, -CHUNK_MOVES)]
+        if selfplay.whole_games:
+            chunks = [method.game.rules.max_moves]
 
-        def pack(steps: Columns, targets: Columns) -> Columns:
-            return (
-                keep_legal(codec, codec.pack(steps, targets))
-                if method.on_policy
-                else codec.pack(steps, targets)
-            )
+        result = JobResult(job.game, job.group, weights.version, job.lanes)
+        for number, moves in enumerate(chunks, 1):
+            played = self_play.play(result.lanes, job.rng, moves, ends_iteration=number == len(chunks))
+            result.lanes = played.lanes
+            result.games += played.games
+            result.evaluations += played.evaluations
+            result.simulator_steps += played.simulator_steps
+            result.for_archive += played.for_archive
+            if selfplay.count_states:
+                result.visited.append(played.finished["state"])
+            if played.finished["trained"].any():
+                result.samples.append(make_samples(method, played.finished))
+        return result
 
-        return harvest(worker, job.lanes, pack, job.rng)
-
-    def _worker(self, job: Job) -> tuple[Worker, Archive]:
+    def _self_play_for(self, job: Job) -> SelfPlay:
         key = (job.game, job.lane_count, job.prefill)
-        if key not in self._workers:
-            game, settings = self._lineup.games[job.game], self._lineup.own_settings[job.game]
+        if key not in self._self_plays:
+            game, settings = self._setup.games[job.game], self._setup.own_settings[job.game]
             method = RolloutTeacher if job.prefill else METHODS[settings.method]
             archive, backend = Archive(game, StartsSettings()), self._replica.backends[job.game]
-            worker = Worker(game, settings, method, backend, archive, job.lane_count, self._should_stop)
-            self._workers[key] = worker, archive
-        return self._workers[key]
+            self._self_plays[key] = SelfPlay(
+                game, settings, method, backend, archive, job.lane_count, self._should_stop
+            )
+        return self._self_plays[key]
+
+
+def make_samples(method: Method, steps: Columns) -> Columns:
+    """The trained steps of whole trajectories with their targets, packed for a buffer."""
+    targets, trained = method.targets(steps), steps["trained"]
+    if not trained.all():
+        steps, targets = take(steps, trained), take(targets, trained)
+    codec = codec_for(method.game, method.settings)
+    packed = codec.pack(steps, targets)
+    return keep_legal(codec, packed) if method.on_policy else packed

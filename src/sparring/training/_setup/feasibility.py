@@ -16,8 +16,8 @@ from sparring.search import PUCT, TREE_BYTES, node_bytes
 from sparring.settings import NetworkSettings, Settings, settings_for
 from sparring.training._buffers.disk_ring import FILES
 from sparring.training._buffers.samples import sample_bytes
-from sparring.training._selfplay.harvest import STRETCH
-from sparring.training._selfplay.starts.archive import archive_capacity
+from sparring.training._selfplay.actor import CHUNK_MOVES
+from sparring.training._selfplay.starts.go_exploit import archive_capacity
 
 _log = logging.getLogger("sparring")
 _BATCH = "learning.batch_size or the network's size"
@@ -106,17 +106,14 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
         8 if settings.learning.all_symmetries else 1,
     )
     moves = game.rules.max_moves if selfplay.whole_games else selfplay.moves
-    stretch = moves if selfplay.whole_games else min(moves, STRETCH)
+    chunk = moves if selfplay.whole_games else min(moves, CHUNK_MOVES)
     in_replay = 0 if method.on_policy or settings.learning.replay_on_disk else settings.learning.replay_size
     return {
         "learning.replay_size": saving * in_replay * sample,
         archive_limit: saving * archive_capacity(game, settings.starts) * game._packed_size,
         "search.simulations": workers * max(tree, min(TREE_BYTES, tree * selfplay.lanes / workers)),
         "selfplay.lanes or selfplay.moves": selfplay.lanes
-        * (
-            saving * (step * (stretch + game.rules.max_moves / 4) + sample * moves * copies)
-            + planes * stretch
-        ),
+        * (saving * (step * (chunk + game.rules.max_moves / 4) + sample * moves * copies) + planes * chunk),
         _BATCH: settings.learning.batch_size * 4 * (_activations(game, network) + planes),
     }
 

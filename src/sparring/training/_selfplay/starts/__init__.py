@@ -1,1 +1,1 @@
-"""Where self-play games begin."""
+"""Where self-play games begin. A scheme has a file here, and `schemes.Starts` calls it."""

@@ -1,4 +1,4 @@
-"""Self-play and ratings on Ray's actors. An actor keeps nothing, so a lost one's job is just done again."""
+"""Self-play and ratings on Ray. A worker keeps nothing, so a lost one's job is just done again."""
 
 import contextlib
 import logging
@@ -12,50 +12,51 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from sparring._support.errors import EvaluatorError, InputError, TrainingError, WorkerError
-from sparring.training._cluster.ranks import Meeting
-from sparring.training._cluster.remote import Station, from_wire, to_wire
-from sparring.training._cluster.shipping import pack_lineup
-from sparring.training._monitoring.ladder import Exam
-from sparring.training._selfplay.actor import Job, Weights
-from sparring.training._selfplay.games import StoppedError
-from sparring.training._selfplay.harvest import Harvest
-from sparring.training._setup.lineup import Lineup
+from sparring.training._cluster.ranks import Rendezvous
+from sparring.training._cluster.ray_worker import RayWorker, from_wire, to_wire
+from sparring.training._cluster.shipping import pack_setup
+from sparring.training._monitoring.ladder import Pairing
+from sparring.training._selfplay.actor import Job, JobResult, Weights
+from sparring.training._selfplay.play import StoppedError
+from sparring.training._setup.run_setup import RunSetup
 
 _log = logging.getLogger("sparring")
 _POLL_SECONDS = 0.1
-_MAX_LOSSES = 10  # of actors over one job, or in a row while they start
+_MAX_LOSSES = 10  # of workers over one job, or in a row while they start
 _PATIENCE_SECONDS = 120
-_STATION = ray.remote(Station)
+_REMOTE_WORKER = ray.remote(RayWorker)
 
 
-class _Team:
-    """Actors for one kind of work. Those for which the cluster has no room wait for a node to join."""
+class _WorkerPool:
+    """Workers for one kind of work. Those for which the cluster has no room wait for a node to join."""
 
     def __init__(
         self, work: str, packed: bytes, resources: dict[str, float], should_stop: Callable[[], bool]
     ) -> None:
         self._work, self._packed, self._resources, self._should_stop = work, packed, resources, should_stop
         self._idle: queue.SimpleQueue = queue.SimpleQueue()
-        self._members: set[Any] = set()
+        self._workers: set[Any] = set()
         self._lock = threading.Lock()
         self._failure: Exception | None = None
-        self._failed_starts, self._is_closed, self._heard_at = 0, False, time.monotonic()
+        self._failed_starts = 0
+        self._is_closed = False
+        self._heard_at = time.monotonic()
 
     def add(self) -> None:
         with self._lock:
             if self._is_closed:
                 return
-            member = _STATION.options(**self._resources).remote()
-            self._members.add(member)
-            started = member.prepare.remote(self._work, self._packed)
-        threading.Thread(target=self._welcome, args=(member, started), daemon=True).start()
+            worker = _REMOTE_WORKER.options(**self._resources).remote()
+            self._workers.add(worker)
+            started = worker.prepare.remote(self._work, self._packed)
+        threading.Thread(target=self._await_start, args=(worker, started), daemon=True).start()
 
     def run(self, task: Any, version: int, weights: ray.ObjectRef) -> Any:
         sent = to_wire(task)
-        for _ in range(_MAX_LOSSES + len(self._members)):  # a lost node leaves its actors among the idle
-            member = self._free_member()
+        for _ in range(_MAX_LOSSES + len(self._workers)):  # a lost node leaves its workers among the idle
+            worker = self._free_worker()
             try:
-                answer = self._result(member.work.remote(sent, version, [weights]), self._should_stop)
+                answer = self._result(worker.work.remote(sent, version, [weights]), self._should_stop)
             except RayTaskError as error:
                 if isinstance(error.cause, EvaluatorError | InputError | TrainingError):
                     raise error.cause from None
@@ -64,51 +65,52 @@ class _Team:
             except RayError:
                 pass
             else:
-                self._idle.put(member)
+                self._idle.put(worker)
                 return from_wire(answer)
             _log.warning("A Ray worker was lost. Another takes over its work.")
-            self._replace(member)
+            self._replace(worker)
         raise WorkerError("one Ray worker after another dies of the same job")
 
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
-            for member in self._members:
-                ray.kill(member)
+            for worker in self._workers:
+                ray.kill(worker)
 
-    def _welcome(self, member: Any, started: ray.ObjectRef) -> None:
+    def _await_start(self, worker: Any, started: ray.ObjectRef) -> None:
         try:
             if self._result(started, lambda: self._is_closed) == "cpu" and self._resources.get("num_gpus"):
                 _log.warning("PyTorch finds no GPU on a Ray worker that was given one; it uses its CPU.")
             self._failed_starts = 0
-            self._idle.put(member)
+            self._idle.put(worker)
         except RayTaskError as error:
             self._failure = WorkerError(f"a Ray worker cannot start: {error.cause}")
         except RayError as error:
             self._failed_starts += 1
-            if self._failed_starts >= _MAX_LOSSES + len(self._members):
+            if self._failed_starts >= _MAX_LOSSES + len(self._workers):
                 self._failure = WorkerError(
                     f"Ray workers die as they start: {str(error).strip().splitlines()[-1]}"
                 )
             else:
-                self._replace(member)
+                self._replace(worker)
         except StoppedError:
             pass
 
-    def _replace(self, member: Any) -> None:
+    def _replace(self, worker: Any) -> None:
         with self._lock:
             if not self._is_closed:
-                ray.kill(member)
-                self._members.discard(member)
+                ray.kill(worker)
+                self._workers.discard(worker)
         self.add()
 
-    def _free_member(self) -> Any:
+    def _free_worker(self) -> Any:
         while not self._should_stop():
             if self._failure:
                 raise self._failure
             with contextlib.suppress(queue.Empty):
-                member, self._heard_at = self._idle.get(timeout=_POLL_SECONDS), time.monotonic()
-                return member
+                worker = self._idle.get(timeout=_POLL_SECONDS)
+                self._heard_at = time.monotonic()
+                return worker
             if time.monotonic() - self._heard_at > _PATIENCE_SECONDS:
                 self._heard_at = time.monotonic()
                 _log.warning(
@@ -124,59 +126,61 @@ class _Team:
         raise StoppedError
 
 
-class RayCrew:
-    def __init__(self, lineup: Lineup, should_stop: Callable[[], bool]) -> None:
-        settings, self._packed = lineup.settings, pack_lineup(lineup)
-        self._settings = settings
+class RayExecutor:
+    def __init__(self, setup: RunSetup, should_stop: Callable[[], bool]) -> None:
+        self._settings = settings = setup.settings
+        self._packed = pack_setup(setup)
         resources = {"num_cpus": 1, "num_gpus": settings.cluster.worker_gpus}
-        self._players = _Team("play", self._packed, resources, should_stop)
-        self._examiners = _Team("examine", self._packed, {"num_cpus": 0}, should_stop)
+        self._play_workers = _WorkerPool("play", self._packed, resources, should_stop)
+        self._match_workers = _WorkerPool("play_match", self._packed, {"num_cpus": 0}, should_stop)
         self._learners: list[Any] = []
         self._stored: dict[int, ray.ObjectRef] = {}
         self._lock = threading.Lock()
-        self._first_cpus, self._extra, self._counted_at = _cpus(), 0, time.monotonic()
+        self._first_cpus = _cpus()
+        self._extra = 0
+        self._counted_at = time.monotonic()
 
     def warm_up(self) -> None:
         for _ in range(self._settings.workers or 1):
-            self._players.add()
+            self._play_workers.add()
         if self._settings.ladder.share:
-            self._examiners.add()
+            self._match_workers.add()
 
-    def play(self, job: Job, weights: Weights) -> Harvest:
-        return self._players.run(job, weights.version, self._store(weights))
+    def play(self, job: Job, weights: Weights) -> JobResult:
+        return self._play_workers.run(job, weights.version, self._store(weights))
 
-    def examine(self, exam: Exam, weights: Weights) -> tuple[float, float]:
-        return self._examiners.run(exam, weights.version, self._store(weights))
+    def play_match(self, pairing: Pairing, weights: Weights) -> tuple[float, float]:
+        return self._match_workers.run(pairing, weights.version, self._store(weights))
 
     def grow(self) -> int:
         """Add a worker for each CPU that has joined since the start. Returns how many were added so."""
         if time.monotonic() - self._counted_at > 1:
             self._counted_at = time.monotonic()
             for _ in range(_cpus() - self._first_cpus - self._extra):
-                self._players.add()
+                self._play_workers.add()
                 self._extra += 1
         return self._extra
 
-    def start_ranks(self, count: int) -> tuple[str, Callable[[Meeting], None]]:
-        """Returns this machine's address, and the function that sends the ranks to a meeting there."""
-        gpus = int(self._settings.device.startswith("cuda"))
-        self._learners = [_STATION.options(num_cpus=0, num_gpus=gpus).remote() for _ in range(count)]
+    def start_ranks(self, count: int) -> tuple[str, Callable[[Rendezvous], None]]:
+        """Returns this machine's address, and the function that sends the ranks to a rendezvous there."""
+        gpus = 1 if self._settings.device.startswith("cuda") else 0
+        self._learners = [_REMOTE_WORKER.options(num_cpus=0, num_gpus=gpus).remote() for _ in range(count)]
         try:
-            ray.get([member.prepare.remote("learn", self._packed) for member in self._learners], timeout=600)
+            ray.get([worker.prepare.remote("learn", self._packed) for worker in self._learners], timeout=600)
         except RayError as error:
             raise WorkerError(f"a learner's rank cannot start: {getattr(error, 'cause', error)}") from None
 
-        def send(meeting: Meeting) -> None:
-            for rank, member in enumerate(self._learners, 1):
-                member.learn.remote(meeting, rank)
+        def invite(rendezvous: Rendezvous) -> None:
+            for rank, worker in enumerate(self._learners, 1):
+                worker.learn.remote(rendezvous, rank)
 
-        return ray.util.get_node_ip_address(), send
+        return ray.util.get_node_ip_address(), invite
 
     def close(self) -> None:
-        self._players.close()
-        self._examiners.close()
-        for member in self._learners:
-            ray.kill(member)
+        self._play_workers.close()
+        self._match_workers.close()
+        for worker in self._learners:
+            ray.kill(worker)
 
     def _store(self, weights: Weights) -> ray.ObjectRef:
         """Each version goes into the object store once. Ray frees it when its last job is done."""
@@ -186,15 +190,15 @@ class RayCrew:
             return self._stored[weights.version]
 
 
-def require_resources(lineup: Lineup) -> None:
-    settings, gpus = lineup.settings, ray.cluster_resources().get("GPU", 0)
+def require_resources(setup: RunSetup) -> None:
+    settings, gpus = setup.settings, ray.cluster_resources().get("GPU", 0)
     ranks = settings.cluster.learners - 1 if settings.device.startswith("cuda") else 0
     wanted = settings.cluster.worker_gpus + ranks
     if wanted > gpus:
         raise InputError(
             f"cluster.worker_gpus and cluster.learners need {wanted:g} GPUs, and Ray has {gpus:g}"
         )
-    pack_lineup(lineup)
+    pack_setup(setup)
 
 
 def _cpus() -> int:

@@ -4,10 +4,11 @@ import copy
 import functools
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from sparring._support.errors import InputError
+from sparring._support.machine import core_count
 from sparring._support.tensor_files import Arrays
 from sparring.games import Game, GameIdentity, identify, is_variant
 from sparring.methods import METHODS
@@ -32,7 +33,7 @@ _log = logging.getLogger("sparring")
 
 
 @dataclass(frozen=True)
-class Lineup:
+class RunSetup:
     settings: Settings
     games: Sequence[Game]  # with the network's planes
     slots: Sequence[GameSlot]
@@ -46,15 +47,31 @@ class Lineup:
     def identities(self) -> list[GameIdentity]:
         return [identify(game) for game in self.games]
 
+    @property
+    def workers(self) -> int:
+        return self.settings.workers or 1
+
+    @property
+    def threads(self) -> int:
+        return min(self.workers, core_count())
+
+    @property
+    def plays_while_learning(self) -> bool:
+        """An on-policy method may not learn from the games of older weights, so it never does."""
+        cluster = self.settings.cluster
+        return cluster.asynchronous and cluster.max_age > 0 and not METHODS[self.settings.method].on_policy
+
+    def with_settings(self, **changes: Any) -> "RunSetup":
+        return replace(self, settings=self.settings.model_copy(update=changes))
+
     def networks(self, device: str, learners: bool = False) -> list["nn.Module"]:
         """Fresh ones, one for each board, that share their weights. Only `learners` predict the ending."""
         import torch
 
         settings = self.settings
-        heads = (
-            *METHODS[settings.method].heads,
-            *["_ending"] * bool(learners and settings.learning.ending_weight),
-        )
+        heads = tuple(METHODS[settings.method].heads)
+        if learners and settings.learning.ending_weight:
+            heads += ("_ending",)
         networks = [
             build_network(game, heads, settings.network, settings.seed, slot)
             for game, slot in zip(self.games, self.slots, strict=True)
@@ -80,7 +97,7 @@ def frozen_copies(networks: Sequence["nn.Module"]) -> list["nn.Module"]:
     return [network.eval().requires_grad_(False) for network in copy.deepcopy(networks)]
 
 
-def line_up(games: Sequence[Game], settings: Settings, parent: Agent | None) -> Lineup:
+def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) -> RunSetup:
     """Sizes of one game share a token. A parent's games keep theirs."""
     kind, heads = settings.network.kind, METHODS[settings.method].heads
     earlier = list(parent.description.games) if parent else []
@@ -107,17 +124,18 @@ def line_up(games: Sequence[Game], settings: Settings, parent: Agent | None) -> 
         for learnt in earlier
         if all(learnt.spec != game.spec for game in games)
     ]
-    return Lineup(settings, games, [slots[token] for token in tokens], inherited)
+    return RunSetup(settings, games, [slots[token] for token in tokens], inherited)
 
 
-def inherit(parent: Agent, lineup: Lineup, fresh: Arrays) -> Arrays:
+def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
     """The parent's weights in the place of `fresh` ones, but for heads that cannot be kept (Appendix G)."""
-    settings, old = lineup.settings, parent.description
+    settings, old = setup.settings, parent.description
     heads = METHODS[settings.method].heads
     renewed = [name for name in heads if name not in old.heads]
-    if lineup.games[0].planes_shape != old.games[0].planes_shape:
+    if setup.games[0].planes_shape != old.games[0].planes_shape:
         renewed += size_bound_heads(heads, old.network)
-    renewed += ["dueling"] * ("action_values" in renewed)
+    if "action_values" in renewed:
+        renewed.append("dueling")
     dropped = tuple(f"heads.{name}." for name in (*renewed, "_ending", *set(old.heads) - set(heads)))
     weights = {name: array for name, array in parent.weights.items() if not name.startswith(dropped)}
     weights |= {name: array for name, array in fresh.items() if name.startswith(dropped)}
@@ -127,8 +145,8 @@ def inherit(parent: Agent, lineup: Lineup, fresh: Arrays) -> Arrays:
             weights[name][tuple(map(slice, kept.shape))] = kept
     if shown := [name for name in heads if name in renewed]:
         _log.info("Keeping the trunk of %s, and renewing the heads: %s.", parent.label, ", ".join(shown))
-    tokens = {slot.token for slot in lineup.slots}
-    if fading := [learnt.spec for learnt in lineup.inherited if learnt.slot.token not in tokens]:
+    tokens = {slot.token for slot in setup.slots}
+    if fading := [learnt.spec for learnt in setup.inherited if learnt.slot.token not in tokens]:
         _log.info(
             "The agent will still play %s, but forgets what this run does not train.", " and ".join(fading)
         )

@@ -1,0 +1,81 @@
+"""A function that runs in a Python process of its own, and exchanges pickles with its parent over pipes.
+
+`multiprocessing` would run the user's script again.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import cloudpickle
+
+
+class ChildProcess:
+    """It runs `serve(messages)`, which reads what `send` sends, and yields what `receive` returns."""
+
+    def __init__(self, serve: Callable[[Iterator[Any]], Iterator[Any]]) -> None:
+        command = [sys.executable, "-P", "-c", f"import {__name__} as child; child._main()"]
+        # In a session of its own, Ctrl-C does not reach it before the parent has saved.
+        self._process: Any = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+        )
+        self.send(sys.path)
+        self.send(serve)
+
+    def send(self, message: object) -> None:
+        # Pickled twice, so that the child can take it off the pipe before it can import what it names.
+        pickle.dump(cloudpickle.dumps(message), self._process.stdin)
+        self._process.stdin.flush()
+
+    def receive(self) -> Any:
+        """Raises `EOFError` if the child has ended."""
+        return pickle.load(self._process.stdout)
+
+    def hang_up(self) -> int:
+        """The child gets SIGTERM, and may save its work. Returns its exit status."""
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+        return self._process.wait()
+
+    def kill(self) -> None:
+        with contextlib.suppress(OSError), self._process:
+            self._process.kill()
+
+
+def _main() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a user's game may print
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
+        messages = _messages()
+        sys.path = next(messages)
+        serve = next(messages)
+        for answer in serve(messages):
+            pickle.dump(answer, answers)
+            answers.flush()
+
+
+def _messages() -> Iterator[Any]:
+    """When the parent hangs up or dies, this process gets a signal to save and end."""
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError), os.fdopen(os.dup(0), "rb") as pipe:
+            while True:
+                inbox.put(pickle.load(pipe))
+        while True:  # a user's code may swallow one
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(5)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        with contextlib.suppress(queue.Empty):
+            yield pickle.loads(inbox.get(timeout=0.2))

@@ -1,0 +1,99 @@
+"""Where a run's jobs are done: in this process, or on Ray. Any thread may ask, and waits for the result."""
+
+import queue
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
+
+from sparring._support.addresses import LOOPBACK
+from sparring._support.child_process import ChildProcess
+from sparring._support.errors import WorkerError
+from sparring.training._monitoring.ladder import MatchRunner, Pairing
+from sparring.training._selfplay.actor import Actor, Job, JobResult, Replica, Weights
+from sparring.training._setup.run_setup import RunSetup
+
+if TYPE_CHECKING:
+    from sparring.training._cluster.ranks import Rendezvous
+
+
+class Executor(Protocol):
+    def warm_up(self) -> None: ...
+
+    def play(self, job: Job, weights: Weights) -> JobResult: ...
+
+    def play_match(self, pairing: Pairing, weights: Weights) -> tuple[float, float]:
+        """A whole ladder match's score and seconds."""
+
+    def grow(self) -> int:
+        """Take on the workers that have joined since the start, and return how many they are."""
+
+    def start_ranks(self, count: int) -> tuple[str, Callable[["Rendezvous"], None]]:
+        """Prepare the learner's other ranks. Returns rank 0's address, and what sends them to meet it."""
+
+    def close(self) -> None: ...
+
+
+class LocalExecutor:
+    """The thread that asks does the work."""
+
+    def __init__(self, setup: RunSetup, should_stop: Callable[[], bool]) -> None:
+        self._setup = setup
+        self._should_stop = should_stop
+        self._idle: queue.SimpleQueue[Actor] = queue.SimpleQueue()
+        self._ranks: list[ChildProcess] = []
+
+    def warm_up(self) -> None:
+        setup, settings = self._setup, self._setup.settings
+        for number in range(setup.threads):
+            if number == 0 or settings.cluster.asynchronous:  # in step, all play with the same weights
+                replica = Replica(setup, settings.device)
+            actor = Actor(setup, replica, self._should_stop)
+            self._idle.put(actor)
+        actor.warm_up()
+        if settings.cluster.asynchronous and settings.ladder.share:
+            self._match_runner = MatchRunner(setup, settings.device, 1)
+
+    def play(self, job: Job, weights: Weights) -> JobResult:
+        actor = self._idle.get()
+        try:
+            return actor.play(job, weights)
+        finally:
+            self._idle.put(actor)
+
+    def play_match(self, pairing: Pairing, weights: Weights) -> tuple[float, float]:
+        return self._match_runner.play_match(pairing, weights, self._should_stop)
+
+    def grow(self) -> int:
+        return 0
+
+    def start_ranks(self, count: int) -> tuple[str, Callable[["Rendezvous"], None]]:
+        from sparring.training._cluster.ranks import serve_as_local_rank
+        from sparring.training._cluster.shipping import pack_setup
+
+        packed = pack_setup(self._setup)
+        threads = max(1, self._setup.threads // (count + 1))
+        for rank in range(1, count + 1):
+            self._ranks.append(ChildProcess(serve_as_local_rank))
+            self._ranks[-1].send((packed, rank, threads))
+        try:
+            for process in self._ranks:
+                process.receive()
+        except EOFError:
+            raise WorkerError("a rank of the learner cannot start") from None
+
+        def invite(rendezvous: "Rendezvous") -> None:
+            for process in self._ranks:
+                process.send(rendezvous)
+
+        return LOOPBACK, invite
+
+    def close(self) -> None:
+        for process in self._ranks:
+            process.kill()
+
+
+def make_executor(setup: RunSetup, on_ray: bool, should_stop: Callable[[], bool]) -> Executor:
+    if on_ray:
+        from sparring.training._cluster.ray_executor import RayExecutor
+
+        return RayExecutor(setup, should_stop)
+    return LocalExecutor(setup, should_stop)

@@ -1,0 +1,135 @@
+"""The start schemes that the settings ask for, behind the few calls that self-play makes.
+
+A new scheme chooses its states in `Starts.draw`. If it learns from play, it also joins `for_archive`.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sparring.games import Game, random_actions, scale_of
+from sparring.methods import Columns
+from sparring.search import Evaluator, GuidedSearch
+from sparring.settings import Settings
+from sparring.training._buffers.ring import join, take
+from sparring.training._selfplay.lanes import Branches, Games, Lanes
+from sparring.training._selfplay.starts.go_exploit import Archive
+from sparring.training._selfplay.starts.katago import KataGo
+
+
+class Starts:
+    """The first `lanes` lanes give samples. Any after them only fill Go-Exploit's archive."""
+
+    def __init__(
+        self, game: Game, settings: Settings, archive: Archive, evaluator: Evaluator, lanes: int
+    ) -> None:
+        self._game = game
+        self._settings = settings.starts
+        self._selfplay = settings.selfplay
+        self._training_lanes = lanes
+        self._katago = KataGo(game, evaluator, scale_of(game, settings.reward))
+        self._steps = 0
+        self._search_states: list[np.ndarray] = []
+        self.archive = archive
+        self.branches: Branches | None = None
+
+    @property
+    def simulator_steps(self) -> int:
+        return self._steps + self._katago.simulator_steps
+
+    def resume(self, lanes: Lanes) -> None:
+        self.branches = lanes.branches if lanes.games else None
+        self._search_states = []
+
+    def first_games(self, rng: np.random.Generator) -> Games:
+        selfplay, training = self._selfplay, self._training_lanes
+        archive_lanes = 0
+        if self._settings.has_search_states:
+            archive_lanes = math.ceil(self._settings.archive_lane_share * training)
+        games = self.new_games(np.arange(training + archive_lanes), rng)
+        # Staggering is for a run's beginning. With whole or dropped games, every iteration comes here.
+        if selfplay.stagger and not selfplay.whole_games and selfplay.unfinished != "drop":
+            games.state[:training] = self._staggered(games.state[:training], rng)
+        return games
+
+    def new_games(self, lanes: np.ndarray, rng: np.random.Generator) -> Games:
+        """For these lanes, in rising order. Waiting branches go first. Archive lanes start at move 0."""
+        states = self._game.start_states(len(lanes))
+        ages = np.zeros(len(lanes), np.int32)
+        training = int(lanes.searchsorted(self._training_lanes))
+        branched = 0
+        if waiting := self.branches:
+            branched = min(training, len(waiting.age))
+            states[:branched] = waiting.state[:branched]
+            ages[:branched] = waiting.age[:branched]
+            self.branches = Branches(waiting.state[branched:], waiting.age[branched:])
+        if training > branched:
+            states[branched:training] = self.draw(training - branched, rng)
+        may_cut = rng.random(len(lanes)) < self._selfplay.cutoff_probability
+        return Games(states, ages, rng.random(len(lanes), np.float32), may_cut)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Unfinished states (count, state_size): the initial one or the archive's, and then a few moves."""
+        game, settings = self._game, self._settings
+        states = self.archive.sample(count, rng)
+        states[rng.random(count) < settings.initial_probability] = game.start_states(1)
+        if settings.uses("policy_openings"):
+            lengths = self._katago.opening_lengths(count, rng)
+            self._advance(states, lengths, lambda some: self._katago.opening_actions(some, rng))
+        lengths = rng.geometric(1 / (1 + settings.random_moves), count) - 1
+        self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng))
+        return states
+
+    def watching(self, search: GuidedSearch | None, lanes: np.ndarray) -> contextlib.AbstractContextManager:
+        """While it lasts, the states that archive lanes search are kept for the archive."""
+        if search and self._settings.has_search_states:
+            return search._recording_states(lanes >= self._training_lanes, self._search_states)
+        return contextlib.nullcontext()
+
+    def training_rows(self, step: Columns) -> Columns:
+        return take(step, slice(step["lane"].searchsorted(self._training_lanes)))
+
+    def branch_from(self, finished: Columns, rng: np.random.Generator) -> None:
+        if self._settings.uses("game_branches"):
+            self.branches = self._katago.game_branches(finished, self.branches, rng)
+
+    def for_archive(self, finished: Columns) -> list[np.ndarray]:
+        """Packed states: those that were played, or those that were searched."""
+        if self._settings.has_archive and not self._settings.has_search_states:
+            return [self._game._pack(finished["state"])]
+        return self._search_states
+
+    def with_side_steps(
+        self, finished: Columns, play: Callable[..., Columns], rng: np.random.Generator
+    ) -> Columns:
+        if self._settings.uses("position_branches"):
+            return join([finished, *self._katago.position_branches(finished, play, rng)])
+        return finished
+
+    def _staggered(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For each state, any one position of a random game from it, all equally likely."""
+        game = self._game
+        chosen, rows = states.copy(), np.arange(len(states))
+        seen = 1
+        while len(rows):
+            states = game.step(states, random_actions(game.legal_masks(states), rng))
+            self._steps += len(rows)
+            seen += 1
+            going_on = ~game.is_over(states)
+            states, rows = states[going_on], rows[going_on]
+            taken = rng.random(len(rows)) < 1 / seen
+            chosen[rows[taken]] = states[taken]
+        return chosen
+
+    def _advance(
+        self, states: np.ndarray, lengths: np.ndarray, choose: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        """Play up to `lengths` moves in place, stopping short of one that would end the game."""
+        while len(rows := np.flatnonzero(lengths > 0)):
+            after = self._game.step(states[rows], choose(states[rows]))
+            going_on = ~self._game.is_over(after)
+            states[rows[going_on]] = after[going_on]
+            lengths[rows] = np.where(going_on, lengths[rows] - 1, 0)
+            self._steps += len(rows)
