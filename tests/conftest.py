@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import sys
 from typing import NamedTuple
 
@@ -6,6 +8,20 @@ import pytest
 from helpers import train_tiny
 
 from sparring.apps._cli import main
+
+# Tests share the cores, where a PyTorch thread that spins as it waits keeps its partner from running.
+# OpenMP reads this when PyTorch is first imported, which nothing above does.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def signals_as_in_a_terminal():
+    """`nohup` and a shell's `&` start us with signals ignored, and child processes would inherit that."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_IGN:
+            # A handler does not outlive `exec`, so children get the default, and we survive a hang-up.
+            signal.signal(number, signal.default_int_handler if name == "SIGINT" else lambda *_: None)
 
 
 @pytest.fixture(scope="session")

@@ -80,12 +80,17 @@ RESUMED = {"recipe": {}, "everything": EVERYTHING, "qzero": QZERO, "klent": {"me
 RESUMED["adamw"] = {"learning.optimizer": "adamw", "learning.replay_epochs": 1.5}
 
 
-@pytest.mark.parametrize("changes", RESUMED.values(), ids=RESUMED)
+@pytest.fixture(scope="module", params=RESUMED.values(), ids=RESUMED)
+def changes_and_unbroken_run(request, tmp_path_factory):
+    rated = request.param | {"ladder.share": 0.5}
+    return request.param, train_tiny(tmp_path_factory.mktemp("unbroken"), changes=rated, iterations=6, seed=3)
+
+
 @pytest.mark.parametrize(("owner", "name", "call"), [(SelfPlay, "_move", 52), (Learner, "update", 9)])
-def test_an_interrupted_run_equals_an_unbroken_one(tmp_path, monkeypatch, changes, owner, name, call):
-    unbroken = train_tiny(
-        tmp_path / "unbroken", changes=changes | {"ladder.share": 0.5}, iterations=6, seed=3
-    )
+def test_an_interrupted_run_equals_an_unbroken_one(
+    tmp_path, monkeypatch, changes_and_unbroken_run, owner, name, call
+):
+    changes, unbroken = changes_and_unbroken_run
     original, calls = getattr(owner, name), iter(range(10**9))
 
     def interrupting(*arguments):
@@ -245,7 +250,7 @@ def test_a_game_with_no_baseline_is_rated_against_rollout_search(tmp_path):
     "changes",
     [
         {"learning.replay_size": 1, "starts.archive_size": 1},
-        {"learning.batch_size": 1, "network.norm": "batch", "network.blocks": 0},
+        {"learning.batch_size": 1, "learning.reuse": 0.1, "network.norm": "batch", "network.blocks": 0},
         {"search.simulations": 1, "method": "rmcts"},
         {"search.simulations": 1, "method": "alphazero"},
         {"selfplay.lanes": 1, "selfplay.moves": 20, "search.simulations": 1},

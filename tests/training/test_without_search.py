@@ -76,7 +76,7 @@ def test_the_papers_networks_take_learning_steps(tmp_path, preset, method, game)
         "ladder.share": 0,
         "backend": "torch",
     }
-    changes |= {"learning": {"batch_size": 2, "replay_size": 100}}
+    changes |= {"learning": {"batch_size": 2, "replay_size": 100, "reuse": 1}}
     run = sparring.train(
         game, preset=f"paper-{preset}", method=method, settings=changes, iterations=1, out=tmp_path / "run"
     )

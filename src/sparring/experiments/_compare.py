@@ -61,14 +61,11 @@ def compare(
     costs, cores = _costs(planned, left, defaults)
     jobs = max(1, min(len(left), jobs or (1 if ray else core_count() // cores)))
     estimate = max(sum(costs) / jobs, *costs, 0)
-    _log.info(
-        "%d of %d runs are left, %d at a time. They will take about %s.",
-        *(len(left), len(planned.trials), jobs, _span(estimate)),
-    )
+    runs = len(planned.trials)
+    news = "%d of %d runs are left, %d at a time. They will take about %s."
+    _log.info(news, len(left), runs, jobs, _span(estimate))
     if dry_run:
-        return Comparison(
-            folder.path, len(planned.trials), len(planned.trials) - len(left), {}, estimate, None
-        )
+        return Comparison(folder.path, runs, runs - len(left), {}, estimate, None)
     with locked(folder.path, "comparing"):
         folder.write(planned)
         bare = planned.model_copy(update={"trials": []})
@@ -117,7 +114,9 @@ def _run_all(assignments: list[Assignment], costs: list[float], jobs: int) -> No
     stopping, done = threading.Event(), list[tuple[float, float]]()  # each run's estimate, and its seconds
 
     def carry_out(assignment: Assignment, cost: float) -> None:
-        folder, trial, runner, began = assignment.folder, assignment.trial, idle.get(), time.monotonic()
+        folder, trial = assignment.folder, assignment.trial
+        runner = idle.get()
+        began = time.monotonic()
         try:
             folder.begin(trial)
             failure = runner.run(assignment)
@@ -145,5 +144,6 @@ def _run_all(assignments: list[Assignment], costs: list[float], jobs: int) -> No
 def _span(seconds: float) -> str:
     for unit, size in (("years", 365 * 86_400), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
-            return f"{seconds / size:,.{int(seconds < 10 * size and unit == 'hours')}f} {unit}"
+            decimals = 1 if unit == "hours" and seconds < 10 * size else 0
+            return f"{seconds / size:,.{decimals}f} {unit}"
     return f"{seconds:.0f} seconds"

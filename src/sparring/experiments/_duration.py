@@ -29,7 +29,8 @@ _START_SECONDS = 1.0  # of a run, or of loading an agent
 def training_seconds(games: list[Game], settings: Settings) -> float:
     if settings.minutes:
         return 60 * settings.minutes + _START_SECONDS
-    method, evaluations, updates, seconds = METHODS[settings.method], 0.0, 0.0, 0.0  # of one iteration
+    method = METHODS[settings.method]
+    evaluations = updates = seconds = 0.0  # of one iteration
     for game in games:
         own = settings_for(settings, game.spec)
         selfplay, learning = own.selfplay, own.learning
@@ -41,7 +42,8 @@ def training_seconds(games: list[Game], settings: Settings) -> float:
         forward, backward = _network_seconds(
             game, method.heads, settings.network, settings.device, settings.int8
         )
-        seconds += asked * forward + learnt * (backward + forward * bool(method.target_rule(settings)))
+        per_sample = backward + forward if method.target_rule(settings) else backward
+        seconds += asked * forward + learnt * per_sample
         evaluations, updates = evaluations + asked, updates + learnt / learning.batch_size
     iterations = settings.iterations or (settings.evaluations or 0) / evaluations
     iterations = max(1, iterations or (settings.updates or 0) / updates)
@@ -103,5 +105,6 @@ def _move_seconds(opponent: str, game: Game) -> float:
 def _game_length(game: Game) -> float:
     states, rng, moves = game.start_states(8), np.random.default_rng(0), 0
     while len(states := states[~game.is_over(states)]):
-        states, moves = game.step(states, random_actions(game.legal_masks(states), rng)), moves + len(states)
+        moves += len(states)
+        states = game.step(states, random_actions(game.legal_masks(states), rng))
     return moves / 8

@@ -50,10 +50,8 @@ def win_rates(
     if not agents:
         raise InputError(f"{run} has no checkpoint yet")
     settings = settings_for(settings, load_game(game or load_agent(folder.path).game_spec()).spec)
-    simulations, search = (
-        settings.search.simulations,
-        {"gumbel": "gumbel", "rmcts": "rmcts"}.get(settings.method, "puct"),
-    )
+    simulations = settings.search.simulations
+    search = settings.method if settings.method in ("gumbel", "rmcts") else "puct"
     scores = []
     for iteration, path in agents.items():
         agent = load_player(

@@ -87,7 +87,8 @@ class Plotter:
     def _draw(self, panel: Axes, name: str, x: np.ndarray, by_seed: np.ndarray, dots: bool = True) -> None:
         """`by_seed` is (seeds, points)."""
         dashes, colour = self._looks[name]
-        panel.plot(x, by_seed.mean(axis=0), color=colour, linestyle=dashes, marker="o" * dots, markersize=3.5)
+        marker = "o" if dots else ""
+        panel.plot(x, by_seed.mean(axis=0), color=colour, linestyle=dashes, marker=marker, markersize=3.5)
         if len(by_seed) > 1:
             low, high = np.transpose([mean_of(column).interval or () for column in by_seed.T])
             points = 1.5 * (len(panel.collections) % 9 - 4)  # so that the variants' bars lie side by side

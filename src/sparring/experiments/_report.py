@@ -62,9 +62,7 @@ def report(
         raise InputError("a report runs no program that a folder names; give the opponents with --opponent")
     with _writing(target):
         target.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(
-            dir=target
-        ).close()  # a folder that cannot be written is refused before the work
+        tempfile.TemporaryFile(dir=target).close()  # fail now if it cannot be written, not after the work
     with contextlib.closing(Judge(measure)) as judge, tempfile.TemporaryDirectory() as scratch:
         for entry in entries:
             if entry.status == "run":

@@ -3,7 +3,7 @@
 import itertools
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -77,35 +77,32 @@ def standings(curves: Curves, baseline: str, judge: Judge, measure: Measure) -> 
     for name in next(iter(curves.values())) if len(curves) > 1 else ():
         seeds, base = ([own.get(variant, []) for own in curves.values()] for variant in (name, baseline))
         if all(seeds):
-            rows.append(Standing(ALL_GAMES, name, min(map(len, seeds)), *_compared(seeds, base)))
+            rows.append(_standing(ALL_GAMES, name, seeds, base))
     for game, variants in curves.items():
         ratings = _tournament(variants, judge) if measure.tournament_games else {}
         for name, own in variants.items():
-            rows.append(
-                Standing(
-                    game,
-                    name,
-                    len(own),
-                    *_compared([own], [variants.get(baseline, [])]),
-                    ratings.get(name),
-                    _mean_cost([first_reaching(measure.level, one.minutes, one.scores) for one in own]),
-                    _mean_cost([first_reaching(measure.level, one.evaluations, one.scores) for one in own]),
-                    statistics.fmean(one.minutes[-1] for one in own),
-                    statistics.fmean(one.evaluations[-1] for one in own),
-                )
+            minutes = [first_reaching(measure.level, one.minutes, one.scores) for one in own]
+            evaluations = [first_reaching(measure.level, one.evaluations, one.scores) for one in own]
+            row = replace(
+                _standing(game, name, [own], [variants.get(baseline, [])]),
+                elo=ratings.get(name),
+                minutes_to_level=_mean_cost(minutes),
+                evaluations_to_level=_mean_cost(evaluations),
+                minutes=statistics.fmean(one.minutes[-1] for one in own),
+                evaluations=statistics.fmean(one.evaluations[-1] for one in own),
             )
+            rows.append(row)
     return rows
 
 
-def _compared(
-    by_game: list[list[Curve]], baseline: list[list[Curve]]
-) -> tuple[Estimate, Estimate, Estimate | None, Estimate | None]:
+def _standing(game: str, variant: str, by_game: list[list[Curve]], baseline: list[list[Curve]]) -> Standing:
+    seeds = min(map(len, by_game))
     readings: list[Callable[[Curve], float]] = [lambda curve: curve.area, lambda curve: curve.scores[-1]]
     area, final = (mean_of(*_samples(by_game, reading)) for reading in readings)
     if by_game[0] is baseline[0] or not all(baseline):
-        return area, final, None, None
+        return Standing(game, variant, seeds, area, final, None, None)
     area_lead, final_lead = (difference(_samples(by_game, own), _samples(baseline, own)) for own in readings)
-    return area, final, area_lead, final_lead
+    return Standing(game, variant, seeds, area, final, area_lead, final_lead)
 
 
 def _samples(by_game: list[list[Curve]], reading: Callable[[Curve], float]) -> list[list[float]]:

@@ -1,4 +1,10 @@
-"""Learning from a search, with AlphaZero's loss. The methods here differ only in their search."""
+"""Learning from a search, with AlphaZero's loss. The methods here differ only in their search.
+
+AlphaZero: Silver et al. (2017), https://arxiv.org/abs/1712.01815
+Gumbel AlphaZero: Danihelka et al. (2022), https://openreview.net/forum?id=bERaNdoegnO
+RMCTS: Frankston and Howard (2026), https://arxiv.org/abs/2601.01301
+AlphaViT's sampling of moves and its first replay: Fujita, https://arxiv.org/abs/2408.13871
+"""
 
 import numpy as np
 from torch import Tensor

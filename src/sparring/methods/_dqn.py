@@ -1,4 +1,7 @@
-"""DQN with a falling epsilon and a target network: a baseline of KLENT's Appendix C."""
+"""DQN with a falling epsilon and a target network: a baseline of KLENT's Appendix C.
+
+Mnih et al. (2015), https://www.nature.com/articles/nature14236
+"""
 
 from typing import TYPE_CHECKING
 

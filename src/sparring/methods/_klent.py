@@ -1,4 +1,8 @@
-"""KLENT: KL and entropy regularised policy optimisation, with no search (Algorithm 1 of the paper)."""
+"""KLENT: KL and entropy regularised policy optimisation, with no search (Algorithm 1 of the paper).
+
+"Revisiting Regularized Policy Optimization for Stable and Efficient Reinforcement Learning in Two-Player
+Games" (ICML 2026). The authors' code: https://github.com/KazukiOhta/klent
+"""
 
 from typing import TYPE_CHECKING
 
@@ -53,7 +57,9 @@ class Klent(Method):
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         """Equation 7."""
         outputs = network(batch["planes"])
-        among = batch["legal"] if self.settings.klent.mask_loss else batch["legal"] | True
+        among = (
+            batch["legal"] if self.settings.klent.mask_loss else batch["legal"].new_ones(batch["legal"].shape)
+        )
         policy_loss = -(batch["policy"] * log_policy(outputs["policy"], among)).sum(1).mean()
         errors = (played(outputs["action_values"], batch["action"]) - batch["return"]) / self.value_unit
         value_loss = errors.square().mean()

@@ -1,4 +1,7 @@
-"""PPO with clipping and generalised advantage estimation: a baseline of KLENT's Appendix C."""
+"""PPO with clipping and generalised advantage estimation: a baseline of KLENT's Appendix C.
+
+"Proximal Policy Optimization Algorithms" (Schulman et al., 2017), https://arxiv.org/abs/1707.06347
+"""
 
 from typing import TYPE_CHECKING
 
@@ -33,7 +36,8 @@ class Ppo(Method):
         return {"return": returns, "advantage": advantages, "log_chance": steps["log_chance"]}
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
-        settings, outputs, advantages = self.settings.ppo, network(batch["planes"]), batch["advantage"]
+        settings, advantages = self.settings.ppo, batch["advantage"]
+        outputs = network(batch["planes"])
         log_chances = log_policy(outputs["policy"], batch["legal"])
         ratios = (played(log_chances, batch["action"]) - batch["log_chance"]).exp()
         clipped = ratios.clamp(1 - settings.clip, 1 + settings.clip)

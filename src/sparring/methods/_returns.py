@@ -43,7 +43,8 @@ def action_returns(
 
 def last_turns(movers: np.ndarray, last: np.ndarray) -> np.ndarray:
     """For each step, the number of the last step in its game that has the same mover."""
-    sides = 2 * (last.cumsum() - last) + movers
+    games = np.flatnonzero(last).searchsorted(np.arange(len(last)))  # the number of each step's game
+    sides = 2 * games + movers
     latest = np.zeros(sides.max() + 1, np.int64)
     np.maximum.at(latest, sides, np.arange(len(sides)))
     return latest[sides]

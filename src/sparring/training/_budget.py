@@ -61,9 +61,10 @@ class Budget:
 
     def progress(self, used: Counters, seconds: float) -> float:
         """From 0 at the start to 1. An iteration counts as half done while it is learning."""
+        iterations = used.iterations + 0.5 if used.learning else used.iterations
         parts = (
             (seconds, self.seconds),
-            (used.iterations + used.learning / 2, self.iterations),
+            (iterations, self.iterations),
             (used.evaluations, self.evaluations),
             (used.updates, self.updates),
         )

@@ -26,7 +26,7 @@ from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
 from sparring.training._selfplay.actor import JobResult, with_backend
 from sparring.training._selfplay.collectors import AsynchronousCollector, Collector
-from sparring.training._selfplay.executors import make_executor
+from sparring.training._selfplay.executors import Executor
 from sparring.training._selfplay.play import StoppedError
 from sparring.training._setup.run_setup import RunSetup
 from sparring.training._state import TrainingState
@@ -46,6 +46,7 @@ class Loop:
     _log_events: Callable[[Metrics], None] | None = None  # to TensorBoard
     _is_closing: bool = False
     _has_warned: bool = False
+    _collected_at: float = 0.0
     _saving_seconds: float = 0.0
     _saved_at: float = float("-inf")
     _saved_part: int = 0
@@ -74,7 +75,7 @@ class Loop:
                     if counters.iterations:
                         self._save()
                     raise
-                self._state.store(results)
+                self._state.store(results)  # the samples go into their buffers
             began = time.perf_counter()
             losses = self._learn()
             if counters.learning:  # it was stopped
@@ -94,7 +95,8 @@ class Loop:
         weights = state.self_play_weights = state.weights()
         results = []
         if state.settings.learning.prefill_simulations and not state.counters.iterations:
-            results += self._collector.prefill(weights)
+            for game in state.games:
+                results += self._collector.prefill(game, weights)
         results += self._collector.collect(weights, stage)
 
         playing_since = self._collected_at if state.setup.plays_while_learning else began
@@ -216,7 +218,11 @@ class Loop:
     def _start_workers(self, stack: contextlib.ExitStack) -> None:
         """This takes long, so it is done while a signal may still end the process at once."""
         state, setup, settings = self._state, self._state.setup, self._state.settings
-        executor = make_executor(setup, self.on_ray, self._should_stop)
+        executor = Executor(setup, self._should_stop)
+        if self.on_ray:
+            from sparring.training._cluster.ray_executor import RayExecutor
+
+            executor = RayExecutor(setup, self._should_stop)
         stack.callback(executor.close)
         if (ranks := settings.cluster.learners) > 1:  # first, so that workers do not take their GPUs
             from sparring.training._cluster.ranks import DistributedGradients

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparring._support.errors import InputError
+from sparring._support.files import locked
 from sparring._support.machine import core_count
 from sparring.games import GAME_FILE, Game, load_game, source_of
 from sparring.networks import Agent, builtin_agent, is_builtin, load_agent, load_weights, weights_of
@@ -92,9 +93,8 @@ def train(
 
         names = "-".join(dict.fromkeys(game.name for game in loaded))
         name = re.sub(r"[^\w-]+", "-", names).strip("-")[:100] or "game"
-        folder = stack.enter_context(
-            RunFolder.unused(name) if out is None else RunFolder(Path(out).expanduser())
-        )
+        folder = RunFolder.unused(name) if out is None else RunFolder(Path(out).expanduser())
+        stack.enter_context(locked(folder.path, "training"))
         folder.require_empty()
         if parent:  # so that a run killed before its first checkpoint still starts from these weights
             parent.save(folder.parent_agent)
@@ -123,7 +123,8 @@ def resume(
     more = build_settings(_given(minutes=minutes, iterations=iterations))
     run_folder = RunFolder(Path(folder).expanduser())
     settings = run_folder.read_settings()
-    with run_folder, contextlib.nullcontext() if ray is None else Connection(ray) as cluster:
+    with locked(run_folder.path, "training"), contextlib.ExitStack() as stack:
+        cluster = None if ray is None else stack.enter_context(Connection(ray))
         checkpoint = run_folder.read_checkpoint()
         if not settings.games:
             raise InputError(f"the settings in {run_folder.path} name no game")
@@ -167,7 +168,8 @@ def _find_games(sources: Sequence[str], moved: str | Path | Game | None) -> list
     """A run's games. `moved` takes the place of the only one, or of those that came from its file."""
     if moved is None or len(sources) == 1:
         return [load_game(moved or source) for source in sources]
-    file, matches = load_game(moved)._file, [GAME_FILE.fullmatch(source) for source in sources]
+    file = load_game(moved)._file
+    matches = [GAME_FILE.fullmatch(source) for source in sources]
     files = {Path(match[1]).name for match in matches if match}
     if not file or (len(files) != 1 and file.name not in files):
         raise InputError("in a run on several games, --game names a game file of the run that has moved")

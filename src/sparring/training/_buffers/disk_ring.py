@@ -4,6 +4,7 @@ Rows are only ever appended, and a file is deleted once the last checkpoint need
 So whenever the process dies, the rows of that checkpoint are whole.
 """
 
+import math
 import os
 from pathlib import Path
 
@@ -21,7 +22,7 @@ class DiskRing(Ring):
     def __init__(self, capacity: int, folder: Path) -> None:
         super().__init__(capacity)
         self._folder = folder
-        self._file_rows = -(-capacity // FILES)
+        self._file_rows = math.ceil(capacity / FILES)
         self._dtype = np.dtype([])
         self._maps: dict[int, np.ndarray] = {}
         self._unsynced: set[Path] = set()
@@ -63,7 +64,7 @@ class DiskRing(Ring):
     def restore(self, arrays: Arrays) -> None:
         self.added = int(arrays["added"])
         self._learn_layout(under("columns", arrays))
-        for number in range(self._oldest_file(), -(-self.added // self._file_rows)):
+        for number in range(self._oldest_file(), math.ceil(self.added / self._file_rows)):
             path = self._path(number)
             if not path.is_file() or path.stat().st_size != self._file_rows * self._dtype.itemsize:
                 raise InputError(f"{path} is missing or cut short; start a new run --from this one")

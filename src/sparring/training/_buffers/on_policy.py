@@ -27,7 +27,8 @@ class OnPolicyBuffer:
 
     def add(self, parts: list[Columns], updates: int, rng: np.random.Generator) -> None:
         """Replace the samples."""
-        self._columns, settings = join(parts), self._settings
+        settings = self._settings
+        self._columns = join(parts)
         if self._columns:
             counts = np.bitwise_count(self._columns["legal"]).sum(axis=1, dtype=np.int64)
             self._columns["first_legal"] = counts.cumsum() - counts
@@ -42,9 +43,8 @@ class OnPolicyBuffer:
         packed = {name: column[rows] for name, column in self._columns.items() if name not in sparse}
         legal = self._codec.legal(packed)
         counts = legal.sum(axis=1)
-        places = np.repeat(packed.pop("first_legal") - counts.cumsum() + counts, counts) + np.arange(
-            counts.sum()
-        )
+        shifts = packed.pop("first_legal") - (counts.cumsum() - counts)  # from the batch's to the buffer's
+        places = np.arange(counts.sum()) + np.repeat(shifts, counts)
         for name in sparse:
             packed[name] = np.zeros(legal.shape, np.float32)
             packed[name][legal] = self._columns[name][places]

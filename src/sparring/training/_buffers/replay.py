@@ -42,7 +42,8 @@ class Replay:
             numbers = self.ring.draw(self._settings.batch_size, rng, self._newest())
         batch = self._codec.unpack(self.ring.get(numbers), rng)
         if self._with_next:
-            following = self._codec.unpack(self.ring.get(numbers + (batch["next_sign"] != 0)), rng)
+            next_numbers = np.where(batch["next_sign"] == 0, numbers, numbers + 1)  # a last move has no next
+            following = self._codec.unpack(self.ring.get(next_numbers), rng)
             batch |= {"next_planes": following["planes"], "next_legal": following["legal"]}
         return batch
 

@@ -17,10 +17,8 @@ class Ring:
 
     def add(self, rows: Columns) -> None:
         count = len(next(iter(rows.values())))
-        self.put(
-            (self.added + np.arange(count)[-self.capacity :]) % self.capacity,
-            take(rows, slice(-self.capacity, None)),
-        )
+        newest = slice(-self.capacity, None)
+        self.put((self.added + np.arange(count)[newest]) % self.capacity, take(rows, newest))
         self.added += count
 
     def put(self, places: np.ndarray, rows: Columns) -> None:

@@ -49,13 +49,11 @@ class SampleCodec:
         return plain | by_action | by_cell | {"action": action_images[plain["action"]]}
 
     def _packed(self, plain: Columns) -> Columns:
-        return {
-            name: _narrowed(column) for name, column in plain.items() if name not in self._plane_columns
-        } | {
-            **{name: self._packed_planes(plain[name]) for name in self._plane_columns},
-            "legal": np.packbits(plain["legal"], axis=1, bitorder="little"),
-            "action": plain["action"].astype(np.int16),
-        }
+        packed = {name: _narrowed(own) for name, own in plain.items() if name not in self._plane_columns}
+        packed |= {name: self._packed_planes(plain[name]) for name in self._plane_columns}
+        packed["legal"] = np.packbits(plain["legal"], axis=1, bitorder="little")
+        packed["action"] = plain["action"].astype(np.int16)
+        return packed
 
     def _packed_planes(self, planes: np.ndarray) -> np.ndarray:
         if self._bits == 16:
@@ -99,13 +97,15 @@ def codec_for(game: Game, settings: Settings) -> SampleCodec:
 
 def sample_bytes(game: Game, action_columns: int, endings: bool = False) -> int:
     """About what one packed sample takes, with this many targets that have a value for each action."""
-    by_cell = (1 + endings) * _bits_per_value(game) * math.prod(game.planes_shape)
+    by_cell = (2 if endings else 1) * _bits_per_value(game) * math.prod(game.planes_shape)
     return (by_cell + (1 + 16 * action_columns) * game.action_count) // 8 + 10
 
 
 def _bits_per_value(game: Game) -> int:
     levels = len(game._planes.values)
-    return 1 if 0 < levels <= 2 else 2 if 0 < levels <= 4 else 16
+    if not 0 < levels <= 4:
+        return 16
+    return 1 if levels <= 2 else 2
 
 
 def _narrowed(column: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from sparring.training._cluster.ray_worker import RayWorker, from_wire, to_wire
 from sparring.training._cluster.shipping import pack_setup
 from sparring.training._monitoring.ladder import Pairing
 from sparring.training._selfplay.actor import Job, JobResult, Weights
+from sparring.training._selfplay.executors import Executor
 from sparring.training._selfplay.play import StoppedError
 from sparring.training._setup.run_setup import RunSetup
 
@@ -88,9 +89,8 @@ class _WorkerPool:
         except RayError as error:
             self._failed_starts += 1
             if self._failed_starts >= _MAX_LOSSES + len(self._workers):
-                self._failure = WorkerError(
-                    f"Ray workers die as they start: {str(error).strip().splitlines()[-1]}"
-                )
+                cause = str(error).strip().splitlines()[-1]
+                self._failure = WorkerError(f"Ray workers die as they start: {cause}")
             else:
                 self._replace(worker)
         except StoppedError:
@@ -126,8 +126,9 @@ class _WorkerPool:
         raise StoppedError
 
 
-class RayExecutor:
+class RayExecutor(Executor):
     def __init__(self, setup: RunSetup, should_stop: Callable[[], bool]) -> None:
+        super().__init__(setup, should_stop)
         self._settings = settings = setup.settings
         self._packed = pack_setup(setup)
         resources = {"num_cpus": 1, "num_gpus": settings.cluster.worker_gpus}
@@ -141,7 +142,7 @@ class RayExecutor:
         self._counted_at = time.monotonic()
 
     def warm_up(self) -> None:
-        for _ in range(self._settings.workers or 1):
+        for _ in range(self._setup.workers):
             self._play_workers.add()
         if self._settings.ladder.share:
             self._match_workers.add()
@@ -153,7 +154,6 @@ class RayExecutor:
         return self._match_workers.run(pairing, weights.version, self._store(weights))
 
     def grow(self) -> int:
-        """Add a worker for each CPU that has joined since the start. Returns how many were added so."""
         if time.monotonic() - self._counted_at > 1:
             self._counted_at = time.monotonic()
             for _ in range(_cpus() - self._first_cpus - self._extra):
@@ -162,7 +162,6 @@ class RayExecutor:
         return self._extra
 
     def start_ranks(self, count: int) -> tuple[str, Callable[[Rendezvous], None]]:
-        """Returns this machine's address, and the function that sends the ranks to a rendezvous there."""
         gpus = 1 if self._settings.device.startswith("cuda") else 0
         self._learners = [_REMOTE_WORKER.options(num_cpus=0, num_gpus=gpus).remote() for _ in range(count)]
         try:

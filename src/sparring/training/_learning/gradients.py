@@ -70,12 +70,14 @@ class Gradients:
         if not model.network.training:
             model.network.train()
         model.method.stage = stage
-        torch.manual_seed(seed) if self._device.type != "cpu" else torch.default_generator.manual_seed(seed)
+        if self._device.type == "cpu":
+            torch.default_generator.manual_seed(seed)
+        else:
+            torch.manual_seed(seed)
         shards = split(rows, min(self.shards, len(rows["planes"])))
         spread = self._pool.map if len(shards) > 1 else map
-        losses, gradients = zip(
-            *spread(lambda part: self._of_shard(model, part, batch_size), shards), strict=True
-        )
+        results = spread(lambda part: self._of_shard(model, part, batch_size), shards)
+        losses, gradients = zip(*results, strict=True)
         totals = {name: sum(part[name] for part in losses) for name in losses[0]}
         return totals, [sum(others, first) for first, *others in zip(*gradients, strict=True)]
 

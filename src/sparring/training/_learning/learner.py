@@ -31,7 +31,7 @@ class Learner:
         self.gradients = Gradients(models, pool, workers)
         self.compute_gradients: Callable[..., LossesAndGradients] = (
             self.gradients
-        )  # or the leader of several ranks
+        )  # or `DistributedGradients`
         self._optimizers = build_optimizers(self.network, settings)
 
     def update(self, game: int, batch: Columns, stage: Stage, rate: float, seed: int) -> dict[str, float]:
@@ -46,9 +46,8 @@ class Learner:
                 group["lr"] = rate * group.get("fraction", 1.0)
             optimizer.step()
         if self._target and self._rule and (stage.updates + 1) % self._rule.every == 0:
-            get_ema_multi_avg_fn(1 - self._rule.rate)(
-                numbers_of(self._target), numbers_of(self.network), None
-            )
+            move_towards = get_ema_multi_avg_fn(1 - self._rule.rate)
+            move_towards(numbers_of(self._target), numbers_of(self.network), None)
         return losses
 
     def forget_moments(self) -> None:

@@ -21,12 +21,11 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
         hidden = [name for name, weight in named.items() if weight.ndim >= 2 and not name.startswith(outer)]
         weights = [named.pop(name) for name in hidden]
         optimizers.append(Muon(weights, settings, _shares_of_a_step(network)))
-    groups = [
-        {
-            "params": [weight for weight in named.values() if weight.ndim >= 2],
-            "weight_decay": settings.weight_decay,
-        },
-        {"params": [bias for bias in named.values() if bias.ndim < 2], "weight_decay": 0.0},
+    matrices = [weight for weight in named.values() if weight.ndim >= 2]
+    biases = [bias for bias in named.values() if bias.ndim < 2]
+    groups: list[dict[str, Any]] = [
+        {"params": matrices, "weight_decay": settings.weight_decay},
+        {"params": biases, "weight_decay": 0.0},
     ]
     if settings.optimizer == "sgd":
         return [torch.optim.SGD(groups, settings.rate, momentum=0.9, foreach=True)]

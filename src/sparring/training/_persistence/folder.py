@@ -1,6 +1,5 @@
 """The run folder. `docs/formats.md` describes its files."""
 
-import contextlib
 import itertools
 import json
 import os
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sparring._support.errors import InputError
-from sparring._support.files import locked, write_whole
+from sparring._support.files import write_whole
 from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
 from sparring.networks import LATEST_AGENT, Agent
 from sparring.settings import Settings, build_settings, read_layer, to_toml
@@ -18,8 +17,6 @@ METRICS_VERSION = 1
 
 
 class RunFolder:
-    """Used as a context manager, it holds the folder's lock, which ends with the process."""
-
     def __init__(self, path: Path) -> None:
         self.path = path
         self.agent = path / LATEST_AGENT
@@ -28,20 +25,12 @@ class RunFolder:
         self._checkpoint = path / "checkpoint.safetensors"
         self._metrics = path / "metrics.jsonl"
         self._past = path / "agents"
-        self._held = contextlib.ExitStack()
 
     @classmethod
     def unused(cls, name: str) -> "RunFolder":
         """runs/NAME, or if that is taken, runs/NAME-2 and so on."""
         names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
         return cls(next(path for path in (Path("runs", name) for name in names) if not path.exists()))
-
-    def __enter__(self) -> "RunFolder":
-        self._held.enter_context(locked(self.path, "training"))
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._held.close()
 
     @property
     def holds_a_run(self) -> bool:
@@ -55,9 +44,8 @@ class RunFolder:
         if self.holds_a_run:
             raise InputError(f"{self.path} already holds a run; resume it, or choose another --out")
         leftovers = {".lock", ".settings.toml.partial"}
-        if self.path.is_file() or (
-            self.path.is_dir() and {file.name for file in self.path.iterdir()} - leftovers
-        ):
+        files = {file.name for file in self.path.iterdir()} if self.path.is_dir() else set()
+        if self.path.is_file() or files - leftovers:
             raise InputError(f"{self.path} exists and is not an empty folder; choose another --out")
 
     def read_settings(self) -> Settings:
@@ -97,11 +85,8 @@ class RunFolder:
 
     def past_agents(self) -> dict[int, Path]:
         """By iteration, in order."""
-        return dict(
-            sorted(
-                (int(file.stem), file) for file in self._past.glob("*.safetensors") if file.stem.isdecimal()
-            )
-        )
+        files = [file for file in self._past.glob("*.safetensors") if file.stem.isdecimal()]
+        return dict(sorted((int(file.stem), file) for file in files))
 
     def read_metrics(self) -> list[dict[str, Any]]:
         if not self._metrics.exists():

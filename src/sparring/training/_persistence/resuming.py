@@ -17,8 +17,15 @@ _log = logging.getLogger("sparring")
 
 # The shape of what a checkpoint holds follows from these.
 _FIXED_SETTINGS = (
-    *("method", "reward", "network.", "selfplay.whole_games", "starts.kind"),
-    *("starts.archive_", "learning.optimizer", "learning.replay_size", "learning.replay_on_disk"),
+    "method",
+    "reward",
+    "network.",
+    "selfplay.whole_games",
+    "starts.kind",
+    "starts.archive_",
+    "learning.optimizer",
+    "learning.replay_size",
+    "learning.replay_on_disk",
     "learning.replay_epochs",
 )
 
@@ -33,11 +40,8 @@ def read_progress(
         learnt = [LearntGame(**game) for game in description.get("games", ())]
         if not learnt:  # version 1
             identity = GameIdentity(**description["game"])
-            learnt = [
-                LearntGame(
-                    **vars(identity), slot=sole_slot(identity), reward=saved.reward, search=saved.search
-                )
-            ]
+            slot = sole_slot(identity)
+            learnt = [LearntGame(**vars(identity), slot=slot, reward=saved.reward, search=saved.search)]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"the checkpoint in {folder} is damaged or from a newer release") from None
     if len(games) != len(counters.by_game):
@@ -60,8 +64,5 @@ def read_progress(
         _log.info("The workers or the lanes have changed, so the unfinished games are dropped.")
         for key in [key for key in arrays if re.match(r"(games/\d+/)?lanes/", key)]:
             del arrays[key]
-    return (
-        RunSetup(settings, games, [own.slot for own in learnt[: len(games)]], learnt[len(games) :]),
-        counters,
-        budget,
-    )
+    slots = [own.slot for own in learnt[: len(games)]]
+    return RunSetup(settings, games, slots, inherited=learnt[len(games) :]), counters, budget

@@ -35,11 +35,8 @@ class Collector:
                 jobs.append(game.job(group, lanes, stage, rng))
         return self._run(jobs, weights)
 
-    def prefill(self, weights: Weights) -> list[JobResult]:
-        """Games of rollout MCTS, enough to fill each game's replay."""
-        return [result for game in self._games for result in self._prefill(game, weights)]
-
-    def _prefill(self, game: GameTrainingState, weights: Weights) -> list[JobResult]:
+    def prefill(self, game: GameTrainingState, weights: Weights) -> list[JobResult]:
+        """Games of rollout MCTS, enough to fill its replay."""
         wanted = game.settings.learning.replay_size
         lanes = [Lanes() for _ in game.lanes]
         count = min(_PREFILL_LANES, 1 + wanted // (100 * len(lanes)))

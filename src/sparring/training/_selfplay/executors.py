@@ -1,8 +1,7 @@
-"""Where a run's jobs are done: in this process, or on Ray. Any thread may ask, and waits for the result."""
+"""Where a run's jobs are done. Any thread may ask, and waits for the result."""
 
 import queue
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Protocol
 
 from sparring._support.addresses import LOOPBACK
 from sparring._support.child_process import ChildProcess
@@ -11,29 +10,9 @@ from sparring.training._monitoring.ladder import MatchRunner, Pairing
 from sparring.training._selfplay.actor import Actor, Job, JobResult, Replica, Weights
 from sparring.training._setup.run_setup import RunSetup
 
-if TYPE_CHECKING:
-    from sparring.training._cluster.ranks import Rendezvous
 
-
-class Executor(Protocol):
-    def warm_up(self) -> None: ...
-
-    def play(self, job: Job, weights: Weights) -> JobResult: ...
-
-    def play_match(self, pairing: Pairing, weights: Weights) -> tuple[float, float]:
-        """A whole ladder match's score and seconds."""
-
-    def grow(self) -> int:
-        """Take on the workers that have joined since the start, and return how many they are."""
-
-    def start_ranks(self, count: int) -> tuple[str, Callable[["Rendezvous"], None]]:
-        """Prepare the learner's other ranks. Returns rank 0's address, and what sends them to meet it."""
-
-    def close(self) -> None: ...
-
-
-class LocalExecutor:
-    """The thread that asks does the work."""
+class Executor:
+    """In this process: the thread that asks does the work. `RayExecutor` sends it to a cluster."""
 
     def __init__(self, setup: RunSetup, should_stop: Callable[[], bool]) -> None:
         self._setup = setup
@@ -63,10 +42,12 @@ class LocalExecutor:
         return self._match_runner.play_match(pairing, weights, self._should_stop)
 
     def grow(self) -> int:
+        """Take on the workers that have joined since the start, and return how many they are."""
         return 0
 
-    def start_ranks(self, count: int) -> tuple[str, Callable[["Rendezvous"], None]]:
-        from sparring.training._cluster.ranks import serve_as_local_rank
+    def start_ranks(self, count: int) -> tuple[str, Callable[..., None]]:
+        """Prepare the learner's other ranks. Returns rank 0's address, and what invites them there."""
+        from sparring.training._cluster.ranks import Rendezvous, serve_as_local_rank
         from sparring.training._cluster.shipping import pack_setup
 
         packed = pack_setup(self._setup)
@@ -80,7 +61,7 @@ class LocalExecutor:
         except EOFError:
             raise WorkerError("a rank of the learner cannot start") from None
 
-        def invite(rendezvous: "Rendezvous") -> None:
+        def invite(rendezvous: Rendezvous) -> None:
             for process in self._ranks:
                 process.send(rendezvous)
 
@@ -89,11 +70,3 @@ class LocalExecutor:
     def close(self) -> None:
         for process in self._ranks:
             process.kill()
-
-
-def make_executor(setup: RunSetup, on_ray: bool, should_stop: Callable[[], bool]) -> Executor:
-    if on_ray:
-        from sparring.training._cluster.ray_executor import RayExecutor
-
-        return RayExecutor(setup, should_stop)
-    return LocalExecutor(setup, should_stop)

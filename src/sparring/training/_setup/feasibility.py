@@ -42,7 +42,8 @@ def _require_coherent(settings: Settings) -> None:
         raise InputError(
             f"starts.policy_openings and starts.kind={starts.kind} both choose where a game begins"
         )
-    _, method = NETWORKS[settings.network.kind], METHODS[settings.method]
+    NETWORKS[settings.network.kind]  # an unknown name raises
+    method = METHODS[settings.method]
     if starts.has_search_states and method.search_kind is None:
         raise InputError(
             f"starts.kind={starts.kind} archives the states of a search, and {settings.method} has none"
@@ -101,19 +102,17 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     planes = 4 * math.prod(game.planes_shape)
     archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"
     method = METHODS[settings.method]
-    sample, copies = (
-        sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0),
-        8 if settings.learning.all_symmetries else 1,
-    )
+    sample = sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0)
+    copies = 8 if settings.learning.all_symmetries else 1
     moves = game.rules.max_moves if selfplay.whole_games else selfplay.moves
     chunk = moves if selfplay.whole_games else min(moves, CHUNK_MOVES)
     in_replay = 0 if method.on_policy or settings.learning.replay_on_disk else settings.learning.replay_size
+    lane = saving * (step * (chunk + game.rules.max_moves / 4) + sample * moves * copies) + planes * chunk
     return {
         "learning.replay_size": saving * in_replay * sample,
         archive_limit: saving * archive_capacity(game, settings.starts) * game._packed_size,
         "search.simulations": workers * max(tree, min(TREE_BYTES, tree * selfplay.lanes / workers)),
-        "selfplay.lanes or selfplay.moves": selfplay.lanes
-        * (saving * (step * (chunk + game.rules.max_moves / 4) + sample * moves * copies) + planes * chunk),
+        "selfplay.lanes or selfplay.moves": selfplay.lanes * lane,
         _BATCH: settings.learning.batch_size * 4 * (_activations(game, network) + planes),
     }
 

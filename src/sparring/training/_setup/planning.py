@@ -65,7 +65,8 @@ def plan(
         is_variant(identify(games[0]), game) for game in games[1:]
     ):
         shared["network.kind"] = "vit"
-    kind, workers = shared.get("network.kind", given.network.kind), given.workers or min(cores(), MAX_WORKERS)
+    kind = shared.get("network.kind", given.network.kind)
+    workers = given.workers or min(cores(), MAX_WORKERS)
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
         shared["minutes"] = DEFAULT_MINUTES
     if not preset:
@@ -96,9 +97,9 @@ def _parent_layer(parent: Agent, game: Game) -> Layer:
     try:
         parent.view_of(game)
     except InputError as error:
-        raise (
-            error if parent.knows(game) else InputError(f"{error}; only vit, vid and vda can add a game")
-        ) from None
+        if parent.knows(game):
+            raise
+        raise InputError(f"{error}; only vit, vid and vda can add a game") from None
     return layer | {"reward": parent.learnt(game).reward}
 
 

@@ -132,7 +132,7 @@ _VALUE_HEADS = {"othello": "grid", "gomoku": "pooled"}
 _BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
     # Its moves differ little in value, so the usual alpha would leave the policy nearly uniform.
     ("othello", "klent"): {"klent.alpha": 0.04, "klent.beta": 0.1},
-    # Here too; doubled, the scale lost in Gomoku and tied in Othello.
+    # Moves differ little in value here too. The same doubled scale lost in Gomoku, and tied in Othello.
     ("go", "gumbel"): {"search.value_scale": 1.0},
     ("hex", "gumbel"): {"search.value_scale": 1.0},
     # The first player soon wins every game. Undiscounted, all defences are then worth the same.
@@ -156,24 +156,19 @@ def recipe(
     base |= _self_play(games, kind, workers, searches, size) | _BY_METHOD.get(method, {})
     if searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
         # Where points are counted, the margin and the last board say more than who won.
-        base |= {"reward": "shaped", "learning.ending_weight": float(kind == "resnet")}
+        base |= {"reward": "shaped", "learning.ending_weight": 1.0 if kind == "resnet" else 0.0}
     elif (method, kind) == ("gumbel", "resnet") and size.effort > 0 and all(map(_has_few_moves, games)):
         base |= _LONGER_GUMBEL_AMONG_FEW_MOVES
-    return [
-        base
-        | _for_game(game, kind)
-        | _replay(
-            game,
-            len(METHODS[method].action_columns),
-            bool(base.get("learning.ending_weight")),
-            size,
-            len(games),
-        )
-        | (_GUMBEL_AMONG_MANY_MOVES if method == "gumbel" and not _has_few_moves(game) else {})
-        | _BY_GAME_AND_METHOD.get((game.name, method), {})
-        | (_transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size, searches))
-        for game in games
-    ]
+    layers = []
+    action_columns, endings = len(METHODS[method].action_columns), bool(base.get("learning.ending_weight"))
+    for game in games:
+        layer = base | _for_game(game, kind) | _replay(game, action_columns, endings, size, len(games))
+        if method == "gumbel" and not _has_few_moves(game):
+            layer |= _GUMBEL_AMONG_MANY_MOVES
+        layer |= _BY_GAME_AND_METHOD.get((game.name, method), {})
+        layer |= _transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size, searches)
+        layers.append(layer)
+    return layers
 
 
 def recipe_planes(game: Game, method: str) -> str:
@@ -188,14 +183,14 @@ def _has_few_moves(game: Game) -> bool:
 
 def _resnet(game: Game, size: _Size, searches: bool) -> Layer:
     cells = math.prod(game.rules.board_shape)
-    placed = sum(bool(game.rules.action_cells(action)) for action in range(game.action_count))
+    placed = sum(1 for action in range(game.action_count) if game.rules.action_cells(action))
     large = cells > 49
     blocks = max(size.blocks, 4 if large else 3 if cells > _CELLS else 2)
-    pools = searches and blocks >= 4  # on a small board, pooling can stall KLENT
+    pooled = blocks // 2 if searches and blocks >= 4 else 0  # on a small board, pooling can stall KLENT
     return (_DEEP if blocks >= 4 else {}) | {
         "network.blocks": blocks,
         "network.channels": 32,
-        "network.pooled_blocks": max(1, size.blocks // 3) if large else pools * blocks // 2,
+        "network.pooled_blocks": max(1, size.blocks // 3) if large else pooled,
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
         "network.value_head": _VALUE_HEADS.get(game.name, "pooled" if large else "grid"),
     }
@@ -224,9 +219,9 @@ def _for_game(game: Game, kind: str) -> Layer:
     looks_ahead = not game.rules.max_margin and game._is_compiled
     # Where the network is slow to see threats, the rules are asked in wider games too.
     misses_threats = kind in TRANSFORMERS or game.name == "gomoku"
-    narrow = game.action_count <= (100 if misses_threats else _FEW_MOVES)
+    depth = 2 if game.action_count <= (100 if misses_threats else _FEW_MOVES) else 1
     return {
-        "search.lookahead": looks_ahead * (2 if narrow else 1),
+        "search.lookahead": depth if looks_ahead else 0,
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
     }
 

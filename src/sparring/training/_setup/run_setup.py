@@ -128,7 +128,7 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
 
 
 def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
-    """The parent's weights in the place of `fresh` ones, but for heads that cannot be kept (Appendix G)."""
+    """The parent's weights in the place of `fresh` ones, but for heads that cannot be kept."""
     settings, old = setup.settings, parent.description
     heads = METHODS[settings.method].heads
     renewed = [name for name in heads if name not in old.heads]

@@ -21,7 +21,8 @@ from sparring.training._setup.run_setup import set_up_run
 SETTINGS = build_settings(tiny_settings({"learning.optimizer": "sgd"}))
 
 
-def test_threads_give_the_update_that_one_thread_gives():
+def test_threads_give_the_update_that_one_thread_gives(monkeypatch):
+    monkeypatch.setattr("sparring.training._learning.gradients.has_fast_bf16", lambda device: False)
     game, rng = load_game("connect4"), np.random.default_rng(0)
     states = random_states(game, 65, 9)
     legal = game.legal_masks(states)
@@ -32,7 +33,6 @@ def test_threads_give_the_update_that_one_thread_gives():
         network = build_network(game, AlphaZero.heads, SETTINGS.network)
         with ThreadPoolExecutor(workers) as pool:
             learner = Learner([GameModel(network, None, AlphaZero(game, SETTINGS, None))], pool, workers)
-            learner.gradients._bf16 = False
             losses = [learner.update(0, batch, Stage(), 0.05, 0)["loss"] for _ in range(5)]
         assert learner.gradients.shards == workers and losses[-1] < losses[0]
         weights.append(torch.nn.utils.parameters_to_vector(p.contiguous() for p in network.parameters()))
