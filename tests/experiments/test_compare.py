@@ -19,7 +19,7 @@ STUDY = """
 title = "<script>A study</script>"
 games = "connect4"
 seeds = 2
-updates = 300
+updates = 600
 
 [settings]
 network = { blocks = 1, channels = 16 }
@@ -61,7 +61,7 @@ def test_a_variant_that_learns_beats_one_that_cannot_and_a_failure_is_survived(c
     assert (result.runs, result.finished) == (6, 4)
     assert list(result.failures) == ["diverges/connect4/seed-0", "diverges/connect4/seed-1"]
     for run in result.folder.glob("[fl]*/*/seed-?"):
-        assert metrics(run)[-2]["updates"] < 300 <= metrics(run)[-1]["updates"]
+        assert metrics(run)[-2]["updates"] < 600 <= metrics(run)[-1]["updates"]
 
 
 def test_the_page_stands_alone_and_names_stay_text(compared):
