@@ -7,7 +7,7 @@ import pytest
 from helpers import system_program, train_tiny
 
 import sparring
-from sparring.arena._go_table import Clock, GoTable
+from sparring.arena._go_session import Clock, GoSession
 from sparring.games._builtin.go_editing import handicap_points
 
 
@@ -108,10 +108,10 @@ def test_lz_analyze_reports_until_the_next_command():
 
 def test_the_clock_shortens_a_search_and_never_lengthens_it():
     def visits(player, clock):
-        table, studies = GoTable(player, None, 0), []
-        table.set_time(clock)
-        table.make_move(0, studies)
-        return studies[0].lines[0].visits
+        session, summaries = GoSession(player, None, 0), []
+        session.set_time(clock)
+        session.make_move(0, summaries)
+        return summaries[0].lines[0].visits
 
     assert visits("uct:simulations=10000000", Clock(0, 1, 5)) < 100_000
     assert visits("uct:simulations=50", Clock(10**6, 0, 0)) <= 50

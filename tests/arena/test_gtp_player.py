@@ -68,10 +68,14 @@ def test_a_broken_engine_ends_the_match_in_one_line(cli, engine, manner, message
 @pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])
 def test_a_signal_leaves_no_engine(engine, name):
     command = [sys.executable, "-m", "sparring", "gtp", engine("resign")]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
+    number, pipe = getattr(signal, name), subprocess.PIPE
+    inherited = signal.signal(number, signal.SIG_DFL)  # under `nohup` the child would inherit it as ignored
+    process = subprocess.Popen(command, stdin=pipe, stdout=pipe, bufsize=0)
+    signal.signal(number, inherited)
+    with process:
         process.stdin.write(b"genmove b\n")
         assert process.stdout.readline() == b"= pass\n"
-        process.send_signal(getattr(signal, name))
+        process.send_signal(number)
         assert process.wait(60) == 1
 
 

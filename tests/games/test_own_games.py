@@ -10,7 +10,8 @@ from helpers import ROOT, TIC_TAC_TOE, constant_evaluator, train_tiny
 
 import sparring
 from sparring import InputError, RulesError, check_game, load_game
-from sparring.games import _checker
+from sparring.games._checking import checker
+from sparring.records import usual_suffix
 from sparring.search import PUCT, RMCTS, UCT, Gumbel, Minimax, Solver
 
 NIM = '''
@@ -108,7 +109,7 @@ def test_check_finds_a_symmetry_that_only_the_result_breaks(tmp_path):
 
 
 def test_check_gives_up_on_a_rule_that_does_not_return(tmp_path, monkeypatch):
-    monkeypatch.setattr(_checker, "STUCK_SECONDS", 0.3)
+    monkeypatch.setattr(checker, "STUCK_SECONDS", 0.3)
     changes = (
         MOVE,
         f"{MOVE}; __import__('threading').Event().wait()",
@@ -245,3 +246,11 @@ def test_a_game_file_in_utf_16_is_explained(tmp_path):
     (tmp_path / "nim.py").write_text(NIM, encoding="utf-16")
     with pytest.raises(InputError, match="save it as UTF-8"):
         load_game(tmp_path / "nim.py")
+
+
+@pytest.mark.parametrize("name", ["othello", "go"])
+def test_a_built_in_games_name_brings_none_of_its_formats(tmp_path, name):
+    game = load_game(write(tmp_path, NIM, '"nim"', f'"{name}"'))
+    assert usual_suffix(game) == ".txt"
+    with pytest.raises(InputError, match="a GTP engine plays"):
+        sparring.load_player("gtp:no-such-engine", game)

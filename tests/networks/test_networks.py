@@ -10,7 +10,7 @@ from helpers import FIXTURES, random_states, scrambled
 
 import sparring
 from sparring import InputError, load_game
-from sparring.networks import _devices, _inference
+from sparring.networks._backends import choice, devices
 from sparring.networks._backends.choice import make_backend, pick_backend
 from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
@@ -55,10 +55,8 @@ def test_the_cell_head_gives_each_action_outputs_of_its_own():
 def test_the_faster_back_end_is_picked_only_if_the_clock_may_decide(monkeypatch):
     game = load_game("connect4")
     network = build_network(game, ["value"], NetworkSettings(blocks=0))
-    monkeypatch.setattr(_inference, "has_fast_bf16", lambda device: False)
-    monkeypatch.setattr(
-        _inference, "best_seconds", lambda backend, _: -isinstance(backend, _inference.TorchBackend)
-    )
+    monkeypatch.setattr(choice, "has_fast_bf16", lambda device: False)
+    monkeypatch.setattr(choice, "best_seconds", lambda backend, _: -isinstance(backend, choice.TorchBackend))
     assert [pick_backend(network, game.planes_shape, 8, timed=timed)[0] for timed in (True, False)] == [
         "torch",
         "onnx",
@@ -71,7 +69,7 @@ def test_the_faster_back_end_is_picked_only_if_the_clock_may_decide(monkeypatch)
 def test_auto_finds_a_gpu(monkeypatch, cuda, mps, found):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
-    assert _devices.find_device("auto") == found
+    assert devices.find_device("auto") == found
 
 
 def test_an_agent_file_alone_plays_in_a_new_process(tiny_run, tmp_path):

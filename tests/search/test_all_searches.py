@@ -5,7 +5,8 @@ import pytest
 from helpers import GAMES, constant_evaluator, exact_action_values, random_evaluator, random_states
 
 from sparring import EvaluatorError, InputError, load_game
-from sparring.search import PUCT, RMCTS, UCT, Gumbel, Minimax, Solver, _guided, sample_actions
+from sparring.search import PUCT, RMCTS, UCT, Gumbel, Minimax, Solver, sample_actions
+from sparring.search._trees import guided
 from sparring.settings import SearchSettings
 
 GUIDED = [PUCT, Gumbel, RMCTS]
@@ -187,7 +188,7 @@ def test_a_batch_too_large_for_memory_is_split_and_a_tree_too_large_is_refused(m
     game = load_game("connect4")
     states = random_states(game, 9, 4)
     whole = PUCT(game, random_evaluator(game)).run(states)
-    monkeypatch.setattr(_guided, "TREE_BYTES", 70_000)
+    monkeypatch.setattr(guided, "TREE_BYTES", 70_000)
     search = PUCT(game, random_evaluator(game))
     assert np.array_equal(search.run(states).visits, whole.visits) and len(search._forest.nodes) == 2
     for search in [*every_search(game), Solver(game)]:

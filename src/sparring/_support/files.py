@@ -44,17 +44,14 @@ def read_text(path: Path, max_megabytes: int) -> str:
 
 def plain_text(text: str) -> str:
     text = re.sub("[\ufeff\u200b\x1a]", "", text)  # invisible marks that editors leave behind
-    return re.sub("\r++\n?", lambda ends: "\n" * (1 if "\n" in ends[0] else len(ends[0])), text).replace(
-        "\xa0", " "
-    )
+    text = re.sub("\r++\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), text)
+    return text.replace("\xa0", " ")
 
 
 def decode_unicode(data: bytes) -> str | None:
     """None if the bytes are not UTF-8, UTF-16 or UTF-32."""
     encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if (
-        encoding == "utf-8" and b"\0" in data
-    ):  # UTF-16 without a mark: the zero is an ASCII character's high byte
+    if encoding == "utf-8" and b"\0" in data:  # UTF-16 without a mark: ASCII has a zero for its high byte
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
         return data.decode(encoding)

@@ -25,9 +25,8 @@ def write_tensor_file(
 def read_tensor_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any], Arrays]:
     try:
         with safetensors.safe_open(path, "np") as file:
-            description = _description(
-                path, (file.metadata() or {}).get("sparring", "{}"), kind, newest_version
-            )
+            text = (file.metadata() or {}).get("sparring", "{}")
+            description = _description(path, text, kind, newest_version)
             return description, {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None

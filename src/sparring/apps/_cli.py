@@ -189,7 +189,7 @@ def play(
     start = sparring.load_game(game).position(position)
     player = f"{strongest_player(start.game)}:seconds=1" if player is None else player
     with contextlib.closing(sparring.load_player(player, start.game, seed=seed)) as opponent:
-        play_in_terminal(start, opponent, start.to_move ^ second)
+        play_in_terminal(start, opponent, 1 - start.to_move if second else start.to_move)
 
 
 @app.command()
@@ -216,11 +216,11 @@ def gtp(
 ) -> None:
     """Be a Go engine for Sabaki, GoGui and the like."""
     from sparring.apps._gtp import GtpEngine
-    from sparring.arena import GoTable
+    from sparring.arena import GoSession
 
     protocol = sys.stdout
     with contextlib.redirect_stdout(sys.stderr):
-        GtpEngine(GoTable(player, game, seed), sys.stdin, protocol).run()
+        GtpEngine(GoSession(player, game, seed), sys.stdin, protocol).run()
 
 
 @app.command()

@@ -15,11 +15,10 @@ from typing import Any, TextIO
 
 from sparring._support.errors import EngineError, EvaluatorError, InputError
 from sparring.apps._output import board_text, printable
-from sparring.arena import Clock, GoTable, Study
+from sparring.arena import Clock, GoSession, SearchSummary
 from sparring.games import go_editing
 
 MAX_LINE = 100_000
-_SHOWN_MOVES = 50
 
 
 class _RefusalError(InputError):
@@ -27,8 +26,8 @@ class _RefusalError(InputError):
 
 
 class GtpEngine:
-    def __init__(self, table: GoTable, source: TextIO, out: TextIO) -> None:
-        self._table, self._out = table, out
+    def __init__(self, session: GoSession, source: TextIO, out: TextIO) -> None:
+        self._session, self._out = session, out
         self._lines: queue.Queue[str | None] = queue.Queue(maxsize=1000)
         self._spoken_to = threading.Condition()
         threading.Thread(target=self._listen, args=(source,), daemon=True).start()
@@ -40,20 +39,20 @@ class GtpEngine:
             "known_command": lambda name: str(name.lower() in self._commands).lower(),
             "list_commands": lambda: "\n".join(self._commands),
             "quit": lambda: "",
-            "boardsize": lambda size: _or("unacceptable size", table.resize, _whole(size)),
-            "clear_board": table.clear,
-            "komi": lambda komi: table.set_komi(_number(komi)),
+            "boardsize": lambda size: _refusing_with("unacceptable size", session.resize, _whole(size)),
+            "clear_board": session.clear,
+            "komi": lambda komi: session.set_komi(_number(komi)),
             "play": self._play,
-            "genmove": lambda colour: table.make_move(_player(colour)),
-            "reg_genmove": lambda colour: table.best_move(_player(colour)),
-            "undo": lambda: _or("cannot undo", table.undo),
-            "fixed_handicap": lambda count: self._handicap(table.fixed_handicap, _whole(count)),
-            "place_free_handicap": lambda count: self._handicap(table.free_handicap, _whole(count)),
+            "genmove": lambda colour: session.make_move(_player(colour)),
+            "reg_genmove": lambda colour: session.best_move(_player(colour)),
+            "undo": lambda: _refusing_with("cannot undo", session.undo),
+            "fixed_handicap": lambda count: self._handicap(session.fixed_handicap, _whole(count)),
+            "place_free_handicap": lambda count: self._handicap(session.free_handicap, _whole(count)),
             "set_free_handicap": self._set_free_handicap,
             "loadsgf": self._loadsgf,
-            "final_score": lambda: go_editing.score_text(table.position),
+            "final_score": lambda: go_editing.score_text(session.position),
             "final_status_list": self._final_status_list,
-            "showboard": lambda: "\n".join(["", *board_text(table.position.drawing())]),
+            "showboard": lambda: "\n".join(["", *board_text(session.position.drawing())]),
             "time_settings": self._time_settings,
             "time_left": self._time_left,
             "lz-analyze": self._analyze,
@@ -120,78 +119,76 @@ class GtpEngine:
             raise _RefusalError("syntax error")
         player = _player(colour)
         if vertex.lower() != "resign":
-            _or("illegal move", self._table.play, player, vertex)
+            _refusing_with("illegal move", self._session.play, player, vertex)
 
     def _handicap(
         self, place: Callable[[Any], list[str]], wish: Any, fault: str = "invalid number of stones"
     ) -> str:
-        if go_editing.stones_of(self._table.position).any():
+        if go_editing.stones_of(self._session.position).any():
             raise _RefusalError("board not empty")
-        return " ".join(_or(fault, place, wish))
+        return " ".join(_refusing_with(fault, place, wish))
 
     def _set_free_handicap(self, *vertices: str) -> None:
-        self._handicap(self._table.set_handicap, vertices, "bad vertex list")
+        self._handicap(self._session.set_handicap, vertices, "bad vertex list")
 
     def _loadsgf(self, first: str, *rest: str) -> str:
         """A path may hold spaces, though the protocol does not foresee it."""
         words = [first, *rest]
         before = _whole(words.pop()) if rest and words[-1].isdecimal() else None
-        _or("cannot load file", self._table.load, Path(" ".join(words).strip('"')), before)
-        return ("black", "white")[self._table.position.to_move]
+        _refusing_with("cannot load file", self._session.load, Path(" ".join(words).strip('"')), before)
+        return ("black", "white")[self._session.position.to_move]
 
     def _final_status_list(self, status: str) -> str:
         """Our rules count every stone as alive."""
         if status.lower() not in ("alive", "seki", "dead"):
             raise _RefusalError("syntax error")
-        points = (
-            go_editing.stones_of(self._table.position).nonzero()[0].tolist()
-            if status.lower() == "alive"
-            else []
-        )
-        return " ".join(go_editing.vertex_name(self._table.game, point) for point in points)
+        if status.lower() != "alive":
+            return ""
+        points = go_editing.stones_of(self._session.position).nonzero()[0].tolist()
+        return " ".join(go_editing.vertex_name(self._session.game, point) for point in points)
 
     def _time_settings(self, main: str, period: str, stones: str) -> None:
-        self._table.set_time(Clock(_number(main), _number(period), _whole(stones)))
+        self._session.set_time(Clock(_number(main), _number(period), _whole(stones)))
 
     def _time_left(self, colour: str, seconds: str, stones: str) -> None:
-        self._table.clocks[_player(colour)].set_left(_number(seconds), _whole(stones))
+        self._session.clocks[_player(colour)].set_left(_number(seconds), _whole(stones))
 
     def _analyze(self, *words: str) -> Iterator[str]:
         """Until the next command. The cache of evaluations makes each round deeper than the last."""
         player, interval = self._analysis_options(words)
         while True:
             due = time.monotonic() + interval
-            yield _info(self._table.study(player, seconds=min(1.0, max(0.1, interval))))
+            yield _info(self._session.analyse(player, seconds=min(1.0, max(0.1, interval))))
             with self._spoken_to:
                 if self._spoken_to.wait_for(lambda: not self._lines.empty(), due - time.monotonic()):
                     return
 
     def _genmove_analyze(self, *words: str) -> Iterator[str]:
         player, _ = self._analysis_options(words)
-        move = self._table.make_move(player, studies := list[Study]())
-        yield from map(_info, studies)
+        move = self._session.make_move(player, summaries := list[SearchSummary]())
+        yield from map(_info, summaries)
         yield f"play {move}"
 
     def _analysis_options(self, words: tuple[str, ...]) -> tuple[int, float]:
         """An optional colour, then the interval in centiseconds. Leela Zero's other keys are ignored."""
         has_colour = bool(words) and words[0].lower() in ("b", "w", "black", "white")
-        player = _player(words[0]) if has_colour else self._table.position.to_move
-        rest = [word.lower() for word in words[has_colour:]]
+        player = _player(words[0]) if has_colour else self._session.position.to_move
+        rest = [word.lower() for word in (words[1:] if has_colour else words)]
         interval = rest[rest.index("interval") + 1 :][:1] if "interval" in rest else rest[:1]
         return player, max(0.05, _whole(interval[0]) / 100) if interval and interval[0].isdecimal() else 1.0
 
 
-def _info(study: Study) -> str:
+def _info(summary: SearchSummary) -> str:
     """Rates and priors are in hundredths of a percent. No bound is kept, so `lcb` repeats the rate."""
     return " ".join(
         f"info move {line.moves[0]} visits {line.visits} winrate {round(5000 * (1 + line.value))} "
         f"prior {round(10_000 * line.prior)} lcb {round(5000 * (1 + line.value))} order {order} "
         f"pv {' '.join(line.moves)}"
-        for order, line in enumerate(study.lines[:_SHOWN_MOVES])
+        for order, line in enumerate(summary.lines)
     )
 
 
-def _or(message: str, action: Callable[..., Any], *arguments: Any) -> Any:
+def _refusing_with(message: str, action: Callable[..., Any], *arguments: Any) -> Any:
     """The protocol fixes the message, so the cause goes to standard error."""
     try:
         return action(*arguments)

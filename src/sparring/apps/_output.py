@@ -92,85 +92,67 @@ def board_text(drawing: "Drawing", colour: bool = False) -> list[str]:
         label = printable(drawing.row_labels[number]) if drawing.row_labels else ""
         lines.append(f"{indent}{label:>{margin}} {' '.join(texts)}")
     if drawing.column_labels:
-        labels = (
-            " " * margin + " " + " ".join(printable(label).rjust(width) for label in drawing.column_labels)
-        )
-        lines.insert(0, labels)
+        labels = " ".join(printable(label).rjust(width) for label in drawing.column_labels)
+        lines.insert(0, f"{' ' * margin} {labels}")
     return [line.rstrip() for line in lines] + [printable(note) for note in drawing.notes]
 
 
 def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
-    rows = [(move.move, f"{move.probability:.1%}", f"{move.value:+.2f}") for move in analysis.moves]
+    rows = [("move", "probability", "value")]
+    rows += [(move.move, f"{move.probability:.1%}", f"{move.value:+.2f}") for move in analysis.moves]
     side = ("first", "second")[position.to_move]
     heading = f"Value for the {side} player, who is to move: {analysis.value:+.2f}"
-    return [
-        *board_text(position.drawing()),
-        "",
-        heading,
-        "",
-        *table([("move", "probability", "value"), *rows]),
-    ]
+    return [*board_text(position.drawing()), "", heading, "", *table(rows)]
 
 
 def review_text(review: "Review") -> list[str]:
     from sparring.arena import MISTAKE
 
-    rows = [
-        (
-            *(move.number, ("first", "second")[move.player], move.played, f"{move.value:+.2f}"),
-            *(move.moves[0].move, f"{move.loss:.2f}", "mistake" * (move.loss >= MISTAKE)),
-        )
-        for move in review.positions
-    ]
-    names = [" against ".join(name or "?" for name in review.players)] * any(review.players)
-    return [
-        ", ".join(filter(None, [*names, review.game, review.result])),
-        *[f"The file holds {review.games_in_file:,} games; --number chooses one."]
-        * (review.games_in_file > 1),
-        "",
-        *table([("move", "player", "played", "value", "preferred", "loss", ""), *rows], left=3),
-    ]
+    rows: list[Sequence[object]] = [("move", "player", "played", "value", "preferred", "loss", "")]
+    for move in review.positions:
+        side, preferred = ("first", "second")[move.player], move.moves[0].move
+        mark = "mistake" if move.loss >= MISTAKE else ""
+        value, loss = f"{move.value:+.2f}", f"{move.loss:.2f}"
+        rows.append((move.number, side, move.played, value, preferred, loss, mark))
+    names = " against ".join(name or "?" for name in review.players) if any(review.players) else ""
+    lines = [", ".join(filter(None, [names, review.game, review.result]))]
+    if review.games_in_file > 1:
+        lines.append(f"The file holds {review.games_in_file:,} games; --number chooses one.")
+    return [*lines, "", *table(rows, left=3)]
 
 
 def match_text(result: "MatchResult") -> list[str]:
     first, second = result.players
     low, high = result.interval
-    return [
+    lines = [
         f"{first} against {second}: {result.wins} wins, {result.draws} draws, {result.losses} losses",
         f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%})",
         f"Distinct games: {result.distinct_games}",
-        *([] if result.mean_margin is None else [f"Mean margin {result.mean_margin:+.1f}"]),
-        *(
-            f"{player} lost {count} by {cause}"
-            for cause, counts in (
-                ("resigning", result.resignations),
-                ("an illegal move", result.illegal_moves),
-            )
-            for player, count in zip(result.players, counts, strict=True)
-            if count
-        ),
-        "Time a move: {:.2f} ms against {:.2f} ms".format(
-            *(1000 * seconds for seconds in result.seconds_per_move)
-        ),
     ]
+    if result.mean_margin is not None:
+        lines.append(f"Mean margin {result.mean_margin:+.1f}")
+    for cause, counts in (("resigning", result.resignations), ("an illegal move", result.illegal_moves)):
+        for player, count in zip(result.players, counts, strict=True):
+            if count:
+                lines.append(f"{player} lost {count} by {cause}")
+    first_time, second_time = result.seconds_per_move
+    return [*lines, f"Time a move: {1000 * first_time:.2f} ms against {1000 * second_time:.2f} ms"]
 
 
 def tournament_text(result: "TournamentResult") -> list[str]:
     rows: list[Sequence[object]] = [("", "player", "Elo", "95% interval", *range(1, len(result.ratings) + 1))]
     for place, (rating, scores) in enumerate(zip(result.ratings, result.cross_table, strict=True), 1):
         cells = ["-" if score is None else f"{score:.0%}" for score in scores]
-        rows.append(
-            (place, rating.player, f"{rating.elo:.0f}", "{:.0f} to {:.0f}".format(*rating.interval), *cells)
-        )
+        low, high = rating.interval
+        rows.append((place, rating.player, f"{rating.elo:.0f}", f"{low:.0f} to {high:.0f}", *cells))
     return table(rows, left=2)
 
 
 def grade_text(result: "Grade") -> list[str]:
     counts = [(part.file, part.positions, part.errors) for part in result.files]
     counts.append(("all", sum(row[1] for row in counts), sum(row[2] for row in counts)))
-    return table(
-        [("file", "positions", "errors", "rate"), *((*row, f"{row[2] / row[1]:.1%}") for row in counts)]
-    )
+    rows = [(file, positions, errors, f"{errors / positions:.1%}") for file, positions, errors in counts]
+    return table([("file", "positions", "errors", "rate"), *rows])
 
 
 def report_text(report: "Report") -> list[str]:

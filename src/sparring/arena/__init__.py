@@ -1,6 +1,6 @@
 """Players, and the ways to measure them."""
 
-from sparring.arena._go_table import Clock, GoTable
+from sparring.arena._go_session import Clock, GoSession
 from sparring.arena._grading import FileGrade, Grade, grade
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._gtp_process import end_all_engines
@@ -11,14 +11,16 @@ from sparring.arena._loading import (
     agent_searches,
     borrowed_player,
     load_player,
+    pop_player_options,
     strongest_player,
-    take_manner,
 )
 from sparring.arena._match import Match, MatchResult, match
-from sparring.arena._player import Analysis, MoveAnalysis, Player, Study
+from sparring.arena._player import Analysis, MoveAnalysis, Player, SearchSummary
 from sparring.arena._ratings import Games, likelihood_elo
 from sparring.arena._review import MISTAKE, Review, ReviewedMove, review
 from sparring.arena._tournament import Rating, TournamentResult, tournament
+
+take_manner = pop_player_options  # the name by which `experiments` imports it
 
 __all__ = [
     "Analysis",

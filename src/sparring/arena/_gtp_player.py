@@ -11,7 +11,7 @@ from sparring._support.errors import EngineError, IllegalMoveError, InputError, 
 from sparring._support.specs import require_range
 from sparring.arena._gtp_process import GtpProcess
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
-from sparring.games import Game, Position, is_go, stones_of, vertex_name
+from sparring.games import Game, Position, built_in_names, go_editing
 from sparring.search import Search
 
 TIMEOUT_SECONDS = 30.0
@@ -22,8 +22,9 @@ class GtpPlayer(Player):
     """One process plays all games of a batch; it is shown each from the start, so none leaks into another."""
 
     def __init__(self, name: str, command: str, game: Game) -> None:
-        if not (is_go(game) or (game.name == "othello" and game._trusted)):
-            raise InputError(f"a GTP engine plays go or othello, not {game.name}")
+        if game.rules._engine_protocol != "gtp":
+            names = built_in_names(lambda rules: rules._engine_protocol == "gtp")
+            raise InputError(f"a GTP engine plays {' or '.join(names)}, not {game.name}")
         super().__init__(name, game, _no_search, threads=1)
         given = re.match(r"(?i)\s*timeout=(\d{1,6}(?:\.\d*)?),", command)
         self._timeout = float(given[1]) if given else TIMEOUT_SECONDS
@@ -36,11 +37,8 @@ class GtpPlayer(Player):
         self._engine.close()
 
     def _start(self) -> GtpProcess:
-        engine, size = GtpProcess(self._command, self._timeout), self.game.options["size"]
-        for command in (
-            f"boardsize {size}",
-            *([f"komi {self.game.options['komi']:g}"] if is_go(self.game) else []),
-        ):
+        engine = GtpProcess(self._command, self._timeout)
+        for command in self.game.rules._engine_setup:
             accepted, reply = engine.ask(command)
             if not accepted:
                 engine.close()
@@ -60,17 +58,16 @@ class GtpPlayer(Player):
         with self._lock:
             if not self._engine.close.alive:
                 self._engine = self._start()
-            return np.array(
-                [self._move(Position(self.game, state), pasts(row)) for row, state in enumerate(states)]
-            )
+            positions = [Position(self.game, state) for state in states]
+            return np.array([self._move(position, pasts(row)) for row, position in enumerate(positions)])
 
     def _move(self, position: Position, past: Sequence[str]) -> int:
         if position.legal_moves() == ["pass"]:
             return position.action("pass")
         self._tell("clear_board")
         for player, move in self._plays(position, past):
-            if move == "pass" and not is_go(self.game):
-                self._engine.ask(f"play {_COLOURS[player]} pass")  # GRhino passes by itself, and objects
+            if move == "pass" and self.game.rules._engine_passes_itself:
+                self._engine.ask(f"play {_COLOURS[player]} pass")  # a refusal does no harm
             else:
                 self._tell(f"play {_COLOURS[player]} {move}")
         reply = self._tell(f"genmove {_COLOURS[position.to_move]}")
@@ -83,17 +80,17 @@ class GtpPlayer(Player):
             return ILLEGAL
 
     def _plays(self, position: Position, past: Sequence[str]) -> list[tuple[int, str]]:
-        """The moves from the start; for a Go position that was set up, its stones."""
+        """The moves from the start; for a position that was set up, its stones."""
         try:
             is_whole = self.game.position(" ".join(past)) == position
         except IllegalMoveError:
             is_whole = False
         if is_whole:
             return [(ply % 2, move) for ply, move in enumerate(past)]
-        if not is_go(self.game):
+        if not self.game.rules._is_editable:
             raise InputError("a GTP engine needs the moves of an Othello position, not a diagram")
-        stones = stones_of(position).tolist()
-        return [(stone - 1, vertex_name(self.game, point)) for point, stone in enumerate(stones) if stone]
+        stones = enumerate(go_editing.stones_of(position).tolist())
+        return [(stone - 1, go_editing.vertex_name(self.game, point)) for point, stone in stones if stone]
 
     def _tell(self, command: str) -> str:
         accepted, reply = self._engine.ask(command)

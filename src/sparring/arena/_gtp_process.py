@@ -52,14 +52,14 @@ class GtpProcess:
         self.close = weakref.finalize(self, _end, self._process)
         _started.add(self)
         self._lines: queue.Queue[str | None] = queue.Queue()
-        self._last_words: deque[str | None] = deque(maxlen=2)
+        self._last_errors: deque[str | None] = deque(maxlen=2)
         lines = self._lines
 
         def keep(line: str | None) -> None:
             if line is None or lines.qsize() <= _MAX_REPLY_LINES:
                 lines.put(line)
 
-        for stream, sink in ((self._process.stdout, keep), (self._process.stderr, self._last_words.append)):
+        for stream, sink in ((self._process.stdout, keep), (self._process.stderr, self._last_errors.append)):
             threading.Thread(target=_read_lines, args=(stream, sink), daemon=True).start()
 
     def ask(self, command: str) -> tuple[bool, str]:
@@ -85,7 +85,7 @@ class GtpProcess:
                     "if it is only slow, name it as gtp:timeout=SECONDS,COMMAND"
                 ) from None
             if line is None:
-                raise EngineError(f"the engine {self.name} died at {quote(command)}{self._epitaph()}")
+                raise EngineError(f"the engine {self.name} died at {quote(command)}{self._exit_report()}")
             if reply and not line:
                 return reply[0][0] == "=", re.sub(r"^[=?]\d*", "", "\n".join(reply)).strip()
             if reply or line.startswith(("=", "?")):
@@ -94,9 +94,9 @@ class GtpProcess:
             f"the engine {self.name} answers {quote(command)} with endless text that is not GTP"
         )
 
-    def _epitaph(self) -> str:
+    def _exit_report(self) -> str:
         self.close()
-        said = [line for line in list(self._last_words) if line]
+        said = [line for line in list(self._last_errors) if line]
         return f" with status {self._process.returncode}" + (f": {quote(said[-1], 200)}" if said else "")
 
 

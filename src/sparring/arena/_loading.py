@@ -46,7 +46,13 @@ AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature"
 }
 
 
-def load_player(spec: str | Path | Player, game: str | Path | Game | None = None, *, seed: int = 0) -> Player:
+def load_player(
+    spec: str | Path | Player,
+    game: str | Path | Game | None = None,
+    *,
+    seed: int = 0,
+    _threads: int | None = None,
+) -> Player:
     """The player named by `NAME[:key=value,...]`, or by an agent file or run folder with such options.
 
     `game` may be left out for an agent of a built-in game. `seed` drives `choose` and `analyze`.
@@ -58,16 +64,16 @@ def load_player(spec: str | Path | Player, game: str | Path | Game | None = None
         return spec
     text = str(spec).strip()
     name, _, options = text.partition(":")
-    if isinstance(spec, str) and agent_path(text) is None:
-        if is_builtin(name):
-            return _agent_player(text, builtin_agent(loaded), options, loaded, seed)
-        if loaded is None:
-            raise InputError(f"name the game that {name} is to play")
-        if name.lower() == "gtp":
-            return GtpPlayer(text, options, loaded)
-        return _classical_player(text, name.lower(), options, loaded, seed)
-    path, options = _split_path(text)
-    return _agent_player(text, load_agent(path), options, loaded, seed)
+    if not isinstance(spec, str) or agent_path(text) is not None:
+        path, options = _split_path(text)
+        return _agent_player(text, load_agent(path), options, loaded, seed, _threads)
+    if is_builtin(name):
+        return _agent_player(text, builtin_agent(loaded), options, loaded, seed, _threads)
+    if loaded is None:
+        raise InputError(f"name the game that {name} is to play")
+    if name.lower() == "gtp":
+        return GtpPlayer(text, options, loaded)
+    return _classical_player(text, loaded, seed, _threads)
 
 
 @contextlib.contextmanager
@@ -94,17 +100,20 @@ def agent_path(spec: str) -> tuple[Path, str] | None:
     return _split_path(spec.strip())
 
 
-def _classical_player(text: str, name: str, options_text: str, game: Game, seed: int) -> Player:
-    kind, types = _CLASSICAL[name]
-    options = parse_options(options_text, types, name)
-    manner = take_manner(options, fewest_simulations=1)
+def _classical_player(text: str, game: Game, seed: int, threads: int | None) -> Player:
+    name, _, options_text = text.partition(":")
+    kind, types = _CLASSICAL[name.lower()]
+    options = parse_options(options_text, types, name.lower())
+    own = pop_player_options(options, fewest_simulations=1)
     kind(game, **options)  # refuses a bad option now, not at the first move
-    return Player(text, game, lambda alone: kind(game, **options), seed=seed, **manner)
+    return Player(text, game, lambda alone: kind(game, **options), seed=seed, threads=threads, **own)
 
 
-def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None, seed: int) -> Player:
+def _agent_player(
+    text: str, agent: Agent, options_text: str, game: Game | None, seed: int, threads: int | None
+) -> Player:
     options = parse_options(options_text, AGENT_OPTIONS, "agent")
-    manner = take_manner(options, fewest_simulations=0)
+    own = pop_player_options(options, fewest_simulations=0)
     int8 = options.pop("int8", False)
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
@@ -117,7 +126,15 @@ def _agent_player(text: str, agent: Agent, options_text: str, game: Game | None,
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)
     evaluator = as_evaluator(backend, learnt.q_reading)
     scale = scale_of(game, learnt.reward)
-    return Player(text, game, lambda alone: make_search(evaluator, alone), scale=scale, seed=seed, **manner)
+    return Player(
+        text,
+        game,
+        lambda alone: make_search(evaluator, alone),
+        scale=scale,
+        seed=seed,
+        threads=threads,
+        **own,
+    )
 
 
 def agent_searches(
@@ -140,7 +157,7 @@ def agent_searches(
     return lambda evaluator, alone: _SEARCHES[name](view, evaluator, settings[alone], reward)
 
 
-def take_manner(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:
+def pop_player_options(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:
     """Check the budget, and take out the options that belong to the `Player` and not to its search."""
     if "seconds" in options and options.keys() & {"simulations", "depth"}:
         raise InputError("give a player one budget: seconds, or simulations or depth")

@@ -95,9 +95,8 @@ class Match:
         """One player moves in every game in which it is to move."""
         game, turn = self._game, self._turn
         self._turn = 1 - turn
-        rows = np.flatnonzero(
-            ~game.is_over(self._states) & (game.to_move(self._states) == self._colours ^ turn)
-        )
+        on_turn = game.to_move(self._states) == self._colours ^ turn
+        rows = np.flatnonzero(on_turn & ~game.is_over(self._states))
         if len(rows):
             if not self._moves[turn]:
                 self._players[turn]._warm_up()
@@ -146,9 +145,7 @@ class Match:
             )
             for colour, actions, winner, margin, forfeit in rows
         ]
-        first_time, second_time = (
-            seconds / max(1, moves) for seconds, moves in zip(self._seconds, self._moves, strict=True)
-        )
+        first_time, second_time = (self._seconds[side] / max(1, self._moves[side]) for side in (0, 1))
         return MatchResult(
             players=names,
             wins=int((scores == 1).sum()),

@@ -14,7 +14,7 @@ from sparring.games import OUTCOME, Game, Position, Scale
 from sparring.search import Search, SearchResult, action_values, joined, sample_actions
 
 _PART_SIZE = 128  # roots that one thread searches at a time
-_LINES, _LINE_MOVES = 50, 16  # that a study shows
+_LINES, _LINE_MOVES = 50, 16  # that a summary shows
 RESIGNS, ILLEGAL = -2, -3  # what an outside engine may give in the place of an action
 
 
@@ -39,7 +39,7 @@ class Line(NamedTuple):
     probability: float
 
 
-class Study(NamedTuple):
+class SearchSummary(NamedTuple):
     """One position as one search left it."""
 
     choice: str
@@ -110,15 +110,10 @@ class Player:
         )
         analyses = []
         for row, position in enumerate(positions):
-            order = np.lexsort(
-                (-values[row], -result.policy[row], np.arange(legal.shape[1]) != result.actions[row])
-            )
+            policy, worth = result.policy[row], values[row] + 0.0  # adding 0.0 turns -0.0 into 0.0
+            order = np.lexsort((-worth, -policy, np.arange(len(policy)) != result.actions[row]))
             moves = [
-                MoveAnalysis(
-                    position.move_name(action),
-                    float(result.policy[row, action]),
-                    float(values[row, action]) + 0.0,
-                )
+                MoveAnalysis(position.move_name(action), float(policy[action]), float(worth[action]))
                 for action in order[legal[row, order]].tolist()
             ]
             analyses.append(Analysis(float(result.values[row]) + 0.0, moves))
@@ -134,42 +129,36 @@ class Player:
                 raise InputError("the game is over in that position, so there is no move to choose")
         return np.stack([position.state for position in positions])
 
-    def _study(
+    def _summarise(
         self,
         position: Position,
         *,
         simulations: int | None = None,
         seconds: float | None = None,
         within: float | None = None,
-    ) -> Study:
+    ) -> SearchSummary:
         """With this budget, or else the player's own. A time `within` which to answer only shortens that."""
         states, search = self._states([position]), self._idle_search(True, position.state[None])
         seconds = seconds or (None if simulations else self._seconds)
-        search._ceiling = simulations or search._simulations if within and not seconds else 2**62
+        limit = None
+        if within and not seconds:  # the search goes by time, and stops at its simulations if they come first
+            limit = simulations or search._simulations
         seconds = min(filter(None, (seconds, within)), default=None)
-        result = search.run(states, simulations=simulations, seconds=seconds, rng=self._rng.spawn(1)[0])
-        best, policy, visits, priors = (
-            int(result.actions[0]),
-            result.policy[0],
-            result.visits[0],
-            search._priors(result),
-        )
-        values = np.where(np.isnan(result.action_values[0]), result.values[0], result.action_values[0]).clip(
-            -1, 1
-        )
+        rng = self._rng.spawn(1)[0]
+        result = search.run(states, simulations=simulations, seconds=seconds, rng=rng, _limit=limit)
+        best, policy, visits = int(result.actions[0]), result.policy[0], result.visits[0]
+        priors = search._priors(result)
+        values = np.nan_to_num(result.action_values[0], nan=result.values[0]).clip(-1, 1)
         order = np.lexsort((-policy, -visits, np.arange(len(policy)) != best))
         shown = (visits > 0) | (policy > 0.005)
-        lines = [
-            Line(
-                _named(position, search._line(action)[:_LINE_MOVES]),
-                *(column[action].item() for column in (visits, values, priors, policy)),
-            )
-            for action in order[shown[order] | (order == best)][:_LINES].tolist()
-        ]
-        search._ceiling = 2**62
+        lines = []
+        for action in order[shown[order] | (order == best)][:_LINES].tolist():
+            moves = _named(position, search._line(action)[:_LINE_MOVES])
+            value, prior, probability = float(values[action]), float(priors[action]), float(policy[action])
+            lines.append(Line(moves, int(visits[action]), value, prior, probability))
         self._idle[True].append(search)
         action = sample_actions(result.policy, self._rng, self._temperature)[0] if self._temperature else best
-        return Study(position.move_name(int(action)), float(result.values[0]), lines)
+        return SearchSummary(position.move_name(int(action)), float(result.values[0]), lines)
 
     def _idle_search(self, alone: bool, states: np.ndarray) -> Search:
         try:

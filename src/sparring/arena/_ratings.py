@@ -27,12 +27,9 @@ def likelihood_elo(games: Games, players: int, rng: np.random.Generator) -> tupl
     wins, draws = np.zeros((2, players, players))
     np.add.at(wins, (games.first, games.second), games.scores == 1)
     np.add.at(wins, (games.second, games.first), games.scores == 0)
-    np.add.at(
-        draws,
-        (np.minimum(games.first, games.second), np.maximum(games.first, games.second)),
-        games.scores == 0.5,
-    )
-    wins += 0.5 * (wins + wins.T + draws + draws.T > 0)
+    pairs = np.minimum(games.first, games.second), np.maximum(games.first, games.second)
+    np.add.at(draws, pairs, games.scores == 0.5)
+    wins[wins + wins.T + draws + draws.T > 0] += 0.5
 
     def points(wins: np.ndarray, draws: np.ndarray) -> np.ndarray:
         return wins + (draws + draws.mT) / 2
@@ -50,9 +47,8 @@ def _fit(points: np.ndarray) -> np.ndarray:
     for _ in range(200):
         expected = 1 / (1 + np.exp(strengths[:, None, :] - strengths[:, :, None]))
         curvature = met * expected * (1 - expected)
-        hessian = (
-            identity * (curvature.sum(axis=2, keepdims=True) + 1e-9) - curvature + 1
-        )  # the 1 fixes the mean
+        diagonal = identity * (curvature.sum(axis=2, keepdims=True) + 1e-9)
+        hessian = diagonal - curvature + 1  # the 1 holds the mean still, which the games leave open
         step = np.linalg.solve(hessian, (points - met * expected).sum(axis=2, keepdims=True))[..., 0]
         strengths += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True))
         if np.abs(step).max() < 1e-9:
@@ -68,9 +64,8 @@ def sequential_elo(games: Games, players: int, rng: np.random.Generator) -> tupl
     for index in range(count):
         drawn = np.append(index, rng.integers(count, size=REPLICATES))
         first, second = games.first[drawn], games.second[drawn]
-        change = 8 * (
-            games.scores[drawn] - 1 / (1 + 10 ** ((ratings[rows, second] - ratings[rows, first]) / 400))
-        )
+        expected = 1 / (1 + 10 ** ((ratings[rows, second] - ratings[rows, first]) / 400))
+        change = 8 * (games.scores[drawn] - expected)
         ratings[rows, first] += change
         ratings[rows, second] -= change
     return ratings[0], ratings[1:]

@@ -63,42 +63,24 @@ def tournament(
     if save is not None:
         require_new_file(Path(save))
     with contextlib.ExitStack() as stack:
-        entrants = [stack.enter_context(borrowed_player(player, loaded)) for player in players]
+        opened = [stack.enter_context(borrowed_player(player, loaded)) for player in players]
         # In order of name, so that the order in which they were given changes nothing.
-        entrants.sort(key=lambda player: player.name)
-        return _round_robin(loaded, entrants, games, seed, fit, anchor, anchor_elo, save)
+        opened.sort(key=lambda player: player.name)
+        names = [player.name for player in opened]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"the player {quote(repeated[0])} is named twice")
+        if anchor is not None and anchor not in names:
+            raise unknown("anchor", anchor, names)
 
-
-def _round_robin(
-    loaded: Game,
-    entrants: list[Player],
-    games: int,
-    seed: int,
-    fit: str,
-    anchor: str | None,
-    anchor_elo: float,
-    save: str | Path | None,
-) -> TournamentResult:
-    names = [player.name for player in entrants]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"the player {quote(repeated[0])} is named twice")
-    if anchor is not None and anchor not in names:
-        raise unknown("anchor", anchor, names)
-
-    pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
-    table = np.full((len(names), len(names)), np.nan)
-    results = []
-    for first, second in pairs:
-        results.append(match(loaded, entrants[first], entrants[second], games=games, seed=seed))
-        table[first, second], table[second, first] = results[-1].score, 1 - results[-1].score
-        _log.info(
-            "%d/%d: %s scores %.0f%% against %s",
-            len(results),
-            len(pairs),
-            names[first],
-            100 * results[-1].score,
-            names[second],
-        )
+        pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
+        table = np.full((len(names), len(names)), np.nan)
+        results = []
+        for number, (first, second) in enumerate(pairs, 1):
+            result = match(loaded, opened[first], opened[second], games=games, seed=seed)
+            results.append(result)
+            table[first, second], table[second, first] = result.score, 1 - result.score
+            outcome = f"{names[first]} scores {result.score:.0%} against {names[second]}"
+            _log.info("%d/%d: %s", number, len(pairs), outcome)
     if save is not None:
         write_games(Path(save), loaded, (played for result in results for played in result._games))
 

@@ -1,7 +1,6 @@
 """Games: the contract that an author writes (`Rules`), and a loaded game (`Game`, `Position`)."""
 
 from sparring.games._builtin import go_editing
-from sparring.games._builtin.go_editing import is_go, stones_of, vertex_action, vertex_name
 from sparring.games._checking.checker import CheckReport, check_game, check_quickly
 from sparring.games._checking.identity import (
     GameIdentity,
@@ -26,10 +25,11 @@ from sparring.games._compiling.calls import (
     pointer_to,
     step,
 )
-from sparring.games._game import Game
+from sparring.games._game import Game, Position, split_words
 from sparring.games._loading import (
     GAME_FILE,
     GAMES,
+    built_in_names,
     changed_options,
     list_games,
     load_game,
@@ -40,7 +40,6 @@ from sparring.games._loading import (
     source_of,
     with_options,
 )
-from sparring.games._position import Position, split_words
 from sparring.games._rewards import OUTCOME, Scale, reward, rewards, scale_of
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry
 from sparring.games._symmetries import SymmetryTables, gathered

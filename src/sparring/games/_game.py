@@ -1,23 +1,24 @@
-"""A loaded game: its rules compiled, applied to batches of states."""
+"""A loaded game. `Game` applies its compiled rules to batches of states; `Position` is one of them."""
 
 import functools
 import logging
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sparring._support.errors import IllegalMoveError, InputError, unknown
+from sparring._support.errors import IllegalMoveError, InputError, quote, unknown
 from sparring._support.specs import format_spec
-from sparring.games._compiling import batch as _batch
+from sparring.games._compiling import batch
 from sparring.games._compiling.calls import HEADER, IS_OVER, PLY, SIGNATURES, TO_MOVE, WINNER, RuleTable
 from sparring.games._compiling.compiler import NotCompilableError, address_of, compile_rule
 from sparring.games._compiling.interpreted import InterpretedRule
-from sparring.games._position import Position, parse_position
-from sparring.games._rules import Planes, Rules, State, Symmetry
+from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry
 from sparring.games._symmetries import SymmetryTables, symmetries_of
 
+MAX_POSITION_CHARACTERS = 1_000_000
 _log = logging.getLogger("sparring")
 
 
@@ -58,9 +59,21 @@ class Game:
     def __repr__(self) -> str:
         return f"<Game {self.spec}>"
 
-    def position(self, text: str = "") -> Position:
+    def position(self, text: str = "") -> "Position":
         """The position after these moves from the start."""
-        return parse_position(self, text)
+        if len(text) > MAX_POSITION_CHARACTERS:
+            raise InputError(f"a position is limited to {MAX_POSITION_CHARACTERS:,} characters")
+        state = self.start_states(1)[0]
+        if self.rules.read_diagram(text.strip(), self._record(state)):
+            return Position(self, state)
+        position = Position(self, state)
+        moves = (move for word in split_words(text) for move in self.rules.split_moves(word))
+        for number, move in enumerate(moves, 1):
+            try:
+                position = position._ready_for(move).play(move)
+            except IllegalMoveError as error:
+                raise IllegalMoveError(f"move {number}: {error}") from None
+        return position
 
     def with_planes(self, planes: str) -> "Game":
         """The same game and the same states, shown to a network through other planes."""
@@ -83,12 +96,10 @@ class Game:
     def step(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The states after one action (batch,) each. An illegal action raises `IllegalMoveError`."""
         after = self._checked(states).copy()
-        actions = np.array(actions, np.int64)
-        if actions.shape != (len(after),):
-            raise InputError(
-                f"{len(after)} states need actions of shape ({len(after)},), not {actions.shape}"
-            )
-        row = _batch.step_all(self._table, after, actions, np.empty(self.action_count, bool))
+        actions, count = np.array(actions, np.int64), len(after)
+        if actions.shape != (count,):
+            raise InputError(f"{count} states need actions of shape ({count},), not {actions.shape}")
+        row = batch.step_all(self._table, after, actions, np.empty(self.action_count, bool))
         if row >= 0:
             raise IllegalMoveError(f"action {actions[row]} is not legal in state {row} of the batch")
         return after
@@ -96,13 +107,13 @@ class Game:
     def legal_masks(self, states: np.ndarray) -> np.ndarray:
         """(batch, actions), true for a legal move. A finished game has none."""
         masks = np.empty((len(states), self.action_count), bool)
-        _batch.legal_all(self._table, self._checked(states), masks)
+        batch.legal_all(self._table, self._checked(states), masks)
         return masks
 
     def observations(self, states: np.ndarray) -> np.ndarray:
         """float32 (batch, planes, rows, columns)."""
         planes = np.empty((len(states), *self.planes_shape), np.float32)
-        _batch.observe_all(self._table, self._checked(states), planes)
+        batch.observe_all(self._table, self._checked(states), planes)
         return planes
 
     def to_move(self, states: np.ndarray) -> np.ndarray:
@@ -130,13 +141,13 @@ class Game:
     def _scores(self, states: np.ndarray, players: np.ndarray | int, as_margin: bool) -> np.ndarray:
         scores = np.empty(len(states), np.float32)
         sides = np.full(len(states), players, np.int64)
-        _batch.score_all(self._table, self._checked(states), sides, as_margin, scores)
+        batch.score_all(self._table, self._checked(states), sides, as_margin, scores)
         return scores
 
     def _position_keys(self, states: np.ndarray) -> np.ndarray:
         """A uint64 for each state, the same where the network would see the same planes."""
         keys = np.empty(len(states), np.uint64)
-        _batch.hash_all(self._table, self._checked(states), np.empty(self.planes_shape, np.float32), keys)
+        batch.hash_all(self._table, self._checked(states), np.empty(self.planes_shape, np.float32), keys)
         return keys
 
     @property
@@ -154,7 +165,7 @@ class Game:
         if not self.rules._logs_moves:
             return packed
         states = self.start_states(len(packed))
-        _batch.replay_all(self._table, states, packed[:, 0].copy(), packed[:, 1:].copy())
+        batch.replay_all(self._table, states, packed[:, 0].copy(), packed[:, 1:].copy())
         return states
 
     def _record(self, state: np.ndarray) -> State:
@@ -163,10 +174,8 @@ class Game:
 
     def _checked(self, states: np.ndarray) -> np.ndarray:
         if states.dtype != np.uint8 or states.shape[1:] != (self.state_size,):
-            raise InputError(
-                f"states of {self.spec} are uint8 (batch, {self.state_size}), "
-                f"not {states.dtype} {states.shape}"
-            )
+            given = f"{states.dtype} {states.shape}"
+            raise InputError(f"states of {self.spec} are uint8 (batch, {self.state_size}), not {given}")
         return np.require(states, requirements=("C", "A", "W"))
 
     def _find_planes(self, name: str) -> Planes:
@@ -209,6 +218,100 @@ class Game:
                 self._slow_reasons.append(str(error))
         self._machine_code.append(InterpretedRule(rule, method, self._dtype))
         return address_of(self._machine_code[-1].compiled)
+
+
+class Position:
+    """One position as people use it: immutable, with moves by name. `game.position(text)` gives one."""
+
+    def __init__(self, game: Game, state: np.ndarray, moves: tuple[str, ...] = ()) -> None:
+        self._game = game
+        self._state = state.tobytes()
+        self._moves = moves
+
+    @property
+    def game(self) -> Game:
+        return self._game
+
+    @property
+    def state(self) -> np.ndarray:
+        """A copy of the state (state_size,), for the batched calls."""
+        return np.frombuffer(self._state, np.uint8).copy()
+
+    @property
+    def moves(self) -> tuple[str, ...]:
+        """The moves that led here, forced passes included."""
+        return self._moves
+
+    @property
+    def to_move(self) -> int:
+        return int(self._record().to_move)
+
+    @property
+    def is_over(self) -> bool:
+        return bool(self._record().is_over)
+
+    @property
+    def winner(self) -> int | None:
+        """None for a draw or an unfinished game."""
+        winner = int(self._record().winner)
+        return None if winner < 0 else winner
+
+    def legal_moves(self) -> list[str]:
+        return list(self._names.values())
+
+    def action(self, move: str) -> int:
+        """The action that a legal move stands for."""
+        wanted = str(move).strip().lower()
+        for action, name in self._names.items():
+            if name.lower() == wanted:
+                return action
+        if self.is_over:
+            raise IllegalMoveError(f"illegal move {quote(move)}: the game is over")
+        legal = self.legal_moves()
+        shown = " ".join(legal if len(legal) <= 20 else [*legal[:20], "..."])
+        raise IllegalMoveError(f"illegal move {quote(move)}; the legal moves are {shown}")
+
+    def move_name(self, action: int) -> str:
+        """How a legal action is written."""
+        if action not in self._names:
+            raise IllegalMoveError(f"action {action} is not legal here")
+        return self._names[action]
+
+    def play(self, move: str) -> "Position":
+        action = self.action(move)
+        after = self._game.step(self.state[None], np.array([action]))[0]
+        return Position(self._game, after, (*self._moves, self._names[action]))
+
+    def drawing(self) -> Drawing:
+        return self._game.rules.draw(self._record())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Position):
+            return False
+        return self.game.spec == other.game.spec and self._state == other._state
+
+    def __hash__(self) -> int:
+        return hash(self._state)
+
+    def __repr__(self) -> str:
+        return f"<Position of {self._game.spec} after {' '.join(self._moves) or 'no moves'}>"
+
+    def _ready_for(self, move: str) -> "Position":
+        """The position in which a written move is made: texts may leave out a forced pass before it."""
+        return self.play("pass") if move.lower() != "pass" and self.legal_moves() == ["pass"] else self
+
+    def _record(self) -> State:
+        return self._game._record(self.state)
+
+    @functools.cached_property
+    def _names(self) -> dict[int, str]:
+        record = self._record()
+        actions = self._game.legal_masks(self.state[None])[0].nonzero()[0].tolist()
+        return {action: self._game.rules.move_name(record, action) for action in actions}
+
+
+def split_words(text: str) -> list[str]:
+    return re.findall(r"[^\s,]+", text)
 
 
 def _state_dtype(rules: Rules) -> np.dtype:

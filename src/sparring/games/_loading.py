@@ -6,7 +6,7 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +67,11 @@ def load_game(spec: str | Path | Game) -> Game:
     return _build(GAMES[name.strip()], options, None)
 
 
+def built_in_names(fits: Callable[[type[Rules]], object]) -> list[str]:
+    """The built-in games whose rules declare something, in alphabetical order."""
+    return sorted(name for name in GAMES.built_in if fits(GAMES[name]))
+
+
 def source_of(game: Game) -> str:
     """The text from which `load_game` gives this game again."""
     return format_spec(str(game._file or game.name), game.options)
@@ -74,8 +79,9 @@ def source_of(game: Game) -> str:
 
 def shortest_spec(game: Game) -> str:
     """The same for a person to type: without the options that have their defaults."""
-    near = game._file and game._file.is_relative_to(Path.cwd())
-    name = game._file.relative_to(Path.cwd()) if game._file and near else game._file or game.name
+    name = game._file or game.name
+    if game._file and game._file.is_relative_to(Path.cwd()):
+        name = game._file.relative_to(Path.cwd())
     return format_spec(str(name), changed_options(game))
 
 
@@ -90,15 +96,10 @@ def list_games() -> list[dict[str, Any]]:
     for name in GAMES.names():
         try:
             rules = GAMES[name]
-            games.append(
-                {
-                    "name": name,
-                    "options": default_options(rules),
-                    "summary": (rules.__doc__ or "").partition("\n")[0],
-                }
-            )
+            options, summary = default_options(rules), (rules.__doc__ or "").partition("\n")[0]
         except InputError as error:  # one broken package does not hide the rest
-            games.append({"name": name, "options": {}, "summary": str(error)})
+            options, summary = {}, str(error)
+        games.append({"name": name, "options": options, "summary": summary})
     return games
 
 
@@ -117,7 +118,8 @@ def describe_failure(error: BaseException, file: Path | None) -> str:
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
     line = frames[-1].lineno if frames else getattr(error, "lineno", None)
     cause = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
-    return f"{f'{file}, line {line}: ' if file and line else ''}{type(error).__name__}: {cause}"
+    place = f"{file}, line {line}: " if file and line else ""
+    return f"{place}{type(error).__name__}: {cause}"
 
 
 def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Game:
@@ -207,20 +209,16 @@ def _run_file(file: Path, source: bytes) -> types.ModuleType:
 def require_contract(rules: Rules) -> None:
     """Refuse rules that leave something out, or declare sizes beyond the limits."""
     missing = [name for name in ("name", "board_shape", "fields", *LIMITS) if not hasattr(rules, name)]
-    missing += [
-        name for name in ("legal", "play", "observe") if getattr(type(rules), name) is getattr(Rules, name)
-    ]
+    required = ("legal", "play", "observe")
+    missing += [name for name in required if getattr(type(rules), name) is getattr(Rules, name)]
     if missing:
         raise RulesError(f"{type(rules).__name__} must define {', '.join(missing)}")
     for name, limit in LIMITS.items():
-        if not _is_count(getattr(rules, name), limit):
-            raise RulesError(
-                f"{name} must be a whole number from 1 to {limit:,}, not {getattr(rules, name)!r}"
-            )
-    shape = rules.board_shape
-    if not (
-        isinstance(shape, tuple) and len(shape) == 2 and all(_is_count(n, MAX_BOARD_SIDE) for n in shape)
-    ):
+        value = getattr(rules, name)
+        if not _is_count(value, limit):
+            raise RulesError(f"{name} must be a whole number from 1 to {limit:,}, not {value!r}")
+    is_pair = isinstance(rules.board_shape, tuple) and len(rules.board_shape) == 2
+    if not (is_pair and all(_is_count(side, MAX_BOARD_SIDE) for side in rules.board_shape)):
         raise RulesError(f"wrong shape: board_shape must be (rows, columns), each 1 to {MAX_BOARD_SIDE}")
     taken = sorted(set(rules.fields) & {*dict(HEADER), *dir(np.record)})
     if taken:

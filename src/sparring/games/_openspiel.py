@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sparring._support.errors import InputError, unknown
-from sparring.games._rules import Drawing, Rules, State
+from sparring.games._rules import Drawing, Rules, State, end_by_lead
 
 
 class OpenSpielRules(Rules):
@@ -40,11 +40,8 @@ class OpenSpielRules(Rules):
         after = self._replay(state.actions[: state.ply + 1].tobytes())
         if after.is_terminal():
             lead = after.player_return(self._first_player) - after.player_return(1 - self._first_player)
-            state.is_over, state.winner, state.to_move = (
-                True,
-                -1 if lead == 0 else lead < 0,
-                1 - state.to_move,
-            )
+            state.to_move = 1 - state.to_move
+            end_by_lead(state, lead if state.to_move == 0 else -lead)
         else:
             state.to_move = after.current_player() ^ self._first_player
 
@@ -95,9 +92,8 @@ def _load(game_string: str) -> Any:
         with _silenced_stderr():
             game = pyspiel.load_game(name.lower() + bracket + parameters)
     except (RuntimeError, ValueError, IndexError) as error:
-        raise InputError(
-            f"OpenSpiel cannot load {game_string}: {' '.join(str(error).split())[:300]}"
-        ) from None
+        cause = " ".join(str(error).split())[:300]
+        raise InputError(f"OpenSpiel cannot load {game_string}: {cause}") from None
     kind, kinds = game.get_type(), pyspiel.GameType
     faults = {
         f"has {game.num_players()} players, not two": game.num_players() != 2,
@@ -107,10 +103,8 @@ def _load(game_string: str) -> Any:
         "is not zero-sum": kind.utility not in (kinds.Utility.ZERO_SUM, kinds.Utility.CONSTANT_SUM),
         "gives no observation tensor": not kind.provides_observation_tensor,
     }
-    if any(faults.values()):
-        raise InputError(
-            f"Sparring cannot play {name}: it {' and '.join(text for text in faults if faults[text])}"
-        )
+    if found := [text for text, applies in faults.items() if applies]:
+        raise InputError(f"Sparring cannot play {name}: it {' and '.join(found)}")
     return game
 
 

@@ -75,6 +75,17 @@ class Rules:
     _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
     _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
 
+    # What records, outside engines and the page need to know of a built-in game.
+    _record_format: Literal["sgf", "pgn"] | None = None  # beside the move lists that every game has
+    _has_transcripts: bool = False  # a move list may hold many games, one on each line
+    _is_editable: bool = False  # it has set-up stones and moves out of turn, which `go_editing` makes
+    _engine_protocol: Literal["gtp"] | None = None
+    _engine_setup: Sequence[str] = ()  # the commands that give an engine this board
+    _engine_passes_itself: bool = False  # so an engine may refuse to be told of a pass
+    _title: str = ""
+    _style: str = ""  # its look: a key of the page's tables in `looks.js` and `play.js`, and a CSS class
+    _option_choices: Mapping[str, Sequence[str]] = {}  # the words that each text option takes
+
     def start(self, state: State) -> None:
         """Set up the first position. All of `fields` begin at zero."""
 

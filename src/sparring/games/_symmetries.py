@@ -78,14 +78,22 @@ def _validated(symmetry: Symmetry, identity: Symmetry) -> Symmetry:
 class SymmetryTables(NamedTuple):
     """A row of gathers for each symmetry, the identity first."""
 
-    planes: np.ndarray
-    actions: np.ndarray
+    planes: np.ndarray  # (symmetries, planes * rows * columns)
+    actions: np.ndarray  # (symmetries, actions)
     action_images: np.ndarray  # the inverse of `actions`
 
     @classmethod
     def of(cls, symmetries: list[Symmetry]) -> "SymmetryTables":
         planes, actions = (np.array(rows, np.uint32) for rows in zip(*symmetries, strict=True))
         return cls(planes, actions, actions.argsort(axis=1).astype(np.uint32))
+
+    def turn_planes(self, planes: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """Each of `planes` (batch, planes, rows, columns) under its `chosen` (batch,) symmetry."""
+        return gathered(planes.reshape(len(planes), -1), self.planes, chosen).reshape(planes.shape)
+
+    def turn_back(self, by_action: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """An answer (batch, actions) about turned planes, as one about the planes as they were."""
+        return gathered(by_action, self.action_images, chosen)
 
 
 def gathered(rows: np.ndarray, table: np.ndarray, chosen: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """QZero: soft Q-learning in self-play, with one network and no search (Algorithm 1 of the paper).
 
+"Mastering the Game of Go with Self-play Experience Replay", https://arxiv.org/abs/2601.03306
 Its action values and alpha are on the paper's scale, where a win is worth 5.
 """
 
@@ -7,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparring.games import gathered
 from sparring.methods._losses import ILLEGAL
 from sparring.methods._method import Columns, TargetRule, Turn
 from sparring.methods._q_learning import QLearning
@@ -61,8 +61,8 @@ class QZero(QLearning):
         planes, tables = self.game.observations(turn.states), self.game._symmetry_tables
         count = len(tables.planes) if self.settings.qzero.random_symmetry else 1
         chosen = turn.rng.integers(count, size=len(planes))
-        images = gathered(planes.reshape(len(planes), -1), tables.planes, chosen).reshape(planes.shape)
-        return gathered(self.predict(images)["action_values"], tables.action_images, chosen)
+        outputs = self.predict(tables.turn_planes(planes, chosen))
+        return tables.turn_back(outputs["action_values"], chosen)
 
     def targets(self, steps: Columns) -> Columns:
         signs = np.sign(steps["reward"])

@@ -72,8 +72,9 @@ def _guessed(data: bytes) -> str:
         characters = re.findall(r"[^\0-\x7f]", _decoded(data, codec) or "")[:_SAMPLE_CHARACTERS]
         codes = [character.encode(codec, errors="replace") for character in characters]
         everyday = sum(len(code) == 2 and code[0] in first_bytes and code[1] >= lowest for code in codes)
-        # Hangul lies within Chinese's range, and only Korean keeps to it for long.
-        scores[codec] = everyday / max(1, len(codes)) + 0.01 * (codec == "cp949" and everyday >= 6)
+        scores[codec] = everyday / max(1, len(codes))
+        if codec == "cp949" and everyday >= 6:  # Chinese shares Hangul's bytes, but soon strays from them
+            scores[codec] += 0.01
     scores["cp1251"] = sum(map(len, re.findall(rb"[\xc0-\xff][\xe0-\xff]{2,}", data))) / len(high)
     codec = max(scores, key=lambda name: scores[name])
     _log.warning("The record does not say its encoding. It is read as %s; --encoding names another.", codec)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import read_bytes
-from sparring.games import Game, is_go
+from sparring.games import Game, built_in_names
 from sparring.records._encodings import decode_record
 from sparring.records._move_lists import read_move_list, write_move_list
 from sparring.records._pgn import is_pgn, read_pgn, write_pgn
@@ -27,7 +27,7 @@ def parse_record(data: bytes, game: Game, number: int = 1, encoding: str | None 
     if "\0" in text:
         raise InputError("it is not a text file")
     is_plain = text.lstrip().lower().startswith(("# sparring moves", '{"'))
-    if not is_plain and is_pgn(text) and not is_go(game):
+    if not is_plain and is_pgn(text) and game.rules._record_format != "sgf":
         _require_suffix(".pgn", game)
         record = read_pgn(text, game, number)
     elif not is_plain and is_sgf(text):
@@ -40,7 +40,7 @@ def parse_record(data: bytes, game: Game, number: int = 1, encoding: str | None 
 
 
 def usual_suffix(game: Game) -> str:
-    return ".sgf" if is_go(game) else ".pgn" if game.name == "othello" else ".txt"
+    return f".{game.rules._record_format or 'txt'}"
 
 
 def writer_for(suffix: str, game: Game) -> Callable[[Record, Sequence[str]], str]:
@@ -54,5 +54,5 @@ def writer_for(suffix: str, game: Game) -> Callable[[Record, Sequence[str]], str
 
 def _require_suffix(suffix: str, game: Game) -> None:
     if suffix != usual_suffix(game):
-        owner = "go" if suffix == ".sgf" else "othello"
+        owner = " or ".join(built_in_names(lambda rules: rules._record_format == suffix[1:]))
         raise InputError(f"{suffix[1:].upper()} is for {owner}, and the game is {quote(game.name)}")

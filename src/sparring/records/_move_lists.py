@@ -58,16 +58,15 @@ def _is_title(line: str, game: Game) -> bool:
     """It has a plain word and begins with no move, so it is no mistyped line of moves."""
     opening = {move.lower() for move in game.position().legal_moves()}
     words = re.findall(r"[^\s,;]+", line.lower())
-    has_plain_word = any(
-        re.fullmatch(r"[^\W\d]{3,}\W?", word) and word not in ("pass", "swap") for word in words
-    )
+    words = [word for word in words if word not in ("pass", "swap")]
+    has_plain_word = any(re.fullmatch(r"[^\W\d]{3,}\W?", word) for word in words)
     steps = _steps([line], game)[0]
     return has_plain_word and bool(steps) and str(steps[0].move).lower() not in opening
 
 
 def _has_a_game_a_line(lines: list[str], game: Game) -> bool:
-    """Othello's transcripts come so. One game may also be wrapped, but then it plays on from line to line."""
-    if game.name != "othello" or len(lines) < 2:
+    """Two lines are two games if each plays from the start, and the second does not continue the first."""
+    if not game.rules._has_transcripts or len(lines) < 2:
         return False
     return _plays(lines[:1], game) and _plays(lines[1:2], game) and not _plays(lines[:2], game)
 
@@ -110,9 +109,8 @@ def write_move_list(record: Record, notes: Sequence[str]) -> str:
         raise InputError("a move list cannot hold set-up stones or moves against the rules; write .sgf")
     heading = " against ".join(record.players) if any(record.players) else ""
     lines = [f"# sparring moves {FORMAT_VERSION}: {record.game.spec}"]
-    lines += [
-        f"# {' '.join(text.split())}" for text in (heading, record.result, record.comment) if text.strip()
-    ]
+    headers = (heading, record.result, record.comment)
+    lines += [f"# {' '.join(text.split())}" for text in headers if text.strip()]
     for step, note in zip(moves, notes, strict=True):
         comment = " ".join(f"{step.comment} {note}".split())
         lines.append(f"{step.move}  # {comment}" if comment else str(step.move))

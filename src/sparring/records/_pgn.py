@@ -41,9 +41,8 @@ def read_pgn(text: str, game: Game, number: int) -> Record:
         elif token["result"]:
             break
         elif token["moves"] and not token["moves"].startswith("```"):
-            moves += game.rules.split_moves(
-                re.sub(r"(?i)^(?:--|pa|ps)$", "pass", token["moves"].rstrip("!?"))
-            )
+            word = re.sub(r"(?i)^(?:--|pa|ps)$", "pass", token["moves"].rstrip("!?"))
+            moves += game.rules.split_moves(word)
     if depth:
         raise InputError("a variation's bracket is not closed")
     if "fen" in tags:

@@ -72,14 +72,11 @@ def _read_row(game: Game, header: list[str], row: list[str]) -> tuple[Position, 
         raise InputError(
             "the row has more cells than the header; put quotes round a cell that holds the separator"
         )
-    cells = {
-        name: _plain(cell) for name, cell in zip(header, row, strict=False) if name in ("position", "best")
-    }
+    pairs = zip(header, row, strict=False)
+    cells = {name: _plain(cell) for name, cell in pairs if name in ("position", "best")}
     if not cells.get("best") or "position" not in cells:
         raise InputError("the row names no best move")
-    position = game.position(cells["position"])
-    if position.legal_moves() == ["pass"] and cells["best"].lower() != "pass":  # a forced pass left out
-        position = position.play("pass")
+    position = game.position(cells["position"])._ready_for(cells["best"])
     return position, [position.action(move) for move in split_words(cells["best"])]
 
 

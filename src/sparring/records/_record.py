@@ -60,10 +60,10 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
     """The position in which the step is made, and the one after it."""
     game = position.game
     if step.player is None and step.move is not None:
-        if step.move.lower() != "pass" and position.legal_moves() == ["pass"] and not go_editing.is_go(game):
-            position = position.play("pass")  # a forced pass may be left out
+        if not game.rules._is_editable:  # where either player may move, no pass is implied
+            position = position._ready_for(step.move)
         return position, position.play(step.move)
-    if not go_editing.is_go(game) or step.player not in (0, 1):
+    if not game.rules._is_editable or step.player not in (0, 1):
         raise InputError("only Go has set-up stones and moves out of turn, and they need a player")
     if step.move is not None:
         position = go_editing.on_turn(position, step.player)

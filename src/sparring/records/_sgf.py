@@ -25,10 +25,9 @@ def is_sgf(text: str) -> bool:
 
 def read_sgf(text: str, game: Game, number: int) -> Record:
     start = _START.search(text)
+    regular = _TOKEN.sub(_regular, text[start.start() if start else 0 :])
     try:
-        trees = sgf_grammar.parse_sgf_collection(
-            _TOKEN.sub(_regular, text[start.start() if start else 0 :]).encode()
-        )
+        trees = sgf_grammar.parse_sgf_collection(regular.encode())
     except ValueError as error:
         cause = str(error).rpartition(": ")[2]
         raise InputError(f"it is cut short or not valid SGF ({cause})") from None
@@ -96,10 +95,8 @@ def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
     opening = next((node for node in nodes if node.keys() & {"B", "W", *_SET_UP}), {})
     count = int(handicap) if re.fullmatch(r"\d", handicap) else 0
     if count >= 2 and "W" in opening and not opening.keys() & _SET_UP:  # some servers leave the stones out
-        nodes = [
-            {"AB": [_point_text(point, size) for point in go_editing.handicap_points(size, count)]},
-            *nodes,
-        ]
+        points = go_editing.handicap_points(size, count)
+        nodes = [{"AB": [_point_text(point, size) for point in points]}, *nodes]
     for node in nodes:
         steps, stones = [], go_editing.stones_of(position)
         try:
@@ -113,12 +110,12 @@ def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
             elif named is not None:
                 steps.append(Step(None, named))
             for name in (name for name in node if name in ("B", "W")):
-                steps.append(
-                    Step(_vertex(game, _text(node[name][0])), "BW".index(name), comment=_comment(node))
-                )
+                move = _vertex(game, _text(node[name][0]))
+                steps.append(Step(move, "BW".index(name), comment=_comment(node)))
             for step in steps:
                 position = take_step(position, step)[1]
-                moves += step.move is not None
+                if step.move is not None:
+                    moves += 1
         except IllegalMoveError as error:
             where = f"move {moves + 1}" if node.keys() & {"B", "W"} else f"the set-up after move {moves}"
             raise IllegalMoveError(f"{where}: {error}") from None
@@ -189,7 +186,7 @@ def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
             for name, stone in _SET_UP.items():
                 if points := np.flatnonzero((new != old) & (new == stone)).tolist():
                     node[name] = [_point_text(point, size) for point in points]
-            node["PL"] = [b"BW"[position.to_move :][:1]]
+            node["PL"] = [(b"B", b"W")[position.to_move]]
         else:
             point = go_editing.vertex_action(game, step.move)
             node["BW"[before.to_move]] = [b"" if point == size * size else _point_text(point, size)]

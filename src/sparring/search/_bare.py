@@ -32,9 +32,8 @@ class BareEvaluator(Search):
         logits, values = checked_evaluation(self._evaluator, self.game.observations(request.states), legal)
         self.evaluations += len(values)
         policy = masked_softmax(logits, legal)
-        return SearchResult.blank(*legal.shape)._replace(
-            actions=policy.argmax(axis=1), policy=policy, values=values
-        )
+        blank = SearchResult.blank(*legal.shape)
+        return blank._replace(actions=policy.argmax(axis=1), policy=policy, values=values)
 
 
 def action_values(
@@ -48,7 +47,6 @@ def action_values(
     movers, after = game.to_move(states), game.step(states, actions)
     values, going_on = rewards(game, after, movers, scale), ~game.is_over(after)
     if going_on.any():
-        values[going_on] = np.where(game.to_move(after) == movers, 1, -1)[going_on] * value_of(
-            after[going_on]
-        )
+        signs = np.where(game.to_move(after) == movers, 1, -1)
+        values[going_on] = signs[going_on] * value_of(after[going_on])
     return values

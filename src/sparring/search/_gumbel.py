@@ -1,4 +1,7 @@
-"""Gumbel search: sequential halving at the root, and completed action values (Danihelka et al., 2022)."""
+"""Gumbel search: sequential halving at the root, and completed action values.
+
+Danihelka et al., "Policy improvement by planning with Gumbel", https://openreview.net/forum?id=bERaNdoegnO
+"""
 
 import functools
 import math
@@ -10,7 +13,7 @@ from sparring._support.compiling import inlined, kernel
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
-from sparring.search._trees.leaves import deliver, file_answers, look_up
+from sparring.search._trees.leaves import accept_answers, deliver, look_up
 from sparring.search._trees.tree import Forest, back_up, edges_of, expand, open_node, tree_of
 from sparring.search._trees.workspace import workspace_at
 
@@ -112,7 +115,7 @@ def _gather(
 ) -> int:
     """Simulate in each tree until a leaf needs the network. Returns the rows to evaluate."""
     work = workspace_at(address)
-    file_answers(work)
+    accept_answers(work)
     for root in range(len(budgets)):
         tree = tree_of(work.forest, root)
         deliver(work, tree, True)
@@ -145,12 +148,12 @@ class Gumbel(GuidedSearch):
     def _search(self, request: Request) -> SearchResult:
         states, budgets, noisy, rng = request
         settings = self.settings
-        constants = settings.visit_offset, settings.value_scale, settings.rescale_values
-        sigma = Sigma(*constants, self._scoring.scale.unit, self._from_q)
+        unit, from_q = self._scoring.scale.unit, self._from_q
+        sigma = Sigma(settings.visit_offset, settings.value_scale, settings.rescale_values, unit, from_q)
         self._plant(states)
         roots = self._tempered_roots(request)
         logits = np.log(np.maximum(roots.priors, 1e-300))
-        scores = logits + rng.gumbel(size=logits.shape) * noisy[:, None]
+        scores = logits + np.where(noisy[:, None], rng.gumbel(size=logits.shape), 0.0)
         schedules = _schedules(np.minimum(roots.playable.sum(axis=1), settings.considered_moves), budgets)
 
         address, scratch = self._work.address, np.empty(self.game.action_count)

@@ -1,4 +1,7 @@
-"""Alpha-beta minimax to a fixed depth, over the game's own heuristic (AlphaViT's Appendix E)."""
+"""Alpha-beta minimax to a fixed depth, over the game's own heuristic.
+
+As in Appendix E of Fujita's AlphaViT, https://arxiv.org/abs/2408.13871
+"""
 
 import time
 
@@ -7,7 +10,7 @@ import numpy as np
 from sparring._support.compiling import kernel
 from sparring._support.specs import require_range
 from sparring.games import Game, RuleTable, copy_state
-from sparring.search._fixed_depth import WIN, Stack, allocate_stack, alpha_beta
+from sparring.search._fixed_depth import WIN, Stack, allocate_stack, search_by_heuristic
 from sparring.search._search import Request, Search, SearchResult
 
 MAX_DEPTH = 100
@@ -25,7 +28,7 @@ def _search_all(
     total = 0
     for root in range(len(states)):
         copy_state(states[root], stack.states[0])
-        scores[root], actions[root], moves = alpha_beta(rules, stack, depths[root], False)
+        scores[root], actions[root], moves = search_by_heuristic(rules, stack, depths[root])
         total += moves
     return total
 
@@ -40,7 +43,7 @@ class Minimax(Search):
     def _run(self, request: Request) -> SearchResult:
         game, count = self.game, len(request.states)
         depths = game.rules._minimax_depths(request.states.view(game._dtype)[:, 0], request.budgets)
-        stack = allocate_stack(int(depths.max()), game.state_size, game.action_count, shuffles=True)
+        stack = allocate_stack(int(depths.max()), game.state_size, game.action_count)
         stack.seed[:] = request.seeds()[0]
         result, scores = SearchResult.blank(count, game.action_count), np.empty(count)
         self.simulator_steps += _search_all(
@@ -53,9 +56,9 @@ class Minimax(Search):
         result.policy[chosen], result.action_values[chosen] = 1, result.values
         return result
 
-    def _run_until(self, request: Request, deadline: float) -> SearchResult:
+    def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:
         branching = self.game.legal_masks(request.states).sum(axis=1).mean()
-        for depth in range(1, min(self._ceiling, MAX_DEPTH) + 1):
+        for depth in range(1, min(limit, MAX_DEPTH) + 1):
             began = time.perf_counter()
             result = self._run(request.with_budget(depth))
             now = time.perf_counter()

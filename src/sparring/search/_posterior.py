@@ -1,10 +1,36 @@
-"""Regularised policy optimisation: Algorithm 4 and section 8 of the RMCTS paper, after Grill et al."""
+"""Regularised policy optimisation: Algorithm 4 and section 8 of the RMCTS paper.
+
+The paper is https://arxiv.org/abs/2601.01301, and it follows Grill et al., https://arxiv.org/abs/2007.12509
+"""
 
 import math
 
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
+
+
+@inlined
+def _solve_gap(values: np.ndarray, prior: np.ndarray, strength: float, best: float) -> float:
+    """The paper's u, less the `best` value. That keeps the digits that u would lose beside a tiny prior."""
+    # Both starts lie below the root: the paper's, and by Jensen's inequality, the prior's mean.
+    gap, mean_shortfall = 0.0, 0.0
+    for action in range(len(prior)):
+        if prior[action] > 0:
+            gap = max(gap, strength * prior[action] - (best - values[action]))
+            mean_shortfall += prior[action] * (best - values[action])
+    gap = max(gap, strength - mean_shortfall)
+    for _ in range(200):  # Newton's method rises to the root of this convex function
+        excess, slope = -1.0, 0.0
+        for action in range(len(prior)):
+            if prior[action] > 0:
+                inverse = 1.0 / (gap + (best - values[action]))
+                excess += strength * prior[action] * inverse
+                slope += strength * prior[action] * inverse * inverse
+        if excess <= 1e-10:
+            break
+        gap += excess / slope
+    return gap
 
 
 @inlined
@@ -20,25 +46,10 @@ def optimise(values: np.ndarray, policy: np.ndarray, strength: float, reverse: b
             best, mass = max(best, values[action]), mass + policy[action]
     if mass == 0:
         return
-    # Solving for gap = u - max Q keeps the digits that u itself would lose beside a tiny prior.
-    # Both starts lie below the root: the paper's, and by Jensen's inequality, the prior's mean.
-    gap, mean_shortfall = 0.0, 0.0
     for action in range(len(policy)):
         if policy[action] > 0:
             policy[action] /= mass
-            gap = max(gap, strength * policy[action] - (best - values[action]))
-            mean_shortfall += policy[action] * (best - values[action])
-    gap = max(gap, strength - mean_shortfall)
-    for _ in range(0 if reverse else 200):  # Newton's method rises to the root of this convex function
-        excess, slope = -1.0, 0.0
-        for action in range(len(policy)):
-            if policy[action] > 0:
-                inverse = 1.0 / (gap + (best - values[action]))
-                excess += strength * policy[action] * inverse
-                slope += strength * policy[action] * inverse * inverse
-        if excess <= 1e-10:
-            break
-        gap += excess / slope
+    gap = 0.0 if reverse else _solve_gap(values, policy, strength, best)  # the reverse has a closed form
     mass = 0.0
     for action in range(len(policy)):
         if policy[action] > 0:

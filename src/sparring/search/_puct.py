@@ -1,4 +1,7 @@
-"""PUCT, AlphaZero's search, with KataGo's forced playouts and AlphaViT's epsilon-greedy root."""
+"""PUCT, AlphaZero's search, with KataGo's forced playouts and AlphaViT's epsilon-greedy root.
+
+Silver et al., https://arxiv.org/abs/1712.01815; for KataGo, Wu, https://arxiv.org/abs/1902.10565
+"""
 
 import math
 import time
@@ -10,7 +13,7 @@ from sparring.search._posterior import optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
-from sparring.search._trees.leaves import deliver, file_answers, look_up
+from sparring.search._trees.leaves import accept_answers, deliver, look_up
 from sparring.search._trees.reuse import reroot
 from sparring.search._trees.tree import Forest, back_up, edges_of, expand, open_node, tree_of
 from sparring.search._trees.workspace import workspace_at
@@ -71,7 +74,7 @@ def _gather(
 ) -> int:
     """Simulate in each tree until enough leaves need the network. Returns their rows, or -1 at the end."""
     work, idle = workspace_at(address), True
-    file_answers(work)
+    accept_answers(work)
     for root in range(len(budgets)):
         tree = tree_of(work.forest, root)
         deliver(work, tree, True)
@@ -112,26 +115,22 @@ class PUCT(GuidedSearch):
         before_noise = self._tempered_roots(request)
         self._add_noise(before_noise, request)
 
-        selection = (
-            self._exploration,
-            settings.unvisited == "parent",
-            settings.leaves,
-            settings.root_epsilon,
-        )
-        forcing = settings.forced_playouts * noisy
-        seeds = request.seeds() if settings.root_epsilon else np.zeros((0, 1), np.uint64)
-        while (rows := _gather(address, *selection, budgets, forcing, seeds)) >= 0:
+        exploration, inherit_value = self._exploration, settings.unvisited == "parent"
+        leaves, epsilon = settings.leaves, settings.root_epsilon
+        forcing = np.where(noisy, settings.forced_playouts, 0.0)
+        seeds = request.seeds() if epsilon else np.zeros((len(states), 1), np.uint64)  # only epsilon draws
+        while True:
+            rows = _gather(address, exploration, inherit_value, leaves, epsilon, budgets, forcing, seeds)
+            if rows < 0:
+                break
             self._evaluate(rows)
             if time.perf_counter() > self._deadline:
                 budgets = np.zeros_like(budgets)
 
         roots = self._roots(len(states))
         if settings.posterior != "native":
-            strength = (
-                settings.posterior_scale
-                * self._exploration
-                / np.sqrt(np.maximum(1, roots.visits.sum(axis=1)))
-            )
+            simulations = np.maximum(1, roots.visits.sum(axis=1))
+            strength = settings.posterior_scale * exploration / np.sqrt(simulations)
             completed = np.where(np.isnan(roots.action_values), roots.values[:, None], roots.action_values)
             priors = before_noise.priors * roots.playable
             reverse = settings.posterior == "reversed"
@@ -144,12 +143,10 @@ class PUCT(GuidedSearch):
     def _leaves_per_root(self, simulations: int) -> int:
         return self.settings.leaves
 
-    def _run_until(self, request: Request, deadline: float) -> SearchResult:
+    def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:
         self._deadline = deadline
         try:
-            return self._run(
-                request.with_budget(min(self._ceiling, self._most_simulations(len(request.states))))
-            )
+            return self._run(request.with_budget(min(limit, self._most_simulations(len(request.states)))))
         finally:
             self._deadline = math.inf
 

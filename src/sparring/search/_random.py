@@ -16,21 +16,24 @@ def uniform(seed: np.ndarray) -> float:
 
 
 @inlined
-def list_legal(
-    rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.ndarray, actions: np.ndarray
-) -> int:
-    """Write the legal actions and return how many there are. They are shuffled unless `seed` is empty."""
+def list_legal(rules: RuleTable, state: np.ndarray, mask: np.ndarray, actions: np.ndarray) -> int:
+    """Write the legal actions in order, and return how many there are."""
     fill_legal(rules, state, mask)
     count = 0
     for action in range(len(mask)):
         if mask[action]:
-            place = int(uniform(seed) * (count + 1)) if len(seed) else count
-            actions[count] = actions[place]
-            actions[place] = action
+            actions[count] = action
             count += 1
     if count == 0:
         raise ValueError("no legal move in an unfinished game")
     return count
+
+
+@inlined
+def shuffle(actions: np.ndarray, count: int, seed: np.ndarray) -> None:
+    for index in range(count):
+        place = int(uniform(seed) * (index + 1))
+        actions[index], actions[place] = actions[place], actions[index]
 
 
 @inlined
@@ -39,10 +42,11 @@ def roll_out(rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.nda
     moves = 0
     while not state[IS_OVER]:
         action = -1
-        for _ in range(len(mask) if rules.allows or rules.guess else 0):  # as uniform as listing, and quicker
-            action = guess(rules, state, uniform(seed), len(mask))
-            if action >= 0:
-                break
+        if rules.allows or rules.guess:  # guessing is as uniform as listing the moves, and quicker
+            for _ in range(len(mask)):
+                action = guess(rules, state, uniform(seed), len(mask))
+                if action >= 0:
+                    break
         if action < 0:
             fill_legal(rules, state, mask)
             action = nth_legal(mask, uniform(seed))

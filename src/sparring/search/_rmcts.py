@@ -1,5 +1,6 @@
-"""RMCTS: breadth-first search with optimised posterior policies (Frankston and Howard, 2026).
+"""RMCTS: breadth-first search with optimised posterior policies.
 
+Frankston and Howard, https://arxiv.org/abs/2601.01301
 Algorithm 2 runs as two sweeps over each tree's nodes, which lie in order of depth: forward to hand
 out the simulations, then backward for the values. A node's `pending` is what it has yet to hand out.
 """
@@ -13,7 +14,7 @@ from sparring.search._posterior import optimise, optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
-from sparring.search._trees.leaves import deliver, file_answers, look_up
+from sparring.search._trees.leaves import accept_answers, deliver, look_up
 from sparring.search._trees.tree import (
     NODES,
     edges_of,
@@ -51,7 +52,7 @@ def _hand_out(
 ) -> int:
     """Go through each tree until a node that waits for the network: that is one depth. Returns its rows."""
     work = workspace_at(address)
-    file_answers(work)
+    accept_answers(work)
     for root in range(len(cursors)):
         tree = tree_of(work.forest, root)
         deliver(work, tree, False)
@@ -67,11 +68,10 @@ def _hand_out(
             open_node(tree, node)
             weights, counts = scratch[0, : len(edges)], scratch[1]
             for index in range(len(edges)):
+                place = record.first_edge + index
                 if record.visits == 0:
-                    guides[root, record.first_edge + index] = edges[index].prior
-                weights[index] = (
-                    0.0 if edges[index].refuted else max(guides[root, record.first_edge + index], 1e-30)
-                )
+                    guides[root, place] = edges[index].prior
+                weights[index] = 0.0 if edges[index].refuted else max(guides[root, place], 1e-30)
             assign_simulations(weights, simulations, uniform(seeds[root]), counts)
             record.visits += simulations
 
@@ -107,7 +107,7 @@ def _solve(
             if record.visits == 0 or record.proven:
                 continue
             values, policy = scratch[0, : len(edges)], scratch[1, : len(edges)]
-            tried = 0
+            tried = False
             for index in range(len(edges)):
                 edge = edges[index]
                 if edge.child >= 0 and not edge.exact:
@@ -116,10 +116,10 @@ def _solve(
                         settle(edge, edge.value, tree.nodes[edge.child].distance + 1, scoring)
                 values[index] = edge.value
                 policy[index] = edge.prior if edge.visits > 0 and not edge.refuted else 0.0
-                tried += policy[index] > 0
+                tried |= policy[index] > 0
             if scoring.prove:
                 try_to_prove(tree, node)
-            if record.proven or tried == 0:
+            if record.proven or not tried:
                 continue
             optimise(values, policy, exploration / math.sqrt(record.visits), reverse)
             expected = 0.0
@@ -127,9 +127,8 @@ def _solve(
                 expected += policy[index] * values[index]
                 guide = guides[root, record.first_edge + index]
                 guides[root, record.first_edge + index] = guide + posterior_weight * (policy[index] - guide)
-            record.value = max(
-                (record.estimate + record.visits * expected) / (1 + record.visits), record.floor
-            )
+            mean = (record.estimate + record.visits * expected) / (1 + record.visits)
+            record.value = max(mean, record.floor)
 
 
 class RMCTS(GuidedSearch):

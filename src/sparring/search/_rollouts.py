@@ -1,4 +1,8 @@
-"""Monte Carlo tree search with random rollouts and no network: plain UCT, and MCTS-Solver."""
+"""Monte Carlo tree search with random rollouts and no network: plain UCT, and MCTS-Solver.
+
+UCT: Kocsis and Szepesvári, https://doi.org/10.1007/11871842_29
+MCTS-Solver: Winands, Björnsson and Saito, https://doi.org/10.1007/978-3-540-87608-3_3
+"""
 
 import math
 from typing import NamedTuple
@@ -8,7 +12,7 @@ import numpy as np
 from sparring._support.compiling import inlined, kernel
 from sparring._support.machine import require_memory
 from sparring.games import IS_OVER, TO_MOVE, Game, RuleTable, copy_state, outcome, step
-from sparring.search._random import list_legal, roll_out
+from sparring.search._random import list_legal, roll_out, shuffle
 from sparring.search._sampling import normalised
 from sparring.search._search import Request, Search, SearchResult
 from sparring.search._trees.guided import TREE_BYTES
@@ -46,7 +50,8 @@ class _Scratch(NamedTuple):
 
 @inlined
 def _add_children(rules: RuleTable, scratch: _Scratch, seed: np.ndarray, node: int, first: int) -> int:
-    count = list_legal(rules, scratch.state, scratch.mask, seed, scratch.actions)
+    count = list_legal(rules, scratch.state, scratch.mask, scratch.actions)
+    shuffle(scratch.actions, count, seed)
     scratch.nodes[node].first_child, scratch.nodes[node].child_count = first, count
     for index in range(count):
         child = scratch.nodes[first + index]
@@ -83,10 +88,8 @@ def _try_to_prove(nodes: np.ndarray, node: int) -> bool:
         if nodes[index].proven:
             best = max(best, nodes[index].outcome)
     if all_proven or best == 1:
-        parent.proven, parent.outcome = (
-            True,
-            best if nodes[parent.first_child].mover == parent.mover else -best,
-        )
+        parent.proven = True
+        parent.outcome = best if nodes[parent.first_child].mover == parent.mover else -best
     return parent.proven
 
 
@@ -157,9 +160,8 @@ def _search_all(
             result.visits[root, child.action] = child.visits
             result.policy[root, child.action] = max(child.visits, 1e-6) if child.outcome == best[0] else 0
             if child.visits:
-                result.action_values[root, child.action] = (
-                    child.outcome if child.proven else child.total / child.visits
-                )
+                value = child.outcome if child.proven else child.total / child.visits
+                result.action_values[root, child.action] = value
     return moves
 
 
@@ -188,9 +190,8 @@ class _RolloutSearch(Search):
         line, node = list[int](), self._nodes[0]
         while node["child_count"]:
             children = self._nodes[node["first_child"] :][: node["child_count"]]
-            merits = (
-                children["visits"] + 2.0**31 * children["outcome"] if line else children["action"] == action
-            )
+            merits = children["visits"] + 2.0**31 * children["outcome"]  # a proof outweighs any visits
+            merits = merits if line else children["action"] == action
             node = children[merits.argmax()]
             line.append(int(node["action"]))
         return line

@@ -1,5 +1,6 @@
 """The interface that all searches share."""
 
+import sys
 import time
 from typing import NamedTuple
 
@@ -62,7 +63,6 @@ class Search:
         self.evaluations = 0
         self.simulator_steps = 0
         self._simulations = simulations
-        self._ceiling = 2**62  # on the simulations of a search by time
 
     def run(
         self,
@@ -72,6 +72,7 @@ class Search:
         seconds: float | None = None,
         rng: np.random.Generator | None = None,
         explore: bool | np.ndarray = False,
+        _limit: int | None = None,  # on the simulations of a search by time
     ) -> SearchResult:
         """Search from each of `states` (roots, state_size).
 
@@ -84,15 +85,12 @@ class Search:
         budgets = np.full(len(states), self._simulations if simulations is None else simulations, np.int64)
         if budgets.min() < 1 or (seconds is not None and not seconds > 0):
             raise InputError("a search needs a budget above 0")
-        request = Request(
-            states, budgets, np.full(len(states), explore, bool), rng or np.random.default_rng()
-        )
+        noisy = np.full(len(states), explore, bool)
+        request = Request(states, budgets, noisy, rng or np.random.default_rng())
         try:
-            return (
-                self._run(request)
-                if seconds is None
-                else self._run_until(request, time.perf_counter() + seconds)
-            )
+            if seconds is None:
+                return self._run(request)
+            return self._run_until(request, time.perf_counter() + seconds, _limit or sys.maxsize)
         except BaseException:
             self.forget()
             raise
@@ -115,9 +113,9 @@ class Search:
         """(actions,) of that root."""
         return result.policy[0]
 
-    def _run_until(self, request: Request, deadline: float) -> SearchResult:
+    def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:
         """For a search that must know its budget: time small ones, then run the largest that fits."""
-        most = min(self._ceiling, self._most_simulations(len(request.states)))
+        most = min(limit, self._most_simulations(len(request.states)))
         simulations = min(4, most)
         while True:
             began = time.perf_counter()

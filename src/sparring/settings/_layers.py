@@ -124,9 +124,8 @@ def settings_for(settings: Settings, game: str) -> Settings:
 
 def _names(spec: str, game: str) -> bool:
     """Whether `game`, which has all its options, is one of those that `spec` stands for."""
-    return set(re.split("[:,]", spec.lower().replace(" ", ""))) <= set(
-        re.split("[:,]", game.lower().replace(" ", ""))
-    )
+    wanted, present = (set(re.split("[:,]", text.lower().replace(" ", ""))) for text in (spec, game))
+    return wanted <= present
 
 
 def parse_assignments(assignments: list[str]) -> Layer:
@@ -155,9 +154,8 @@ def build_settings(layer: Layer) -> Settings:
 
 
 def to_toml(settings: Settings) -> str:
-    values = settings.model_dump(
-        mode="json", exclude_none=True, exclude=None if settings.per_game else {"per_game"}
-    )
+    left_out = None if settings.per_game else {"per_game"}
+    values = settings.model_dump(mode="json", exclude_none=True, exclude=left_out)
     return tomli_w.dumps({"format_version": FORMAT_VERSION, **values})
 
 
@@ -181,8 +179,6 @@ def _unknown_setting(key: str) -> InputError:
     if same_name:
         return InputError(f"unknown setting {quote(key)}; did you mean {' or '.join(map(quote, same_name))}?")
     error = unknown("setting", key, _FIELDS)
-    return (
-        error
-        if "did you mean" in str(error)
-        else InputError(f"unknown setting {quote(key)}; see docs/settings.md")
-    )
+    if "did you mean" in str(error):
+        return error
+    return InputError(f"unknown setting {quote(key)}; see docs/settings.md")

@@ -16,6 +16,7 @@ from sparring.games import (
     GAME_FILE,
     GAMES,
     Game,
+    built_in_names,
     load_game,
     open_options,
     parse_game_options,
@@ -30,7 +31,7 @@ _ALWAYS_THERE = (BUILTIN, "solver", "uct", "minimax", "random")
 
 
 @dataclass(frozen=True)
-class Entrant:
+class PlayerEntry:
     spec: str
     games: list[str]
     path: Path | None = None  # of an agent file or a run folder
@@ -51,15 +52,24 @@ class Catalogue:
         self._boards: set[str] = set()
         self._lock = threading.Lock()
         self._loaded = functools.lru_cache(maxsize=8)(self._load)
-        named = [self._entrant(spec) for spec in players]
+        named = [self._entry(spec) for spec in players]
         self._games |= {name: load_game(name) for name in GAMES.built_in if name not in self._games}
-        self.entrants = [
-            replace(entrant, games=entrant.games or self._games_of(entrant.spec))
-            for entrant in (*named, *(Entrant(spec, []) for spec in _ALWAYS_THERE if spec not in players))
+        self.entries = [
+            replace(entry, games=entry.games or self._games_of(entry.spec))
+            for entry in (*named, *(PlayerEntry(spec, []) for spec in _ALWAYS_THERE if spec not in players))
         ]
 
     def games(self) -> list[dict[str, Any]]:
-        return [{"name": name, "options": open_options(game)} for name, game in self._games.items()]
+        return [
+            {
+                "name": name,
+                "title": game.rules._title if game._trusted else name,
+                "options": open_options(game),
+                "choices": game.rules._option_choices,
+                "record_format": game.rules._record_format,
+            }
+            for name, game in self._games.items()
+        ]
 
     def game(self, name: str, options: dict[str, str]) -> Game:
         if name not in self._games:
@@ -75,38 +85,39 @@ class Catalogue:
         self._boards.add(game.spec)
         return game
 
-    def entrant(self, number: int) -> Entrant:
-        if not 0 <= number < len(self.entrants):
+    def entry(self, number: int) -> PlayerEntry:
+        if not 0 <= number < len(self.entries):
             raise InputError("this server has no such player; reload the page")
-        return self.entrants[number]
+        return self.entries[number]
 
     def player(self, number: int, iteration: int | None, game: Game) -> Player:
-        entrant = self.entrant(number)
-        spec, changed = entrant.spec, 0
-        if run := entrant.run:
+        entry = self.entry(number)
+        spec, changed = entry.spec, 0
+        if run := entry.run:
             file = run.agent if iteration is None else run.past_agents().get(iteration)
             if file is None or not file.is_file():
                 raise InputError("that run has no such checkpoint, or no longer keeps it")
-            spec, changed = f"{file}:{entrant.options}", file.stat().st_mtime_ns
+            spec, changed = f"{file}:{entry.options}", file.stat().st_mtime_ns
         with self._lock:
             return self._loaded(spec, game, changed)
 
     def _load(self, spec: str, game: Game, changed: int) -> Player:
         return load_player(spec, game, seed=secrets.randbits(32))
 
-    def _entrant(self, spec: str) -> Entrant:
+    def _entry(self, spec: str) -> PlayerEntry:
         """Its games join the catalogue. With none listed, it plays all."""
         located = agent_path(spec)
+        if spec.lower().startswith("gtp:") and located is None:
+            return PlayerEntry(spec, [self._game_of_engine(spec)])
         if located is None:
-            return Entrant(
-                spec, self._games_of_engine(spec) if spec.lower().startswith("gtp:") else _checked(spec)
-            )
+            load_player(spec, next(iter(GAMES.built_in)))  # a bad option is refused now
+            return PlayerEntry(spec, [])
         path, options = located
         if path.is_dir() and not RunFolder(path).agent.exists():  # a run that has only just begun
             sources = RunFolder(path).read_settings().games
             games = [load_game(source) for source in sources if not GAME_FILE.fullmatch(source)]
             self._games |= {game.name: game for game in games if game.name not in self._games}
-            return Entrant(spec, [game.name for game in games], path, options)
+            return PlayerEntry(spec, [game.name for game in games], path, options)
         agent = load_agent(path)
         for learnt in agent.description.games:
             if learnt.name not in self._games:
@@ -115,28 +126,24 @@ class Catalogue:
                 except InputError as error:
                     if learnt is agent.description.games[0]:
                         raise InputError(f"{error} with --game") from None
-        names = list(
-            dict.fromkeys(learnt.name for learnt in agent.description.games if learnt.name in self._games)
-        )
+        learnt_names = dict.fromkeys(learnt.name for learnt in agent.description.games)
+        names = [name for name in learnt_names if name in self._games]
         self._loaded(spec, self._games[names[0]], 0)  # a bad option is refused now
-        return Entrant(spec, names, path, options)
+        return PlayerEntry(spec, names, path, options)
 
     def _games_of(self, spec: str) -> list[str]:
         is_shipped = spec.partition(":")[0].lower() == BUILTIN
         return [name for name, game in self._games.items() if not is_shipped or has_builtin(game)]
 
-    def _games_of_engine(self, spec: str) -> list[str]:
+    def _game_of_engine(self, spec: str) -> str:
         """Only the board that it accepts tells which game it plays."""
-        try:
-            game = self._games.get("go") or load_game("go")
-            load_player(spec, game).close()
-        except InputError:
-            game = self._games.get("othello") or load_game("othello")
-            load_player(spec, game).close()
-        self._games[game.name] = game
-        return [game.name]
-
-
-def _checked(spec: str) -> list[str]:
-    load_player(spec, "connect4")
-    return []
+        for name in built_in_names(lambda rules: rules._engine_protocol == "gtp"):
+            game = self._games.get(name) or load_game(name)
+            try:
+                load_player(spec, game).close()
+            except InputError as error:
+                refusal = error
+            else:
+                self._games[name] = game
+                return name
+        raise refusal

@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import functools
 import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import Body, FastAPI, Query, Request
 from fastapi.exceptions import RequestValidationError
@@ -19,8 +20,8 @@ from sparring._support.machine import core_count
 from sparring.apps._web.catalogue import Catalogue
 from sparring.apps._web.guard import Guard
 from sparring.apps._web.views import board_view, run_view
-from sparring.arena import GtpPlayer
-from sparring.games import Position, is_go, open_options
+from sparring.arena import GtpPlayer, SearchSummary
+from sparring.games import Position, open_options
 from sparring.records import MAX_STEPS, Record, Step, Walk, parse_record, usual_suffix, walk, writer_for
 
 MAX_SIMULATIONS = 10_000
@@ -43,7 +44,7 @@ class Question(Board):
     simulations: Annotated[int, Field(ge=1, le=MAX_SIMULATIONS)] | None = None
 
 
-class Stretch(Question):
+class GraphQuestion(Question):
     ends: Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_VALUES)]  # counts of steps
 
 
@@ -74,24 +75,23 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     def walked(board: Board) -> Walk:
         return walk(catalogue.game(board.game, board.options), board.steps)
 
-    def study(question: Question, position: Position) -> Any:
+    def summarise(question: Question, position: Position) -> SearchSummary:
         player = catalogue.player(question.player, question.iteration, position.game)
-        counts = catalogue.entrant(question.player).counts_simulations
-        return player._study(
-            position, simulations=question.simulations if counts else None, within=MAX_SECONDS
-        )
+        counts = catalogue.entry(question.player).counts_simulations
+        simulations = question.simulations if counts else None
+        return player._summarise(position, simulations=simulations, within=MAX_SECONDS)
 
     @app.get("/_api/catalogue")
     def _catalogue() -> dict:
         players = [
             {
-                "name": entrant.spec,
-                "games": entrant.games,
-                "is_run": bool(entrant.run),
-                "counts_simulations": entrant.counts_simulations,
-                "analyses": not entrant.spec.lower().startswith(("gtp:", "random")),
+                "name": entry.spec,
+                "games": entry.games,
+                "is_run": bool(entry.run),
+                "counts_simulations": entry.counts_simulations,
+                "analyses": not entry.spec.lower().startswith(("gtp:", "random")),
             }
-            for entrant in catalogue.entrants
+            for entry in catalogue.entries
         ]
         return {"games": catalogue.games(), "players": players, "max_values": MAX_VALUES}
 
@@ -106,34 +106,29 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
             player = catalogue.player(question.player, question.iteration, position.game)
             if isinstance(player, GtpPlayer):
                 return {"move": player.choose([position])[0]}
-            return {"move": study(question, position).choice}
+            return {"move": summarise(question, position).choice}
 
     @app.post("/_api/analysis")
     def _analysis(question: Question) -> dict:
         with a_turn_to_search():
-            found = study(question, walked(question).final)
+            found = summarise(question, walked(question).final)
             return {"value": found.value, "lines": [line._asdict() for line in found.lines]}
 
     @app.post("/_api/values")
-    def _values(stretch: Stretch) -> list[dict]:
+    def _values(question: GraphQuestion) -> list[dict]:
         """For the first player, with the move that the player prefers. After a second, the rest is left."""
         values, began = list[dict](), time.monotonic()
         with a_turn_to_search():
-            for end in stretch.ends:
+            for end in question.ends:
                 if values and time.monotonic() - began > 1:
                     break
-                position = walked(stretch.model_copy(update={"steps": stretch.steps[:end]})).final
+                position = walked(question.model_copy(update={"steps": question.steps[:end]})).final
                 if position.is_over:
                     values.append({"value": float(position.game.outcomes(position.state[None], 0)[0])})
                     continue
-                best = study(stretch, position).lines[0]
-                values.append(
-                    {
-                        "value": best.value * (1 - 2 * position.to_move),
-                        "best": best.moves[0],
-                        "to_move": position.to_move,
-                    }
-                )
+                best = summarise(question, position).lines[0]
+                value = best.value if position.to_move == 0 else -best.value
+                values.append({"value": value, "best": best.moves[0], "to_move": position.to_move})
         return values
 
     @app.post("/_api/records/read")
@@ -147,7 +142,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
             given = dict(pair.partition("=")[::2] for pair in options.split(",") if pair)
             record = parse_record(data, catalogue.game(game, given), number)
             catalogue.admit(record.game)
-            steps = record.steps if is_go(record.game) else _with_forced_passes(record)
+            steps = record.steps if record.game.rules._is_editable else _with_forced_passes(record)
             shown = {
                 name: getattr(record, name) for name in ("players", "result", "comment", "games_in_file")
             }
@@ -159,7 +154,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/records/write")
     def _write(played: PlayedGame) -> dict:
         game = catalogue.game(played.game, played.options)
-        won = ("W+R", "B+R") if is_go(game) else ("0-1", "1-0")
+        won = ("W+R", "B+R") if game.rules._record_format == "sgf" else ("0-1", "1-0")
         result = played.result if played.resigned is None else won[played.resigned]
         record = Record(game, played.steps, played.players, result, played.comment)
         suffix = usual_suffix(game)
@@ -168,7 +163,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
 
     @app.get("/_api/runs/{number}")
     def _run(number: int) -> dict:
-        run = catalogue.entrant(number).run
+        run = catalogue.entry(number).run
         if run is None:
             raise InputError("that player is not a run")
         return run_view(run)
@@ -180,9 +175,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         (EngineError, 502),
         (EvaluatorError, 500),
     ):
-        app.add_exception_handler(
-            kind, lambda request, error, status=status: _failure(request, error, status)
-        )
+        app.add_exception_handler(kind, functools.partial(_failure, status=status))
     app.mount("/", StaticFiles(directory=Path(__file__).parent / "static", html=True))
     return Guard(app, host)
 
@@ -199,7 +192,6 @@ def _with_forced_passes(record: Record) -> list[Step]:
 def _failure(request: Request, error: Exception, status: int) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         problem = error.errors()[0]
-        return JSONResponse(
-            {"error": f"{quote('.'.join(map(str, problem['loc'])))}: {problem['msg']}"}, status
-        )
+        place = ".".join(map(str, problem["loc"]))
+        return JSONResponse({"error": f"{quote(place)}: {problem['msg']}"}, status)
     return JSONResponse({"error": str(error) or f"the server is busy with {MAX_SEARCHES} searches"}, status)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games import Drawing, Position, is_go, vertex_action
+from sparring.games import Drawing, Position, go_editing
 from sparring.records import Walk
 from sparring.training import RUNGS, RunFolder
 
@@ -13,14 +13,14 @@ _CURVE_POINTS = 300
 
 def board_view(walked: Walk) -> dict[str, Any]:
     position, drawing = walked.final, walked.final.drawing()
-    last = None
+    game, last = position.game, None
     if walked.moves:
         before, name = walked.before[-1], str(walked.moves[-1].move)
         # A recorded move that our ko rule forbids has no action in its position.
-        action = vertex_action(before.game, name) if is_go(before.game) else before.action(name)
+        action = go_editing.vertex_action(game, name) if game.rules._is_editable else before.action(name)
         last = _move_view(before, before.drawing(), action, name)
     return {
-        "style": position.game.name if position.game._trusted else "own",
+        "style": game.rules._style if game._trusted else "own",
         "layout": drawing.layout,
         "cells": [[str(cell) for cell in row] for row in drawing.cells],
         "owners": [[*map(int, cell), int(owner)] for cell, owner in drawing.owners.items()],
@@ -29,7 +29,7 @@ def board_view(walked: Walk) -> dict[str, Any]:
         "to_move": position.to_move,
         "is_over": position.is_over,
         "winner": position.winner,
-        "margin": float(position.game.margins(position.state[None], 0)[0]),
+        "margin": float(game.margins(position.state[None], 0)[0]),
         "moves": [_move_view(position, drawing, action, name) for action, name in position._names.items()],
         "last": last,
     }

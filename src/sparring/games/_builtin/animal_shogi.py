@@ -36,7 +36,8 @@ _KEYS = zobrist_keys(b"animal-shogi", (_SQUARES + 6, 11))
 class AnimalShogi(Rules):
     """Shogi on 3x4: mate the lion, or bring yours safely to the far rank."""
 
-    name = "animal-shogi"
+    name = _style = "animal-shogi"
+    _title = "Animal Shogi"
     board_shape = (4, 3)
     action_count = 11 * _SQUARES
     max_moves = 256

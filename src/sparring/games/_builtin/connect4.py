@@ -10,7 +10,8 @@ from sparring.games._rules import Cell, Drawing, Planes, State, draw_stones
 class Connect4(StoneRules):
     """Drop a stone into a column; four in a row win."""
 
-    name = "connect4"
+    name = _style = "connect4"
+    _title = "Connect 4"
     plane_count = 3
     board_symmetries = ("mirror",)
 

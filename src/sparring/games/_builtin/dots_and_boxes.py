@@ -12,7 +12,8 @@ from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry,
 class DotsAndBoxes(Rules):
     """Draw a line; closing a box scores it and gives another move."""
 
-    name = "dots-and-boxes"
+    name = _style = "dots-and-boxes"
+    _title = "Dots-and-Boxes"
     plane_count = 7
     binary_planes = True
 

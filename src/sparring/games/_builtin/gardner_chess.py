@@ -52,7 +52,8 @@ _OPEN_COUNTS, _OPEN_OFFSETS = _IS_OPEN.sum(axis=2), np.argsort(~_IS_OPEN, kind="
 class GardnerChess(Rules):
     """Chess on 5x5, without double steps, en passant or castling."""
 
-    name = "gardner-chess"
+    name = _style = "gardner-chess"
+    _title = "Gardner chess"
     board_shape = (5, 5)
     action_count = 25 * 49
     max_moves = 256

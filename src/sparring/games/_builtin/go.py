@@ -19,17 +19,23 @@ _COLUMNS = "ABCDEFGHJKLMNOPQRST"
 class Go(StoneRules):
     """Surround the larger area; two passes end the game."""
 
-    name = "go"
+    name = _style = "go"
+    _title = "Go"
     plane_count = 10
     board_symmetries = SQUARE
     _lenient_options = ("komi", "ko")
     _logs_moves = True
+    _record_format = "sgf"
+    _is_editable = True
+    _engine_protocol = "gtp"
+    _option_choices = {"ko": ("positional", "simple")}
 
     def __init__(self, size: int = 9, komi: float = 7.5, ko: str = "positional") -> None:
         require_range("go size", size, 5, 19)
         require_range("go komi", komi, -size * size, size * size)
-        if ko not in ("positional", "simple"):
-            raise unknown("ko rule", ko, ("positional", "simple"))
+        if ko not in self._option_choices["ko"]:
+            raise unknown("ko rule", ko, self._option_choices["ko"])
+        self._engine_setup = (f"boardsize {size}", f"komi {komi:g}")
         self.size, self.komi, self.superko = size, komi, ko == "positional"
         self.points = self.pass_action = size * size
         self.board_shape = (size, size)

@@ -3,14 +3,8 @@
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games._builtin.go import Go
-from sparring.games._compiling import batch as _batch
-from sparring.games._game import Game
-from sparring.games._position import Position
-
-
-def is_go(game: Game) -> bool:
-    return isinstance(game.rules, Go)
+from sparring.games._compiling.batch import play_all
+from sparring.games._game import Game, Position
 
 
 def stones_of(position: Position) -> np.ndarray:
@@ -35,9 +29,9 @@ def set_up(game: Game, stones: np.ndarray, to_move: int) -> Position:
     record = game._record(states[0])
     for point in np.flatnonzero(stones):
         record.to_move, record.ply = stones[point] - 1, 0
-        _batch.play_all(game._table, states, np.array([point]))
+        play_all(game._table, states, np.array([point]))
     record.to_move, record.ply, record.ko_point = to_move, 0, 0
-    record.past[:] = 0x5555 * record.board.ravel().astype(np.uint16)
+    record.past[:] = 0x5555 * record.board.ravel().astype(np.uint16)  # this board in each two-bit slot
     record.hashes[0] = record.hash
     record.seen[:] = 255  # it only spares the search of `hashes`
     return Position(game, states[0])
@@ -64,7 +58,7 @@ def force(position: Position, action: int) -> Position:
     if not is_pass and stones_of(position)[action]:
         raise IllegalMoveError(f"{name} is occupied")
     states = position.state[None]
-    _batch.play_all(game._table, states, np.array([action]))
+    play_all(game._table, states, np.array([action]))
     record = game._record(states[0])
     if is_pass or record.liberties[record.chain[action]]:
         return Position(game, states[0], (*position.moves, name))
@@ -94,4 +88,5 @@ def handicap_points(size: int, count: int) -> list[int]:
 def score_text(position: Position) -> str:
     """By area, as the board stands: B+3.5, W+1 or 0."""
     lead = float(position.game.margins(position.state[None], 0)[0])
-    return f"{'BW'[lead < 0]}+{abs(lead):g}" if lead else "0"
+    winner = "B" if lead > 0 else "W"
+    return f"{winner}+{abs(lead):g}" if lead else "0"

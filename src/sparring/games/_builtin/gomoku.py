@@ -11,7 +11,8 @@ from sparring.games._symmetries import SQUARE
 class Gomoku(StoneRules):
     """Place a stone; `line` or more in a row win."""
 
-    name = "gomoku"
+    name = _style = "gomoku"
+    _title = "Gomoku"
     board_symmetries = SQUARE
 
     def __init__(self, size: int = 9, line: int = 5) -> None:

@@ -12,7 +12,8 @@ _NEIGHBOURS = ((-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0))
 class Hex(StoneRules):
     """The first player joins top and bottom, the second left and right."""
 
-    name = "hex"
+    name = _style = "hex"
+    _title = "Hex"
     plane_count = 4
     board_symmetries = ("half-turn",)
 

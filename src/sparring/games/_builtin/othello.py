@@ -25,14 +25,20 @@ Bits = Any  # a row of the board, one bit for each cell
 class Othello(StoneRules):
     """Outflank discs to turn them; the most discs win."""
 
-    name = "othello"
+    name = _style = "othello"
+    _title = "Othello"
     plane_count = 3
     board_symmetries = SQUARE
+    _record_format = "pgn"
+    _has_transcripts = True
+    _engine_protocol = "gtp"
+    _engine_passes_itself = True  # as GRhino does
 
     def __init__(self, size: int = 8) -> None:
         require_range("othello size", size, 4, 26)
         if size % 2:
             raise InputError(f"othello size must be even, not {size}")
+        self._engine_setup = (f"boardsize {size}",)
         self.size, self.pass_action = size, size * size
         self.board_shape = (size, size)
         self.action_count = size * size + 1

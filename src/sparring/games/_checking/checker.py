@@ -14,9 +14,8 @@ from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.specs import require_range
 from sparring.games._compiling.batch import allows_all, play_all, random_actions
 from sparring.games._compiling.calls import WINNER
-from sparring.games._game import Game
+from sparring.games._game import Game, Position, split_words
 from sparring.games._loading import describe_failure, load_game
-from sparring.games._position import Position, split_words
 from sparring.games._rules import Drawing, Symmetry
 
 STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to loop for ever
@@ -43,9 +42,8 @@ def check_game(game: str | Path | Game, *, games: int = 200, seed: int = 0) -> C
     if game._trusted:
         game = Game(game.rules, game.options, planes=game.planes)  # the same, with bounds checks
     checker = _Checker(game, np.random.default_rng(seed))
-    ends = np.concatenate(
-        [checker.play_watched(min(_BATCH, games - done)) for done in range(0, games, _BATCH)]
-    )
+    counts = [min(_BATCH, games - done) for done in range(0, games, _BATCH)]
+    ends = np.concatenate([checker.play_watched(count) for count in counts])
     if checker.at_move_limit == games:
         checker.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
     wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
@@ -107,9 +105,8 @@ class _Checker:
         self._actions = np.zeros((count, 0), np.int64)
         states = game.start_states(count)
         self._require(~game.is_over(states), "the game is over")
-        self._require(
-            (Game(game.rules)._start == game._start).all(keepdims=True), "non-determinism: start varies"
-        )
+        is_repeatable = (Game(game.rules)._start == game._start).all(keepdims=True)
+        self._require(is_repeatable, "non-determinism: start varies")
         symmetries = self._in_python(lambda: game.symmetries[1:], 0)
         self._in_python(self._check_cells, 0)
         twins = [self._twin_start(symmetry, count) for symmetry in symmetries]
@@ -117,30 +114,21 @@ class _Checker:
         while len(states):
             masks, planes = self._check_position(states)
             for number, symmetry in enumerate(symmetries):
-                same = (
-                    self._call("legal", game.legal_masks, twins[number]) == masks[:, symmetry.actions]
-                ).all(1)
-                self._require(
-                    same, f"false symmetry {number + 1}: the legal moves differ in the image of the position"
-                )
+                twin_masks = self._call("legal", game.legal_masks, twins[number])
+                same = twin_masks == masks[:, symmetry.actions]
+                self._require_alike(number, same, "the legal moves differ in the image of the position")
                 twin_planes = self._call("observe", game.observations, twins[number]).reshape(planes.shape)
-                same = np.isclose(twin_planes, planes[:, symmetry.planes]).all(1)
-                self._require(
-                    same, f"false symmetry {number + 1}: the planes differ in the image of the position"
-                )
+                same = np.isclose(twin_planes, planes[:, symmetry.planes])
+                self._require_alike(number, same, "the planes differ in the image of the position")
 
             actions = random_actions(masks, self._rng)
             self._actions = np.column_stack([self._actions, actions])
             states = self._check_move(states, actions)
             for number, symmetry in enumerate(symmetries):
-                twins[number] = self._call(
-                    "play", self._played, twins[number], symmetry.actions.argsort()[actions]
-                )
-                same = (twins[number][:, : WINNER + 1] == states[:, : WINNER + 1]).all(1)
-                self._require(
-                    same,
-                    f"false symmetry {number + 1}: the turn or the result differs in the image of the game",
-                )
+                twin_actions = symmetry.actions.argsort()[actions]
+                twins[number] = self._call("play", self._played, twins[number], twin_actions)
+                same = twins[number][:, : WINNER + 1] == states[:, : WINNER + 1]
+                self._require_alike(number, same, "the turn or the result differs in the image of the game")
 
             at_limit = ~game.is_over(states) & (game.plies(states) >= game.rules.max_moves)
             self.at_move_limit += int(at_limit.sum())
@@ -156,17 +144,14 @@ class _Checker:
         masks = self._call("legal", game.legal_masks, states)
         self._require(masks.any(1), "no legal move in an unfinished game (play must set is_over)")
         if game._table.allows:
-            self._require(
-                (self._call("allows", self._allowed, states) == masks).all(1), "allows and legal disagree"
-            )
+            allowed = self._call("allows", self._allowed, states)
+            self._require((allowed == masks).all(1), "allows and legal disagree")
         planes = self._call("observe", game.observations, states).reshape(len(states), -1)
-        self._require(
-            (np.abs(planes) < 60_000).all(1), "observe gives a value that is no number, or above 60,000"
-        )
+        in_range = (np.abs(planes) < 60_000).all(1)
+        self._require(in_range, "observe gives a value that is no number, or above 60,000")
         if game._planes.binary:
-            self._require(
-                np.isin(planes, (0, 1)).all(1), "binary_planes is set, and observe gives more than 0 and 1"
-            )
+            is_binary = np.isin(planes, (0, 1)).all(1)
+            self._require(is_binary, "binary_planes is set, and observe gives more than 0 and 1")
         elif game._planes.levels:
             levels = np.array(game._planes.levels, np.float32)
             self._require(np.isin(planes, levels).all(1), "observe gives a value outside the planes' levels")
@@ -184,9 +169,8 @@ class _Checker:
         self._require(over | (winners < 0), "play sets winner without is_over")
         if game.rules.max_margin:
             margins = self._call("margin", lambda states: game.margins(states, 0), after)
-            self._require(
-                ~over | (np.abs(margins) <= game.rules.max_margin + 1e-3), "the margin is beyond max_margin"
-            )
+            in_range = np.abs(margins) <= game.rules.max_margin + 1e-3
+            self._require(~over | in_range, "the margin is beyond max_margin")
             agrees = np.sign(margins) * game.outcomes(after, 0) >= 0
             self._require(agrees, "the winner's margin is negative (margin is for state.to_move)")
         return after
@@ -202,12 +186,9 @@ class _Checker:
                 or [move.lower() for move in rules.split_moves(name)] != [name.lower()]
             ):
                 self.fail(f"the move name {quote(name)} is not one word without commas", row)
-            if owners.setdefault(name.lower(), action) != action:
-                self.fail(
-                    f"clashing move names: actions {owners[name.lower()]} and {action} "
-                    f"are both {quote(name)}",
-                    row,
-                )
+            first = owners.setdefault(name.lower(), action)
+            if first != action:
+                self.fail(f"clashing move names: actions {first} and {action} are both {quote(name)}", row)
         drawing = rules.draw(record)
         if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
             self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
@@ -232,9 +213,8 @@ class _Checker:
 
     def _played(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         after = states.copy()
-        play_all(
-            self._game._table._replace(max_moves=2**31), after, actions
-        )  # to see whether the rules end it
+        unlimited = self._game._table._replace(max_moves=2**31)  # to see whether the rules end the game
+        play_all(unlimited, after, actions)
         return after
 
     def _allowed(self, states: np.ndarray) -> np.ndarray:
@@ -256,11 +236,8 @@ class _Checker:
         finally:
             self._calling = None
         self._require((scratch == states).all(1), f"{rule} changes the state")
-        same = (first == second) | (first != first)
-        self._require(
-            same.reshape(len(states), -1).all(1),
-            f"non-determinism: {rule} gives two results for one position",
-        )
+        same = ((first == second) | np.isnan(first)).reshape(len(states), -1)
+        self._require(same.all(1), f"non-determinism: {rule} gives two results for one position")
         return first
 
     def _fail_at_culprit(
@@ -304,6 +281,9 @@ class _Checker:
     def _require(self, holds: Any, fault: str) -> None:
         if not holds.all():
             self.fail(fault, int(holds.argmin()))
+
+    def _require_alike(self, symmetry: int, same: np.ndarray, fault: str) -> None:
+        self._require(same.all(1), f"false symmetry {symmetry + 1}: {fault}")
 
     def fail(self, fault: str, row: int) -> NoReturn:
         moves = " ".join(self._move_names(self._actions[row].tolist()))

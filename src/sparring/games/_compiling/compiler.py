@@ -75,10 +75,8 @@ class _Translator:
             for name in filter(function.__globals__.__contains__, code.co_names):
                 function.__globals__[name] = self._constant(function.__globals__[name], code, digest)
 
-        self._translated[original] = (
-            compile_cached(function, digest.hexdigest(), **options),
-            digest.hexdigest(),
-        )
+        key = digest.hexdigest()
+        self._translated[original] = compile_cached(function, key, **options), key
         return self._translated[original]
 
     def _constant(self, value: Any, user: types.CodeType, digest: Any) -> Any:
@@ -127,9 +125,10 @@ def _parse(code: types.CodeType, drop_self: bool, check_bounds: bool) -> tuple[t
     if code.co_name == "<lambda>":
         return code, set()
     lines, first_line = inspect.getsourcelines(code)
-    indented = lines[0][0].isspace()
-    tree = ast.parse("if True:\n" * indented + "".join(lines))
-    ast.increment_lineno(tree, first_line - 1 - indented)
+    if lines[0][0].isspace():  # a method's indented source parses only inside a block
+        lines, first_line = ["if True:\n", *lines], first_line - 1
+    tree = ast.parse("".join(lines))
+    ast.increment_lineno(tree, first_line - 1)
     definition = next(node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
     rewriter = _Rewriter(definition.args.args.pop(0).arg if drop_self else "", check_bounds, code.co_filename)
     module = ast.fix_missing_locations(ast.Module([rewriter.visit(definition)], []))
@@ -161,9 +160,8 @@ class _Rewriter(ast.NodeTransformer):
 def _explain(error: Exception, method: Callable[..., Any]) -> str:
     """The innermost line and the cause, out of Numba's many-line report."""
     report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    causes = [
-        line.strip() for line in report.splitlines() if line.strip() and not line.startswith("Failed in")
-    ]
+    lines = [line for line in report.splitlines() if not line.startswith("Failed in")]
+    causes = [line.strip() for line in lines if line.strip()]
     place = re.search(r'File "([^"]+)", line (\d+)', report) or re.search(r"in (\S.*?\.py) \((\d+)\)", report)
     code = method.__code__
     file, line = place.groups() if place else (code.co_filename, code.co_firstlineno)

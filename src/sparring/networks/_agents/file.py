@@ -59,9 +59,8 @@ class Agent:
     label: str = "the agent"  # what messages call it
 
     def save(self, path: Path) -> None:
-        write_tensor_file(
-            path, "agent", FORMAT_VERSION, self.description.model_dump(mode="json"), self.weights
-        )
+        description = self.description.model_dump(mode="json")
+        write_tensor_file(path, "agent", FORMAT_VERSION, description, self.weights)
 
     def game_spec(self) -> str:
         return stored_spec(self.description.games[0], self.label)

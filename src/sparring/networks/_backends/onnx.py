@@ -28,9 +28,8 @@ class OnnxBackend:
         self._network = network
         self._model = _export(network, planes_shape)
         self._heads = [output.name for output in self._model.graph.output]
-        self._chunk = max(
-            1, _CHUNK_VALUES // getattr(network, "sequence_length", planes_shape[1] * planes_shape[2])
-        )
+        tokens = getattr(network, "sequence_length", planes_shape[1] * planes_shape[2])
+        self._chunk = max(1, _CHUNK_VALUES // tokens)
         self.refresh()
 
     def refresh(self) -> None:

@@ -1,4 +1,7 @@
-"""AlphaViT, AlphaViD and AlphaVDA: section 3.1 of Fujita's paper. No weight depends on the board's size."""
+"""AlphaViT, AlphaViD and AlphaVDA: transformers in which no weight depends on the board's size.
+
+Section 3.1 of Fujita's "AlphaViT", https://arxiv.org/abs/2408.13871
+"""
 
 import math
 from collections.abc import Sequence
@@ -65,10 +68,7 @@ class Transformer(nn.Module):
         patches = functional.conv2d(planes, self.patch_weights(), self.patches.bias, padding=padding)
         patches = patches.permute(0, 2, 3, 1).reshape(-1, len(self.to_board), self.settings.channels)
         positioned = patches + self.to_board @ self.embeddings["position"]
-        return [
-            *(_for_each(planes, token) for token in (self.embeddings["value"], self.game_token)),
-            positioned,
-        ]
+        return [_for_each(planes, self.embeddings["value"]), _for_each(planes, self.game_token), positioned]
 
     def patch_weights(self) -> Tensor:
         return self.patches.weight[:, self._planes]

@@ -18,14 +18,10 @@ def dropout(settings: NetworkSettings) -> nn.Module:
 class Attention(nn.Module):
     def __init__(self, settings: NetworkSettings) -> None:
         super().__init__()
-        self.channels, self.heads, self.dropout = (
-            settings.channels,
-            settings.attention_heads,
-            settings.dropout,
-        )
-        self.in_proj_weight = nn.Parameter(
-            nn.init.xavier_uniform_(torch.empty(3 * self.channels, self.channels))
-        )
+        self.channels, self.heads = settings.channels, settings.attention_heads
+        self.dropout = settings.dropout
+        weights = nn.init.xavier_uniform_(torch.empty(3 * self.channels, self.channels))
+        self.in_proj_weight = nn.Parameter(weights)
         self.in_proj_bias = nn.Parameter(torch.zeros(3 * self.channels))
         self.out_proj = nn.Linear(self.channels, self.channels)
         nn.init.zeros_(self.out_proj.bias)
@@ -35,16 +31,14 @@ class Attention(nn.Module):
             (tokens, memory, memory), self.in_proj_weight.chunk(3), self.in_proj_bias.chunk(3), strict=True
         )
         queries, keys, values = (self._by_head(functional.linear(*part)) for part in parts)
-        mixed = functional.scaled_dot_product_attention(
-            queries, keys, values, dropout_p=self.dropout * self.training
-        )
+        rate = self.dropout if self.training else 0.0
+        mixed = functional.scaled_dot_product_attention(queries, keys, values, dropout_p=rate)
         return self.out_proj(mixed.transpose(1, 2).reshape(-1, int(tokens.shape[1]), self.channels))
 
     def _by_head(self, tokens: Tensor) -> Tensor:
         """(batch, heads, tokens, channels of a head)."""
-        return tokens.reshape(-1, int(tokens.shape[1]), self.heads, self.channels // self.heads).transpose(
-            1, 2
-        )
+        shape = (-1, int(tokens.shape[1]), self.heads, self.channels // self.heads)
+        return tokens.reshape(shape).transpose(1, 2)
 
 
 class EncoderLayer(nn.Module):

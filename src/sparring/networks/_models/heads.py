@@ -12,7 +12,7 @@ from sparring.networks._models.slots import GameSlot, cells_by_action
 from sparring.settings import NetworkSettings
 
 
-class Digest(NamedTuple):
+class HeadInputs(NamedTuple):
     """All that heads read of the features. A trunk that has it at hand may give it in their place."""
 
     projections: dict[nn.Module, Tensor]  # the output of each `Pointwise`
@@ -88,19 +88,18 @@ class Pointwise(nn.Conv2d):
     def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__(inputs, outputs, 1)
 
-    def forward(self, features: Tensor | Digest) -> Tensor:
-        if isinstance(features, Digest):
+    def forward(self, features: Tensor | HeadInputs) -> Tensor:
+        if isinstance(features, HeadInputs):
             return features.projections[self]
         if not self.training:
             return super().forward(features)
-        return nn.functional.linear(features.permute(0, 2, 3, 1), self.weight.flatten(1), self.bias).permute(
-            0, 3, 1, 2
-        )
+        by_cell = nn.functional.linear(features.permute(0, 2, 3, 1), self.weight.flatten(1), self.bias)
+        return by_cell.permute(0, 3, 1, 2)
 
 
 class MeanAndMax(nn.Module):
-    def forward(self, features: Tensor | Digest) -> Tensor:
-        if isinstance(features, Digest):
+    def forward(self, features: Tensor | HeadInputs) -> Tensor:
+        if isinstance(features, HeadInputs):
             return torch.cat([features.mean, features.highest], dim=1)
         board = tuple(int(side) for side in features.shape[2:])
         highest = nn.functional.max_pool2d(features, board).flatten(1)
@@ -163,9 +162,9 @@ class CellHead(nn.Module):
             lambda cell, n: (n * rows + cell[0]) * columns + cell[1] if cell else depth * rows * columns + n,
         )
 
-    def forward(self, features: Tensor | Digest) -> Tensor:
+    def forward(self, features: Tensor | HeadInputs) -> Tensor:
         outputs = self.on_cells(features).flatten(1)
         if self.elsewhere is not None:
-            mean = features.mean if isinstance(features, Digest) else features.mean((2, 3))
+            mean = features.mean if isinstance(features, HeadInputs) else features.mean((2, 3))
             outputs = torch.cat([outputs, self.elsewhere(mean)], dim=1)
         return self.reader(outputs)

@@ -1,5 +1,6 @@
 """The kinds of network, by name."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -40,19 +41,21 @@ def build_network(
 ) -> "nn.Module":
     """A fresh network on the CPU, whose weights depend on `seed` alone."""
     builder = NETWORKS[settings.kind]
-    slots = [slot] if slot else assign_slots([game], [0], settings)
+    slot = slot or assign_slots([game], [0], settings)[0]
+    if settings.kind in NETWORKS.built_in:  # a user's builder takes no slot
+        builder = functools.partial(builder, slot=slot)
     import torch
 
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(seed)
-        network = builder(game, tuple(heads), settings, *slots * (settings.kind in NETWORKS.built_in)).eval()
+        network = builder(game, tuple(heads), settings).eval()
     with torch.no_grad():
         outputs = network(torch.zeros(2, *game.planes_shape))
     shapes = {"value": (2,), "_ending": (2, *game.planes_shape)}
     wanted = {name: shapes.get(name, (2, game.action_count)) for name in heads}
-    given = (
-        {name: tuple(output.shape) for name, output in outputs.items()} if isinstance(outputs, dict) else None
-    )
+    given = None
+    if isinstance(outputs, dict):
+        given = {name: tuple(output.shape) for name, output in outputs.items()}
     if given != wanted:
         raise InputError(f"for a batch of 2 the network {settings.kind} must give {wanted}, not {given}")
     return network

@@ -11,16 +11,16 @@ from sparring.networks._models.slots import GameSlot
 from sparring.settings import NetworkSettings
 
 
+def _convolution(channels: int) -> nn.Conv2d:
+    return nn.Conv2d(channels, channels, 3, padding=1)
+
+
 class Block(nn.Module):
     def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
         super().__init__()
         channels = settings.channels
-        self.first = nn.Sequential(
-            nn.Conv2d(channels, channels, 3, padding=1), norm_layer(settings, channels)
-        )
-        self.second = nn.Sequential(
-            nn.Conv2d(channels, channels, 3, padding=1), norm_layer(settings, channels)
-        )
+        self.first = nn.Sequential(_convolution(channels), norm_layer(settings, channels))
+        self.second = nn.Sequential(_convolution(channels), norm_layer(settings, channels))
         self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
         nn.init.kaiming_normal_(self.first.get_parameter("0.weight"), nonlinearity="relu")
         zeroed(self.second[0 if settings.norm == "none" else 1])  # so any depth trains without normalisation
@@ -36,12 +36,8 @@ class PreactivationBlock(nn.Module):
     def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
         super().__init__()
         channels = settings.channels
-        self.first, self.second = (
-            nn.Sequential(
-                norm_layer(settings, channels), nn.ReLU(), nn.Conv2d(channels, channels, 3, padding=1)
-            )
-            for _ in range(2)
-        )
+        self.first = nn.Sequential(norm_layer(settings, channels), nn.ReLU(), _convolution(channels))
+        self.second = nn.Sequential(norm_layer(settings, channels), nn.ReLU(), _convolution(channels))
         self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
         nn.init.kaiming_normal_(self.first.get_parameter("2.weight"), nonlinearity="relu")
         zeroed(self.second[2])
@@ -58,9 +54,8 @@ class ResNet(nn.Module):
         super().__init__()
         self.settings = settings
         channels, kernel = settings.channels, settings.stem_kernel
-        flat = (
-            max(settings.head_channels, settings.value_channels) * game.planes_shape[1] * game.planes_shape[2]
-        )
+        _, rows, columns = game.planes_shape
+        flat = max(settings.head_channels, settings.value_channels) * rows * columns
         weights = 18 * settings.blocks * channels**2 + flat * (game.action_count + settings.value_width)
         require_memory(24 * weights, "the network", "lower network.channels or network.blocks")
         stem = nn.Conv2d(game.planes_shape[0], channels, kernel, padding=kernel // 2)

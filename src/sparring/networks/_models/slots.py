@@ -10,7 +10,7 @@ from sparring.settings import NetworkSettings
 
 
 class GameSlot(BaseModel):
-    """What a network must know beyond the board that it is built for. All sizes of a game have the same."""
+    """A game's place in a network that several games share. All sizes of a game have the same slot."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -23,7 +23,7 @@ class GameSlot(BaseModel):
 
 
 def sole_slot(game: GameIdentity) -> GameSlot:
-    """For files from before there were slots. They hold no transformer."""
+    """The slot of a version 1 agent file's only game. Such a file holds no transformer."""
     planes, rows, columns = game.planes_shape
     return GameSlot(token=0, first_plane=0, planes=planes, outputs=1, grid=(rows, columns))
 
@@ -31,7 +31,7 @@ def sole_slot(game: GameIdentity) -> GameSlot:
 def assign_slots(
     games: Sequence[Game], tokens: Sequence[int], settings: NetworkSettings, taken: Sequence[GameSlot] = ()
 ) -> list[GameSlot]:
-    """A slot for each token, in their order. Those that are `taken` keep their places."""
+    """A slot for each token, in their order. The games of the `taken` slots keep their planes."""
     first_planes = {slot.token: slot.first_plane for slot in taken}
     planes = max((slot.planes for slot in taken), default=0)
     for game, token in zip(games, tokens, strict=True):

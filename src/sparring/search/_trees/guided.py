@@ -11,9 +11,8 @@ from sparring._support.machine import require_memory
 from sparring.games import OUTCOME, Game, scale_of
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
-from sparring.search._trees import leaves as _leaves
-from sparring.search._trees import tree as _tree
-from sparring.search._trees import workspace as _workspace
+from sparring.search._trees import tree, workspace
+from sparring.search._trees.leaves import NOT_A_NUMBER, deliver_to_roots, plant_all
 from sparring.search._trees.roots import Roots, read_roots, write_priors
 from sparring.search._trees.symmetries import under_symmetries
 from sparring.settings import RewardScale, SearchSettings
@@ -45,14 +44,14 @@ class GuidedSearch(Search):
         super().__init__(game, self.settings.simulations)
         scale, prove = scale_of(game, reward), self.settings.prove
         lookahead = self.settings.lookahead if scale == OUTCOME else min(1, self.settings.lookahead)
-        self._scoring = _tree.Scoring(scale, prove, lookahead if prove else 0)
+        self._scoring = tree.Scoring(scale, prove, lookahead if prove else 0)
         self._exploration = self.settings.exploration * scale.unit
         self._from_q = self.settings.unvisited == "network"
         self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
         if self.settings.symmetries and len(game._symmetry_tables.planes) > 1:
             self._answer = functools.partial(under_symmetries, game._symmetry_tables, self._answer)
-        self._width = game.action_count * (1 + self._from_q)
-        self._cache = _workspace.allocate_cache(self._width, self.settings.cache)
+        self._width = 2 * game.action_count if self._from_q else game.action_count
+        self._cache = workspace.allocate_cache(self._width, self.settings.cache)
         self._allocate(0, 0)
         self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
 
@@ -70,7 +69,7 @@ class GuidedSearch(Search):
             record = self._forest.nodes[0, node]
             edges = self._forest.edges[0, record["first_edge"] :][: record["edge_count"]]
             is_proof = record["proven"] & edges["exact"] & (edges["value"] == record["value"])
-            merits = np.where(edges["refuted"], 0, edges["visits"]) + 2.0**31 * is_proof
+            merits = np.where(edges["refuted"], 0, edges["visits"]) + np.where(is_proof, 2.0**31, 0)
             merits = merits if line else edges["action"] == action
             if not merits.any():
                 break
@@ -87,10 +86,9 @@ class GuidedSearch(Search):
 
     def _root_bytes(self, simulations: int) -> int:
         game = self.game
-        tree = (simulations + 1) * _tree.node_bytes(game.action_count, game.state_size)
-        return tree + self._leaves_per_root(simulations) * _workspace.leaf_bytes(
-            game.planes_shape, game.action_count
-        )
+        nodes = (simulations + 1) * tree.node_bytes(game.action_count, game.state_size)
+        leaf = workspace.leaf_bytes(game.planes_shape, game.action_count)
+        return nodes + self._leaves_per_root(simulations) * leaf
 
     def _most_simulations(self, roots: int) -> int:
         return max(1, TREE_BYTES * 1024 // (roots * self._root_bytes(1024)) - 1)
@@ -105,8 +103,8 @@ class GuidedSearch(Search):
         for start in range(0, roots, size):
             part = slice(start, start + size)
             results.append(self._search(request.part(part)))
-            self.simulator_steps += int(self._forest.used[:, _tree.STEPS].sum())
-            self._forest.used[:, _tree.STEPS] = 0
+            self.simulator_steps += int(self._forest.used[:, tree.STEPS].sum())
+            self._forest.used[:, tree.STEPS] = 0
             if self._recording:
                 wanted, record = self._recording
                 record.append(self.game._pack(self._tree_states(np.flatnonzero(wanted[part]))))
@@ -123,39 +121,35 @@ class GuidedSearch(Search):
 
     def _tree_states(self, roots: np.ndarray) -> np.ndarray:
         """The nodes of these trees, each position once for each tree. A finished game never has a node."""
-        trees, nodes = np.nonzero(
-            np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, _tree.NODES, None]
-        )
+        in_use = np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, tree.NODES, None]
+        trees, nodes = np.nonzero(in_use)
         states = self._forest.states[roots[trees], nodes]
         _, first = np.unique(self.game._position_keys(states) + trees.astype(np.uint64), return_index=True)
         return states[np.sort(first)]
 
     def _allocate(self, roots: int, simulations: int) -> None:
         game = self.game
-        self._forest = _tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
+        self._forest = tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
         rows = roots * self._leaves_per_root(simulations)
-        self._leaves = _workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
-        self._work = _workspace.pin(
-            _workspace.Workspace(self._forest, self._leaves, self._cache, game._table, self._scoring)
-        )
+        self._leaves = workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
+        self._work = workspace.pin(self._forest, self._leaves, self._cache, game._table, self._scoring)
 
     def _plant(self, states: np.ndarray) -> None:
-        self._evaluate(_leaves.plant_all(self._work.address, states))
-        _leaves.deliver_to_roots(self._work.address, len(states))
+        self._evaluate(plant_all(self._work.address, states))
+        deliver_to_roots(self._work.address, len(states))
 
     def _tempered_roots(self, request: Request) -> Roots:
         """The roots, with the priors of those that explore flattened by `prior_temperature`."""
         roots = self._roots(len(request.states))
-        if self.settings.prior_temperature != 1:
-            roots.priors[request.noisy] = tempered(
-                roots.priors[request.noisy], self.settings.prior_temperature
-            )
+        temperature = self.settings.prior_temperature
+        if temperature != 1:
+            roots.priors[request.noisy] = tempered(roots.priors[request.noisy], temperature)
             write_priors(self._work.address, roots.priors)
         return roots
 
     def _add_noise(self, roots: Roots, request: Request) -> None:
         if self.settings.noise_weight > 0 and request.noisy.any():
-            weight = self.settings.noise_weight * request.noisy[:, None]
+            weight = np.where(request.noisy[:, None], self.settings.noise_weight, 0.0)
             noise = dirichlet(roots.priors > 0, self.settings.noise_alpha, request.rng)
             mixed = np.maximum((1 - weight) * roots.priors + weight * noise, 1e-30)
             write_priors(self._work.address, mixed)
@@ -164,9 +158,8 @@ class GuidedSearch(Search):
         """Send the gathered leaves to the evaluator. False if there were none."""
         if rows:
             leaves = self._leaves
-            leaves.logits[:rows], leaves.values[:rows] = self._answer(
-                leaves.planes[:rows], leaves.legal[:rows]
-            )
+            answers = self._answer(leaves.planes[:rows], leaves.legal[:rows])
+            leaves.logits[:rows], leaves.values[:rows] = answers
             if self.settings.policy_temperature != 1:
                 leaves.logits[:rows, : self.game.action_count] /= self.settings.policy_temperature
             self.evaluations += rows
@@ -197,9 +190,9 @@ class GuidedSearch(Search):
 def checked_evaluation(
     evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal, False))
+    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal, with_q=False))
     if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
-        raise EvaluatorError(_leaves.NOT_A_NUMBER)
+        raise EvaluatorError(NOT_A_NUMBER)
     return logits, values
 
 

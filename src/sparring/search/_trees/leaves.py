@@ -31,9 +31,10 @@ def _set_evaluation(tree: Forest, node: int, logits: np.ndarray, value: float) -
     edges = edges_of(tree, node)
     for index in range(len(edges)):
         edges[index].prior = logits[np.uint16(edges[index].action)]
-    for index in range(len(edges) if len(logits) > len(tree.mask) else 0):
-        if not edges[index].exact:
-            edges[index].value = logits[len(tree.mask) + edges[index].action]
+    if len(logits) > len(tree.mask):  # action values follow the logits
+        for index in range(len(edges)):
+            if not edges[index].exact:
+                edges[index].value = logits[len(tree.mask) + edges[index].action]
     record = tree.nodes[node]
     record.estimate = record.total = value
     record.value, record.weight, record.row = max(value, record.floor), 1, -1
@@ -63,7 +64,7 @@ def look_up(work: Workspace, tree: Forest, node: int) -> bool:
 
 
 @inlined
-def file_answers(work: Workspace) -> None:
+def accept_answers(work: Workspace) -> None:
     """Check the evaluator's answers, cache them, and empty the batch. They stay there to be delivered."""
     leaves, cache = work.leaves, work.cache
     rows, logits, sound = leaves.rows[0], pointer_to(leaves.logits, np.float32), True
@@ -73,18 +74,20 @@ def file_answers(work: Workspace) -> None:
         sound &= math.isfinite(leaves.values[row])
     if not sound:
         raise EvaluatorError(NOT_A_NUMBER)
-    for row in range(rows if len(cache.keys) else 0):
+    leaves.rows[0] = 0
+    if len(cache.keys) == 0:
+        return
+    for row in range(rows):
         slot = _slot(cache, leaves.keys[row])
         if cache.keys[slot] == leaves.keys[row]:
             cache.rows[slot], cache.values[slot] = -1, leaves.values[row]
             for action in range(leaves.logits.shape[1]):
                 cache.logits[slot, action] = leaves.logits[row, action]
-    leaves.rows[0] = 0
 
 
 @inlined
 def deliver(work: Workspace, tree: Forest, backs_up: bool) -> None:
-    """Hand the answers to this tree's nodes that wait. Each tree takes its own while it is in the cache."""
+    """Hand the answers to this tree's nodes that wait. One tree at a time suits the processor's cache."""
     for node in range(tree.used[ANSWERED], tree.used[NODES]):
         record = tree.nodes[node]
         if record.row >= 0:
@@ -110,6 +113,6 @@ def plant_all(address: int, states: np.ndarray) -> int:
 @kernel
 def deliver_to_roots(address: int, roots: int) -> None:
     work = workspace_at(address)
-    file_answers(work)
+    accept_answers(work)
     for root in range(roots):
         deliver(work, tree_of(work.forest, root), False)

@@ -21,10 +21,9 @@ def under_symmetries(
 ) -> Answers:
     chosen = np.empty(len(planes), np.int64)
     _choose(planes, len(tables.planes), chosen)
-    images = gathered(planes.reshape(len(planes), -1), tables.planes, chosen).reshape(planes.shape)
-    by_action, values = evaluate(images, gathered(legal, tables.actions, chosen))
-    parts = by_action.astype(np.float32).reshape(-1, legal.shape[1])
-    turned_back = gathered(parts, tables.action_images, chosen.repeat(len(parts) // len(legal)))
+    by_action, values = evaluate(tables.turn_planes(planes, chosen), gathered(legal, tables.actions, chosen))
+    parts = by_action.astype(np.float32).reshape(-1, legal.shape[1])  # logits, and perhaps action values
+    turned_back = tables.turn_back(parts, chosen.repeat(len(parts) // len(legal)))
     return turned_back.reshape(by_action.shape), values
 
 

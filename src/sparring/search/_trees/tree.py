@@ -11,7 +11,7 @@ import numpy as np
 
 from sparring._support.compiling import inlined, prefetch
 from sparring.games import IS_OVER, TO_MOVE, RuleTable, Scale, copy_state, fill_legal, reward, step
-from sparring.search._fixed_depth import BLIND_WIN, Stack, allocate_stack, alpha_beta
+from sparring.search._fixed_depth import FORCED_WIN, Stack, allocate_stack, search_for_forced_end
 from sparring.settings import MAX_LOOKAHEAD
 
 NODE = np.dtype(
@@ -78,7 +78,7 @@ def allocate_forest(roots: int, capacity: int, action_count: int, state_size: in
         np.empty((roots, capacity, state_size), np.uint8),
         np.zeros((roots, 4), np.int64),
         np.empty(action_count, bool),
-        allocate_stack(MAX_LOOKAHEAD, state_size, action_count, shuffles=False),
+        allocate_stack(MAX_LOOKAHEAD, state_size, action_count),
     )
 
 
@@ -162,7 +162,7 @@ def try_to_prove(tree: Forest, node: int) -> None:
 def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> None:
     """Settle the moves that end the game; then, if need be, those that win or lose by force soon after."""
     record, edges, after = tree.nodes[node], edges_of(tree, node), tree.stack.states[0]
-    for deeper in range(min(2, scoring.lookahead)):
+    for sweep in range(min(2, scoring.lookahead)):
         for index in range(len(edges)):
             if edges[index].exact:
                 continue
@@ -171,12 +171,12 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
             tree.used[STEPS] += 1
             if after[IS_OVER]:
                 settle(edges[index], reward(rules, after, record.to_move, scoring.scale), 1, scoring)
-            elif deeper:
-                score, _, moves = alpha_beta(rules, tree.stack, scoring.lookahead - 1, True)
+            elif sweep == 1:
+                score, _, moves = search_for_forced_end(rules, tree.stack, scoring.lookahead - 1)
                 tree.used[STEPS] += moves
                 if score != 0:
                     value = np.sign(score) if after[TO_MOVE] == record.to_move else -np.sign(score)
-                    settle(edges[index], value, 1 + BLIND_WIN - int(abs(score)), scoring)
+                    settle(edges[index], value, 1 + FORCED_WIN - int(abs(score)), scoring)
         try_to_prove(tree, node)
         if record.proven:
             return

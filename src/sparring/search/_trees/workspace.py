@@ -65,8 +65,8 @@ def allocate_cache(width: int, enabled: bool) -> Cache:
     )
 
 
-def pin(workspace: Workspace) -> Pinned:
-    return Pinned(workspace, _EXAMPLE)
+def pin(forest: Forest, leaves: Leaves, cache: Cache, rules: RuleTable, scoring: Scoring) -> Pinned:
+    return Pinned(Workspace(forest, leaves, cache, rules, scoring), _EXAMPLE)
 
 
 _EXAMPLE = Workspace(

@@ -44,7 +44,7 @@ export function worstMoves() {
   return mistakes.sort((one, other) => other.loss - one.loss).slice(0, WORST_MOVES);
 }
 
-export function showAnalysis(study, sides, numbers, goTo) {
+export function showAnalysis(summary, sides, numbers, goTo) {
   $("analysis").hidden = !state.analyst;
   const worst = worstMoves();
   const graph = chart({
@@ -63,8 +63,8 @@ export function showAnalysis(study, sides, numbers, goTo) {
     return html("button", { class: "mistake", title: `Better is ${best}`, "data-key": index, onclick: () => goTo(index) }, text);
   });
   refill($("worst"), links.length > 0 && "Worst moves:", links);
-  $("line").textContent = study ? `Main line (${signed(study.lines[0].value)}): ${study.lines[0].moves.join(" ")}` : "";
-  const rows = (study?.lines ?? []).slice(0, 5).map((line) => {
+  $("line").textContent = summary ? `Main line (${signed(summary.lines[0].value)}): ${summary.lines[0].moves.join(" ")}` : "";
+  const rows = (summary?.lines ?? []).slice(0, 5).map((line) => {
     const cells = [line.moves[0], percent(line.probability), signed(line.value), line.visits.toLocaleString("en")];
     return html("tr", {}, cells.map((text) => html("td", {}, text)));
   });

@@ -1,7 +1,7 @@
 // The board: drawing a position, and turning clicks and keys into moves.
 
 import { $, html, percent, refill, signed, svg } from "./dom.js";
-import { ANIMALS, CHESS_NAMES, lookOf } from "./looks.js";
+import { lookOf } from "./looks.js";
 
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 const ADVISED_MOVES = 10;
@@ -164,7 +164,7 @@ function hand(look, side) {
   if (!view.hands.length) return [];
   const buttons = view.hands[side].map((piece, index) => {
     const isUsable = side === view.to_move && startsMove(piece);
-    const text = view.style === "animal-shogi" ? ANIMALS[piece].slice(0, 2).join(" ") : piece;
+    const text = look.heldText?.(piece) ?? piece;
     const attributes = { "aria-pressed": isUsable && picked === piece, "data-key": `${side}-${index}` };
     return html("button", { ...attributes, disabled: isUsable ? undefined : "", onclick: () => click(piece) }, text);
   });
@@ -172,8 +172,7 @@ function hand(look, side) {
 }
 
 function choice(move) {
-  const isPromotion = shown.view.style === "gardner-chess";
-  const text = isPromotion ? `Promote to ${CHESS_NAMES[move.name.at(-1).toUpperCase()]}` : move.name;
+  const text = lookOf(shown.view).choiceText?.(move.name) ?? move.name;
   const onclick = () => {
     shown.onMove(move.name);
     $("board").querySelector("[tabindex='0']")?.focus({ preventScroll: true });

@@ -5,27 +5,18 @@ import { $, fillSelect, html, showError } from "./dom.js";
 import { change, currentView, goTo, isOpen, play, undo } from "./play.js";
 import { PERSON, catalogue, nameOf, playersOf, request, state } from "./state.js";
 
-const TITLES = {
-  connect4: "Connect 4",
-  gomoku: "Gomoku",
-  othello: "Othello",
-  hex: "Hex",
-  go: "Go",
-  "dots-and-boxes": "Dots-and-Boxes",
-  "animal-shogi": "Animal Shogi",
-  "gardner-chess": "Gardner chess",
-};
 const UNPLAYED = { steps: [], cursor: 0, paused: false, resigned: null, names: ["", ""], result: "", comment: "" };
 
 let collection = null; // the file last loaded
 
-export const titleOf = (game) => TITLES[game] ?? game;
-export const defaultsOf = (game) => catalogue.games.find(({ name }) => name === game).options;
+const entryOf = (game) => catalogue.games.find(({ name }) => name === game);
+export const titleOf = (game) => entryOf(game)?.title ?? game;
+export const defaultsOf = (game) => entryOf(game).options;
 
 export function showSetup(game, options) {
   fillSelect($("game"), catalogue.games.map(({ name }) => [name, titleOf(name)]), game);
   const fields = Object.entries(defaultsOf(game)).map(([name, usual]) => {
-    const words = typeof usual === "boolean" ? ["true", "false"] : game === "go" && name === "ko" && ["positional", "simple"];
+    const words = typeof usual === "boolean" ? ["true", "false"] : entryOf(game).choices[name];
     const field = words
       ? html("select", { name }, words.map((word) => html("option", {}, word)))
       : html("input", { name, type: "number", step: "any", required: "" });
@@ -50,7 +41,8 @@ export function newGame(changes = {}) {
 }
 
 async function load(number) {
-  const board = /\.sgf$/i.test(collection.name) ? "go" : /\.pgn$/i.test(collection.name) ? "othello" : $("game").value;
+  const isItsFormat = ({ record_format }) => record_format && collection.name.toLowerCase().endsWith(`.${record_format}`);
+  const board = catalogue.games.find(isItsFormat)?.name ?? $("game").value;
   if (board !== $("game").value) showSetup(board, {});
   const options = Object.entries(chosenBoard().options).map((pair) => pair.join("="));
   try {

@@ -3,9 +3,9 @@
 import { svg } from "./dom.js";
 
 const CHESSMEN = { P: "♟\ufe0e", N: "♞", B: "♝", R: "♜", Q: "♛", K: "♚" };
-export const CHESS_NAMES = { P: "pawn", N: "knight", B: "bishop", R: "rook", Q: "queen", K: "king" };
+const CHESS_NAMES = { P: "pawn", N: "knight", B: "bishop", R: "rook", Q: "queen", K: "king" };
 // Each animal's picture, name and steps, which its tile shows as dots. The steps count clockwise from ahead.
-export const ANIMALS = {
+const ANIMALS = {
   C: ["🐤", "chick", [0]],
   E: ["🐘", "elephant", [1, 3, 5, 7]],
   G: ["🦒", "giraffe", [0, 2, 4, 6]],
@@ -109,6 +109,7 @@ function animalTile(text, owner) {
   return svg("g", { transform: `rotate(${180 * owner})` }, tile, dots, svg("text", { class: "animal" }, picture));
 }
 
+// By the style that a game's rules declare.
 const LOOKS = {
   connect4: {
     ...squares,
@@ -136,6 +137,7 @@ const LOOKS = {
     under: (row) => square(["sky", "area", "area", "forest"][row], 97),
     piece: animalTile,
     nameOf: (text) => ANIMALS[text.toUpperCase()][1],
+    heldText: (piece) => ANIMALS[piece].slice(0, 2).join(" "),
   },
   "gardner-chess": {
     ...squares,
@@ -148,6 +150,7 @@ const LOOKS = {
     piece: (text, owner) =>
       owner !== undefined && svg("text", { class: `chessman side-${owner}` }, CHESSMEN[text.toUpperCase()]),
     nameOf: (text) => CHESS_NAMES[text.toUpperCase()],
+    choiceText: (move) => `Promote to ${CHESS_NAMES[move.at(-1).toUpperCase()]}`,
   },
 };
 

@@ -11,7 +11,7 @@ const WATCHING_MILLISECONDS = 250; // the least time for a move, so that a perso
 const SLOW_MILLISECONDS = 1500;
 
 let view = null;
-let study = null;
+let summary = null;
 let pending = null; // changes that the server has not yet accepted
 let round = 0; // answers that belong to an earlier one are dropped
 
@@ -36,7 +36,7 @@ export async function change(changes) {
   try {
     const answer = await call("position", request(next.cursor, next));
     if (!isWanted()) return;
-    [view, study, pending] = [answer, null, null];
+    [view, summary, pending] = [answer, null, null];
     Object.assign(state, next, { isOver: view.is_over });
     showError(null);
     mendPlayers();
@@ -72,7 +72,7 @@ async function analyse(isWanted) {
   if (!view.is_over) {
     const answer = await search("analysis", question(state.analyst), isWanted);
     if (!isWanted()) return;
-    study = answer;
+    summary = answer;
     show();
   }
   await extendGraph(isWanted, show);
@@ -120,7 +120,7 @@ function statusText(sides) {
 function show() {
   const { sides } = lookOf(view);
   const turned = state.sides[1] === PERSON && state.sides[0] !== PERSON;
-  showBoard({ view, lines: study?.lines, isOpen: isOpen(), turned, onMove: play });
+  showBoard({ view, lines: summary?.lines, isOpen: isOpen(), turned, onMove: play });
   $("status").textContent = statusText(sides);
   $("notes").textContent = notes(sides).join("\n");
   $("comment").textContent = state.steps[state.cursor - 1]?.comment || (state.cursor ? "" : state.comment);
@@ -134,7 +134,7 @@ function show() {
   const numbers = state.steps.map((step) => (count += Boolean(step.move)));
   showPlayers(sides);
   showHistory(numbers);
-  showAnalysis(study, sides, numbers, goTo);
+  showAnalysis(summary, sides, numbers, goTo);
 }
 
 // The terminal's notes speak of X and O, so the built-in games have their own.

@@ -1,4 +1,4 @@
-"""The transformers as programs for our own kernel. It follows `_alphavit.py` and `_attention.py`."""
+"""The transformers as programs for our own kernel. It follows `_models/alphavit.py` and its layers."""
 
 import math
 from typing import Any
@@ -59,9 +59,8 @@ class _Translation:
 
     def _decode(self, network: WithDecoder, encoded: Matrix) -> Matrix:
         if isinstance(network, AlphaViD):
-            sources = self._dense("bridge", self._normalised(encoded), *network.bridge).part(
-                columns=slice(2, None)
-            )
+            bridged = self._dense("bridge", self._normalised(encoded), *network.bridge)
+            sources = bridged.part(columns=slice(2, None))  # the cells' tokens
         else:
             sources = self._constant(network.embeddings["actions"].T)
         tokens = self.program.buffer("actions", encoded.rows, len(network.to_actions))
@@ -90,15 +89,11 @@ class _Translation:
         )
         weight, bias = (part * math.log2(math.e) / math.sqrt(size) for part in _folded(norm, *to_queries))
         queries = self._linear(program.buffer("queries", tokens.rows, tokens.columns), normed, weight, bias)
+        if memory is None:  # self-attention: the keys and values read the normalised tokens too
+            to_keys, to_values = _folded(norm, *to_keys), _folded(norm, *to_values)
         source = memory or normed
-        keys, values = (
-            self._linear(
-                program.buffer(name, source.rows, source.columns),
-                source,
-                *(part if memory else _folded(norm, *part)),
-            )
-            for name, part in (("keys", to_keys), ("values", to_values))
-        )
+        keys = self._linear(program.buffer("keys", source.rows, source.columns), source, *to_keys)
+        values = self._linear(program.buffer("values", source.rows, source.columns), source, *to_values)
         for first in range(0, attention.channels, size):
             head = slice(first, first + size)
             for start in range(0, tokens.columns, _QUERY_BLOCK):
@@ -111,9 +106,8 @@ class _Translation:
     def _heads(self, encoded: Matrix, decoded: Matrix) -> Matrix:
         """Each head's outputs have rows of their own in the results, below a row of zeros."""
         heads: dict[str, Any] = dict(self._network.heads.items())
-        results = self.program.buffer(
-            "results", 1 + sum(head[-1].out_features for head in heads.values()), decoded.columns
-        )
+        rows = 1 + sum(head[-1].out_features for head in heads.values())
+        results = self.program.buffer("results", rows, decoded.columns)
         row = 1
         for name, (norm, first, _, last) in heads.items():
             on_value_token = name in ("value", "dueling")

@@ -27,11 +27,10 @@ from sparring._support.vectors import (
 )
 
 PRODUCT, NORMALISE, SOFTMAX, GELU, GATHER, RECTIFY = range(6)
-FIELDS = (
-    *("kind", "rows", "vectors", "depth"),  # `vectors` is the length of a row
-    *("out", "source", "left", "bias", "added"),  # addresses
-    *("stride", "source_stride", "row_step", "depth_step"),  # bytes
-)
+_SHAPE = ("kind", "rows", "vectors", "depth")  # `vectors` is the length of a row
+_ADDRESSES = ("out", "source", "left", "bias", "added")
+_BYTE_STEPS = ("stride", "source_stride", "row_step", "depth_step")
+FIELDS = _SHAPE + _ADDRESSES + _BYTE_STEPS
 OPERATION = np.dtype([(name, np.int64) for name in FIELDS])
 
 _GELU_RANGE = 4.5  # beyond it the normal distribution's tail is under 4e-6
@@ -58,11 +57,10 @@ def _column_block(vectors: int) -> Any:
 
     def multiply(op: np.record, row: int, offset: int, four: bool) -> None:
         place = row * op.stride + offset
-        arguments = (
-            *(op.out + place, op.bias + 4 * row, op.added + place, op.stride),
-            *(op.left + row * op.row_step, op.row_step, op.depth_step),
-            *(op.source + offset, op.source_stride, op.depth),
-        )
+        targets = (op.out + place, op.bias + 4 * row, op.added + place, op.stride)
+        left = (op.left + row * op.row_step, op.row_step, op.depth_step)
+        right = (op.source + offset, op.source_stride, op.depth)
+        arguments = targets + left + right
         four_rows(arguments) if four else one_row(arguments)
 
     return inlined(multiply)

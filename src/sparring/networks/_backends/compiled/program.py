@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.vectors import WIDTH, aligned
-from sparring.networks._backends.compiled import operations as _operations
+from sparring.networks._backends.compiled import operations
 
 _CONSTANTS, _SCRATCH, _ZEROS = range(3)
 
@@ -72,29 +72,27 @@ class Program:
         assert (left.rows, left.columns, right.columns) == (out.rows, right.rows, out.columns)
         assert added[2:] == out[2:] and (bias is None or bias.columns == out.rows)
         steps = {"row_step": 4 * left.stride, "depth_step": 4 * left.column_step, "depth": right.rows}
-        return self._add(_operations.PRODUCT, out, right, left=left, bias=bias or zeros, added=added, **steps)
+        return self._add(operations.PRODUCT, out, right, left=left, bias=bias or zeros, added=added, **steps)
 
     def normalise(self, out: Matrix, source: Matrix) -> Matrix:
-        return self._add(_operations.NORMALISE, out, source)
+        return self._add(operations.NORMALISE, out, source)
 
     def softmax(self, matrix: Matrix) -> Matrix:
         """Down each column, in place, to the base 2."""
-        return self._add(_operations.SOFTMAX, matrix, matrix)
+        return self._add(operations.SOFTMAX, matrix, matrix)
 
     def gelu(self, matrix: Matrix) -> Matrix:
-        return self._add(_operations.GELU, matrix, matrix)
+        return self._add(operations.GELU, matrix, matrix)
 
     def rectify(self, out: Matrix, row: Matrix) -> Matrix:
-        return self._add(_operations.RECTIFY, out, row)
+        return self._add(operations.RECTIFY, out, row)
 
     def gather(self, out: Matrix, source: Matrix, places: np.ndarray) -> Matrix:
         """`places`, of the shape of `out`, counts from the start of `source`; padding gets place 0."""
-        assert places.shape == (out.rows, out.columns) and places.max() < min(
-            source.rows * source.stride, 2**24
-        )
-        return self._add(
-            _operations.GATHER, out, source, left=self.constant(places), depth=out.rows * out.stride
-        )
+        assert places.shape == (out.rows, out.columns)
+        assert places.max() < min(source.rows * source.stride, 2**24)  # a float32 holds each place exactly
+        left = self.constant(places)
+        return self._add(operations.GATHER, out, source, left=left, depth=out.rows * out.stride)
 
     def finish(self, inputs: Matrix, outputs: Matrix) -> None:
         """`inputs` is a row that gets a position's planes, and `outputs` is what `run` returns of it."""
@@ -109,9 +107,9 @@ class Program:
             raise ValueError(f"the network reads {self._inputs.columns} values, not {planes.shape[1]}")
         if not hasattr(self._threads, "linked"):
             self._threads.linked = self._link()
-        _, operations, inputs, outputs = self._threads.linked
+        _, linked, inputs, outputs = self._threads.linked
         results = np.empty((len(planes), self._outputs.rows * self._outputs.stride), np.float32)
-        _operations.run(operations, inputs, np.require(planes, np.float32, ("C", "W")), outputs, results)
+        operations.run(linked, inputs, np.require(planes, np.float32, ("C", "W")), outputs, results)
         return results
 
     def _reserve(self, space: int, rows: int, columns: int) -> Matrix:
@@ -132,8 +130,8 @@ class Program:
         def number(field: Matrix | int) -> int:
             return starts[field.space] + 4 * field.start if isinstance(field, Matrix) else field
 
-        rows = [tuple(number(op.get(name, 0)) for name in _operations.FIELDS) for op in self._operations]
-        return spaces, np.array(rows, _operations.OPERATION), number(self._inputs), number(self._outputs)
+        rows = [tuple(number(op.get(name, 0)) for name in operations.FIELDS) for op in self._operations]
+        return spaces, np.array(rows, operations.OPERATION), number(self._inputs), number(self._outputs)
 
 
 def finish_heads(outputs: dict[str, np.ndarray], bounded_q: bool) -> dict[str, np.ndarray]:

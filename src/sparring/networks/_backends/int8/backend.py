@@ -1,4 +1,4 @@
-"""Play in int8: the trunk's kernel, then the heads as a program in float32. It follows `_heads.py`."""
+"""Play in int8: the trunk's kernel, then the heads as a program in float32. It follows `_models/heads.py`."""
 
 import threading
 from typing import Any
@@ -33,15 +33,15 @@ class Int8Backend:
         (trunk, *packed), heads = self._weights
         if not hasattr(self._threads, "tape"):
             self._threads.tape = Tape.empty(trunk, 1, planes.shape[2:])
-        digests = np.empty((len(planes), trunk.digest_size(planes.shape[2:])), np.float32)
-        forward(trunk, *packed, np.require(planes, np.float32, ("C", "W")), self._threads.tape, digests)
-        results = heads.program.run(digests)
+        summaries = np.empty((len(planes), trunk.summary_size(planes.shape[2:])), np.float32)
+        forward(trunk, *packed, np.require(planes, np.float32, ("C", "W")), self._threads.tape, summaries)
+        results = heads.program.run(summaries)
         outputs = {name: results[:, places] for name, places in heads.places.items()}
         return finish_heads(outputs, self._network.settings.bounded_q)
 
 
 class _Heads:
-    """They read one row: a zero, the digest, and the outputs of actions that have no cell."""
+    """They read one row: a zero, the summary, and the outputs of actions that have no cell."""
 
     def __init__(self, network: Any, cells: int) -> None:
         self.program = program = Program()
@@ -54,7 +54,7 @@ class _Heads:
             self._planes[layer] = slice(start, start := start + layer.out_channels * cells)
         self._mean, self._pooled = slice(start, start + channels), slice(start, start + 2 * channels)
         unplaced = [getattr(getattr(head, "elsewhere", None), "out_features", 0) for head in named.values()]
-        self._row = program.buffer("digest", 1, self._pooled.stop + padded(max(unplaced)))
+        self._row = program.buffer("summary", 1, self._pooled.stop + padded(max(unplaced)))
         outputs = {
             name: self._read_cells(name, head)
             if isinstance(head, CellHead)
@@ -74,17 +74,15 @@ class _Heads:
         places = np.r_[0, self._planes[head.on_cells]]
         if (linear := head.elsewhere) is not None:
             spare = slice(self._pooled.stop, self._pooled.stop + linear.out_features)
-            self._linear(
-                self._row.part(columns=spare), self._row.part(columns=self._mean), linear.weight, linear.bias
-            )
+            out, mean = self._row.part(columns=spare), self._row.part(columns=self._mean)
+            self._linear(out, mean, linear.weight, linear.bias)
             places = np.r_[places, spare]
         places = places[head.reader.index.numpy()].reshape(-1, head.reader.most_cells).T
         return self.program.gather(self.program.buffer(name, *places.shape), self._row, places)
 
     def _read_layers(self, name: str, head: Any) -> Matrix:
-        row = self._row.part(
-            columns=self._pooled if isinstance(head[0], MeanAndMax) else self._planes[head[0]]
-        )
+        columns = self._pooled if isinstance(head[0], MeanAndMax) else self._planes[head[0]]
+        row = self._row.part(columns=columns)
         pooling = None
         for index, layer in enumerate(head):
             if isinstance(layer, nn.ReLU):
@@ -94,13 +92,10 @@ class _Heads:
             elif isinstance(layer, nn.Linear):
                 weights: Tensor = layer.weight
                 if pooling is not None:
-                    weights, pooling = (
-                        (weights.unflatten(1, (-1, pooling.shape[1])) @ pooling.T).flatten(1),
-                        None,
-                    )
-                row = self._linear(
-                    self.program.buffer(f"{name} {index}", 1, len(weights)), row, weights, layer.bias
-                )
+                    weights = (weights.unflatten(1, (-1, pooling.shape[1])) @ pooling.T).flatten(1)
+                    pooling = None
+                out = self.program.buffer(f"{name} {index}", 1, len(weights))
+                row = self._linear(out, row, weights, layer.bias)
         return row
 
     def _linear(self, out: Matrix, row: Matrix, weights: Tensor, bias: Tensor) -> Matrix:

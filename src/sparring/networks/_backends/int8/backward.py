@@ -1,7 +1,7 @@
-"""The trunk's backward pass. A slope is the loss's gradient at a layer's output, for one group.
+"""The trunk's backward pass. A delta is the loss's gradient at a layer's output, for one group.
 
-Slopes are rounded at random, so that the many small ones are right on average. The noise follows a hash
-of the slopes: were it the same in each batch, its errors would add up over a run, and the network blow up.
+Deltas are rounded at random, so that the many small ones are right on average. The noise follows a hash
+of the deltas: were it the same in each batch, its errors would add up over a run, and the network blow up.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from sparring._support.vectors import (
     store,
 )
 from sparring.games import hash_planes
-from sparring.networks._backends.int8.forward import add_scaled, convolve, spread_stem
+from sparring.networks._backends.int8.forward import add_scaled, convolve, over_stem
 from sparring.networks._backends.int8.layout import (
     GROUP,
     HIGHEST_SIGNED,
@@ -41,11 +41,11 @@ _NOISE = np.random.default_rng(0).permutation(
 
 
 class Scratch(NamedTuple):
-    slopes: np.ndarray  # (2, GROUP, rows, columns, channels) of the blocks' sum, and inside a block
-    codes: np.ndarray  # (GROUP, rows, columns, channels) a slope as unsigned bytes
+    deltas: np.ndarray  # (2, GROUP, rows, columns, channels) of the blocks' sum, and inside a block
+    codes: np.ndarray  # (GROUP, rows, columns, channels) a delta as unsigned bytes
     units: np.ndarray  # (GROUP,)
-    largest: np.ndarray  # (GROUP,) of a slope's sizes
-    totals: np.ndarray  # (GROUP, channels) a slope, summed over the board
+    largest: np.ndarray  # (GROUP,) of a delta's sizes
+    totals: np.ndarray  # (GROUP, channels) a delta, summed over the board
     biases: np.ndarray  # (GROUP, channels) what reaches every cell through the board's mean
     # A number of these two holds a byte for each member of the group.
     inputs: np.ndarray  # (channels / TILE_COLUMNS, rows, columns, TILE_COLUMNS)
@@ -59,15 +59,10 @@ class Scratch(NamedTuple):
         units, largest = np.empty((2, GROUP), np.float32)
         totals, biases = np.empty((2, GROUP, channels), np.float32)
         inputs, outputs = aligned((2, *shape[1:]), np.int32)
-        return cls(
-            *(aligned((2, *shape)), aligned(shape, np.uint8), units, largest, totals, biases),
-            *(
-                inputs.reshape(-1, rows, columns, TILE_COLUMNS),
-                outputs,
-                np.zeros(TILE_COLUMNS, np.int32),
-                _NOISE,
-            ),
-        )
+        inputs = inputs.reshape(-1, rows, columns, TILE_COLUMNS)
+        deltas, codes = aligned((2, *shape)), aligned(shape, np.uint8)
+        zeros = np.zeros(TILE_COLUMNS, np.int32)
+        return cls(deltas, codes, units, largest, totals, biases, inputs, outputs, zeros, _NOISE)
 
 
 @inlined
@@ -77,35 +72,35 @@ def _clear(array: np.ndarray) -> None:
 
 
 @inlined
-def _through_rectifier(slope: np.ndarray, codes: np.ndarray, work: Scratch, masks: bool) -> None:
-    """Keep the slope where the rectifier gave more than 0, and measure it."""
-    size, channels = slope[0].size, slope.shape[3]
+def _through_rectifier(delta: np.ndarray, codes: np.ndarray, work: Scratch, masks: bool) -> None:
+    """Keep the delta where the rectifier gave more than 0, and measure it."""
+    size, channels = delta[0].size, delta.shape[3]
     for member in range(GROUP):
         largest = spread(1e-20)
         for first in range(0, channels, WIDTH):
             total = spread(0)
             for index in range(member * size + first, (member + 1) * size, channels):
-                value = load(address(slope) + 4 * index)
+                value = load(address(delta) + 4 * index)
                 if masks:
                     value = if_positive(load_bytes(address(codes) + index), value)
-                    store(address(slope) + 4 * index, value)
+                    store(address(delta) + 4 * index, value)
                 total, largest = total + value, larger(larger(value, 0 - value), largest)
             store(address(work.totals[member]) + 4 * first, total)
         work.largest[member] = highest(largest)
 
 
 @inlined
-def _encode(slope: np.ndarray, codes: np.ndarray, units: np.ndarray, work: Scratch, turn: int) -> Any:
+def _encode(delta: np.ndarray, codes: np.ndarray, units: np.ndarray, work: Scratch, turn: int) -> Any:
     """Fill the scratch's bytes. Returns what a product of `inputs` and `outputs` is worth."""
-    size, channels, unit = slope[0].size, slope.shape[3], np.float32(1e-30)
+    size, channels, unit = delta[0].size, delta.shape[3], np.float32(1e-30)
     for member in range(GROUP):
         work.units[member] = work.largest[member] / (MIDDLE_CODE - 1)
         unit = max(unit, work.largest[member] * units[member] / np.float32(HIGHEST_SIGNED))
-    # The members' products are summed as whole numbers, so their slopes make up for their inputs' units.
+    # The members' products are summed as whole numbers, so their deltas make up for their inputs' units.
     shared = (units[0] / unit, units[1] / unit, units[2] / unit, units[3] / unit)
     one = np.float32(1)
     own = (one / work.units[0], one / work.units[1], one / work.units[2], one / work.units[3])
-    source, inputs, signed = address(slope), address(codes), address(work.codes)
+    source, inputs, signed = address(delta), address(codes), address(work.codes)
 
     def encoded(member: int, index: int, noise: int) -> Any:
         value, dither = load(source + 4 * (member * size + index)), load(noise + BYTES * member)
@@ -115,9 +110,8 @@ def _encode(slope: np.ndarray, codes: np.ndarray, units: np.ndarray, work: Scrat
     for cell in range(size // channels):
         for first in range(0, channels, WIDTH):
             index = cell * channels + first
-            at = address(work.noise) + 4 * np.int64(
-                np.uint32(5 * index + 97 * turn) % np.uint32(_NOISE_PERIOD)
-            )
+            phase = np.uint32(5 * index + 97 * turn) % np.uint32(_NOISE_PERIOD)
+            at = address(work.noise) + 4 * np.int64(phase)
             four = (
                 encoded(0, index, at),
                 encoded(1, index, at),
@@ -171,12 +165,12 @@ def _through_mean(weights: np.ndarray, gradient: np.ndarray, means: np.ndarray, 
 
 
 @inlined
-def _through_digest(
-    trunk: Trunk, gradients: Trunk, features: np.ndarray, given: np.ndarray, slope: np.ndarray
+def _through_summary(
+    trunk: Trunk, gradients: Trunk, features: np.ndarray, given: np.ndarray, delta: np.ndarray
 ) -> None:
-    """From one position's slope at its digest to that at the last rectifier's input."""
+    """From one position's delta at its summary to that at the last rectifier's input."""
     count, channels = trunk.projections.shape
-    cells, source, target = features.size // channels, address(features), address(slope)
+    cells, source, target = features.size // channels, address(features), address(delta)
     for first in range(0, 4 * channels, BYTES):
         places, top, ties = range(first, 4 * features.size, 4 * channels), spread(0), spread(cells)
         for place in places:
@@ -192,16 +186,22 @@ def _through_digest(
             for plane in range(count):
                 factor, row = given[plane * cells + cell], 4 * plane * channels + first
                 total = total + load(address(trunk.projections) + row) * factor
-                store(
-                    address(gradients.projections) + row,
-                    load(address(gradients.projections) + row) + value * factor,
-                )
+                gradient = address(gradients.projections) + row
+                store(gradient, load(gradient) + value * factor)
             store(target + place, if_positive(value, total))
     for plane in range(count):
         total_given = np.float32(0)
         for cell in range(cells):
             total_given += given[plane * cells + cell]
         gradients.projection_biases[plane] += total_given
+
+
+@inlined
+def _add_to_taps(cells: int, taps: int, factor: float, count: int) -> None:
+    add_scaled(taps, cells, factor, count)
+
+
+_add_stem_gradient = over_stem(_add_to_taps)
 
 
 @kernel
@@ -211,39 +211,37 @@ def backward(
     to_mean: np.ndarray,
     planes: np.ndarray,
     tape: Tape,
-    slopes: np.ndarray,
+    deltas: np.ndarray,
     gradients: Trunk,
     work: Scratch,
 ) -> None:
-    """Add to `gradients`, from the `slopes` at the digests. `back` and `to_mean` are reversed layers."""
+    """Add to `gradients`, from the `deltas` at the summaries. `back` and `to_mean` are reversed layers."""
     count, channels = gradients.biases.shape
     for first in range(0, len(planes), GROUP):
-        group, stream = first // GROUP, work.slopes[0]
-        turn = np.int64(hash_planes(slopes[first]) >> np.uint64(48)) + group * count
+        group, stream = first // GROUP, work.deltas[0]
+        turn = np.int64(hash_planes(deltas[first]) >> np.uint64(48)) + group * count
         for member in range(GROUP):
             if first + member < len(planes):
-                _through_digest(
-                    trunk, gradients, tape.features[group, member], slopes[first + member], stream[member]
-                )
+                features = tape.features[group, member]
+                _through_summary(trunk, gradients, features, deltas[first + member], stream[member])
             else:
                 _clear(stream[member])
         for layer in range(count - 1, -2, -1):  # the stem is -1
             second = layer % 2 == 1
-            slope = work.slopes[0 if second else 1]
-            _through_rectifier(slope, tape.codes[group, min(layer + 1, count - 1)], work, layer + 1 < count)
+            delta = work.deltas[0 if second else 1]
+            _through_rectifier(delta, tape.codes[group, min(layer + 1, count - 1)], work, layer + 1 < count)
             bias = gradients.biases[layer] if layer >= 0 else gradients.stem_bias
             for member in range(GROUP):
                 add_scaled(address(bias), address(work.totals[member]), np.float32(1), channels)
             if layer < 0:
                 break
-            unit = _encode(slope, tape.codes[group, layer], tape.units[group, layer], work, turn + layer)
+            unit = _encode(delta, tape.codes[group, layer], tape.units[group, layer], work, turn + layer)
             _add_weight_gradient(gradients.layers[layer], work, unit)
             _clear(work.biases)
             pooled = len(to_mean) - (count - layer) // 2
             if pooled >= 0 and not second:
                 _through_mean(to_mean[pooled], gradients.from_mean[pooled], tape.means[group, pooled], work)
-            convolve(
-                back, layer, work.codes, work.units, work.biases, work.slopes[1 if second else 0], not second
-            )
+            below = work.deltas[1 if second else 0]
+            convolve(back, layer, work.codes, work.units, work.biases, below, not second)
         for member in range(min(GROUP, len(planes) - first)):
-            spread_stem(planes[first + member], gradients.stem, stream[member], True)
+            _add_stem_gradient(planes[first + member], gradients.stem, stream[member])

@@ -1,8 +1,10 @@
-"""The trunk's forward pass, as in `_resnet.py`. Activations are (GROUP, rows, columns, channels).
+"""The trunk's forward pass, as in `_models/resnet.py`. Activations are (GROUP, rows, columns, channels).
 
 The stem and the sum over blocks stay in float32. Each position has its own scale in each layer, so nothing
 needs calibrating, and a result does not depend on the rest of the batch.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -54,26 +56,29 @@ def add_scaled(target: int, source: int, factor: float, count: int) -> None:
         store(target + offset + BYTES, load(target + offset + BYTES) + load(source + offset + BYTES) * factor)
 
 
-@inlined
-def spread_stem(planes: np.ndarray, weights: np.ndarray, features: np.ndarray, backwards: bool) -> None:
-    """Add each nonzero input's weights to the cells around it, or those cells' gradients to the weights'.
+def over_stem(add: Any) -> Any:
+    """A walk that calls `add(cells, taps, input, count)` for the rows of cells around each nonzero input."""
 
-    `weights` has its taps in reverse order, so that a row of them lies as the cells do.
-    """
-    rows, columns, channels = features.shape
-    side = weights.shape[1]
-    for plane in range(len(planes)):
-        for row in range(rows):
-            for column in range(columns):
-                if planes[plane, row, column] == 0:
-                    continue
-                left, right = max(column - side // 2, 0), min(column + side // 2 + 1, columns)
-                for near in range(max(row - side // 2, 0), min(row + side // 2 + 1, rows)):
-                    tap = (plane * side + near - row + side // 2) * side + left - column + side // 2
-                    cells = address(features) + 4 * (near * columns + left) * channels
-                    taps = address(weights) + 4 * tap * channels
-                    target, source = (taps, cells) if backwards else (cells, taps)
-                    add_scaled(target, source, planes[plane, row, column], (right - left) * channels)
+    def walk(planes: np.ndarray, weights: np.ndarray, features: np.ndarray) -> None:
+        """`weights` has its taps in reverse order, so that a row of them lies as the cells do."""
+        rows, columns, channels = features.shape
+        side = weights.shape[1]
+        for plane in range(len(planes)):
+            for row in range(rows):
+                for column in range(columns):
+                    if planes[plane, row, column] == 0:
+                        continue
+                    left, right = max(column - side // 2, 0), min(column + side // 2 + 1, columns)
+                    for near in range(max(row - side // 2, 0), min(row + side // 2 + 1, rows)):
+                        tap = (plane * side + near - row + side // 2) * side + left - column + side // 2
+                        cells = address(features) + 4 * (near * columns + left) * channels
+                        taps = address(weights) + 4 * tap * channels
+                        add(cells, taps, planes[plane, row, column], (right - left) * channels)
+
+    return inlined(walk)
+
+
+_apply_stem = over_stem(add_scaled)
 
 
 @inlined
@@ -110,7 +115,7 @@ def _fill_rows(target: np.ndarray, row: np.ndarray) -> None:
 
 
 @inlined
-def _digest(
+def _summarise(
     trunk: Trunk, by_channel: np.ndarray, features: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
     """`by_channel` is the projections, transposed and padded to whole vectors."""
@@ -123,17 +128,14 @@ def _digest(
             for channel in range(channels):
                 weights, index = load(address(by_channel[channel]) + 4 * first), cell * channels + channel
                 sum0, sum1 = sum0 + weights * source[index], sum1 + weights * source[index + size]
-                sum2, sum3 = (
-                    sum2 + weights * source[index + 2 * size],
-                    sum3 + weights * source[index + 3 * size],
-                )
+                sum2 = sum2 + weights * source[index + 2 * size]
+                sum3 = sum3 + weights * source[index + 3 * size]
             store(address(scratch[0]), sum0), store(address(scratch[1]), sum1)
             store(address(scratch[2]), sum2), store(address(scratch[3]), sum3)
             for member in range(len(out)):
                 for plane in range(first, min(first + WIDTH, count)):
-                    out[member, plane * cells + cell] = (
-                        scratch[member, plane - first] + trunk.projection_biases[plane]
-                    )
+                    bias = trunk.projection_biases[plane]
+                    out[member, plane * cells + cell] = scratch[member, plane - first] + bias
     for member in range(len(out)):
         mean = address(out[member]) + 4 * count * cells
         _pool(features[member], mean, mean + 4 * channels)
@@ -146,7 +148,7 @@ def forward(
     by_channel: np.ndarray,
     planes: np.ndarray,
     tape: Tape,
-    digests: np.ndarray,
+    summaries: np.ndarray,
 ) -> None:
     count, channels = trunk.biases.shape
     for first in range(0, len(planes), GROUP):
@@ -154,7 +156,7 @@ def forward(
         stream, hidden, biases = tape.features[group], tape.hidden, tape.biases
         _fill_rows(stream, trunk.stem_bias)
         for member in range(min(GROUP, len(planes) - first)):
-            spread_stem(planes[first + member], trunk.stem, stream[member], False)
+            _apply_stem(planes[first + member], trunk.stem, stream[member])
         for layer in range(count + 1):
             second, kept = layer % 2 == 1, min(layer, count - 1)
             codes, units = tape.codes[group, kept], tape.units[group, kept]
@@ -163,13 +165,15 @@ def forward(
                 break
             _fill_rows(biases, trunk.biases[layer])
             pooled = len(trunk.from_mean) - (count - layer) // 2
-            for member in range(GROUP if pooled >= 0 and not second else 0):
-                mean, weights = tape.means[group, pooled, member], trunk.from_mean[pooled]
-                _pool(stream[member], address(mean), address(hidden))
-                for channel in range(channels):
-                    add_scaled(address(biases[member]), address(weights[channel]), mean[channel], channels)
+            if pooled >= 0 and not second:
+                for member in range(GROUP):
+                    mean, weights = tape.means[group, pooled, member], trunk.from_mean[pooled]
+                    _pool(stream[member], address(mean), address(hidden))
+                    target = address(biases[member])
+                    for channel in range(channels):
+                        add_scaled(target, address(weights[channel]), mean[channel], channels)
             convolve(layers, layer, codes, units, biases, stream if second else hidden, second)
-        _digest(trunk, by_channel, stream, biases, digests[first : first + GROUP])
+        _summarise(trunk, by_channel, stream, biases, summaries[first : first + GROUP])
 
 
 def forward_weights(trunk: Trunk, board: tuple[int, ...]) -> tuple[Trunk, Convolutions, np.ndarray]:

@@ -1,6 +1,6 @@
 """How the trunk's weights and activations lie in memory. Positions go through it in groups of four.
 
-A position's digest is one row: the heads' projections as planes, then each channel's mean, and its highest.
+A position's summary is `HeadInputs` in one row: the projections as planes, the channels' means, their maxima.
 """
 
 from typing import NamedTuple
@@ -45,7 +45,7 @@ class Trunk(NamedTuple):
     projections: np.ndarray  # (projections, channels) the heads' 1x1 convolutions
     projection_biases: np.ndarray  # (projections,)
 
-    def digest_size(self, board: tuple[int, ...]) -> int:
+    def summary_size(self, board: tuple[int, ...]) -> int:
         return len(self.projections) * board[0] * board[1] + 2 * len(self.stem_bias)
 
 
@@ -75,7 +75,9 @@ class Tape(NamedTuple):
             aligned((groups, layers, *shape), np.uint8),
             np.empty((groups, layers, GROUP), np.float32),
             np.empty((groups, len(trunk.from_mean), GROUP, channels), np.float32),
-            *(aligned((groups, *shape)), aligned(shape), np.empty((GROUP, channels), np.float32)),
+            aligned((groups, *shape)),
+            aligned(shape),
+            np.empty((GROUP, channels), np.float32),
         )
 
 
@@ -100,7 +102,9 @@ def reversed_layers(layers: np.ndarray) -> np.ndarray:
 def _unit_for_spans(start: int, channels: int) -> np.float32:
     """The least unit at which one output channel's bytes keep to SPAN_LIMIT, however they are rounded."""
     weights, largest = floats_at(start), np.float32(0)
-    for span in range(0, 9 * channels if SPAN > 1 else 0, 4 * SPAN):
+    if SPAN == 1:  # nothing is summed in 16 bits
+        return np.float32(0)
+    for span in range(0, 9 * channels, 4 * SPAN):
         for half in (span, span + 2):
             total = size = np.float32(0)
             for index in range(half, half + 4 * SPAN, 4):
@@ -120,25 +124,26 @@ def _quantise(
         for channel in range(channels):
             start, largest = address(layers[layer, channel]), spread(1e-20)
             for place in range(start, start + 36 * channels, BYTES):
-                largest, poison = (
-                    larger(larger(load(place), 0 - load(place)), largest),
-                    poison + 0 * load(place),
-                )
-            out.units[layer, channel] = max(
-                highest(largest) / HIGHEST_SIGNED, _unit_for_spans(start, channels)
-            )
+                largest = larger(larger(load(place), 0 - load(place)), largest)
+                poison = poison + 0 * load(place)
+            least_unit = _unit_for_spans(start, channels)
+            out.units[layer, channel] = max(highest(largest) / HIGHEST_SIGNED, least_unit)
             scale = 1 / out.units[layer, channel]
             for index in range(0, 9 * channels, WIDTH):
                 store_bytes(address(whole) + index, load(start + 4 * index) * scale)
             target = floats_at(address(out.codes[layer, channel // TILE_COLUMNS]))  # four bytes at a time
             for four in range(9 * channels // 4):
                 target[four * TILE_COLUMNS + channel % TILE_COLUMNS] = floats_at(address(whole))[four]
-            for tap in range(9 if zero_code else 0):
+            if zero_code == 0:
+                continue
+            for tap in range(9):
                 total = 0
                 for index in range(channels):
                     total += whole[tap, index]
                 tap_sums[tap, channel] = zero_code * total
-        for row in range(rows if zero_code else 0):
+        if zero_code == 0:  # the sums need no correction
+            continue
+        for row in range(rows):
             for column in range(columns):
                 for tap in range(9):
                     if 0 <= row + tap // 3 - 1 < rows and 0 <= column + tap % 3 - 1 < columns:

@@ -18,7 +18,7 @@ from sparring.networks._backends.int8.layout import (
     quantised,
     reversed_layers,
 )
-from sparring.networks._models.heads import Digest, Pointwise
+from sparring.networks._models.heads import HeadInputs, Pointwise
 from sparring.networks._models.resnet import ResNet
 
 REQUIREMENTS = (
@@ -68,17 +68,18 @@ def as_trunk(tensors: Iterable[Tensor]) -> Trunk:
 
 def forward_in_int8(network: Any, planes: Tensor) -> dict[str, Tensor]:
     projections, board = projections_of(network), planes.shape[2:]
+    channels = network.settings.channels
     rows = _Step.apply(planes, *trunk_tensors(network, projections))
     sizes = [layer.out_channels * board.numel() for layer in projections]
-    *parts, mean, highest = rows.split([*sizes, *[network.settings.channels] * 2], dim=1)
+    *parts, mean, highest = rows.split([*sizes, channels, channels], dim=1)
     shaped: dict = {
         layer: part.unflatten(1, (-1, *board)) for layer, part in zip(projections, parts, strict=True)
     }
-    return {name: head(Digest(shaped, mean, highest)) for name, head in network.heads.items()}
+    return {name: head(HeadInputs(shaped, mean, highest)) for name, head in network.heads.items()}
 
 
 class _Step(torch.autograd.Function):
-    """Planes -> digests."""
+    """Planes -> summaries."""
 
     @staticmethod
     def forward(context: Any, planes: Tensor, *tensors: Tensor) -> Tensor:
@@ -87,16 +88,16 @@ class _Step(torch.autograd.Function):
             raise ValueError(f"the network reads {len(trunk.stem)} planes, not {inputs.shape[1]}")
         board = inputs.shape[2:]
         tape = Tape.empty(trunk, -(-len(inputs) // GROUP), board)
-        digests = np.empty((len(inputs), trunk.digest_size(board)), np.float32)
-        forward(*forward_weights(trunk, board), inputs, tape, digests)
+        summaries = np.empty((len(inputs), trunk.summary_size(board)), np.float32)
+        forward(*forward_weights(trunk, board), inputs, tape, summaries)
         context.kept = trunk, inputs, tape
-        return torch.from_numpy(digests)
+        return torch.from_numpy(summaries)
 
     @staticmethod
-    def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
+    def backward(context: Any, deltas: Tensor) -> tuple[Tensor | None, ...]:
         trunk, inputs, tape = context.kept
         back = quantised(reversed_layers(trunk.layers), inputs.shape[2:], MIDDLE_CODE)
         tensors = [torch.zeros(array.shape) for array in trunk]
         to_mean, scratch = np.ascontiguousarray(trunk.from_mean.mT), Scratch.empty(*tape.hidden.shape[1:])
-        backward(trunk, back, to_mean, inputs, tape, slopes.contiguous().numpy(), as_trunk(tensors), scratch)
+        backward(trunk, back, to_mean, inputs, tape, deltas.contiguous().numpy(), as_trunk(tensors), scratch)
         return None, *tensors

@@ -68,7 +68,7 @@ def test_gradients_agree_with_autograd(spec, shape):
         assert (own - expected).norm() < 0.15 * expected.norm(), name
 
 
-def test_slopes_too_small_for_a_byte_are_right_on_average():
+def test_gradients_too_small_for_a_byte_are_right_on_average():
     network, planes = network_and_planes("go:size=9", {"blocks": 1, "action_head": "cells"}, 400)
     last, policy = network.blocks[0].second[0].weight, network.heads["policy"].on_cells.weight
     policy.data[0, 1:], policy.data[0, 0] = 1e-3, 1  # channel 0 sets the scale; the rest would round to 0
@@ -98,7 +98,7 @@ def test_a_cpu_without_vnni_agrees_too(tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path),
     }
     script = f"""
-import sys; sys.path += {[str(ROOT / "tests"), str(ROOT / "tests" / "networks")]}
+import sys; sys.path += {[str(ROOT / "tests"), str(ROOT / "tests" / "networks" / "backends")]}
 import test_int8 as tests
 from sparring._support.byte_vectors import HIGHEST_CODE, WIDTH
 assert (HIGHEST_CODE, WIDTH) == (127, 8)

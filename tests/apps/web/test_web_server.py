@@ -5,7 +5,7 @@ from fastapi.testclient import TestClient
 from helpers import MANCALA
 
 from sparring import InputError
-from sparring.apps._web import routes as _routes
+from sparring.apps._web import routes
 from sparring.apps._web.catalogue import Catalogue
 from sparring.arena import Player
 
@@ -17,7 +17,7 @@ QUESTION = {"game": "connect4", "steps": [{"move": move} for move in "121212"], 
 def client(tiny_run):
     """It calls the application in this process, with no socket."""
     return TestClient(
-        _routes.build_app(Catalogue([str(tiny_run.folder)], [MANCALA]), "127.0.0.1"), base_url=OWN
+        routes.build_app(Catalogue([str(tiny_run.folder)], [MANCALA]), "127.0.0.1"), base_url=OWN
     )
 
 
@@ -75,24 +75,22 @@ def test_a_request_reaches_only_what_was_named(client, changes):
 
 def test_only_the_page_is_on_offer(client):
     assert "default-src 'self'" in client.get("/").headers["content-security-policy"]
-    assert {client.get(path).status_code for path in ("/%2e%2e/_routes.py", "/docs", "/openapi.json")} == {
-        404
-    }
+    assert {client.get(path).status_code for path in ("/%2e%2e/routes.py", "/docs", "/openapi.json")} == {404}
 
 
 def test_searches_are_capped_and_block_nothing_else(client, monkeypatch):
-    begun, release, study = threading.Semaphore(0), threading.Event(), Player._study
+    begun, release, summarise = threading.Semaphore(0), threading.Event(), Player._summarise
 
     def slow(*arguments, **budget):
         begun.release()
         release.wait(60)
-        return study(*arguments, **budget)
+        return summarise(*arguments, **budget)
 
-    monkeypatch.setattr(Player, "_study", slow)
+    monkeypatch.setattr(Player, "_summarise", slow)
     with client:  # one event loop for all, as in the server
         waiting = [
             threading.Thread(target=client.post, args=("/_api/move",), kwargs={"json": QUESTION})
-            for _ in range(_routes.MAX_SEARCHES)
+            for _ in range(routes.MAX_SEARCHES)
         ]
         for thread in waiting:
             thread.start()

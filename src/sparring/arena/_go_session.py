@@ -12,8 +12,8 @@ import numpy as np
 from sparring._support.errors import InputError
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._loading import agent_path, load_player
-from sparring.arena._player import Player, Study
-from sparring.games import Game, Position, go_editing, load_game, with_options
+from sparring.arena._player import SearchSummary
+from sparring.games import Game, Position, built_in_names, go_editing, load_game, with_options
 from sparring.networks import load_agent
 from sparring.records import read_record, take_step
 
@@ -36,29 +36,30 @@ class Clock:
     def allowance(self, moves_to_come: int) -> float | None:
         if self.period and not self.period_stones:
             return None
-        overtime = (
-            self.left / self.stones_left if self.stones_left else self.period / max(1, self.period_stones)
-        )
+        left, stones = self._overtime()
+        overtime = left / max(1, stones)
         return max(0.01, 0.8 * (self.main / moves_to_come + overtime) - _LAG_SECONDS)
 
     def spend(self, seconds: float) -> None:
         self.main, over = max(0.0, self.main - seconds), seconds - self.main
         if over > 0 and self.period_stones:
-            left, stones = (
-                (self.left, self.stones_left) if self.stones_left else (self.period, self.period_stones)
-            )
+            left, stones = self._overtime()
             self.left, self.stones_left = left - over, stones - 1
 
+    def _overtime(self) -> tuple[float, int]:
+        """The seconds and moves that are left of this period, or else of a new one."""
+        return (self.left, self.stones_left) if self.stones_left else (self.period, self.period_stones)
 
-class GoTable:
+
+class GoSession:
     def __init__(self, player: str, first_game: str | None, seed: int) -> None:
+        editable = built_in_names(lambda rules: rules._is_editable)  # GTP lets either colour move at any time
         path = None if first_game else agent_path(player)
-        learnt = (
-            [game.spec for game in load_agent(path[0]).description.games if game.name == "go"] if path else []
-        )
-        game = load_game(first_game or [*learnt, "go"][0])
-        if not go_editing.is_go(game):
-            raise InputError(f"GTP is spoken for go, not for {game.name}")
+        learnt = load_agent(path[0]).description.games if path else ()
+        usual = next((game.spec for game in learnt if game.name in editable), editable[0])
+        game = load_game(first_game or usual)
+        if not game.rules._is_editable:
+            raise InputError(f"GTP is spoken for {' or '.join(editable)}, not for {game.name}")
         self._player_of = functools.lru_cache(maxsize=2)(lambda game: load_player(player, game, seed=seed))
         self.game, self._time = game, Clock()
         self._player_of(game)
@@ -66,9 +67,8 @@ class GoTable:
 
     @property
     def position(self) -> Position:
-        return Position(
-            self.game, self._positions[-1].state, self._positions[-1].moves
-        )  # komi may have changed
+        last = self._positions[-1]
+        return Position(self.game, last.state, last.moves)  # komi may have changed since
 
     def clear(self) -> None:
         self._positions = [self.game.position()]
@@ -99,11 +99,14 @@ class GoTable:
         self._positions, number = [self.game.position()], 0
         for step in record.steps:
             start, after = take_step(self.position, step)
-            number += step.move is not None
-            if step.move is not None and before_move is not None and number >= before_move:
+            if step.move is None:  # a set-up is no move, so it cannot be taken back
+                self._positions[-1] = after
+                continue
+            number += 1
+            if before_move is not None and number >= before_move:
                 self._positions[-1] = start
                 break
-            self._positions = [*(self._positions if step.move else self._positions[:-1]), after]
+            self._positions.append(after)
 
     def fixed_handicap(self, count: int) -> list[str]:
         points = go_editing.handicap_points(self.game.options["size"], count)
@@ -115,9 +118,8 @@ class GoTable:
         if not 2 <= count < size * size:
             raise InputError(f"a handicap is 2 to {size * size - 1} stones")
         if size < 7:
-            return self.set_handicap(
-                [go_editing.vertex_name(self.game, point) for point in (2 * size + 1, 3 * size - 2)]
-            )
+            points = (2 * size + 1, 3 * size - 2)
+            return self.set_handicap([go_editing.vertex_name(self.game, point) for point in points])
         return self.fixed_handicap(min(count, go_editing.most_handicap(size)))
 
     def set_handicap(self, vertices: Sequence[str]) -> list[str]:
@@ -128,32 +130,30 @@ class GoTable:
         self._positions = [go_editing.set_up(self.game, np.isin(everywhere, list(points)).astype(int), 1)]
         return list(vertices)
 
-    def best_move(self, player: int, studies: list[Study] | None = None) -> str:
-        """Within the player's own budget, and the clock's. A search's findings are added to `studies`."""
-        position, chooser = go_editing.on_turn(self.position, player), self._player()
+    def best_move(self, player: int, summaries: list[SearchSummary] | None = None) -> str:
+        """Within the player's own budget, and the clock's. A search's findings are added to `summaries`."""
+        position, chooser = go_editing.on_turn(self.position, player), self._player_of(self.game)
         if isinstance(chooser, GtpPlayer):
             return chooser.choose([position])[0]
         empty = int((go_editing.stones_of(position) == 0).sum())
-        study = chooser._study(position, within=self.clocks[player].allowance(max(15, empty // 2)))
-        if studies is not None:
-            studies.append(study)
-        return study.choice
+        summary = chooser._summarise(position, within=self.clocks[player].allowance(max(15, empty // 2)))
+        if summaries is not None:
+            summaries.append(summary)
+        return summary.choice
 
-    def make_move(self, player: int, studies: list[Study] | None = None) -> str:
+    def make_move(self, player: int, summaries: list[SearchSummary] | None = None) -> str:
         began = time.monotonic()
-        move = self.best_move(player, studies)
+        move = self.best_move(player, summaries)
         self.clocks[player].spend(time.monotonic() - began)
         if move != "resign":
             self.play(player, move)
         return move
 
-    def study(self, player: int, seconds: float) -> Study:
-        return self._player()._study(go_editing.on_turn(self.position, player), seconds=seconds)
-
-    def _player(self) -> Player:
-        return self._player_of(self.game)
+    def analyse(self, player: int, seconds: float) -> SearchSummary:
+        position = go_editing.on_turn(self.position, player)
+        return self._player_of(self.game)._summarise(position, seconds=seconds)
 
     def _change(self, game: Game) -> None:
-        """Unless the player cannot play it. Compiling waits, since a new komi usually follows."""
+        """Raises if the player cannot play it. Its rules are not compiled until the first move."""
         self._player_of(game)
         self.game = game
