@@ -33,7 +33,12 @@ for line in sys.stdin:
 def engine(tmp_path):
     script = tmp_path / "an engine.py"
     script.write_text(ENGINE)
-    yield lambda manner: "gtp:timeout=3," + shlex.join([sys.executable, str(script), manner])
+
+    def spec(behaviour):
+        timeout = 1 if behaviour == "hang" else 10
+        return f"gtp:timeout={timeout}," + shlex.join([sys.executable, str(script), behaviour])
+
+    yield spec
     running = [
         process
         for process in psutil.process_iter(["cmdline"])
@@ -44,10 +49,10 @@ def engine(tmp_path):
     ]
 
 
-@pytest.mark.parametrize(("manner", "field"), [("resign", "resignations"), ("Z99", "illegal_moves")])
-def test_a_forfeit_loses_the_game_and_is_reported(cli, engine, tmp_path, manner, field):
+@pytest.mark.parametrize(("behaviour", "field"), [("resign", "resignations"), ("Z99", "illegal_moves")])
+def test_a_forfeit_loses_the_game_and_is_reported(cli, engine, tmp_path, behaviour, field):
     result = cli(
-        "match", "go", "random", engine(manner), "--games", 4, "--json", "--save", "games.jsonl"
+        "match", "go", "random", engine(behaviour), "--games", 4, "--json", "--save", "games.jsonl"
     ).json()
     assert (result["wins"], result[field]) == (4, [0, 4])
     assert json.loads((tmp_path / "games.jsonl").read_text().splitlines()[0])["forfeit"] in (
@@ -57,11 +62,11 @@ def test_a_forfeit_loses_the_game_and_is_reported(cli, engine, tmp_path, manner,
 
 
 @pytest.mark.parametrize(
-    ("manner", "message"),
+    ("behaviour", "message"),
     [("hang", "did not answer"), ("die", "died at 'genmove"), ("refuse", "refuses"), ("babble", "not GTP")],
 )
-def test_a_broken_engine_ends_the_match_in_one_line(cli, engine, manner, message):
-    done = cli("match", "go", "random", engine(manner), "--games", 4)
+def test_a_broken_engine_ends_the_match_in_one_line(cli, engine, behaviour, message):
+    done = cli("match", "go", "random", engine(behaviour), "--games", 4)
     assert (done.status, done.out) == (1, "") and message in done.err.splitlines()[-1]
 
 

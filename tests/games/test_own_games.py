@@ -137,7 +137,7 @@ def test_rules_that_do_not_compile_run_slowly_and_name_the_line(tmp_path, caplog
     )
     with caplog.at_level(logging.WARNING):
         report = check_game(path, games=20)
-    assert not report.compiled and f"{path}, line {line_of(path, 'Fraction(')}" in caplog.text
+    assert not report.compiled and f"{path.name}, line {line_of(path, 'Fraction(')}" in caplog.text
     assert train_tiny(tmp_path / "run", path).iterations == 3
     player = sparring.load_player("solver", path)
     assert player.choose([player.game.position()]) == ["1"]

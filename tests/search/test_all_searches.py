@@ -11,6 +11,8 @@ from sparring.settings import SearchSettings
 
 GUIDED = [PUCT, Gumbel, RMCTS]
 SHORTCUTS = {"prove": True, "lookahead": 3, "cache": True}
+# Looking three moves ahead costs the cube of the number of moves.
+SMALLER = {"go": "go:size=5", "gomoku": "gomoku:size=6", "hex": "hex:size=7"}
 
 
 def rng(seed=0):
@@ -22,7 +24,7 @@ def every_search(game, reward="outcome", **settings):
     return [kind(game, evaluator, SearchSettings(**settings), reward) for kind in GUIDED]
 
 
-@pytest.mark.parametrize("spec", GAMES)
+@pytest.mark.parametrize("spec", [SMALLER.get(name, name) for name in GAMES])
 @pytest.mark.parametrize("simulations", [1, 2, 25])
 def test_policies_are_exactly_zero_off_the_legal_moves(spec, simulations):
     game = load_game(spec)

@@ -58,9 +58,13 @@ def test_it_agrees_with_mctx(spec, moves, simulations):
 
     logits, values = map(jax.numpy.asarray, evaluate(states))
     root = mctx.RootFnOutput(prior_logits=logits, value=values, embedding=jax.numpy.asarray(states))
-    peer = mctx.gumbel_muzero_policy(
-        None, jax.random.PRNGKey(0), root, recurrent, simulations, invalid_actions=~game.legal_masks(states)
-    )
+
+    @jax.jit  # one compilation, in the place of one for each operation
+    def search(root, illegal):
+        key = jax.random.PRNGKey(0)
+        return mctx.gumbel_muzero_policy(None, key, root, recurrent, simulations, invalid_actions=illegal)
+
+    peer = search(root, ~game.legal_masks(states))
     noise = GivenNoise(np.asarray(peer.search_tree.extra_data.root_gumbel))
     ours = Gumbel(game, evaluator, SearchSettings(simulations=simulations)).run(
         states, rng=noise, explore=True

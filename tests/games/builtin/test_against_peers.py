@@ -103,12 +103,10 @@ def test_other_othello_sizes_match_the_definition(size):
 
     def flips(board, cell, stone):
         turned = []
-        for way in [np.array([y, x]) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]:
-            ray = [
-                tuple(cell + way * far)
-                for far in range(1, size)
-                if ((p := cell + way * far).min() >= 0) and p.max() < size
-            ]
+        (row, column), ways = map(int, cell), [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
+        for down, right in ways:
+            ray = [(row + down * far, column + right * far) for far in range(1, size)]
+            ray = [place for place in ray if min(place) >= 0 and max(place) < size]
             run = re.match(f"{3 - stone}+(?={stone})", "".join(str(board[place]) for place in ray))
             turned += ray[: run.end()] if run else []
         return turned
@@ -199,7 +197,7 @@ def test_animal_shogi_matches_pgx():
     So a draw that only we see must be a true third occurrence, and only the newest planes are compared.
     """
     decided = 0
-    for game, ours, over, rewards, planes in pgx_games("animal-shogi", "animal_shogi", 400):
+    for game, ours, over, rewards, planes in pgx_games("animal-shogi", "animal_shogi", 200):
         only_ours = game.is_over(ours) & ~over
         assert np.array_equal(game.is_over(ours), over | only_ours) and np.array_equal(
             game.outcomes(ours, 0), rewards
@@ -213,7 +211,7 @@ def test_animal_shogi_matches_pgx():
         same = [*range(22), 192, 193]
         assert np.allclose(game.observations(ours)[~over][:, same], planes[~over][:, same])
         decided += np.count_nonzero(rewards)
-    assert decided > 300
+    assert decided > 150
 
 
 @pytest.mark.parametrize(

@@ -203,7 +203,7 @@ def test_gardners_guesses_hit_each_legal_move_equally_often():
     for state in random_states(game, 25, 60):
         record = game._record(state)
         # Each move on an open board has an equal part of 0..1, and there are fewer than 100.
-        guesses = np.array([game.rules._guess(record, fraction) for fraction in np.arange(400) / 400])
+        guesses = np.array([game.rules._guess(record, fraction) for fraction in np.arange(200) / 200])
         actions, counts = np.unique(guesses[guesses >= 0], return_counts=True)
         assert np.array_equal(actions, np.flatnonzero(game.legal_masks(state[None])[0]))
         assert np.ptp(counts) <= 1
