@@ -197,7 +197,7 @@ def test_animal_shogi_matches_pgx():
     So a draw that only we see must be a true third occurrence, and only the newest planes are compared.
     """
     decided = 0
-    for game, ours, over, rewards, planes in pgx_games("animal-shogi", "animal_shogi", 200):
+    for game, ours, over, rewards, planes in pgx_games("animal-shogi", "animal_shogi", 400):
         only_ours = game.is_over(ours) & ~over
         assert np.array_equal(game.is_over(ours), over | only_ours) and np.array_equal(
             game.outcomes(ours, 0), rewards
@@ -211,7 +211,7 @@ def test_animal_shogi_matches_pgx():
         same = [*range(22), 192, 193]
         assert np.allclose(game.observations(ours)[~over][:, same], planes[~over][:, same])
         decided += np.count_nonzero(rewards)
-    assert decided > 150
+    assert decided > 300
 
 
 @pytest.mark.parametrize(
