@@ -20,8 +20,6 @@ from sparring.arena._ratings import Games, likelihood_elo
 from sparring.arena._review import MISTAKE, Review, ReviewedMove, review
 from sparring.arena._tournament import Rating, TournamentResult, tournament
 
-take_manner = pop_player_options  # the name by which `experiments` imports it
-
 __all__ = [
     "Analysis",
     "FileGrade",

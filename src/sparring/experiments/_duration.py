@@ -12,7 +12,7 @@ from sparring.arena import (
     AGENT_SIMULATIONS,
     agent_searches,
     borrowed_player,
-    take_manner,
+    pop_player_options,
 )
 from sparring.experiments._judge import opponents_of, player_options
 from sparring.experiments._study import Measure
@@ -57,7 +57,8 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
     options = [parse_options(player_options(measure, count), AGENT_OPTIONS, "agent") for count in budgets]
     seconds = 0.0
     for game in games:
-        take_manner(search := dict(options[0]), fewest_simulations=0)
+        search = dict(options[0])
+        pop_player_options(search, fewest_simulations=0)
         int8 = search.pop("int8", False)
         agent_searches(settings.search, settings.reward, game, search)
         heads = METHODS[settings.method].heads

@@ -95,8 +95,7 @@ class Judge:
 
     def _player(self, spec: str, game: Game) -> Player:
         """The last few stay loaded."""
-        player = self._players.pop((spec, game.spec), None) or load_player(spec, game)
-        player._threads = self._threads or player._threads
+        player = self._players.pop((spec, game.spec), None) or load_player(spec, game, _threads=self._threads)
         self._players[spec, game.spec] = player
         if len(self._players) > 16:
             self._players.pop(next(iter(self._players))).close()

@@ -56,9 +56,7 @@ class MatchRunner:
         make_search = agent_searches(settings.search, settings.reward, game, options)
         evaluator = as_evaluator(self._replica.backends[pairing.game], pairing.reading)
         agent = Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
-        reference = load_player(RUNGS[pairing.rung], game)
-        reference._threads = self._threads
-        return agent, reference
+        return agent, load_player(RUNGS[pairing.rung], game, _threads=self._threads)
 
 
 class Ladder:

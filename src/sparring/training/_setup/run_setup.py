@@ -120,7 +120,7 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
     if parent:  # a `grid` head is kept, even where a dense one beside it is not
         slots = [slot.model_copy(update={"grid": parent.description.games[0].slot.grid}) for slot in slots]
     inherited = [
-        learnt.model_copy(update={"seat": slots[learnt.slot.token]})
+        learnt.model_copy(update={"slot": slots[learnt.slot.token]})
         for learnt in earlier
         if all(learnt.spec != game.spec for game in games)
     ]
