@@ -9,9 +9,19 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from sparring._support.vectors import BYTES, FEATURES, FLOATS, INTEGERS, VECTOR, WIDTH, pointer, repeated
+from sparring._support.vectors import (
+    BYTES,
+    FEATURES,
+    FLOATS,
+    INTEGERS,
+    VECTOR,
+    WIDTH,
+    call_llvm,
+    emitter,
+    pointer,
+    repeated,
+)
 
 AVAILABLE = ("avx512bw" if WIDTH == 16 else "avx2") in FEATURES
 _FUSED = ("avx512vnni" if WIDTH == 16 else "avxvnni") in FEATURES
@@ -25,19 +35,15 @@ _BYTES, _OCTETS = ir.VectorType(ir.IntType(8), WIDTH), ir.VectorType(ir.IntType(
 _SHORTS = ir.VectorType(ir.IntType(16), 2 * WIDTH)
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), arguments)
-
-
 def _pair_products(builder: Any, unsigned: Any, signed: Any) -> Any:
-    name = "avx512.pmaddubs.w.512" if WIDTH == 16 else "avx2.pmadd.ub.sw"
-    return _call(builder, name, _SHORTS, builder.bitcast(unsigned, _OCTETS), builder.bitcast(signed, _OCTETS))
+    name = "x86.avx512.pmaddubs.w.512" if WIDTH == 16 else "x86.avx2.pmadd.ub.sw"
+    unsigned, signed = builder.bitcast(unsigned, _OCTETS), builder.bitcast(signed, _OCTETS)
+    return call_llvm(builder, name, _SHORTS, unsigned, signed)
 
 
 def _widened(builder: Any, pairs: Any) -> Any:
-    name = "avx512.pmaddw.d.512" if WIDTH == 16 else "avx2.pmadd.wd"
-    return _call(builder, name, INTEGERS, pairs, _SHORTS([1] * 2 * WIDTH))
+    name = "x86.avx512.pmaddw.d.512" if WIDTH == 16 else "x86.avx2.pmadd.wd"
+    return call_llvm(builder, name, INTEGERS, pairs, _SHORTS([1] * 2 * WIDTH))
 
 
 def _opaque(builder: Any, vector: Any) -> Any:
@@ -47,7 +53,7 @@ def _opaque(builder: Any, vector: Any) -> Any:
 
 def _add_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
     if _FUSED:
-        return _call(builder, f"avx512.vpdpbusd.{8 * BYTES}", INTEGERS, total, unsigned, signed)
+        return call_llvm(builder, f"x86.avx512.vpdpbusd.{8 * BYTES}", INTEGERS, total, unsigned, signed)
     return builder.add(total, _widened(builder, _pair_products(builder, unsigned, signed)))
 
 
@@ -60,11 +66,11 @@ def byte_tile(*, unsigned_left: bool, bounded: bool = False) -> Any:
 
     `bounded` promises that `length` is a multiple of SPAN, and that `right` keeps to SPAN_LIMIT.
     """
-    result = types.UniTuple(VECTOR, 2 * TILE_ROWS)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    @emitter(types.UniTuple(VECTOR, 2 * TILE_ROWS)(types.UniTuple(types.int64, 9)))
+    def product(builder: Any, arguments: Any) -> Any:
         start, left, row_step, left_step, left_jump, right, right_jump, runs, length = cgutils.unpack_tuple(
-            builder, values[0]
+            builder, arguments
         )
         long = start.type
 
@@ -101,12 +107,7 @@ def byte_tile(*, unsigned_left: bool, bounded: bool = False) -> Any:
                     ]
                 for total, short in zip(sums, shorts, strict=True):
                     builder.store(builder.add(builder.load(total), _widened(builder, short)), total)
-        floats = [builder.sitofp(builder.load(total), FLOATS) for total in sums]
-        return context.make_tuple(builder, result, floats)
-
-    @intrinsic
-    def product(typing_context: Any, arguments: Any) -> Any:
-        return result(types.UniTuple(types.int64, 9)), generate
+        return cgutils.pack_array(builder, [builder.sitofp(builder.load(total), FLOATS) for total in sums])
 
     return product
 
@@ -117,34 +118,22 @@ def _rounded(builder: Any, vector: Any) -> Any:
     return builder.bitcast(total, INTEGERS)
 
 
-@intrinsic
-def load_bytes(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.uitofp(builder.load(pointer(builder, values[0], _BYTES), align=1), FLOATS)
-
-    return VECTOR(types.int64), generate
+@emitter(VECTOR(types.int64))
+def load_bytes(builder: Any, address: Any) -> Any:
+    return builder.uitofp(builder.load(pointer(builder, address, _BYTES), align=1), FLOATS)
 
 
-@intrinsic
-def store_bytes(typing_context: Any, address: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        low = builder.trunc(_rounded(builder, values[1]), _BYTES)
-        builder.store(low, pointer(builder, values[0], _BYTES), align=1)
-        return context.get_dummy_value()
-
-    return types.none(types.int64, VECTOR), generate
+@emitter(types.none(types.int64, VECTOR))
+def store_bytes(builder: Any, address: Any, vector: Any) -> None:
+    low = builder.trunc(_rounded(builder, vector), _BYTES)
+    builder.store(low, pointer(builder, address, _BYTES), align=1)
 
 
-@intrinsic
-def store_interleaved(typing_context: Any, address: Any, vectors: Any) -> Any:
+@emitter(types.none(types.int64, types.UniTuple(VECTOR, 4)))
+def store_interleaved(builder: Any, address: Any, vectors: Any) -> None:
     """Each lane gets a byte of each of four vectors."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = INTEGERS(None)
-        for index, vector in enumerate(cgutils.unpack_tuple(builder, values[1])):
-            low = builder.and_(_rounded(builder, vector), INTEGERS([255] * WIDTH))
-            lanes = builder.or_(lanes, builder.shl(low, INTEGERS([8 * index] * WIDTH)))
-        builder.store(lanes, pointer(builder, values[0], INTEGERS), align=4)
-        return context.get_dummy_value()
-
-    return types.none(types.int64, types.UniTuple(VECTOR, 4)), generate
+    lanes = INTEGERS(None)
+    for index, vector in enumerate(cgutils.unpack_tuple(builder, vectors)):
+        low = builder.and_(_rounded(builder, vector), INTEGERS([255] * WIDTH))
+        lanes = builder.or_(lanes, builder.shl(low, INTEGERS([8 * index] * WIDTH)))
+    builder.store(lanes, pointer(builder, address, INTEGERS), align=4)

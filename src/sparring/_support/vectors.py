@@ -48,11 +48,28 @@ def repeated(builder: Any, number: Any) -> Any:
     return builder.shuffle_vector(first, first, INTEGERS(None))
 
 
-def _call(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(FLOATS, [FLOATS] * len(vectors))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), vectors
-    )
+def call_llvm(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, arguments, **flags)
+
+
+def emitter(signature: Any) -> Callable[[Any], Any]:
+    """Makes `emit(builder, *arguments)`, which writes LLVM code, a function for kernels to call."""
+
+    def decorate(emit: Any) -> Any:
+        def generate(context: Any, builder: Any, actual: Any, values: Any) -> Any:
+            given = zip(cgutils.unpack_tuple(builder, values[0]), actual.args[0], signature.args, strict=True)
+            result = emit(builder, *(context.cast(builder, value, old, new) for value, old, new in given))
+            return context.get_dummy_value() if result is None else result
+
+        def typed(typing_context: Any, *arguments: Any) -> Any:
+            return signature.return_type(types.StarArgTuple(arguments)), generate
+
+        typed.__name__, typed.__module__ = emit.__name__, emit.__module__  # the cache follows the module
+        return intrinsic(typed)
+
+    return decorate
 
 
 def _on_vectors(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -88,7 +105,7 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 spread = _unary(lambda builder, x: x)
-square_root = _unary(lambda builder, x: _call(builder, "sqrt", x))
+square_root = _unary(lambda builder, x: call_llvm(builder, f"sqrt.v{WIDTH}f32", FLOATS, x))
 larger = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 smaller = _binary(lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
 if_positive = _binary(
@@ -101,15 +118,9 @@ low_bits_as_exponent = _unary(
 )
 
 
-@intrinsic
-def highest(typing_context: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, name = ir.FunctionType(ir.FloatType(), [FLOATS]), f"llvm.vector.reduce.fmax.v{WIDTH}f32"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, name), values, fastmath=("nnan",)
-        )
-
-    return types.float32(VECTOR), generate
+@emitter(types.float32(VECTOR))
+def highest(builder: Any, vector: Any) -> Any:
+    return call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f32", ir.FloatType(), vector, fastmath=("nnan",))
 
 
 @intrinsic
@@ -120,29 +131,19 @@ def address(typing_context: Any, array: Any) -> Any:
     return types.int64(array), generate
 
 
-@intrinsic
-def load(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(pointer(builder, values[0]), align=4)
-
-    return VECTOR(types.int64), generate
+@emitter(VECTOR(types.int64))
+def load(builder: Any, address: Any) -> Any:
+    return builder.load(pointer(builder, address), align=4)
 
 
-@intrinsic
-def store(typing_context: Any, address: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[1], pointer(builder, values[0]), align=4)
-        return context.get_dummy_value()
-
-    return types.none(types.int64, VECTOR), generate
+@emitter(types.none(types.int64, VECTOR))
+def store(builder: Any, address: Any, vector: Any) -> None:
+    builder.store(vector, pointer(builder, address), align=4)
 
 
-@intrinsic
-def floats_at(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return pointer(builder, values[0], ir.FloatType())
-
-    return types.CPointer(types.float32)(types.int64), generate
+@emitter(types.CPointer(types.float32)(types.int64))
+def floats_at(builder: Any, address: Any) -> Any:
+    return pointer(builder, address, ir.FloatType())
 
 
 def tile_product(rows: int, vectors: int) -> Any:
@@ -152,9 +153,10 @@ def tile_product(rows: int, vectors: int) -> Any:
     addresses or steps in bytes; `added` has the stride of `out`, and `bias` a number for each row.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    @emitter(types.none(types.UniTuple(types.int64, 10)))
+    def product(builder: Any, arguments: Any) -> None:
         out, bias, added, stride, left, row_step, depth_step, right, right_stride, depth = (
-            cgutils.unpack_tuple(builder, values[0])
+            cgutils.unpack_tuple(builder, arguments)
         )
         long = depth.type
 
@@ -178,16 +180,12 @@ def tile_product(rows: int, vectors: int) -> Any:
             for row in range(rows):
                 factor = number(moved(moved(left, row_step, long(row)), depth_step, loop.index))
                 for part, other in enumerate(parts):
-                    total = _call(builder, "fmuladd", factor, other, builder.load(sums[row, part]))
+                    total = builder.load(sums[row, part])
+                    total = call_llvm(builder, f"fmuladd.v{WIDTH}f32", FLOATS, factor, other, total)
                     builder.store(total, sums[row, part])
         for (row, part), total in sums.items():
             builder.store(
                 builder.load(total), pointer(builder, moved(out, stride, long(row), BYTES * part)), align=4
             )
-        return context.get_dummy_value()
-
-    @intrinsic
-    def product(typing_context: Any, arguments: Any) -> Any:
-        return types.none(types.UniTuple(types.int64, 10)), generate
 
     return product
