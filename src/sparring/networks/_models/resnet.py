@@ -11,42 +11,32 @@ from sparring.networks._models.slots import GameSlot
 from sparring.settings import NetworkSettings
 
 
-def _convolution(channels: int) -> nn.Conv2d:
-    return nn.Conv2d(channels, channels, 3, padding=1)
+def _layer(settings: NetworkSettings) -> nn.Sequential:
+    convolution = nn.Conv2d(settings.channels, settings.channels, 3, padding=1)
+    norm = norm_layer(settings, settings.channels)
+    if settings.preactivation:
+        return nn.Sequential(norm, nn.ReLU(), convolution)
+    return nn.Sequential(convolution, norm)
 
 
 class Block(nn.Module):
     def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
         super().__init__()
-        channels = settings.channels
-        self.first = nn.Sequential(_convolution(channels), norm_layer(settings, channels))
-        self.second = nn.Sequential(_convolution(channels), norm_layer(settings, channels))
-        self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
-        nn.init.kaiming_normal_(self.first.get_parameter("0.weight"), nonlinearity="relu")
-        zeroed(self.second[0 if settings.norm == "none" else 1])  # so any depth trains without normalisation
+        self._preactivation = settings.preactivation
+        self.first, self.second = _layer(settings), _layer(settings)
+        self.from_mean = nn.Conv2d(settings.channels, settings.channels, 1) if pooled else None
+        convolution = 2 if settings.preactivation else 0  # its place in a layer
+        nn.init.kaiming_normal_(self.first.get_parameter(f"{convolution}.weight"), nonlinearity="relu")
+        # The last weights begin at zero, so any depth trains without normalisation.
+        zeroed(self.second[convolution if settings.norm == "none" else -1])
 
     def forward(self, features: Tensor) -> Tensor:
         hidden = self.first(features)
         if self.from_mean is not None:
             hidden = hidden + self.from_mean(features.mean((2, 3), keepdim=True))
+        if self._preactivation:
+            return self.second(hidden).add_(features)
         return self.second(hidden.relu_()).add_(features).relu_()
-
-
-class PreactivationBlock(nn.Module):
-    def __init__(self, settings: NetworkSettings, pooled: bool) -> None:
-        super().__init__()
-        channels = settings.channels
-        self.first = nn.Sequential(norm_layer(settings, channels), nn.ReLU(), _convolution(channels))
-        self.second = nn.Sequential(norm_layer(settings, channels), nn.ReLU(), _convolution(channels))
-        self.from_mean = nn.Conv2d(channels, channels, 1) if pooled else None
-        nn.init.kaiming_normal_(self.first.get_parameter("2.weight"), nonlinearity="relu")
-        zeroed(self.second[2])
-
-    def forward(self, features: Tensor) -> Tensor:
-        hidden = self.first(features)
-        if self.from_mean is not None:
-            hidden = hidden + self.from_mean(features.mean((2, 3), keepdim=True))
-        return self.second(hidden).add_(features)
 
 
 class ResNet(nn.Module):
@@ -60,9 +50,8 @@ class ResNet(nn.Module):
         require_memory(24 * weights, "the network", "lower network.channels or network.blocks")
         stem = nn.Conv2d(game.planes_shape[0], channels, kernel, padding=kernel // 2)
         nn.init.kaiming_normal_(stem.weight, nonlinearity="relu")
-        block = PreactivationBlock if settings.preactivation else Block
         plain = settings.blocks - settings.pooled_blocks
-        blocks = [block(settings, index >= plain) for index in range(settings.blocks)]
+        blocks = [Block(settings, index >= plain) for index in range(settings.blocks)]
         rectify = [norm_layer(settings, channels), nn.ReLU()]
         self.stem = nn.Sequential(stem, *([] if settings.preactivation else rectify))
         self.blocks = nn.Sequential(*blocks, *(rectify if settings.preactivation else []))
