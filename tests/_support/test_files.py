@@ -1,7 +1,9 @@
+from unittest import mock
+
 import pytest
 
 from sparring import InputError
-from sparring._support.files import read_text, replacing
+from sparring._support.files import read_text, write_whole
 
 
 @pytest.mark.parametrize(
@@ -26,7 +28,6 @@ def test_large_and_binary_files_are_refused(tmp_path, data, cause):
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     (tmp_path / "f").write_text("old")
-    with pytest.raises(OSError, match="full"), replacing(tmp_path / "f") as scratch:
-        scratch.write_text("ne")
-        raise OSError("full")
+    with pytest.raises(OSError, match="full"), mock.patch("os.fsync", side_effect=OSError("full")):
+        write_whole(tmp_path / "f", b"new")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("f", "old")]

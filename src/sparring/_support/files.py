@@ -74,22 +74,16 @@ def write_new_file(path: Path, data: bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path to write, then put it in the place of `path` in one step."""
+def write_whole(path: Path, data: bytes) -> None:
+    """Write a scratch file, then put it in the place of `path` in one step."""
     scratch = path.with_name(f".{path.name}.partial")
     try:
-        yield scratch
+        scratch.write_bytes(data)
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
-
-
-def write_whole(path: Path, data: bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(data)
 
 
 @contextmanager
