@@ -1,5 +1,6 @@
 """Training's live progress, and what to do next."""
 
+import contextlib
 import os
 import shlex
 import shutil
@@ -22,18 +23,13 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 def watch_training(start: Callable[[Callable[[dict[str, Any]], None]], Run], as_json: bool) -> None:
-    display = _Display()
     try:
-        run = start(display.update)
+        with contextlib.closing(_Display()) as display:
+            run = start(display.update)
     except TrainingInterrupted as interrupt:
-        display.close()
-        saved = interrupt.run
-        show(
-            saved, as_json, lambda: [f"Interrupted and saved. Go on with: {_command('resume', saved.folder)}"]
-        )
+        advice = f"Interrupted and saved. Go on with: {_command('resume', interrupt.run.folder)}"
+        show(interrupt.run, as_json, lambda: [advice])
         raise typer.Exit(1) from None
-    finally:
-        display.close()
     show(run, as_json, lambda: _next_steps(run))
 
 

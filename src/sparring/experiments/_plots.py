@@ -46,9 +46,7 @@ class Plotter:
     def strength(self, game: str, variants: dict[str, list[Curve]], scaling: Sequence[int]) -> bytes:
         with mpl.rc_context(_STYLE):
             figure = Figure((11, 4.6), layout="constrained")
-            by_time, by_evaluations, *by_search = panels = figure.subplots(
-                1, 3 if scaling else 2, sharey=True
-            )
+            by_time, by_evaluations, *by_search = figure.subplots(1, 3 if scaling else 2, sharey=True)
             for name, seeds in variants.items():
                 scores = np.array([curve.scores for curve in seeds])
                 self._draw(by_time, name, np.mean([curve.minutes for curve in seeds], axis=0), scores)
@@ -63,7 +61,7 @@ class Plotter:
             by_time.yaxis.set_major_formatter(PercentFormatter(1))
             by_evaluations.set(xlabel="Network evaluations in self-play", xlim=0)
             by_evaluations.xaxis.set_major_formatter(EngFormatter(sep=""))
-            for panel in panels[2:]:
+            for panel in by_search:
                 panel.set_xticks(range(len(scaling)), list(map(str, scaling)))
                 panel.set_xlabel("Simulations at play time")
             return self._finished(figure, f"Strength in {game}", list(variants))

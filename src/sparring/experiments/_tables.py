@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import io
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 
 from sparring.experiments._entries import Entry
@@ -67,22 +68,13 @@ def _setting_text(value: object) -> str:
 def csv_files(
     entries: Sequence[Entry], curves: Curves, rows: Sequence[Standing], measure: Measure
 ) -> dict[str, bytes]:
-    measured = [
-        (game, name, curve)
-        for game, variants in curves.items()
-        for name, own in variants.items()
-        for curve in own
-    ]
-    strength = (
-        (game, name, curve.entry.settings["seed"], *point)
-        for game, name, curve in measured
-        for point in zip(curve.minutes, curve.evaluations, curve.scores, strict=True)
-    )
-    scaling = (
-        (game, name, curve.entry.settings["seed"], *point)
-        for game, name, curve in measured
-        for point in zip(measure.scaling, curve.scaling, strict=True)
-    )
+    strength, scaling = list[tuple](), list[tuple]()
+    for game, variants in curves.items():
+        for curve in itertools.chain(*variants.values()):
+            label = (game, curve.entry.variant, curve.entry.settings["seed"])
+            points = zip(curve.minutes, curve.evaluations, curve.scores, strict=True)
+            strength += [label + point for point in points]
+            scaling += [label + point for point in zip(measure.scaling, curve.scaling, strict=True)]
     keys = ("iteration", "seconds", "evaluations", "updates", *TRAINING)
     training = (
         (game, entry.variant, entry.settings["seed"], *map(line.get, keys))
