@@ -22,6 +22,7 @@ from sparring.training._buffers.samples import SampleCodec
 from sparring.training._learning.learner import Learner
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._setup.planning import plan
+from sparring.training._setup.run_setup import set_up_run
 
 SMALL = ["connect4:width=5,height=4", "gomoku:size=6", "othello:size=4"]
 FROZEN = {"learning.rate": 1e-12}
@@ -144,6 +145,18 @@ def test_from_adds_a_game_and_keeps_the_others(three_games, tmp_path):
     for spec in (*SMALL, "gomoku"):
         assert np.allclose(bare_values(run.agent, spec), bare_values(three_games.agent, spec), atol=1e-5)
     assert sparring.resume(run.folder, iterations=1).games == ("animal-shogi", "gomoku:size=9,line=5")
+
+
+def test_from_moves_the_slots_of_the_games_that_it_does_not_train(three_games):
+    """Animal Shogi brings more planes, and more actions on a cell, and every slot records both."""
+    parent = load_agent(three_games.agent)
+    before = [learnt.slot for learnt in parent.description.games]
+    setup = set_up_run([load_game("animal-shogi")], build_settings({"network.kind": "vit"}), parent)
+    (added,) = setup.slots
+    assert added.planes > before[0].planes and added.outputs > before[0].outputs
+    assert [learnt.slot for learnt in setup.inherited] == [
+        added.model_copy(update={"token": slot.token, "first_plane": slot.first_plane}) for slot in before
+    ]
 
 
 def test_from_keeps_a_resnets_trunk_and_renews_dense_heads(tmp_path, caplog):
