@@ -97,7 +97,7 @@ def test_only_what_is_left_is_done_again(compared, cli, tmp_path, monkeypatch):
 
 def test_a_study_that_is_stopped_and_then_crashes_goes_on_to_the_same_run(compared, tmp_path):
     study, out = tmp_path / "study.toml", tmp_path / "out"
-    study.write_text(STUDY.partition("Frozen")[0])
+    study.write_text(STUDY.partition("Frozen")[0].replace("games = 200", "games = 2"))  # no score is read
     command = [sys.executable, "-m", "sparring", "compare", study, "--out", out, "--seeds", "1"]
     run = RunFolder(out / "learns-x/connect4/seed-0")
     for is_crash in (False, True):
@@ -126,15 +126,15 @@ def test_a_run_in_progress_is_reported_and_nothing_is_overwritten(tmp_path, cli)
     assert "no run and no study" in cli("report", "run/report").refusal()
 
 
-def test_an_agent_may_be_deleted_during_the_report(tmp_path, monkeypatch):
-    run, curve = train_tiny(tmp_path / "run"), Judge.curve
+def test_an_agent_may_be_deleted_during_the_report(tiny_run, tmp_path, monkeypatch):
+    folder, curve = shutil.copytree(tiny_run.folder, tmp_path / "run"), Judge.curve
 
     def after_thinning(judge, entry):
-        shutil.rmtree(run.folder / "agents")
+        shutil.rmtree(folder / "agents")
         return curve(judge, entry)
 
     monkeypatch.setattr(Judge, "curve", after_thinning)
-    assert sparring.report(run.folder, games=2).standings[0].seeds == 1
+    assert sparring.report(folder, games=2).standings[0].seeds == 1
 
 
 def test_the_baseline_stays_when_its_runs_fail_and_two_studies_stay_apart(compared, tmp_path):

@@ -1,4 +1,4 @@
-"""Real Ray clusters and real ranks. `test_cluster.py` runs each where nothing can leave the machine."""
+"""Real Ray clusters and real ranks. `test_cluster.py` runs them where nothing can leave the machine."""
 
 import contextlib
 import os
@@ -23,6 +23,18 @@ from sparring.networks._backends.devices import has_fast_bf16
 
 HEAD = "10.9.0.1:6390"  # both nodes' addresses are given to this namespace's loopback device
 SPARRING = [sys.executable, "-m", "sparring"]
+STUDY = """
+games = "connect4"
+seeds = 1
+iterations = 2
+measure = { games = 2, points = 1, opponents = "random" }
+
+[settings]
+workers = 1
+network = { blocks = 1, channels = 8 }
+selfplay = { lanes = 8, moves = 8 }
+search.simulations = 6
+"""
 
 
 def neighbours():
@@ -100,9 +112,7 @@ def test_a_private_cluster_gives_the_local_run_though_a_worker_is_killed(tmp_pat
 
 def test_a_study_plays_on_ray(tmp_path):
     study = tmp_path / "study.toml"
-    study.write_text(
-        'games = "connect4"\nseeds = 1\niterations = 2\nsettings.selfplay.lanes = 8\nmeasure.games = 2'
-    )
+    study.write_text(STUDY)
     with ThreadPoolExecutor(1) as pool:
         comparison = pool.submit(sparring.compare, study, out=tmp_path / "out", ray="local")
         wait_until(lambda: comparison.done() or actors())
@@ -176,10 +186,10 @@ def test_two_ranks_give_the_update_that_one_gives_and_a_lost_one_is_survived(tmp
         "learning": {"prefill_simulations": 5, "optimizer": "sgd", "batch_size": 65, "warmup_steps": 0}
     }
     tolerance = 2e-3 if has_fast_bf16("cpu") else 1e-5  # each shard's gradient is rounded on its own
-    one = train_tiny(tmp_path / "one", changes=changes, iterations=1)
+    one = train_tiny(tmp_path / "one", changes=changes, iterations=1, workers=1)
     changes |= {"cluster.learners": 2}
     for name, ray in (("two", None), ("ray", "local")):
-        two = train_tiny(tmp_path / name, changes=changes, iterations=1, ray=ray)
+        two = train_tiny(tmp_path / name, changes=changes, iterations=1, workers=1, ray=ray)
         assert metrics(two.folder)[0]["loss"] == pytest.approx(
             metrics(one.folder)[0]["loss"], rel=10 * tolerance
         )

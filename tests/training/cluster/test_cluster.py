@@ -1,7 +1,6 @@
-"""Runs each scenario of `cluster_scenarios.py` in a network namespace that has loopback and nothing else."""
+"""Runs the scenarios of `cluster_scenarios.py` in a network namespace that has loopback and nothing else."""
 
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,22 +13,16 @@ from sparring import InputError
 SCENARIOS = Path(__file__).with_name("cluster_scenarios.py")
 
 
-@pytest.mark.parametrize("name", re.findall(r"(?m)^def (test_\w+)", SCENARIOS.read_text()))
-def test_in_a_network_of_its_own(name, tmp_path):
+# Ray reads one token in a process's life. Private clusters share theirs, and the nodes need another.
+@pytest.mark.parametrize("chosen", ["not test_nodes", "test_nodes"], ids=["private", "nodes"])
+def test_in_a_network_of_its_own(chosen, tmp_path):
     isolated = [system_program("unshare"), "--net", *(["--map-root-user"] if os.geteuid() else [])]
     if subprocess.run([*isolated, "true"], capture_output=True).returncode and not os.environ.get(
         "SPARRING_NO_SKIPS"
     ):
         pytest.skip("this system allows no network namespace")
-    inner = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "--tb=short",
-        f"--basetemp={tmp_path}",
-        f"{SCENARIOS}::{name}",
-    ]
+    inner = [sys.executable, "-m", "pytest", "-q", "--tb=short", f"--basetemp={tmp_path}"]
+    inner += [SCENARIOS, "-k", chosen]
     script = ['"$0" link set lo up && exec "$@"', system_program("ip")]
     done = subprocess.run(
         [*isolated, "sh", "-c", *script, *inner], capture_output=True, text=True, timeout=900

@@ -46,10 +46,10 @@ class Rendezvous(NamedTuple):
     port: int = 0
     file: str = ""  # on one machine; a TCP store would ask a name server about each rank
 
-    def store(self) -> Any:
+    def store(self, **options: Any) -> Any:
         if self.file:
             return dist.FileStore(self.file, self.size)
-        return dist.TCPStore(self.host, self.port, self.size, False, _STEP_TIMEOUT)
+        return dist.TCPStore(self.host, self.port, self.size, timeout=_STEP_TIMEOUT, **options)
 
 
 class Shard(NamedTuple):
@@ -78,15 +78,8 @@ class DistributedGradients:
                 family = socket.AF_INET6 if ":" in host else socket.AF_INET
                 listener = socket.create_server((host, 0), family=family)
                 rendezvous = Rendezvous(size, host, listener.getsockname()[1])
-                store = dist.TCPStore(
-                    host,
-                    rendezvous.port,
-                    size,
-                    True,
-                    _STEP_TIMEOUT,
-                    False,
-                    master_listen_fd=listener.detach(),
-                )
+                descriptor = listener.detach()
+                store = rendezvous.store(is_master=True, wait_for_workers=False, master_listen_fd=descriptor)
             invite(rendezvous)
             _join(store, 0, size, host, gradients, _STEP_TIMEOUT)
 
