@@ -8,7 +8,8 @@ from scipy import stats
 
 import sparring
 from sparring import InputError, load_game, load_player, match, tournament
-from sparring.arena._match import deal_openings, wilson_interval
+from sparring.arena._match import wilson_interval
+from sparring.arena._openings import deal_openings
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
 
 

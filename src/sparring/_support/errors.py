@@ -21,7 +21,7 @@ class EvaluatorError(RuntimeError):
 
 
 class EngineError(RuntimeError):
-    """An outside GTP engine hung, died or refused a command. Its process has been ended."""
+    """An outside engine hung, died or refused a command. Its process has been ended."""
 
 
 class TrainingError(RuntimeError):

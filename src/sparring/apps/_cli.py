@@ -23,7 +23,7 @@ app = typer.Typer(
 
 _GAME_HELP = "NAME[:key=value,...], a .py file, or openspiel:GAME_STRING. See: sparring games"
 _PLAYER_HELP = (
-    "A run folder or agent file, builtin, random, minimax, uct, solver or gtp:COMMAND; "
+    "A run folder or agent file, builtin, random, minimax, uct, solver, gtp:COMMAND or uci:COMMAND; "
     "options follow a colon: uct:simulations=100"
 )
 GameName = Annotated[str, Argument(metavar="GAME", help=_GAME_HELP)]
@@ -32,6 +32,9 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, help="The source of all randomness.")]
 Device = Annotated[str | None, Option(help="auto, cpu, cuda, cuda:N or mps.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Play on Ray: local, or a head's HOST:PORT.")]
+Judge = Annotated[
+    str | None, Option(metavar="PLAYER", help="Use only openings that this player finds level.")
+]
 Save = Annotated[Path | None, Option(help="Write the games to this new JSON Lines file.")]
 
 
@@ -278,12 +281,13 @@ def match(
     opening_moves: Annotated[
         int | None, Option(help="Random first moves. Default: enough to differ.")
     ] = None,
+    judge: Judge = None,
     save: Save = None,
     json: Json = False,
 ) -> None:
     """Play two players against each other."""
     result = sparring.match(
-        game, first, second, games=games, seed=seed, opening_moves=opening_moves, save=save
+        game, first, second, games=games, seed=seed, opening_moves=opening_moves, judge=judge, save=save
     )
     _output.show(result, json, lambda: _output.match_text(result))
 
@@ -297,12 +301,21 @@ def tournament(
     fit: Annotated[str, Option(help="likelihood, or sequential (K = 8).")] = "likelihood",
     anchor: Annotated[str | None, Option(metavar="PLAYER", help="Hold this player's rating.")] = None,
     anchor_elo: Annotated[float, Option(help="The anchor's rating.")] = 0.0,
+    judge: Judge = None,
     save: Save = None,
     json: Json = False,
 ) -> None:
     """Rate players by a round robin."""
     result = sparring.tournament(
-        game, players, games=games, seed=seed, fit=fit, anchor=anchor, anchor_elo=anchor_elo, save=save
+        game,
+        players,
+        games=games,
+        seed=seed,
+        fit=fit,
+        anchor=anchor,
+        anchor_elo=anchor_elo,
+        judge=judge,
+        save=save,
     )
     _output.show(result, json, lambda: _output.tournament_text(result))
 

@@ -1,9 +1,9 @@
 """Players, and the ways to measure them."""
 
+from sparring.arena._engine_player import EnginePlayer, engine_protocol
+from sparring.arena._engine_process import end_all_engines
 from sparring.arena._go_session import Clock, GoSession
 from sparring.arena._grading import FileGrade, Grade, grade
-from sparring.arena._gtp_player import GtpPlayer
-from sparring.arena._gtp_process import end_all_engines
 from sparring.arena._loading import (
     AGENT_OPTIONS,
     AGENT_SIMULATIONS,

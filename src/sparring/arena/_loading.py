@@ -10,6 +10,7 @@ from sparring._support.errors import InputError, quote, unknown
 from sparring._support.specs import parse_options, require_range
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._player import Player
+from sparring.arena._uci_player import UciPlayer
 from sparring.games import Game, load_game, scale_of
 from sparring.networks import BUILTIN, Agent, as_evaluator, builtin_agent, has_builtin, is_builtin, load_agent
 from sparring.search import (
@@ -37,7 +38,7 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "uct": (UCT, {"simulations": int, "seconds": float, "temperature": float}),
     "solver": (Solver, {"simulations": int, "seconds": float, "temperature": float}),
 }
-_NAMES = (*_CLASSICAL, "gtp")
+_NAMES = (*_CLASSICAL, "gtp", "uci")
 _ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts")
 AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float, "int8": bool} | {
     name: type(field.default) if not get_args(field.annotation) else str
@@ -73,6 +74,8 @@ def load_player(
         raise InputError(f"name the game that {name} is to play")
     if name.lower() == "gtp":
         return GtpPlayer(text, options, loaded)
+    if name.lower() == "uci":
+        return UciPlayer(text, options, loaded)
     return _classical_player(text, loaded, seed, _threads)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
+from sparring.arena._openings import Openings, continued, deal_openings, level_openings
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
-from sparring.games import IS_OVER, WINNER, Game, load_game, random_actions
+from sparring.games import IS_OVER, WINNER, Game, Position, load_game
 from sparring.records import PlayedGame, write_games
 
 MAX_GAMES = 100_000
@@ -46,18 +47,21 @@ def match(
     games: int = 100,
     seed: int = 0,
     opening_moves: int | None = None,
+    judge: str | Path | Player | None = None,
     save: str | Path | None = None,
 ) -> MatchResult:
     """Play a match, as `sparring match` does.
 
     Openings are `opening_moves` random moves; by default the fewest, from 2, that make them all differ.
+    With a `judge`, only openings that this player finds level are used.
     """
     loaded = load_game(game)
     require_match(loaded, games, seed, opening_moves)
     if save is not None:
         require_new_file(Path(save))
     with borrowed_player(first, loaded) as one, borrowed_player(second, loaded) as other:
-        result = Match(one, other, games, seed, opening_moves).play_out()
+        openings = None if judge is None else level_openings(loaded, judge, games, opening_moves, seed)
+        result = Match(one, other, games, seed, opening_moves, openings).play_out()
     if save is not None:
         write_games(Path(save), loaded, result._games)
     return result
@@ -73,12 +77,21 @@ class Match:
     """A match in progress, which its caller moves on a step at a time."""
 
     def __init__(
-        self, first: Player, second: Player, games: int, seed: int, opening_moves: int | None = None
+        self,
+        first: Player,
+        second: Player,
+        games: int,
+        seed: int,
+        opening_moves: int | None = None,
+        openings: Openings | None = None,
     ) -> None:
+        """`openings`, one for each pair of games, take the place of random ones of `opening_moves`."""
         self._game = first.game
         self._players = (first, second)
         opening_rng, *self._rngs = np.random.default_rng(seed).spawn(3)
-        states, actions = deal_openings(self._game, (games + 1) // 2, opening_moves, opening_rng)
+        if openings is None:
+            openings = deal_openings(self._game, (games + 1) // 2, opening_moves, opening_rng)
+        states, actions = openings
         self._states = states.repeat(2, axis=0)[:games]
         self._actions = list(actions.repeat(2, axis=0)[:games].T)  # a column (games,) a step; -1 for no move
         self._opening = actions.shape[1]
@@ -86,6 +99,7 @@ class Match:
         self._seconds, self._moves = [0.0, 0.0], [0, 0]
         self._turn = 0
         self._forfeits = np.zeros((games, 2), int)  # RESIGNS or ILLEGAL, for either player
+        self._shown: dict[int, Position] = {}  # each game as an outside engine last saw it
 
     @property
     def is_over(self) -> bool:
@@ -113,9 +127,12 @@ class Match:
             self._actions.append(np.full(len(self._states), -1))
             self._actions[-1][rows] = actions
 
-    def _past(self, row: int) -> list[str]:
-        """For the games that outside engines play, in which a move's name is the same in any position."""
-        return [self._game.rules.move_name(None, column[row]) for column in self._actions if column[row] >= 0]
+    def _past(self, row: int) -> tuple[str, ...]:
+        """The names of a game's moves. Only those made since the last call are worked out."""
+        shown = self._shown.get(row) or self._game.position()
+        actions = [int(column[row]) for column in self._actions if column[row] >= 0]
+        self._shown[row] = continued(shown, actions[len(shown.moves) :])
+        return self._shown[row].moves
 
     def play_out(self) -> MatchResult:
         while not self.is_over:
@@ -161,31 +178,6 @@ class Match:
             resignations=tuple((self._forfeits == RESIGNS).sum(axis=0).tolist()),
             illegal_moves=tuple((self._forfeits == ILLEGAL).sum(axis=0).tolist()),
         )
-
-
-def deal_openings(
-    game: Game, count: int, moves: int | None, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Unfinished states (count, state_size) and the random actions (count, moves) that lead to them.
-
-    They repeat only if the game has too few; they are shorter only if no game lasts that long.
-    """
-    states = game.start_states(4 * count + 64)
-    actions = np.zeros((len(states), 0), np.int64)
-    distinct = np.zeros(1, np.int64)
-    for made in range(1, 1 + (game.rules.max_moves // 3 if moves is None else moves)):
-        chosen = random_actions(game.legal_masks(states), rng)
-        after = game.step(states, chosen)
-        going_on = np.flatnonzero(~game.is_over(after))
-        if not len(going_on):
-            break
-        kept = np.resize(going_on, len(states))
-        states, actions = after[kept], np.column_stack([actions, chosen])[kept]
-        distinct = np.sort(np.unique(states.view(f"V{game.state_size}"), return_index=True)[1])
-        if moves is None and made >= 2 and len(distinct) >= count:
-            break
-    picked = np.resize(distinct, count)
-    return states[picked], actions[picked]
 
 
 def wilson_interval(score: float, games: int) -> tuple[float, float]:

@@ -179,6 +179,12 @@ class Player:
         result = self._search(states, rng, alone=alone)
         return sample_actions(result.policy, rng, self._temperature) if self._temperature else result.actions
 
+    def _values(
+        self, states: np.ndarray, rng: np.random.Generator, pasts: Callable[[int], Sequence[str]]
+    ) -> np.ndarray:
+        """(states,) for the player to move, in -1..1."""
+        return self._search(states, rng).values
+
     def _warm_up(self) -> None:
         """Compile now, so that it is not counted as thinking time."""
         self._search(self.game.start_states(1), np.random.default_rng(0), simulations=1)

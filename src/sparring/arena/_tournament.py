@@ -14,7 +14,8 @@ from sparring._support.errors import InputError, quote, unknown
 from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
-from sparring.arena._match import match, require_match
+from sparring.arena._match import Match, require_match
+from sparring.arena._openings import level_openings
 from sparring.arena._player import Player
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
 from sparring.games import Game, load_game
@@ -47,11 +48,13 @@ def tournament(
     fit: str = "likelihood",
     anchor: str | None = None,
     anchor_elo: float = 0.0,
+    judge: str | Path | Player | None = None,
     save: str | Path | None = None,
 ) -> TournamentResult:
     """Each pair plays `games` games from the same openings, as in `sparring tournament`.
 
     The ratings average 1500, unless the player named `anchor` is held at `anchor_elo`.
+    With a `judge`, only openings that this player finds level are used.
     """
     loaded = load_game(game)
     require_match(loaded, games, seed, None)
@@ -72,11 +75,12 @@ def tournament(
         if anchor is not None and anchor not in names:
             raise unknown("anchor", anchor, names)
 
+        openings = None if judge is None else level_openings(loaded, judge, games, None, seed)
         pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
         table = np.full((len(names), len(names)), np.nan)
         results = []
         for number, (first, second) in enumerate(pairs, 1):
-            result = match(loaded, opened[first], opened[second], games=games, seed=seed)
+            result = Match(opened[first], opened[second], games, seed, openings=openings).play_out()
             results.append(result)
             table[first, second], table[second, first] = result.score, 1 - result.score
             outcome = f"{names[first]} scores {result.score:.0%} against {names[second]}"

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sparring._support.errors import InputError
 from sparring._support.files import write_whole
+from sparring.arena import engine_protocol
 from sparring.experiments._entries import Entry, find_entries
 from sparring.experiments._judge import Judge, opponents_of
 from sparring.experiments._page import MARK, Page
@@ -58,7 +59,7 @@ def report(
     given = {"opponents": opponents, "player": player, "games": games}
     given = {key: value for key, value in given.items() if value is not None}
     measure = checked(Measure, (studies[0].measure.model_dump() if studies else {}) | given)
-    if opponents is None and any(name.strip().lower().startswith("gtp:") for name in measure.opponents):
+    if opponents is None and any(map(engine_protocol, measure.opponents)):
         raise InputError("a report runs no program that a folder names; give the opponents with --opponent")
     with _writing(target):
         target.mkdir(parents=True, exist_ok=True)

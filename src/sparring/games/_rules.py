@@ -79,7 +79,8 @@ class Rules:
     _record_format: Literal["sgf", "pgn"] | None = None  # beside the move lists that every game has
     _has_transcripts: bool = False  # a move list may hold many games, one on each line
     _is_editable: bool = False  # it has set-up stones and moves out of turn, which `go_editing` makes
-    _engine_protocol: Literal["gtp"] | None = None
+    _engine_protocol: Literal["gtp", "uci"] | None = None
+    _engine_variant: str = ""  # its name in a UCI engine's option UCI_Variant
     _engine_setup: Sequence[str] = ()  # the commands that give an engine this board
     _engine_passes_itself: bool = False  # so an engine may refuse to be told of a pass
     _title: str = ""
@@ -159,6 +160,10 @@ class Rules:
     def _guess(self, state: State, fraction: float) -> int:
         """For rollouts where few actions are legal: a legal one, all equally likely over 0..1, or -1."""
         raise NotImplementedError
+
+    def _engine_move(self, state: State, action: int) -> str:
+        """How a UCI engine writes a legal move."""
+        return self.move_name(state, action)
 
     def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """How deep minimax looks from each record. Othello's reference player reads out its endings."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sparring._support.errors import InputError, quote
-from sparring.arena import Player, agent_path, load_player
+from sparring.arena import Player, agent_path, engine_protocol, load_player
 from sparring.games import (
     GAME_FILE,
     GAMES,
@@ -107,8 +107,8 @@ class Catalogue:
     def _entry(self, spec: str) -> PlayerEntry:
         """Its games join the catalogue. With none listed, it plays all."""
         located = agent_path(spec)
-        if spec.lower().startswith("gtp:") and located is None:
-            return PlayerEntry(spec, [self._game_of_engine(spec)])
+        if (protocol := engine_protocol(spec)) and located is None:
+            return PlayerEntry(spec, self._games_of_engine(spec, protocol))
         if located is None:
             load_player(spec, next(iter(GAMES.built_in)))  # a bad option is refused now
             return PlayerEntry(spec, [])
@@ -135,15 +135,20 @@ class Catalogue:
         is_shipped = spec.partition(":")[0].lower() == BUILTIN
         return [name for name, game in self._games.items() if not is_shipped or has_builtin(game)]
 
-    def _game_of_engine(self, spec: str) -> str:
-        """Only the board that it accepts tells which game it plays."""
-        for name in built_in_names(lambda rules: rules._engine_protocol == "gtp"):
+    def _games_of_engine(self, spec: str, protocol: str) -> list[str]:
+        """Only the boards that it accepts tell which games it plays."""
+        accepted = []
+        for name in built_in_names(lambda rules: rules._engine_protocol == protocol):
             game = self._games.get(name) or load_game(name)
             try:
                 load_player(spec, game).close()
             except InputError as error:
                 refusal = error
-            else:
-                self._games[name] = game
-                return name
-        raise refusal
+                continue
+            self._games[name] = game
+            accepted.append(name)
+            if protocol == "gtp":  # it names no game, and a Go engine accepts Othello's board too
+                break
+        if not accepted:
+            raise refusal
+        return accepted

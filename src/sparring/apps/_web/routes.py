@@ -20,7 +20,7 @@ from sparring._support.machine import core_count
 from sparring.apps._web.catalogue import Catalogue
 from sparring.apps._web.guard import Guard
 from sparring.apps._web.views import board_view, run_view
-from sparring.arena import GtpPlayer, SearchSummary
+from sparring.arena import EnginePlayer, SearchSummary, engine_protocol
 from sparring.games import Position, open_options
 from sparring.records import MAX_STEPS, Record, Step, Walk, parse_record, usual_suffix, walk, writer_for
 
@@ -89,7 +89,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                 "games": entry.games,
                 "is_run": bool(entry.run),
                 "counts_simulations": entry.counts_simulations,
-                "analyses": not entry.spec.lower().startswith(("gtp:", "random")),
+                "analyses": not (engine_protocol(entry.spec) or entry.spec.lower().startswith("random")),
             }
             for entry in catalogue.entries
         ]
@@ -104,7 +104,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         with a_turn_to_search():
             position = walked(question).final
             player = catalogue.player(question.player, question.iteration, position.game)
-            if isinstance(player, GtpPlayer):
+            if isinstance(player, EnginePlayer):
                 return {"move": player.choose([position])[0]}
             return {"move": summarise(question, position).choice}
 

@@ -38,6 +38,8 @@ class AnimalShogi(Rules):
 
     name = _style = "animal-shogi"
     _title = "Animal Shogi"
+    _engine_protocol = "uci"
+    _engine_variant = "dobutsu"
     board_shape = (4, 3)
     action_count = 11 * _SQUARES
     max_moves = 256
@@ -155,6 +157,12 @@ class AnimalShogi(Rules):
             if step >= 8
             else name(square) + name(_TARGETS[square, step])
         )
+
+    def _engine_move(self, state: State, action: int) -> str:
+        """Fairy-Stockfish marks a promotion with "+". Without it, the chick would stay a chick."""
+        step, square = divmod(action, _SQUARES)
+        promotes = step < 8 and _seen(state, square) == CHICK and _TARGETS[square, step] % 4 == 0
+        return self.move_name(state, action) + ("+" if promotes else "")
 
     def draw(self, state: State) -> Drawing:
         held = [

@@ -54,6 +54,8 @@ class GardnerChess(Rules):
 
     name = _style = "gardner-chess"
     _title = "Gardner chess"
+    _engine_protocol = "uci"
+    _engine_variant = "gardner"
     board_shape = (5, 5)
     action_count = 25 * 49
     max_moves = 256

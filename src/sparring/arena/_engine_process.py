@@ -1,9 +1,8 @@
-"""An outside program that speaks GTP on its standard streams."""
+"""An outside program that speaks GTP or UCI on its standard streams."""
 
 import contextlib
 import os
 import queue
-import re
 import shlex
 import shutil
 import signal
@@ -12,15 +11,15 @@ import threading
 import time
 import weakref
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO
 
 from sparring._support.errors import EngineError, InputError, quote
 
 _MAX_LINE_BYTES = 4096
 _MAX_REPLY_LINES = 10_000
-_DEBIAN_GAMES = "/usr/games"  # where GNU Go and GRhino are installed, which is not on every PATH
-_started: "weakref.WeakSet[GtpProcess]" = weakref.WeakSet()
+_DEBIAN_GAMES = "/usr/games"  # where Debian installs engines, which is not on every PATH
+_started: "weakref.WeakSet[EngineProcess]" = weakref.WeakSet()
 
 
 def end_all_engines() -> None:
@@ -29,10 +28,10 @@ def end_all_engines() -> None:
         engine.close()
 
 
-class GtpProcess:
+class EngineProcess:
     """It ends with `close`, when it fails, or at the latest with this object."""
 
-    def __init__(self, command: str, timeout: float) -> None:
+    def __init__(self, command: str, protocol: str, timeout: float) -> None:
         try:
             words = shlex.split(command, posix=os.name == "posix")
         except ValueError as error:
@@ -40,8 +39,8 @@ class GtpProcess:
         name = os.path.expanduser(words[0]) if words else ""  # noqa: PTH111 - it must keep a leading "./"
         program = shutil.which(name) or shutil.which(name, path=_DEBIAN_GAMES)
         if program is None:
-            raise InputError(f"there is no program {quote(name)} to run as a GTP engine")
-        self.name, self._timeout = quote(command), timeout
+            raise InputError(f"there is no program {quote(name)} to run as a {protocol.upper()} engine")
+        self.name, self._protocol, self._timeout = quote(command), protocol, timeout
         pipe = subprocess.PIPE
         try:
             self._process = subprocess.Popen(
@@ -56,42 +55,57 @@ class GtpProcess:
         lines = self._lines
 
         def keep(line: str | None) -> None:
-            if line is None or lines.qsize() <= _MAX_REPLY_LINES:
-                lines.put(line)
+            if lines.qsize() > _MAX_REPLY_LINES:  # the oldest goes, since an answer ends what is said
+                with contextlib.suppress(queue.Empty):
+                    lines.get_nowait()
+            lines.put(line)
 
         for stream, sink in ((self._process.stdout, keep), (self._process.stderr, self._last_errors.append)):
             threading.Thread(target=_read_lines, args=(stream, sink), daemon=True).start()
 
-    def ask(self, command: str) -> tuple[bool, str]:
-        """Whether the command succeeded, and the reply. A banner before the reply is skipped."""
+    @contextlib.contextmanager
+    def closed_on_error(self) -> Iterator[None]:
+        """After an exchange that broke off, as at Ctrl-C, its late answer would be taken for the next."""
         try:
-            return self._exchange(command)
+            yield
         except BaseException:
             self.close()
             raise
 
-    def _exchange(self, command: str) -> tuple[bool, str]:
+    def send(self, command: str) -> None:
         assert self._process.stdin
         with contextlib.suppress(OSError, ValueError):  # a dead engine shows as the end of its output
             self._process.stdin.write(f"{command}\n".encode())
             self._process.stdin.flush()
-        deadline, reply = time.monotonic() + self._timeout, list[str]()
-        for _ in range(_MAX_REPLY_LINES):
-            try:
-                line = self._lines.get(timeout=max(0, deadline - time.monotonic()))
-            except queue.Empty:
-                raise EngineError(
-                    f"the engine {self.name} did not answer {quote(command)} in {self._timeout:g} s; "
-                    "if it is only slow, name it as gtp:timeout=SECONDS,COMMAND"
-                ) from None
-            if line is None:
-                raise EngineError(f"the engine {self.name} died at {quote(command)}{self._exit_report()}")
-            if reply and not line:
-                return reply[0][0] == "=", re.sub(r"^[=?]\d*", "", "\n".join(reply)).strip()
-            if reply or line.startswith(("=", "?")):
-                reply.append(line)
+
+    def replies(self, command: str, progress: str | None = None) -> Iterator[str]:
+        """Send a command, and give the lines that follow until the caller has its answer.
+
+        Lines that begin with `progress` may be any in number: only the timeout ends them.
+        """
+        self.send(command)
+        deadline, count = time.monotonic() + self._timeout, 0
+        while count < _MAX_REPLY_LINES:
+            line = self._next_line(command, deadline)
+            yield line
+            if progress is None or not line.startswith(progress):
+                count += 1
         raise EngineError(
-            f"the engine {self.name} answers {quote(command)} with endless text that is not GTP"
+            f"the engine {self.name} answers {quote(command)} "
+            f"with endless text that is not {self._protocol.upper()}"
+        )
+
+    def _next_line(self, command: str, deadline: float) -> str:
+        remaining = deadline - time.monotonic()
+        if remaining > 0:
+            with contextlib.suppress(queue.Empty):
+                line = self._lines.get(timeout=remaining)
+                if line is None:
+                    raise EngineError(f"the engine {self.name} died at {quote(command)}{self._exit_report()}")
+                return line
+        raise EngineError(
+            f"the engine {self.name} did not answer {quote(command)} in {self._timeout:g} s; "
+            f"if it is only slow, name it as {self._protocol}:timeout=SECONDS,COMMAND"
         )
 
     def _exit_report(self) -> str:
