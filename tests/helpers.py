@@ -130,3 +130,20 @@ def exact_action_values(game, state, reward="outcome"):
         return values
 
     return solve(state.tobytes())
+
+
+def random_sparse_network(game, heads=("value",), spread=0.08, **settings):
+    """With weights that make every position's outputs differ."""
+    import torch
+
+    from sparring.networks import build_network
+    from sparring.settings import NetworkSettings
+
+    settings = {"channels": 48, "value_width": 12} | settings
+    network = build_network(game, heads, NetworkSettings(kind="sparse", **settings))
+    generator = torch.Generator().manual_seed(0)
+    with torch.no_grad():
+        network.rows.normal_(0, spread, generator=generator)
+        for head in network.heads.values():
+            head.weight.normal_(0, 0.3, generator=generator)
+    return network

@@ -20,6 +20,7 @@ def test_the_wheel_holds_the_package_and_runs_where_no_cache_can_be_written(tmp_
         assert {f"sparring/networks/_agents/shipped/{game}.safetensors" for game in GAMES} <= set(
             wheel.namelist()
         )
+        assert "sparring/networks/_agents/shipped/sparse/othello.safetensors" in wheel.namelist()
         wheel.extractall(site)
     # A file in the place of each cache folder stops root too, which permissions would not.
     for package in site.rglob("__init__.py"):

@@ -15,12 +15,15 @@ from sparring.networks._agents.file import load_agent
 
 def test_each_game_has_one_of_at_most_two_megabytes():
     assert sorted(builtin_files()) == sorted(GAMES)
-    assert all(file.stat().st_size <= 2_000_000 for file in builtin_files().values())
+    shipped = list(builtin_files()["go"].parent.rglob("*.safetensors"))
+    assert len(shipped) > len(GAMES) and all(file.stat().st_size <= 2_000_000 for file in shipped)
 
 
 @pytest.mark.parametrize("game", GAMES)
 def test_with_a_tenth_of_the_simulations_it_beats_the_solver(game):
-    assert sparring.match(game, "builtin:simulations=10", "solver:simulations=100", games=10).score >= 0.8
+    for player in ("builtin", builtin_files()[game]):
+        result = sparring.match(game, f"{player}:simulations=10", "solver:simulations=100", games=10)
+        assert result.score >= 0.8
 
 
 @pytest.mark.parametrize(

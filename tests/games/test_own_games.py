@@ -12,7 +12,7 @@ import sparring
 from sparring import InputError, RulesError, check_game, load_game
 from sparring.games._checking import checker
 from sparring.records import usual_suffix
-from sparring.search import PUCT, RMCTS, UCT, Gumbel, Minimax, Solver
+from sparring.search import PUCT, RMCTS, UCT, AlphaBeta, Gumbel, Minimax, Solver
 
 NIM = '''
 import numpy as np
@@ -254,3 +254,45 @@ def test_a_built_in_games_name_brings_none_of_its_formats(tmp_path, name):
     assert usual_suffix(game) == ".txt"
     with pytest.raises(InputError, match="a GTP engine plays"):
         sparring.load_player("gtp:no-such-engine", game)
+
+
+LISTS = """
+    def write_action_list(self, state, actions):
+        actions[0], actions[1] = 0, 1
+        return min(2, state.heap)
+
+    def write_input_list(self, state, inputs, values):
+        inputs[0], values[0] = state.heap, 1
+        return 1
+"""
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_game_may_list_its_actions_and_its_inputs(tmp_path, compiled):
+    game = load_game(write(tmp_path, NIM + LISTS + f"\n    compiled = {compiled}\n"))
+    assert check_game(game, games=10).compiled == compiled
+    result = AlphaBeta(game, constant_evaluator).run(game.start_states(1), simulations=1000)
+    assert (result.actions[0], result.values[0]) == (0, 1)  # it leaves a multiple of three
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("min(2, state.heap)", "2", "write_action_list and legal disagree after the moves"),
+        ("actions[1] = 0, 1", "actions[1] = 0, 2", "out-of-bounds access in write_action_list"),
+        ("= state.heap, 1", "= state.heap, 2", "write_input_list and observe disagree"),
+        ("= state.heap, 1", "= state.heap + 9, 1", "out-of-bounds access in write_input_list"),
+    ],
+)
+def test_a_wrong_list_is_found(tmp_path, old, new, message):
+    with pytest.raises(RulesError, match=message):
+        check_game(write(tmp_path, NIM + LISTS, old, new), games=10)
+
+
+def test_a_subclass_that_changes_a_rule_does_not_inherit_its_list():
+    class Blind(type(load_game("animal-shogi").rules)):
+        def observe(self, state, planes):
+            planes[0, 0, 1] = state.to_move
+
+    table = sparring.games.Game(Blind())._table
+    assert table.write_action_list and not table.write_input_list

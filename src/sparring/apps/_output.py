@@ -102,7 +102,8 @@ def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
     rows += [(move.move, f"{move.probability:.1%}", f"{move.value:+.2f}") for move in analysis.moves]
     side = ("first", "second")[position.to_move]
     heading = f"Value for the {side} player, who is to move: {analysis.value:+.2f}"
-    return [*board_text(position.drawing()), "", heading, "", *table(rows)]
+    line = [printable(f"Main line: {' '.join(analysis.line)}")] if analysis.line else []
+    return [*board_text(position.drawing()), "", heading, *line, "", *table(rows)]
 
 
 def review_text(review: "Review") -> list[str]:

@@ -6,13 +6,13 @@ from sparring.arena._go_session import Clock, GoSession
 from sparring.arena._grading import FileGrade, Grade, grade
 from sparring.arena._loading import (
     AGENT_OPTIONS,
-    AGENT_SIMULATIONS,
     agent_path,
     agent_searches,
     borrowed_player,
     load_player,
     pop_player_options,
     strongest_player,
+    usual_simulations,
 )
 from sparring.arena._match import Match, MatchResult, match
 from sparring.arena._player import Analysis, MoveAnalysis, Player, SearchSummary

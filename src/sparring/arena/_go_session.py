@@ -151,7 +151,7 @@ class GoSession:
 
     def analyse(self, player: int, seconds: float) -> SearchSummary:
         position = go_editing.on_turn(self.position, player)
-        return self._player_of(self.game)._summarise(position, seconds=seconds)
+        return self._player_of(self.game)._summarise(position, seconds=seconds, scores_every_move=True)
 
     def _change(self, game: Game) -> None:
         """Raises if the player cannot play it. Its rules are not compiled until the first move."""

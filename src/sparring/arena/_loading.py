@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,11 +12,21 @@ from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._player import Player
 from sparring.arena._uci_player import UciPlayer
 from sparring.games import Game, load_game, scale_of
-from sparring.networks import BUILTIN, Agent, as_evaluator, builtin_agent, has_builtin, is_builtin, load_agent
+from sparring.networks import (
+    BUILTIN,
+    Agent,
+    as_evaluator,
+    builtin_agent,
+    has_builtin,
+    is_builtin,
+    is_sparse,
+    load_agent,
+)
 from sparring.search import (
     PUCT,
     RMCTS,
     UCT,
+    AlphaBeta,
     BareEvaluator,
     Evaluator,
     GuidedSearch,
@@ -29,9 +39,15 @@ from sparring.search import (
 from sparring.settings import RewardScale, SearchSettings, build_settings
 
 AGENT_SIMULATIONS = 400
+SPARSE_EVALUATIONS = 100_000  # they take about as long as a ResNet's simulations
 MAX_SIMULATIONS = 10_000_000
 
-_SEARCHES: dict[str, type[GuidedSearch]] = {"puct": PUCT, "gumbel": Gumbel, "rmcts": RMCTS}
+_SEARCHES: dict[str, type[GuidedSearch | AlphaBeta]] = {
+    "puct": PUCT,
+    "gumbel": Gumbel,
+    "rmcts": RMCTS,
+    "alphabeta": AlphaBeta,
+}
 _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "random": (RandomMoves, {}),
     "minimax": (Minimax, {"depth": int, "seconds": float}),
@@ -39,7 +55,7 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "solver": (Solver, {"simulations": int, "seconds": float, "temperature": float}),
 }
 _NAMES = (*_CLASSICAL, "gtp", "uci")
-_ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts")
+_ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts", "move_noise")
 AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float, "int8": bool} | {
     name: type(field.default) if not get_args(field.annotation) else str
     for name, field in SearchSettings.model_fields.items()
@@ -122,12 +138,16 @@ def _agent_player(
     view, learnt = agent.view_of(game), agent.learnt(game)
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
         raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
-    make_search = agent_searches(learnt.search, learnt.reward, view, options)
+    heads = agent.description.heads
+    usual = usual_simulations(agent.description.network.kind, heads, view, options.get("search"))
+    if "depth" not in options:
+        options.setdefault("simulations", usual)
+    make_search = agent_searches(learnt.search, learnt.reward, view, heads, options)
 
     from sparring.networks import pick_backend
 
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)
-    evaluator = as_evaluator(backend, learnt.q_reading)
+    evaluator = as_evaluator(backend, learnt.q_reading, heads)
     scale = scale_of(game, learnt.reward)
     return Player(
         text,
@@ -136,22 +156,39 @@ def _agent_player(
         scale=scale,
         seed=seed,
         threads=threads,
+        _simulation_worth=usual // AGENT_SIMULATIONS,
         **own,
     )
 
 
+def usual_simulations(kind: str, heads: Sequence[str], view: Game, search: str | None) -> int:
+    """The budget of an agent that is named without one."""
+    is_fast = is_sparse(kind) and "value" in heads and view._is_compiled
+    if is_fast and (search or _usual_search(heads)) == "alphabeta":
+        return SPARSE_EVALUATIONS
+    return AGENT_SIMULATIONS
+
+
+def _usual_search(heads: Sequence[str]) -> str:
+    """A network that has only a value gives a tree no prior."""
+    return "alphabeta" if tuple(heads) == ("value",) else "puct"
+
+
 def agent_searches(
-    trained: SearchSettings, reward: RewardScale, view: Game, options: dict[str, Any]
+    trained: SearchSettings, reward: RewardScale, view: Game, heads: Sequence[str], options: dict[str, Any]
 ) -> Callable[[Evaluator, bool], Search]:
     """How an agent searches at play time: as in training, with what only helps switched on."""
-    options = {"simulations": AGENT_SIMULATIONS} | options
-    name = options.pop("search", "puct")
+    options = {"simulations": MAX_SIMULATIONS if "depth" in options else AGENT_SIMULATIONS} | options
+    name = options.pop("search", _usual_search(heads))
     if name not in _SEARCHES:
         raise unknown("search", name, _SEARCHES)
+    if name != "alphabeta" and (own := options.keys() & {"depth", "reductions", "threads"}):
+        raise InputError(f"{min(own)} is an option of search=alphabeta, not of {name}")
     if options["simulations"] == 0:
-        return lambda evaluator, alone: BareEvaluator(view, evaluator)
+        return lambda evaluator, alone: BareEvaluator(view, evaluator, scale_of(view, reward))
     base = trained.model_dump() | {"prove": True, "cache": True}
     base |= {"posterior": "native", "posterior_scale": 1.0, "leaves": 1, "reuse_tree": False}
+    base |= {"depth": 0, "reductions": True, "threads": 1}
     single = {"leaves": max(1, min(8, options["simulations"] // 50)), "reuse_tree": True}
     settings = {
         alone: build_settings({f"search.{key}": value for key, value in values.items()}).search

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ class MoveAnalysis:
 class Analysis:
     value: float  # for the player to move, in -1..1
     moves: list[MoveAnalysis]  # the move that it would play comes first
+    line: list[str] = field(default_factory=list, kw_only=True)  # alpha-beta's main line; else empty
 
 
 class Line(NamedTuple):
@@ -61,6 +62,7 @@ class Player:
         scale: Scale = OUTCOME,
         seed: int = 0,
         threads: int | None = None,
+        _simulation_worth: int = 1,
     ) -> None:
         """`make_search(alone)` gives a search for one thread; `alone` is for one position after another."""
         self.name = name
@@ -71,6 +73,7 @@ class Player:
         self._scale = scale
         self._rng = np.random.default_rng(seed)
         self._threads = threads or core_count()
+        self._simulation_worth = _simulation_worth  # how many of its own take as long as one of a ResNet's
         self._idle: dict[bool, list[Search]] = {False: [], True: []}
 
     def __repr__(self) -> str:
@@ -97,7 +100,8 @@ class Player:
         if not positions:
             return []
         states = self._states(positions)
-        result = self._search(states, self._rng)
+        lines: dict[bytes, list[int]] = {}
+        result = self._search(states, self._rng, scores_every_move=True, main_lines=lines)
         legal = self.game.legal_masks(states)
         values = result.action_values.copy()
         rows, actions = np.nonzero(legal & np.isnan(values))
@@ -116,7 +120,8 @@ class Player:
                 MoveAnalysis(position.move_name(action), float(policy[action]), float(worth[action]))
                 for action in order[legal[row, order]].tolist()
             ]
-            analyses.append(Analysis(float(result.values[row]) + 0.0, moves))
+            line = _named(position, lines.get(states[row].tobytes(), [])[:_LINE_MOVES])
+            analyses.append(Analysis(float(result.values[row]) + 0.0, moves, line=line))
         return analyses
 
     def _states(self, positions: Sequence[Position]) -> np.ndarray:
@@ -136,6 +141,7 @@ class Player:
         simulations: int | None = None,
         seconds: float | None = None,
         within: float | None = None,
+        scores_every_move: bool = False,
     ) -> SearchSummary:
         """With this budget, or else the player's own. A time `within` which to answer only shortens that."""
         states, search = self._states([position]), self._idle_search(True, position.state[None])
@@ -145,7 +151,14 @@ class Player:
             limit = simulations or search._simulations
         seconds = min(filter(None, (seconds, within)), default=None)
         rng = self._rng.spawn(1)[0]
-        result = search.run(states, simulations=simulations, seconds=seconds, rng=rng, _limit=limit)
+        result = search.run(
+            states,
+            simulations=simulations,
+            seconds=seconds,
+            rng=rng,
+            _limit=limit,
+            _scores_every_move=scores_every_move or self._temperature > 0,
+        )
         best, policy, visits = int(result.actions[0]), result.policy[0], result.visits[0]
         priors = search._priors(result)
         values = np.nan_to_num(result.action_values[0], nan=result.values[0]).clip(-1, 1)
@@ -176,7 +189,7 @@ class Player:
         alone: bool = False,
     ) -> np.ndarray:
         """`pasts(row)` gives the moves that led to a state, which only an outside engine needs."""
-        result = self._search(states, rng, alone=alone)
+        result = self._search(states, rng, alone=alone, scores_every_move=self._temperature > 0)
         return sample_actions(result.policy, rng, self._temperature) if self._temperature else result.actions
 
     def _values(
@@ -195,13 +208,25 @@ class Player:
         rng: np.random.Generator,
         alone: bool = False,
         simulations: int | None = None,
+        scores_every_move: bool = False,
+        main_lines: dict[bytes, list[int]] | None = None,
     ) -> SearchResult:
+        """`main_lines` gets those that the search keeps, each under its state."""
+
         def search_part(part: np.ndarray, part_rng: np.random.Generator) -> SearchResult:
             search = self._idle_search(alone, part)
             if not alone:
                 search.forget()
             seconds = self._seconds * len(part) if self._seconds and not simulations else None
-            result = search.run(part, simulations=simulations, seconds=seconds, rng=part_rng)
+            result = search.run(
+                part,
+                simulations=simulations,
+                seconds=seconds,
+                rng=part_rng,
+                _scores_every_move=scores_every_move,
+            )
+            if main_lines is not None:
+                main_lines.update(search._main_lines)
             self._idle[alone].append(search)
             return result
 

@@ -70,6 +70,7 @@ def review(
             str(step.move),
             _loss(index, str(step.move), analyses, [*before, final]),
             step.comment,
+            line=analysis.line,
         )
         for index, (step, analysis) in enumerate(zip(moves, analyses, strict=True))
     ]
@@ -100,6 +101,8 @@ def _loss(index: int, played: str, analyses: list[Analysis], positions: list[Pos
 def _note(move: ReviewedMove) -> str:
     best = move.moves[0]
     note = f"Value before the move: {move.value:+.2f} for its player."
+    if len(move.line) > 1:
+        note += f" Main line: {' '.join(move.line)}."
     if move.loss >= MISTAKE:
         return f"{note} A mistake that loses {move.loss:.2f}; better is {best.move} ({best.value:+.2f})."
     return note if best.move == move.played else f"{note} Preferred: {best.move} ({best.value:+.2f})."

@@ -9,10 +9,10 @@ from sparring._support.machine import core_count
 from sparring._support.specs import parse_options
 from sparring.arena import (
     AGENT_OPTIONS,
-    AGENT_SIMULATIONS,
     agent_searches,
     borrowed_player,
     pop_player_options,
+    usual_simulations,
 )
 from sparring.experiments._judge import opponents_of, player_options
 from sparring.experiments._study import Measure
@@ -60,10 +60,11 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
         search = dict(options[0])
         pop_player_options(search, fewest_simulations=0)
         int8 = search.pop("int8", False)
-        agent_searches(settings.search, settings.reward, game, search)
         heads = METHODS[settings.method].heads
+        agent_searches(settings.search, settings.reward, game, heads, search)
+        usual = usual_simulations(settings.network.kind, heads, game, search.get("search"))
         forward, _ = _network_seconds(game, heads, settings.network, settings.device, int8)
-        own = [one.get("seconds") or forward * one.get("simulations", AGENT_SIMULATIONS) for one in options]
+        own = [one.get("seconds") or forward * one.get("simulations", usual) for one in options]
         for opponent in opponents_of(measure, game):
             moves = measure.games * _game_length(game) / 2
             seconds += moves * (sum(own) + len(own) * _move_seconds(opponent, game))

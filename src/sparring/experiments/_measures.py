@@ -95,7 +95,7 @@ def value_losses(
     if search is None:
         raise InputError(f"{settings.method} has no search, and so no search states")
     network, scale = (
-        BareEvaluator(view, as_evaluator(backend, method.reading)),
+        BareEvaluator(view, as_evaluator(backend, method.reading, method.heads)),
         scale_of(view, settings.reward),
     )
     searched: list[np.ndarray] = []

@@ -12,6 +12,7 @@ from sparring.games._checking.identity import (
 from sparring.games._compiling.batch import hash_planes, mix, nth_legal, random_actions
 from sparring.games._compiling.calls import (
     IS_OVER,
+    PLY,
     TO_MOVE,
     WINNER,
     RuleTable,
@@ -20,6 +21,8 @@ from sparring.games._compiling.calls import (
     fill_planes,
     guess,
     heuristic,
+    list_actions,
+    list_inputs,
     margin,
     outcome,
     pointer_to,
@@ -42,6 +45,7 @@ from sparring.games._loading import (
 )
 from sparring.games._rewards import OUTCOME, Scale, reward, rewards, scale_of
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry
+from sparring.games._state_words import StateWords, state_words
 from sparring.games._symmetries import SymmetryTables, gathered
 
 __all__ = [

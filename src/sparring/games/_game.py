@@ -9,11 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from sparring._support.addressed_calls import address_of
 from sparring._support.errors import IllegalMoveError, InputError, quote, unknown
 from sparring._support.specs import format_spec
 from sparring.games._compiling import batch
-from sparring.games._compiling.calls import HEADER, IS_OVER, PLY, SIGNATURES, TO_MOVE, WINNER, RuleTable
-from sparring.games._compiling.compiler import NotCompilableError, address_of, compile_rule
+from sparring.games._compiling.calls import (
+    HEADER,
+    IS_OVER,
+    OPTIONAL_RULES,
+    PLY,
+    SIGNATURES,
+    TO_MOVE,
+    WINNER,
+    RuleTable,
+)
+from sparring.games._compiling.compiler import NotCompilableError, compile_rule
 from sparring.games._compiling.interpreted import InterpretedRule
 from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry
 from sparring.games._symmetries import SymmetryTables, symmetries_of
@@ -196,14 +206,18 @@ class Game:
     @functools.cached_property
     def _table(self) -> RuleTable:
         methods = {rule: getattr(self.rules, rule) for rule in SIGNATURES} | {"observe": self._planes.observe}
-        if type(self.rules).allows is Rules.allows:
-            del methods["allows"]
-        if not self._trusted or type(self.rules)._guess is Rules._guess:
-            del methods["_guess"]
-        addresses = {rule.lstrip("_"): self._address(rule, method) for rule, method in methods.items()}
+        unused = {rule for rule in OPTIONAL_RULES if getattr(type(self.rules), rule) is getattr(Rules, rule)}
+        if not self._trusted:
+            unused.add("_guess")
+        if self.planes != "default" or not self.rules.compiled:
+            unused.add("write_input_list")
+        for listing, rule in (("write_action_list", "legal"), ("write_input_list", "observe")):
+            if _is_overridden_without(type(self.rules), rule, listing):
+                unused.add(listing)
+        addresses = [0 if rule in unused else self._address(rule, method) for rule, method in methods.items()]
         if self._slow_reasons:
             _log.warning("%s runs as plain Python, which is slow. Mend %s.", self.name, self._slow_reasons[0])
-        return RuleTable(**{"allows": 0, "guess": 0} | addresses, max_moves=int(self.rules.max_moves))
+        return RuleTable._make([*addresses, int(self.rules.max_moves)])
 
     @property
     def _is_compiled(self) -> bool:
@@ -325,3 +339,9 @@ def _state_dtype(rules: Rules) -> np.dtype:
         "itemsize": -(-aligned.itemsize // 8) * 8,
     }
     return np.dtype(layout, align=True)  # type: ignore[call-overload]
+
+
+def _is_overridden_without(rules_class: type[Rules], rule: str, listing: str) -> bool:
+    """A subclass that changes a rule must not inherit the list that stood for the old one."""
+    owner = next(parent for parent in rules_class.__mro__ if listing in vars(parent))
+    return getattr(rules_class, rule) is not getattr(owner, rule, None)

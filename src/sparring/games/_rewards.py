@@ -1,7 +1,7 @@
 """What a finished game is worth on each reward scale. Every scale lies within -1..1."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -22,12 +22,13 @@ class Scale(NamedTuple):
 
 
 OUTCOME = Scale(1.0, 0.0, 0.0, 1.0)
+_BLENDED_WIN = 0.4  # the outcome's share of a blended reward; the rest is the margin's
 
 
 def scale_of(game: Game, name: RewardScale) -> Scale:
     most = game.rules.max_margin
-    if name not in ("outcome", "margin", "shaped"):
-        raise InputError(f"the reward scale is outcome, margin or shaped, not {name!r}")
+    if name not in get_args(RewardScale):
+        raise InputError(f"the reward scale is outcome, margin, shaped or blended, not {name!r}")
     if name == "margin" and not most:
         raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
     if name == "margin":
@@ -35,6 +36,8 @@ def scale_of(game: Game, name: RewardScale) -> Scale:
     if name == "shaped" and most:  # QZero's sign(score) * (5 + 2 log10(1 + |score|))
         largest = 5 + 2 * math.log10(1 + most)
         return Scale(5 / largest, 2 / largest, 0.0, 5 / largest)
+    if name == "blended" and most:
+        return Scale(_BLENDED_WIN, 0.0, (1 - _BLENDED_WIN) / most, _BLENDED_WIN)
     return OUTCOME
 
 

@@ -74,6 +74,8 @@ class Rules:
     compiled: bool = True  # False runs the rules as plain Python without trying Numba
     _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
     _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
+    _history_fields: Sequence[str] = ()  # they only record the past, so transpositions may differ in them
+    _log_fields: Sequence[str] = ()  # each move adds an entry at its ply, so taking it back may leave that
 
     # What records, outside engines and the page need to know of a built-in game.
     _record_format: Literal["sgf", "pgn"] | None = None  # beside the move lists that every game has
@@ -112,6 +114,21 @@ class Rules:
 
     def allows(self, state: State, action: int) -> bool:
         """Whether one action is legal. Optional: it speeds up random rollouts where `legal` is slow."""
+        raise NotImplementedError
+
+    def write_action_list(self, state: State, actions: np.ndarray) -> int:
+        """Write the legal actions, in any order, and return how many they are.
+
+        Optional: it speeds up alpha-beta where few of many actions are legal.
+        """
+        raise NotImplementedError
+
+    def write_input_list(self, state: State, inputs: np.ndarray, values: np.ndarray) -> int:
+        """Write the places and the values of what `observe` sets, and return how many they are.
+
+        Optional: it speeds up the sparse network where the planes are mostly 0. A place counts through
+        the flattened planes. A plane with one value everywhere has one entry, at their size plus its number.
+        """
         raise NotImplementedError
 
     def other_planes(self) -> Mapping[str, Planes]:

@@ -8,7 +8,7 @@ from sparring._support.registry import Registry
 from sparring.games import Game, scale_of
 from sparring.methods._losses import Forward
 from sparring.networks import Predictor, QReading, as_evaluator
-from sparring.search import GuidedSearch
+from sparring.search import AlphaBeta, GuidedSearch
 from sparring.settings import Settings
 
 if TYPE_CHECKING:
@@ -53,7 +53,8 @@ class Method:
 
     heads: tuple[str, ...] = ("policy", "value")
     action_columns: tuple[str, ...] = ()  # targets (samples, actions), which a symmetry permutes
-    search_kind: type[GuidedSearch] | None = None  # if set, `search` is one of these, for `act` to run
+    search_kind: type[GuidedSearch | AlphaBeta] | None = None  # if set, `search` is one, for `act` to run
+    _reads_legal: bool = True  # if not, samples leave the legal moves out
     on_policy: bool = False  # learn from this iteration's samples alone, in shuffled epochs
 
     def __init__(self, game: Game, settings: Settings, predict: Predictor) -> None:
@@ -62,9 +63,9 @@ class Method:
         self.predict = predict
         self.stage = Stage()  # kept up to date by the loop
         self.value_unit = scale_of(game, settings.reward).unit  # about one win, on the reward scale
-        self.search: GuidedSearch | None = None
+        self.search: GuidedSearch | AlphaBeta | None = None
         if self.search_kind:
-            evaluator = as_evaluator(predict, self.reading)
+            evaluator = as_evaluator(predict, self.reading, self.heads)
             self.search = self.search_kind(game, evaluator, settings.search, settings.reward)
 
     @classmethod
@@ -120,8 +121,15 @@ METHODS: Registry[type[Method]] = Registry(
         "qzero": "sparring.methods._qzero:QZero",
         "ppo": "sparring.methods._ppo:Ppo",
         "dqn": "sparring.methods._dqn:Dqn",
+        "td": "sparring.methods._td:TemporalDifference",
     },
+    newer=["td"],
 )
+
+
+def is_td(method: str) -> bool:
+    """Ours, and not a user's method of that name."""
+    return method == "td" and method in METHODS.built_in
 
 
 def register_method(name: str, method: type[Method]) -> None:

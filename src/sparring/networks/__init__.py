@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sparring._support.lazy import lazy_names
-from sparring.networks._agents.builtin import BUILTIN, builtin_agent, has_builtin, is_builtin
+from sparring.networks._agents.builtin import BUILTIN, builtin_agent, builtin_resnet, has_builtin, is_builtin
 from sparring.networks._agents.export import export
 from sparring.networks._agents.file import (
     LATEST_AGENT,
@@ -21,6 +21,7 @@ from sparring.networks._models.kinds import (
     TRANSFORMERS,
     NetworkBuilder,
     build_network,
+    is_sparse,
     register_network,
     share_weights,
     size_bound_heads,
@@ -31,8 +32,10 @@ if TYPE_CHECKING:
     from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend
     from sparring.networks._backends.devices import find_device, has_fast_bf16
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
+    from sparring.networks._backends.sparse.learning import forward_sparsely
     from sparring.networks._models.alphavit import Transformer
     from sparring.networks._models.resnet import ResNet
+    from sparring.networks._models.sparse import SparseNetwork
 
 __all__ = ["NetworkBuilder", "Predictor", "QReading", "export", "register_network"]
 
@@ -50,5 +53,7 @@ __getattr__ = lazy_names(
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
         "sparring.networks._models.alphavit": ("Transformer",),
         "sparring.networks._models.resnet": ("ResNet",),
+        "sparring.networks._models.sparse": ("SparseNetwork",),
+        "sparring.networks._backends.sparse.learning": ("forward_sparsely",),
     },
 )

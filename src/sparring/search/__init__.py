@@ -1,6 +1,8 @@
 """Batched searches over any game and any evaluator function. None of this imports PyTorch."""
 
-from sparring.search._bare import BareEvaluator, RandomMoves, action_values
+from sparring.search._alphabeta.scores import values_of
+from sparring.search._alphabeta.search import AlphaBeta
+from sparring.search._bare import BareEvaluator, RandomMoves
 from sparring.search._gumbel import Gumbel
 from sparring.search._minimax import Minimax
 from sparring.search._posterior import optimised_posterior
@@ -8,15 +10,17 @@ from sparring.search._puct import PUCT
 from sparring.search._rmcts import RMCTS
 from sparring.search._rollouts import UCT, Solver
 from sparring.search._sampling import masked_softmax, normalised, sample_actions, tempered
-from sparring.search._search import Search, SearchResult, joined
+from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import TREE_BYTES, Evaluator, GuidedSearch
 from sparring.search._trees.leaves import NOT_A_NUMBER
 from sparring.search._trees.tree import node_bytes
+from sparring.search._values import VALUE_SIGNATURE, NetworkEvaluator, ValueKernel, action_values
 
 __all__ = [
     "PUCT",
     "RMCTS",
     "UCT",
+    "AlphaBeta",
     "Evaluator",
     "Gumbel",
     "Minimax",

@@ -146,7 +146,7 @@ class Gumbel(GuidedSearch):
     """Improves the policy even with a few simulations. With `explore`, its move is already a sample."""
 
     def _search(self, request: Request) -> SearchResult:
-        states, budgets, noisy, rng = request
+        states, budgets, noisy, rng = request.states, request.budgets, request.noisy, request.rng
         settings = self.settings
         unit, from_q = self._scoring.scale.unit, self._from_q
         sigma = Sigma(settings.visit_offset, settings.value_scale, settings.rescale_values, unit, from_q)

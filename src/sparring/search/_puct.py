@@ -108,7 +108,7 @@ class PUCT(GuidedSearch):
     _deadline = math.inf
 
     def _search(self, request: Request) -> SearchResult:
-        states, budgets, noisy, _ = request
+        states, budgets, noisy = request.states, request.budgets, request.noisy
         settings, address = self.settings, self._work.address
         if not (settings.reuse_tree and len(states) == 1 and reroot(self._forest, address, states[0])):
             self._plant(states)

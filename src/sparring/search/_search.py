@@ -40,9 +40,10 @@ class Request(NamedTuple):
     budgets: np.ndarray
     noisy: np.ndarray
     rng: np.random.Generator
+    scores_every_move: bool = False  # alpha-beta otherwise finds the value of the best move alone
 
     def part(self, roots: slice) -> "Request":
-        return Request(self.states[roots], self.budgets[roots], self.noisy[roots], self.rng)
+        return self._replace(states=self.states[roots], budgets=self.budgets[roots], noisy=self.noisy[roots])
 
     def with_budget(self, simulations: int) -> "Request":
         return self._replace(budgets=np.full(len(self.states), simulations))
@@ -63,6 +64,7 @@ class Search:
         self.evaluations = 0
         self.simulator_steps = 0
         self._simulations = simulations
+        self._main_lines: dict[bytes, list[int]] = {}  # under each root's state, if the last run kept them
 
     def run(
         self,
@@ -73,6 +75,7 @@ class Search:
         rng: np.random.Generator | None = None,
         explore: bool | np.ndarray = False,
         _limit: int | None = None,  # on the simulations of a search by time
+        _scores_every_move: bool = False,
     ) -> SearchResult:
         """Search from each of `states` (roots, state_size).
 
@@ -86,7 +89,7 @@ class Search:
         if budgets.min() < 1 or (seconds is not None and not seconds > 0):
             raise InputError("a search needs a budget above 0")
         noisy = np.full(len(states), explore, bool)
-        request = Request(states, budgets, noisy, rng or np.random.default_rng())
+        request = Request(states, budgets, noisy, rng or np.random.default_rng(), _scores_every_move)
         try:
             if seconds is None:
                 return self._run(request)

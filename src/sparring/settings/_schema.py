@@ -18,7 +18,7 @@ Positive = Annotated[float, Field(gt=0)]
 MAX_LOOKAHEAD = 6
 MAX_WORKERS = 1024
 _TRACE = math.exp(-1 / 8)
-RewardScale = Literal["outcome", "margin", "shaped"]
+RewardScale = Literal["outcome", "margin", "shaped", "blended"]
 
 
 class Section(BaseModel):
@@ -26,10 +26,10 @@ class Section(BaseModel):
 
 
 class NetworkSettings(Section):
-    kind: str = setting("resnet", "`resnet`, `vit`, `vid`, `vda`, or a registered network")
+    kind: str = setting("resnet", "`resnet`, `sparse`, `vit`, `vid`, `vda`, or a registered network")
     planes: str = setting("default", "which of the game's input planes the network sees")
     blocks: int = setting(3, "residual blocks, or encoder layers", 0, 100)
-    channels: int = setting(32, "width of the trunk", 1, 4096)
+    channels: int = setting(32, "width of the trunk, or of the sparse first layer", 1, 4096)
     stem_kernel: Literal[1, 3, 5, 7] = setting(3, "side of the first convolution, or of a patch")
     norm: Literal["none", "batch"] = setting("none", "normalisation after each convolution")
     preactivation: bool = setting(False, "normalise and rectify before each convolution, as ResNetV2 does")
@@ -45,7 +45,7 @@ class NetworkSettings(Section):
     )
     head_channels: int = setting(2, "channels that a dense action head keeps of the trunk", 1, 4096)
     value_channels: int = setting(1, "the same for a dense value head", 1, 4096)
-    value_width: int = setting(64, "hidden units of the value head", 1, 65536)
+    value_width: int = setting(64, "hidden units of the value head, or of the sparse network", 1, 65536)
     dueling: bool = setting(False, "action values share a term for the position, read as a value is")
     bounded_q: bool = setting(False, "action values pass through tanh")
     attention_heads: int = setting(2, "transformers: heads of each attention", 1, 4096)
@@ -90,6 +90,12 @@ class SearchSettings(Section):
     rescale_values: bool = setting(True, "Gumbel: stretch each node's action values to 0..1")
     passes: int = setting(1, "RMCTS: explorations of one root; above 1 it is adaptive", 1, 64)
     posterior_weight: float = setting(0.5, "adaptive RMCTS: the posterior's share in the next pass", 0, 1)
+    depth: int = setting(0, "alpha-beta: the deepest iteration; 0 leaves it to the budget", 0, 100)
+    reductions: bool = setting(True, "alpha-beta: prune, reduce and extend; without, it is exact minimax")
+    threads: int = setting(1, "alpha-beta: threads that search one position; 0 is one for each core", 0, 256)
+    move_noise: float = setting(
+        0.01, "alpha-beta: the scale of Gumbel noise on the moves in self-play", 0, 10
+    )
 
 
 class SelfPlaySettings(Section):
@@ -235,6 +241,10 @@ class DqnSettings(Section):
     temperature: float = setting(0.1, "of the softmax that is the agent's policy in a search", 1e-6, 1000)
 
 
+class TdSettings(Section):
+    epsilon: float = setting(0.03, "the chance of a random move in self-play", 0, 1)
+
+
 class Settings(Section):
     games: tuple[str, ...] = setting((), "the games to learn")
     method: str = setting("alphazero", "how it acts and what it learns")
@@ -248,7 +258,7 @@ class Settings(Section):
     workers: int | None = setting(
         None, "threads, or Ray actors; by default one for each core", 1, MAX_WORKERS
     )
-    backend: Literal["auto", "onnx", "compiled", "int8", "torch", "torch-bf16"] = setting(
+    backend: Literal["auto", "onnx", "compiled", "int8", "sparse", "torch", "torch-bf16"] = setting(
         "auto", "what runs the network in play"
     )
     int8: bool = setting(
@@ -271,3 +281,4 @@ class Settings(Section):
     qzero: QZeroSettings = QZeroSettings()
     ppo: PpoSettings = PpoSettings()
     dqn: DqnSettings = DqnSettings()
+    td: TdSettings = TdSettings()

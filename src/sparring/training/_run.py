@@ -13,14 +13,22 @@ from sparring._support.errors import InputError
 from sparring._support.files import locked
 from sparring._support.machine import core_count
 from sparring.games import GAME_FILE, Game, load_game, source_of
-from sparring.networks import Agent, builtin_agent, is_builtin, load_agent, load_weights, weights_of
+from sparring.networks import (
+    Agent,
+    builtin_agent,
+    builtin_resnet,
+    is_builtin,
+    load_agent,
+    load_weights,
+    weights_of,
+)
 from sparring.settings import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._cluster.connection import Connection
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
 from sparring.training._setup.feasibility import require_feasible, warn_of_disk
-from sparring.training._setup.planning import plan
+from sparring.training._setup.planning import asks_for_sparse, plan
 from sparring.training._setup.run_setup import RunSetup, inherit, set_up_run
 
 if TYPE_CHECKING:
@@ -81,12 +89,13 @@ def train(
     )
     if out is not None:
         RunFolder(Path(out).expanduser()).require_empty()
-    parent = None if from_agent is None else _find_parent(from_agent, games)
+    layers: list[Mapping[str, Any]] = [settings or {}, flags]
+    file = None if config is None else Path(config)
+    parent = None if from_agent is None else _find_parent(from_agent, games, preset, file, layers)
     with contextlib.ExitStack() as stack:
         cluster = None if ray is None else stack.enter_context(Connection(ray))
-        layers = [settings or {}, flags]
         cores = cluster.cpu_count if cluster else core_count
-        loaded, planned = plan(games, preset, None if config is None else Path(config), layers, parent, cores)
+        loaded, planned = plan(games, preset, file, layers, parent, cores)
         warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
         setup, networks = _prepare(set_up_run(loaded, planned, parent), parent, cluster)
         from sparring.training._loop import Loop
@@ -154,10 +163,19 @@ def resume(
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
 
-def _find_parent(name: str | Path, games: Sequence[str | Path | Game]) -> Agent:
-    if is_builtin(name):
-        return builtin_agent(load_game(games[0]) if games else None)
-    return load_agent(Path(name).expanduser())
+def _find_parent(
+    name: str | Path,
+    games: tuple[str | Path | Game, ...],
+    preset: str | None,
+    config: Path | None,
+    layers: list[Mapping[str, Any]],
+) -> Agent:
+    if not is_builtin(name):
+        return load_agent(Path(name).expanduser())
+    game = load_game(games[0]) if games else None
+    if game and not preset and asks_for_sparse(games, config, layers):
+        return builtin_agent(game)
+    return builtin_resnet(game)
 
 
 def _given(**values: Any) -> dict[str, Any]:

@@ -110,6 +110,14 @@ def test_a_private_cluster_gives_the_local_run_though_a_worker_is_killed(tmp_pat
     assert len(list((tmp_path / "cache").rglob("*.py"))) == 2
 
 
+def test_the_sparse_engine_gives_the_local_run(tmp_path):
+    settings = {"selfplay.lanes": 16, "learning.batch_size": 64, "ladder.share": 0}
+    arguments = {"method": "td", "iterations": 3, "workers": 1, "settings": settings}
+    local = sparring.train("connect4", out=tmp_path / "local", **arguments)
+    on_ray = sparring.train("connect4", out=tmp_path / "ray", ray="local", **arguments)
+    assert_same_run(local.folder, on_ray.folder)
+
+
 def test_a_study_plays_on_ray(tmp_path):
     study = tmp_path / "study.toml"
     study.write_text(STUDY)

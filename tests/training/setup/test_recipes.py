@@ -27,7 +27,7 @@ def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])
 def test_in_a_short_run_only_games_of_points_learn_their_margin_and_their_last_board(game):
     settings, counts_points = (
-        planned(game, iterations=1),
+        planned(game, iterations=1, method="gumbel"),
         game in ("othello", "go", "dots-and-boxes", MANCALA),
     )
     assert (settings.reward == "shaped") == bool(settings.learning.ending_weight) == counts_points
@@ -36,7 +36,7 @@ def test_in_a_short_run_only_games_of_points_learn_their_margin_and_their_last_b
 
 def test_the_rules_are_asked_two_moves_ahead_only_where_that_pays():
     games = ("connect4", "gomoku", "gomoku:size=15", "hex", "othello")
-    assert [planned(game).search.lookahead for game in games] == [2, 2, 1, 1, 0]
+    assert [planned(game, method="gumbel").search.lookahead for game in games] == [2, 2, 1, 1, 0]
 
 
 @pytest.mark.parametrize("game", ["go", "hex"])

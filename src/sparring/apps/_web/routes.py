@@ -75,11 +75,15 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     def walked(board: Board) -> Walk:
         return walk(catalogue.game(board.game, board.options), board.steps)
 
-    def summarise(question: Question, position: Position) -> SearchSummary:
+    def summarise(question: Question, position: Position, scores_every_move: bool = False) -> SearchSummary:
         player = catalogue.player(question.player, question.iteration, position.game)
         counts = catalogue.entry(question.player).counts_simulations
         simulations = question.simulations if counts else None
-        return player._summarise(position, simulations=simulations, within=MAX_SECONDS)
+        if simulations:  # the strong levels take the same time with either engine, and the weak stay weak
+            simulations *= min(simulations, player._simulation_worth)
+        return player._summarise(
+            position, simulations=simulations, within=MAX_SECONDS, scores_every_move=scores_every_move
+        )
 
     @app.get("/_api/catalogue")
     def _catalogue() -> dict:
@@ -111,7 +115,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/analysis")
     def _analysis(question: Question) -> dict:
         with a_turn_to_search():
-            found = summarise(question, walked(question).final)
+            found = summarise(question, walked(question).final, scores_every_move=True)
             return {"value": found.value, "lines": [line._asdict() for line in found.lines]}
 
     @app.post("/_api/values")

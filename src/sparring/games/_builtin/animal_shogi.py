@@ -5,10 +5,20 @@ board as the first player sees it, with that player's pieces positive.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sparring.games._builtin.repetition import HISTORY, history_fields, remember, zobrist_keys
+from sparring.games._builtin.bitboards import bitboard, lowest_square
+from sparring.games._builtin.repetition import (
+    HISTORY,
+    begin_move,
+    end_move,
+    history_fields,
+    remember_start,
+    set_piece,
+    zobrist_keys,
+)
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
 CHICK, ELEPHANT, GIRAFFE, LION, HEN = 1, 2, 3, 4, 5
@@ -18,7 +28,6 @@ _SQUARES = 12  # in `pieces`, each player's three counts of pieces in hand follo
 # Action 12k + square moves from that square by step k, or for k = 8, 9, 10 drops a piece on it.
 _STEPS = [(-1, -1), (-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0), (1, 1)]  # (x, y)
 _KINDS_OF_STEP = [(), (3,), (0, 2, 5, 7), (1, 3, 4, 6), range(8), (0, 1, 3, 4, 5, 6)]
-_MAY_STEP = np.array([[step in steps for step in range(8)] for steps in _KINDS_OF_STEP])  # (kind, step)
 _TARGETS = np.array(  # (square, step); -1 off the board
     [
         [
@@ -31,6 +40,29 @@ _TARGETS = np.array(  # (square, step); -1 off the board
 )
 _WORTH = np.array([0, 1, 3, 4, 0, 5])
 _KEYS = zobrist_keys(b"animal-shogi", (_SQUARES + 6, 11))
+_MOST_MOVES = 64  # three drops on each of ten squares, and the steps
+
+
+def _attack_table() -> np.ndarray:
+    """(HEN + piece, square): a bitboard of where it can step. The opponent's steps are turned round."""
+    attacks = np.zeros((2 * HEN + 1, _SQUARES), np.int64)
+    for kind, square in np.ndindex(HEN + 1, _SQUARES):
+        attacks[HEN + kind, square] = bitboard(_TARGETS[square, step] for step in _KINDS_OF_STEP[kind])
+        attacks[HEN - kind, square] = bitboard(_TARGETS[square, 7 - step] for step in _KINDS_OF_STEP[kind])
+    return attacks
+
+
+_ATTACKS = _attack_table()
+_STEP_BETWEEN = (_TARGETS[:, None, :] == np.arange(_SQUARES)[:, None]).argmax(axis=2)  # (from, to)
+
+
+class _Board(NamedTuple):
+    """Bitboards, as the mover sees the squares."""
+
+    own: int
+    empty: int
+    attacked: int  # nothing slides, so no move changes this but by a capture
+    allowed: int  # where a piece other than the lion may go: anywhere, or onto the one that gives check
 
 
 class AnimalShogi(Rules):
@@ -46,6 +78,8 @@ class AnimalShogi(Rules):
     plane_count = 24
     binary_planes = True
     _logs_moves = True
+    _history_fields = ("log", "hashes", "past")
+    _log_fields = ("log", "hashes")
     fields = {"pieces": ("int8", (_SQUARES + 6,)), **history_fields(_SQUARES + 6, max_moves)}
 
     def start(self, state: State) -> None:
@@ -63,50 +97,53 @@ class AnimalShogi(Rules):
             0,
             ELEPHANT,
         ]
-        remember(state, 0, _KEYS)
+        remember_start(state, _KEYS)
 
     def legal(self, state: State, mask: np.ndarray) -> None:
-        lion = _find_lion(state)
-        for action in range(self.action_count):
-            mask[action] = _is_legal(state, action, lion)
+        actions = np.empty(_MOST_MOVES, np.int32)
+        for index in range(self.write_action_list(state, actions)):
+            mask[actions[index]] = True
 
-    def allows(self, state: State, action: int) -> bool:
-        piece = _seen(state, action % _SQUARES)
-        may = piece == 0 if action >= 8 * _SQUARES else piece > 0
-        return may and _is_legal(state, action, _find_lion(state))
+    def write_action_list(self, state: State, actions: np.ndarray) -> int:
+        board, count = _bitboards(state), 0
+        pieces = board.own
+        while pieces:
+            square = lowest_square(pieces)
+            pieces &= pieces - 1
+            targets = _legal_targets(state, board, square)
+            while targets:
+                actions[count] = _SQUARES * _STEP_BETWEEN[square, lowest_square(targets)] + square
+                targets &= targets - 1
+                count += 1
+        for held in range(3):
+            targets = board.empty & board.allowed if _in_hand(state, held) else 0
+            while targets:
+                actions[count] = _SQUARES * (8 + held) + lowest_square(targets)
+                targets &= targets - 1
+                count += 1
+        return count
 
     def play(self, state: State, action: int) -> None:
-        state.log[state.ply] = action
+        begin_move(state, action)
         step, square = divmod(action, _SQUARES)
-        hand = _SQUARES + 3 * state.to_move - 1
         if step >= 8:
             kind, target = step - 7, square
-            state.pieces[hand + kind] -= 1
+            _add_to_hand(state, kind, -1)
         else:
             kind, target = _seen(state, square), _TARGETS[square, step]
             captured = -_seen(state, target)
             if captured:
-                state.pieces[hand + (CHICK if captured == HEN else captured)] += 1
+                _add_to_hand(state, CHICK if captured == HEN else captured, 1)
             _put(state, square, 0)
             kind = HEN if kind == CHICK and target % 4 == 0 else kind
         _put(state, target, kind)
 
         state.to_move = 1 - state.to_move
-        repeats = remember(state, state.ply + 1, _KEYS)
-        if (kind == LION and target % 4 == 0) or not self.can_move(state):
+        repeats = end_move(state, self.max_moves)
+        if (kind == LION and target % 4 == 0) or not _can_move(state):
             state.is_over, state.winner = True, 1 - state.to_move
         elif repeats == 2:
             state.is_over = True
-
-    def can_move(self, state: State) -> bool:
-        lion = _find_lion(state)
-        for step in range(8):  # the lion alone mostly settles it
-            if _is_legal(state, _SQUARES * step + lion, lion):
-                return True
-        action = 0
-        while action < self.action_count and not _is_legal(state, action, lion):
-            action += 1
-        return action < self.action_count
 
     def heuristic(self, state: State) -> float:
         score = 0
@@ -119,6 +156,20 @@ class AnimalShogi(Rules):
     def observe(self, state: State, planes: np.ndarray) -> None:
         """Own pieces (5), the opponent's (5), one and two of each kind in either hand (12), repeats (2)."""
         _observe_ply(state, state.ply, planes, 0)
+
+    def write_input_list(self, state: State, inputs: np.ndarray, values: np.ndarray) -> int:
+        count, whole_planes = 0, _SQUARES * self.plane_count
+        for square in range(_SQUARES):
+            piece = _seen(state, square)
+            plane = piece - 1 if piece > 0 else 4 - piece
+            inputs[count], values[count] = _SQUARES * plane + 3 * (square % 4) + 2 - square // 4, 1
+            count += piece != 0  # without a branch, which the processor could not predict
+        for held in range(6):
+            for number in range(2):
+                inputs[count], values[count] = whole_planes + 10 + 2 * held + number, 1
+                count += _in_hand(state, held) > number
+        inputs[count], values[count] = whole_planes + 22 + state.repeats[state.ply % HISTORY], 1
+        return count + 1
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
         """The default planes for each of the last eight positions; the colour; moves / 256."""
@@ -137,7 +188,7 @@ class AnimalShogi(Rules):
 
     def _transform_start(self, state: State, cells: np.ndarray) -> None:
         state.pieces[:_SQUARES] = state.pieces[:_SQUARES].reshape(3, 4)[::-1].flatten()
-        remember(state, 0, _KEYS)
+        remember_start(state, _KEYS)
 
     def action_cells(self, action: int) -> list[Cell]:
         return [(action % 4, 2 - action % _SQUARES // 4)]
@@ -182,40 +233,54 @@ def _seen(state: State, square: int) -> int:
 
 
 def _put(state: State, square: int, piece: int) -> None:
-    state.pieces[_SQUARES - 1 - square if state.to_move else square] = -piece if state.to_move else piece
+    if state.to_move:
+        set_piece(state, _SQUARES - 1 - square, -piece, _KEYS)
+    else:
+        set_piece(state, square, piece, _KEYS)
 
 
-def _find_lion(state: State) -> int:
-    square = 0
-    while square < _SQUARES - 1 and _seen(state, square) != LION:
-        square += 1
-    return square
+def _in_hand(state: State, held: int) -> int:
+    """How many chicks (0), elephants (1) or giraffes (2) the mover holds; from 3 on, the opponent."""
+    return state.pieces[_SQUARES + (held + 3 * state.to_move) % 6]
 
 
-def _is_legal(state: State, action: int, lion: int) -> bool:
-    step, square = divmod(action, _SQUARES)
-    piece = _seen(state, square)
-    if step >= 8:
-        held = state.pieces[_SQUARES + 3 * state.to_move + step - 8]
-        return piece == 0 and held > 0 and not _is_attacked(state, lion, -1)
-    target = _TARGETS[square, step]
-    if piece <= 0 or target < 0 or not _MAY_STEP[piece, step] or _seen(state, target) > 0:
-        return False
-    return not _is_attacked(state, target if piece == LION else lion, target)
+def _add_to_hand(state: State, kind: int, change: int) -> None:
+    place = _SQUARES + 3 * state.to_move + kind - 1
+    set_piece(state, place, state.pieces[place] + change, _KEYS)
 
 
-def _is_attacked(state: State, square: int, captured: int) -> bool:
-    """Nothing slides, so only neighbours matter. The opponent's steps are the mover's, turned round."""
-    for step in range(8):
-        other = _TARGETS[square, step]
-        if (
-            other >= 0
-            and other != captured
-            and _seen(state, other) < 0
-            and _MAY_STEP[-_seen(state, other), step]
-        ):
+def _bitboards(state: State) -> _Board:
+    own = empty = lion = attacked = 0
+    for square in range(_SQUARES):  # without branches, which the processor could not predict
+        piece = _seen(state, square)
+        own |= (piece > 0) << square
+        empty |= (piece == 0) << square
+        lion |= (piece == LION) << square
+        attacked |= _ATTACKS[np.uint8(HEN + min(0, piece)), square]
+    allowed = -1
+    if attacked & lion:
+        for square in range(_SQUARES):
+            if _ATTACKS[HEN + min(0, _seen(state, square)), square] & lion:
+                allowed &= 1 << square
+    return _Board(own, empty, attacked, allowed)
+
+
+def _legal_targets(state: State, board: _Board, square: int) -> int:
+    kind = _seen(state, square)
+    safe = ~board.attacked if kind == LION else board.allowed
+    return _ATTACKS[HEN + kind, square] & ~board.own & safe
+
+
+def _can_move(state: State) -> bool:
+    board = _bitboards(state)
+    pieces = board.own
+    while pieces:
+        if _legal_targets(state, board, lowest_square(pieces)):
             return True
-    return False
+        pieces &= pieces - 1
+    return (
+        board.empty & board.allowed != 0 and _in_hand(state, 0) + _in_hand(state, 1) + _in_hand(state, 2) > 0
+    )
 
 
 def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None:

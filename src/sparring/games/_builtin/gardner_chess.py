@@ -4,9 +4,20 @@ A square is 5 * file + rank. The state holds the board as White sees it, with Wh
 actions and planes are the mover's, for whom Black's ranks are mirrored.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from sparring.games._builtin.repetition import HISTORY, history_fields, remember, zobrist_keys
+from sparring.games._builtin.bitboards import bitboard, lowest_square
+from sparring.games._builtin.repetition import (
+    HISTORY,
+    begin_move,
+    end_move,
+    history_fields,
+    remember_start,
+    set_piece,
+    zobrist_keys,
+)
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
 PAWN, KNIGHT, BISHOP, ROOK, QUEEN, KING = 1, 2, 3, 4, 5, 6
@@ -21,6 +32,7 @@ _OFFSETS += [(up * far, right * far) for up, right in ((1, 0), (0, 1), (1, 1), (
 _OFFSETS += [(-1, -2), (1, -2), (-2, -1), (2, -1), (-1, 2), (1, 2), (-2, 1), (2, 1)]
 _UNDER_PROMOTIONS = (ROOK, BISHOP, KNIGHT)
 _KNIGHT_MOVES = 41
+_MOST_MOVES = 10 * 16  # no piece has more than a queen in the centre
 _PAWN_MOVES = (13, 29, 36)  # ahead, right, left
 _TARGETS = np.array(  # (square, offset); -1 off the board
     [
@@ -48,6 +60,78 @@ _IS_OPEN = np.array([np.isin(range(49), offsets) & (_TARGETS >= 0) for offsets i
 _IS_OPEN[PAWN, 3::5, :9] = _TARGETS[3::5, :9] >= 0
 _OPEN_COUNTS, _OPEN_OFFSETS = _IS_OPEN.sum(axis=2), np.argsort(~_IS_OPEN, kind="stable")
 
+# Bitboards are in White's squares.
+_LAST_RANKS = bitboard([*range(0, 25, 5), *range(4, 25, 5)])
+_DARK = bitboard(range(0, 25, 2))
+_KNIGHT_ATTACKS = np.array([bitboard(targets) for targets in _TARGETS[:, _KNIGHT_MOVES:]])
+_KING_ATTACKS = np.array([bitboard(targets) for targets in _TARGETS[:, _RAYS[:, 0]]])
+_PAWN_ATTACKS = np.array(  # (mover, square)
+    [
+        [bitboard(view[target] for target in _TARGETS[seen, _PAWN_MOVES[1:]] if target >= 0) for seen in view]
+        for view in _SQUARE_FOR
+    ]
+)
+_LINE_STEPS = (1, 5, 6, 4)  # from square to square along a file, a rank and the two diagonals
+
+
+def _line_tables() -> tuple[np.ndarray, np.ndarray]:
+    """For each (line, square), the line's second square, and the attacks along it by its next three.
+
+    A line has at most five squares, and a piece on its first or last one blocks nothing.
+    """
+    seconds, attacks = np.zeros((4, 25), np.int64), np.zeros((4, 25, 8), np.int64)
+    for line, square in np.ndindex(4, 25):
+        rays = [[int(t) for t in _TARGETS[square, ray] if t >= 0] for ray in _RAYS[2 * line : 2 * line + 2]]
+        seconds[line, square] = min([square, *rays[0], *rays[1]]) + _LINE_STEPS[line]
+        for pattern in range(8):
+            blockers = [seconds[line, square] + n * _LINE_STEPS[line] for n in range(3) if pattern >> n & 1]
+            for ray in rays:
+                reach = next((far + 1 for far, target in enumerate(ray) if target in blockers), len(ray))
+                attacks[line, square, pattern] |= bitboard(ray[:reach])
+    return seconds, attacks
+
+
+def _action_table() -> np.ndarray:
+    """(mover, from, to): the move between two squares, with a queen if it promotes."""
+    actions = np.zeros((2, 25, 25), np.int32)
+    for mover, square, offset in np.ndindex(2, 25, 49):
+        if offset >= 9 and (target := _TARGETS[square, offset]) >= 0:
+            actions[mover, _SQUARE_FOR[mover, square], _SQUARE_FOR[mover, target]] = 49 * square + offset
+    return actions
+
+
+def _input_table() -> np.ndarray:
+    """(mover, KING + piece, square): its place in the flattened default planes."""
+    inputs = np.zeros((2, 2 * KING + 1, 25), np.int32)
+    for mover, code, square in np.ndindex(inputs.shape):
+        piece, (file, rank) = (code - KING) * (1 - 2 * mover), divmod(_SQUARE_FOR[mover, square], 5)
+        inputs[mover, code, square] = 25 * (piece - 1 if piece > 0 else 5 - piece) + 5 * (4 - rank) + file
+    return inputs
+
+
+_SECOND_SQUARES, _LINE_ATTACKS = _line_tables()
+_ACTIONS, _INPUTS = _action_table(), _input_table()
+# A piece's four bits (it is Black's, and its kind), two to a word, to be shifted to its square.
+_PIECE_BITS = np.array(
+    [
+        [(piece < 0) | (abs(piece) & 1) << 32, abs(piece) >> 1 & 1 | abs(piece) >> 2 << 32]
+        for piece in range(-KING, KING + 1)
+    ]
+)
+
+
+class _Board(NamedTuple):
+    """Bitboards."""
+
+    own: int
+    enemy: int
+    pawns: int
+    knights: int
+    diagonal: int  # bishops and queens
+    straight: int  # rooks and queens
+    kings: int
+    mover: int
+
 
 class GardnerChess(Rules):
     """Chess on 5x5, without double steps, en passant or castling."""
@@ -61,6 +145,8 @@ class GardnerChess(Rules):
     max_moves = 256
     plane_count = 15
     _logs_moves = True
+    _history_fields = ("log", "hashes", "past")
+    _log_fields = ("log", "hashes")
     fields = {
         "pieces": ("int8", (25,)),
         "quiet_plies": "int16",  # since the last capture or pawn move
@@ -70,10 +156,32 @@ class GardnerChess(Rules):
     def start(self, state: State) -> None:
         for file, kind in enumerate((ROOK, KNIGHT, BISHOP, QUEEN, KING)):
             state.pieces[5 * file : 5 * file + 5] = [kind, PAWN, 0, -PAWN, -kind]
-        remember(state, 0, _KEYS)
+        remember_start(state, _KEYS)
 
     def legal(self, state: State, mask: np.ndarray) -> None:
-        _find_moves(state, mask)
+        actions = np.empty(_MOST_MOVES, np.int32)
+        for index in range(self.write_action_list(state, actions)):
+            mask[actions[index]] = True
+
+    def write_action_list(self, state: State, actions: np.ndarray) -> int:
+        board, count = _bitboards(state), 0
+        pieces, watched = board.own, _watched_pieces(board)
+        while pieces:
+            square = lowest_square(pieces)
+            pieces &= pieces - 1
+            targets = _legal_targets(board, square, watched)
+            while targets:
+                target = lowest_square(targets)
+                targets &= targets - 1
+                actions[count] = _ACTIONS[board.mover, square, target]
+                count += 1
+                if board.pawns >> square & _LAST_RANKS >> target & 1:
+                    files = target // 5 - square // 5
+                    first = 49 * _SQUARE_FOR[board.mover, square] + files % 3  # ahead, right, left
+                    for promotion in range(len(_UNDER_PROMOTIONS)):
+                        actions[count] = first + 3 * promotion
+                        count += 1
+        return count
 
     def _guess(self, state: State, fraction: float) -> int:
         total = 0
@@ -86,29 +194,30 @@ class GardnerChess(Rules):
                 break
             index -= _OPEN_COUNTS[kind, square]
         offset = _OPEN_OFFSETS[kind, square, index]
-        target = _TARGETS[square, offset]
-        if _seen(state, target) > 0 or not _reachable(state, square, kind) >> offset & 1:
-            return -1
-        is_exposed = _is_attacked(state, target if kind == KING else _find_king(state), square, target)
-        return -1 if is_exposed else 49 * square + offset
+        board = _bitboards(state)
+        targets = _legal_targets(board, _SQUARE_FOR[board.mover, square], board.own)
+        is_legal = targets >> _SQUARE_FOR[board.mover, _TARGETS[square, offset]] & 1
+        return 49 * square + offset if is_legal else -1
 
     def play(self, state: State, action: int) -> None:
-        state.log[state.ply] = action
+        begin_move(state, action)
         square, offset = divmod(action, 49)
         kind, target = _seen(state, square), _TARGETS[square, offset]
         state.quiet_plies = 0 if kind == PAWN or _seen(state, target) else state.quiet_plies + 1
         if kind == PAWN and target % 5 == 4:
             kind = _UNDER_PROMOTIONS[offset // 3] if offset < 9 else QUEEN
-        state.pieces[_SQUARE_FOR[state.to_move, square]] = 0
-        state.pieces[_SQUARE_FOR[state.to_move, target]] = -kind if state.to_move else kind
+        set_piece(state, _SQUARE_FOR[state.to_move, square], 0, _KEYS)
+        set_piece(state, _SQUARE_FOR[state.to_move, target], -kind if state.to_move else kind, _KEYS)
 
         state.to_move = 1 - state.to_move
-        repeats = remember(state, state.ply + 1, _KEYS)
-        if not _find_moves(state, None):
+        repeats, board = end_move(state, state.quiet_plies), _bitboards(state)
+        if not _can_move(board):
             state.is_over = True
-            if _is_attacked(state, _find_king(state), -1, -1):
+            if _is_attacked(
+                board, lowest_square(board.own & board.kings), board.own | board.enemy, board.enemy
+            ):
                 state.winner = 1 - state.to_move
-        elif repeats == 2 or state.quiet_plies >= 100 or _cannot_mate(state):
+        elif repeats == 2 or state.quiet_plies >= 100 or _cannot_mate(board):
             state.is_over = True
 
     def heuristic(self, state: State) -> float:
@@ -121,6 +230,17 @@ class GardnerChess(Rules):
         """Own P N B R Q K, the opponent's, not repeated, repeated, quiet moves / 100. Black's are flipped."""
         _observe_ply(state, state.ply, planes, 0)
         planes[14] = state.quiet_plies / 100
+
+    def write_input_list(self, state: State, inputs: np.ndarray, values: np.ndarray) -> int:
+        mover, count = state.to_move & 1, 0
+        for square in range(25):
+            piece = np.uint8(state.pieces[square] + KING)
+            inputs[count], values[count] = _INPUTS[mover, piece, square], 1
+            count += piece != KING  # without a branch, which the processor could not predict
+        whole_planes = 25 * self.plane_count
+        inputs[count], values[count] = whole_planes + 12 + min(1, state.repeats[state.ply % HISTORY]), 1
+        inputs[count + 1], values[count + 1] = whole_planes + 14, state.quiet_plies / 100
+        return count + 2
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
         """The first 14 default planes of the last 8 positions; colour; moves / 256; quiet moves / 100."""
@@ -150,7 +270,7 @@ class GardnerChess(Rules):
 
     def _transform_start(self, state: State, cells: np.ndarray) -> None:
         state.pieces[:] = state.pieces.reshape(5, 5)[::-1].flatten()
-        remember(state, 0, _KEYS)
+        remember_start(state, _KEYS)
 
     def action_cells(self, action: int) -> list[Cell]:
         file, rank = divmod(action // 49, 5)
@@ -180,88 +300,100 @@ def _seen(state: State, square: int) -> int:
     return state.pieces[_SQUARE_FOR[state.to_move, square]] * (1 - 2 * state.to_move)
 
 
-def _find_king(state: State) -> int:
-    square = 0
-    while square < 24 and _seen(state, square) != KING:
-        square += 1
-    return square
-
-
-def _find_moves(state: State, mask: np.ndarray | None) -> bool:
-    """Mark the legal moves; with no mask, only say whether there is one."""
-    king, found = _find_king(state), False
+def _bitboards(state: State) -> _Board:
+    low = high = 0
     for square in range(25):
-        kind = _seen(state, square)
-        offsets = _reachable(state, square, kind) if kind > 0 else 0
-        offset = 0
-        while offsets >> offset:
-            target = _TARGETS[square, offset]
-            if offsets >> offset & 1 and not _is_attacked(
-                state, target if kind == KING else king, square, target
-            ):
-                if mask is None:
-                    return True
-                mask[49 * square + offset] = found = True
-            offset += 1
-    return found
+        piece = np.uint8(state.pieces[square] + KING)
+        low |= _PIECE_BITS[piece, 0] << square
+        high |= _PIECE_BITS[piece, 1] << square
+    black, ones, twos, fours = low & 0xFFFFFFFF, low >> 32, high & 0xFFFFFFFF, high >> 32
+    occupied = ones | twos | fours
+    own = black if state.to_move else occupied ^ black
+    return _Board(
+        own=own,
+        enemy=occupied ^ own,
+        pawns=ones & ~twos & ~fours,
+        knights=twos & ~ones & ~fours,
+        diagonal=ones & (twos | fours),
+        straight=fours & ~twos,
+        kings=fours & twos,
+        mover=int(state.to_move & 1),
+    )
 
 
-def _reachable(state: State, square: int, kind: int) -> int:
-    """A bit for each offset by which a piece could move, were its king's safety no concern."""
-    offsets = 0
-    if kind == PAWN:
-        for direction, offset in enumerate(_PAWN_MOVES):
-            target = _TARGETS[square, offset]
-            if target >= 0 and (_seen(state, target) < 0 if direction else _seen(state, target) == 0):
-                offsets |= 1 << offset | (0b001001001 << direction if target % 5 == 4 else 0)
-    elif kind == KNIGHT:
-        for offset in range(_KNIGHT_MOVES, 49):
-            if _TARGETS[square, offset] >= 0 and _seen(state, _TARGETS[square, offset]) <= 0:
-                offsets |= 1 << offset
-    else:
-        for ray in range(4 if kind == BISHOP else 0, 4 if kind == ROOK else 8):
-            for distance in range(1 if kind == KING else 4):
-                target = _TARGETS[square, _RAYS[ray, distance]]
-                if target < 0 or _seen(state, target) > 0:
-                    break
-                offsets |= 1 << _RAYS[ray, distance]
-                if _seen(state, target):
-                    break
-    return offsets
+def _line_attacks(line: int, square: int, occupied: int) -> int:
+    step, inner = _LINE_STEPS[line], occupied >> _SECOND_SQUARES[line, square]
+    return _LINE_ATTACKS[line, square, inner & 1 | inner >> step - 1 & 2 | inner >> 2 * step - 2 & 4]
 
 
-def _is_attacked(state: State, square: int, vacated: int, filled: int) -> bool:
-    """Whether the opponent attacks a square once a piece has gone from `vacated` to `filled`."""
-    for offset in range(_KNIGHT_MOVES, 49):
-        other = _TARGETS[square, offset]
-        if other >= 0 and other != filled and _seen(state, other) == -KNIGHT:
+def _straight_attacks(square: int, occupied: int) -> int:
+    return _line_attacks(0, square, occupied) | _line_attacks(1, square, occupied)
+
+
+def _diagonal_attacks(square: int, occupied: int) -> int:
+    return _line_attacks(2, square, occupied) | _line_attacks(3, square, occupied)
+
+
+def _is_attacked(board: _Board, square: int, occupied: int, enemy: int) -> bool:
+    attackers = (
+        _straight_attacks(square, occupied) & board.straight
+        | _diagonal_attacks(square, occupied) & board.diagonal
+        | _KNIGHT_ATTACKS[square] & board.knights
+        | _PAWN_ATTACKS[board.mover, square] & board.pawns
+        | _KING_ATTACKS[square] & board.kings
+    )
+    return attackers & enemy != 0
+
+
+def _watched_pieces(board: _Board) -> int:
+    """Those whose moves might leave the king attacked: all of them in check, else those that it sees."""
+    king, occupied = lowest_square(board.own & board.kings), board.own | board.enemy
+    if _is_attacked(board, king, occupied, board.enemy):
+        return board.own
+    return board.kings | _straight_attacks(king, occupied) | _diagonal_attacks(king, occupied)
+
+
+def _legal_targets(board: _Board, square: int, watched: int) -> int:
+    piece, occupied, targets = 1 << square, board.own | board.enemy, 0
+    if piece & board.pawns:
+        ahead = piece >> 1 if board.mover else piece << 1
+        targets = ahead & ~occupied | _PAWN_ATTACKS[board.mover, square] & board.enemy
+    elif piece & board.knights:
+        targets = _KNIGHT_ATTACKS[square]
+    elif piece & board.kings:
+        targets = _KING_ATTACKS[square]
+    if piece & board.straight:
+        targets |= _straight_attacks(square, occupied)
+    if piece & board.diagonal:
+        targets |= _diagonal_attacks(square, occupied)
+    targets &= ~board.own
+
+    unchecked = targets if piece & watched else 0
+    while unchecked:
+        target = unchecked & -unchecked
+        unchecked ^= target
+        king = lowest_square(target if piece & board.kings else board.own & board.kings)
+        if _is_attacked(board, king, occupied ^ piece | target, board.enemy & ~target):
+            targets ^= target
+    return targets
+
+
+def _can_move(board: _Board) -> bool:
+    pieces, watched = board.own, _watched_pieces(board)
+    while pieces:
+        if _legal_targets(board, lowest_square(pieces), watched):
             return True
-    for ray in range(8):
-        for distance in range(4):
-            offset = _RAYS[ray, distance]
-            other = _TARGETS[square, offset]
-            if other < 0 or other == filled:
-                break
-            kind = 0 if other == vacated else -_seen(state, other)
-            if kind in (QUEEN, ROOK if ray < 4 else BISHOP) or (kind == KING and distance == 0):
-                return True
-            if kind == PAWN and offset in _PAWN_MOVES[1:]:
-                return True
-            if kind:
-                break
+        pieces &= pieces - 1
     return False
 
 
-def _cannot_mate(state: State) -> bool:
+def _cannot_mate(board: _Board) -> bool:
     """Bare kings, one minor piece, or only bishops that all stand on one colour."""
-    knights = bishop_colours = 0
-    for square in range(25):
-        kind = abs(state.pieces[square])
-        if kind in (PAWN, ROOK, QUEEN):
-            return False
-        knights += kind == KNIGHT
-        bishop_colours |= (kind == BISHOP) << square % 2
-    return bishop_colours != 3 if knights == 0 else knights == 1 and bishop_colours == 0
+    if board.pawns | board.straight:
+        return False
+    if board.knights:
+        return board.diagonal == 0 and board.knights & board.knights - 1 == 0
+    return board.diagonal & _DARK == 0 or board.diagonal & ~_DARK == 0
 
 
 def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None:

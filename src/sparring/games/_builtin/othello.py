@@ -19,7 +19,9 @@ _QUARTERS = {
     8: [[120, -20, 20, 5], [-20, -40, -5, -5], [20, -5, 15, 3], [5, -5, 3, 3]],
 }
 
-Bits = Any  # a row of the board, one bit for each cell
+Bits = Any  # a row of the board, or all of a small one, with a bit for each cell
+_INNER_COLUMNS = np.uint64(0x7E7E7E7E7E7E7E7E)  # a run that kept to these cannot wrap round the edge
+_SHIFTS = tuple(np.uint64(shift) for shift in (1, 7, 8, 9))
 
 
 class Othello(StoneRules):
@@ -49,6 +51,7 @@ class Othello(StoneRules):
             "discs": ("uint32", (2, size)),  # the board again, a row of bits at a time, for each player
             "moves": ("uint32", (size,)),  # the mover's legal cells, likewise
         }
+        self.all_cells = np.uint64(sum((2**size - 1) << 8 * row for row in range(size)) if size <= 8 else 0)
         quarter = np.array(_QUARTERS.get(size, np.ones((size // 2, size // 2))), np.int64)
         self.cell_values = np.pad(quarter, (0, size // 2), mode="symmetric")
 
@@ -67,6 +70,9 @@ class Othello(StoneRules):
         mask[self.pass_action] = anywhere == 0
 
     def play(self, state: State, action: int) -> None:
+        if self.size <= 8:
+            self.play_in_words(state, action)
+            return
         if action != self.pass_action:
             row, column = divmod(action, self.size)
             self.take(state, row, column)
@@ -74,6 +80,33 @@ class Othello(StoneRules):
                 self.turn_line(state, row, column, down, right)
         state.to_move = 1 - state.to_move
         self.begin_turn(state)
+
+    def play_in_words(self, state: State, action: int) -> None:
+        """The same on a board whose discs fit in one word for each player, eight bits to a row."""
+        mover = state.to_move & 1
+        own = enemy = np.uint64(0)
+        for row in range(self.size):
+            own |= np.uint64(state.discs[mover, row]) << np.uint64(8 * row)
+            enemy |= np.uint64(state.discs[1 - mover, row]) << np.uint64(8 * row)
+        if action != self.pass_action:
+            disc = np.uint64(1) << np.uint64(8 * (action // self.size) + action % self.size)
+            turned = _outflanked(disc, own, enemy)
+            own, enemy = own | turned | disc, enemy ^ turned
+        empty = self.all_cells & ~(own | enemy)
+        replies = _beyond_runs(enemy, own) & empty
+
+        black, white = (enemy, own) if mover else (own, enemy)
+        for row in range(self.size):
+            state.discs[0, row] = _row_of(black, row)
+            state.discs[1, row] = _row_of(white, row)
+            state.moves[row] = _row_of(replies, row)
+        stones = state.board.flat
+        for cell in range(self.size * self.size):
+            bit = np.uint64(1) << np.uint64(8 * (cell // self.size) + cell % self.size)
+            stones[cell] = 1 if black & bit else 2 if white & bit else 0
+        state.to_move = 1 - mover
+        if not replies and not _beyond_runs(own, enemy) & empty:
+            end_by_lead(state, self.margin(state))
 
     def take(self, state: State, row: int, column: int) -> None:
         state.board[row, column] = 1 + state.to_move
@@ -177,6 +210,38 @@ class Othello(StoneRules):
     def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """With six empty cells or fewer, to the end: each move may come with a pass."""
         return np.where((states["board"] == 0).sum(axis=(1, 2)) <= 6, 12, depths)
+
+
+def _row_of(cells: Bits, row: int) -> Bits:
+    return cells >> np.uint64(8 * row) & np.uint64(255)
+
+
+def _runs(sources: Bits, enemy: Bits, shift: Bits) -> tuple[Bits, Bits]:
+    """The enemy discs in unbroken lines from the sources: towards the higher bits, and the lower."""
+    inner = enemy if shift == 8 else enemy & _INNER_COLUMNS
+    up, down = sources << shift & inner, sources >> shift & inner
+    for _ in range(5):
+        up |= up << shift & inner
+        down |= down >> shift & inner
+    return up, down
+
+
+def _beyond_runs(own: Bits, enemy: Bits) -> Bits:
+    """The cells that follow such lines. The empty ones are the legal moves."""
+    cells = np.uint64(0)
+    for shift in _SHIFTS:
+        up, down = _runs(own, enemy, shift)
+        cells |= up << shift | down >> shift
+    return cells
+
+
+def _outflanked(disc: Bits, own: Bits, enemy: Bits) -> Bits:
+    turned = np.uint64(0)
+    for shift in _SHIFTS:
+        up, down = _runs(disc, enemy, shift)
+        turned |= up if up << shift & own else np.uint64(0)
+        turned |= down if down >> shift & own else np.uint64(0)
+    return turned
 
 
 def _extend(

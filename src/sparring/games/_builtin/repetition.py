@@ -16,26 +16,39 @@ def zobrist_keys(name: bytes, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def history_fields(board_size: int, max_moves: int) -> dict[str, object]:
-    """The fields that `remember` keeps, for a game whose position is one array `pieces`."""
+    """The fields that these functions keep, for a game whose position is one array `pieces`."""
     return {
-        "log": ("int16", (max_moves,)),  # the actions; `play` writes them
+        "log": ("int16", (max_moves,)),  # the actions
         "hashes": ("uint64", (max_moves + 1,)),  # of the position after each ply
         "past": ("int8", (HISTORY, board_size)),  # the last positions, in a ring by ply
         "repeats": ("int8", (HISTORY,)),  # how often each of them had occurred before
     }
 
 
-def remember(state: State, ply: int, keys: np.ndarray) -> int:
-    """Record the position after `ply` moves. Returns how often it has occurred before.
+def remember_start(state: State, keys: np.ndarray) -> None:
+    """`keys` is (len(state.pieces), values); a negative piece counts from the end."""
+    state.hashes[0] = np.bitwise_xor.reduce(keys[np.arange(len(state.pieces)), state.pieces])
+    state.past[0] = state.pieces
 
-    `keys` is (len(state.pieces), values); a negative piece counts from the end.
-    """
-    key = np.uint64(0)
-    for index in range(len(state.pieces)):
-        key ^= keys[index, state.pieces[index]]
-        state.past[ply % HISTORY, index] = state.pieces[index]
+
+def begin_move(state: State, action: int) -> None:
+    state.log[state.ply] = action
+    state.hashes[state.ply + 1] = state.hashes[state.ply]
+
+
+def set_piece(state: State, place: int, piece: int, keys: np.ndarray) -> None:
+    state.hashes[state.ply + 1] ^= keys[place, state.pieces[place]] ^ keys[place, piece]
+    state.pieces[place] = piece
+
+
+def end_move(state: State, reversible_plies: int) -> int:
+    """Record the new position. Returns how often it has occurred in the last `reversible_plies`."""
+    ply = state.ply + 1
+    slot = ply % HISTORY
+    for place in range(len(state.pieces)):
+        state.past[slot, place] = state.pieces[place]
     repeats = 0
-    for earlier in range(ply - 2, -1, -2):  # with the same player to move
-        repeats += state.hashes[earlier] == key
-    state.hashes[ply], state.repeats[ply % HISTORY] = key, repeats
+    for back in range(4, min(ply, reversible_plies) + 1, 2):  # with the same player to move
+        repeats += state.hashes[np.uint64(ply - back)] == state.hashes[ply]
+    state.repeats[slot] = repeats
     return repeats

@@ -1,5 +1,6 @@
 """Tests a game's rules against the contract on seeded random games."""
 
+import functools
 import queue
 import threading
 import time
@@ -12,6 +13,7 @@ import numpy as np
 
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.specs import require_range
+from sparring.games._checking.lists import inputs_of_planes, listed_actions, listed_inputs
 from sparring.games._compiling.batch import allows_all, play_all, random_actions
 from sparring.games._compiling.calls import WINNER
 from sparring.games._game import Game, Position, split_words
@@ -155,9 +157,20 @@ class _Checker:
         elif game._planes.levels:
             levels = np.array(game._planes.levels, np.float32)
             self._require(np.isin(planes, levels).all(1), "observe gives a value outside the planes' levels")
+        self._check_lists(states, masks, planes)
         for row in range(min(_NAMED_GAMES, len(states))):
             self._in_python(lambda row=row: self._check_texts(states[row], masks[row], row), row)  # type: ignore[misc]
         return masks, planes
+
+    def _check_lists(self, states: np.ndarray, masks: np.ndarray, planes: np.ndarray) -> None:
+        game = self._game
+        if game._table.write_action_list:
+            listed = self._call("write_action_list", functools.partial(listed_actions, game), states)
+            self._require((listed == masks).all(1), "write_action_list and legal disagree")
+        if game._table.write_input_list:
+            listed = self._call("write_input_list", functools.partial(listed_inputs, game), states)
+            wanted = inputs_of_planes(planes.reshape(len(states), game.planes_shape[0], -1))
+            self._require(np.isclose(listed, wanted).all(1), "write_input_list and observe disagree")
 
     def _check_move(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         game = self._game

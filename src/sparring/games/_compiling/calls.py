@@ -11,7 +11,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from sparring._support.addressed_calls import emit_call
 from sparring._support.compiling import inlined
+from sparring._support.short_vectors import lowest_bit
 
 # Every state begins with these fields, so that kernels can read them without knowing the game.
 HEADER = [("to_move", "int8"), ("is_over", "bool"), ("winner", "int8"), ("ply", "int32")]
@@ -27,11 +29,14 @@ SIGNATURES = {
     "heuristic": ((), types.float64),
     "allows": ((types.int64,), types.boolean),
     "_guess": ((types.float64,), types.int64),
+    "write_action_list": ((types.int32[::1],), types.int64),
+    "write_input_list": ((types.int32[::1], types.float32[::1]), types.int64),
 }
+OPTIONAL_RULES = ("allows", "_guess", "write_action_list", "write_input_list")
 
 
 class RuleTable(NamedTuple):
-    """The addresses of a game's compiled rules; 0 for `allows` and `guess` where the game has none."""
+    """The addresses of a game's compiled rules; in the order of SIGNATURES; 0 for one that it lacks."""
 
     play: int
     legal: int
@@ -40,6 +45,8 @@ class RuleTable(NamedTuple):
     heuristic: int
     allows: int
     guess: int
+    write_action_list: int
+    write_input_list: int
     max_moves: int
 
 
@@ -54,14 +61,7 @@ def _caller(rule: str) -> Any:
         passed = [builder.bitcast(pointer, cgutils.voidptr_t)]
         given = zip(cgutils.unpack_tuple(builder, arguments), signature.args[2], parameters, strict=True)
         passed += [context.cast(builder, value, actual, wanted) for value, actual, wanted in given]
-        function_type = context.call_conv.get_function_type(returns, parameters_with_state)
-        function = builder.inttoptr(address, function_type.as_pointer())
-        status, result = context.call_conv.call_function(
-            builder, function, returns, parameters_with_state, passed
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            context.call_conv.return_status_propagate(builder, status)
-        return result
+        return emit_call(context, builder, address, returns, parameters_with_state, passed)
 
     @intrinsic
     def call(typing_context: Any, address: Any, state: Any, arguments: Any) -> Any:
@@ -72,6 +72,7 @@ def _caller(rule: str) -> Any:
 
 _play, _legal, _observe = _caller("play"), _caller("legal"), _caller("observe")
 _number, _allows, _guess = _caller("margin"), _caller("allows"), _caller("_guess")
+_write_action_list, _write_input_list = _caller("write_action_list"), _caller("write_input_list")
 
 
 @intrinsic
@@ -112,11 +113,51 @@ def fill_legal(rules: RuleTable, state: np.ndarray, mask: np.ndarray) -> None:
 
 
 @inlined
+def _list_true(mask: np.ndarray, places: np.ndarray) -> int:
+    """It reads eight entries as one word, and passes over words of zeros four at a time."""
+    words, count = pointer_to(mask, np.uint64), 0
+    blocks = len(mask) // 32
+    for block in range(blocks):
+        first = 4 * block
+        if words[first] | words[first + 1] | words[first + 2] | words[first + 3]:
+            for index in range(first, first + 4):
+                word = words[index]
+                while word:
+                    places[np.uint64(count)] = 8 * index + lowest_bit(word) // 8
+                    count += 1
+                    word &= word - np.uint64(1)
+    for place in range(np.uint64(32 * blocks), np.uint64(len(mask))):
+        if mask[place]:
+            places[np.uint64(count)] = place
+            count += 1
+    return count
+
+
+@inlined
+def list_actions(rules: RuleTable, state: np.ndarray, mask: np.ndarray, actions: np.ndarray) -> int:
+    """Write the legal `actions` (int32) of an unfinished game, and return their number. `mask` is scratch."""
+    if rules.write_action_list:
+        count = _write_action_list(rules.write_action_list, state, (actions,))
+    else:
+        fill_legal(rules, state, mask)
+        count = _list_true(mask, actions)
+    if count == 0:
+        raise ValueError("no legal move in an unfinished game")
+    return count
+
+
+@inlined
 def fill_planes(rules: RuleTable, state: np.ndarray, planes: np.ndarray) -> None:
     flat = pointer_to(planes, np.float32)
     for index in range(planes.size):
         flat[index] = 0.0
     _observe(rules.observe, state, (planes,))
+
+
+@inlined
+def list_inputs(rules: RuleTable, state: np.ndarray, inputs: np.ndarray, values: np.ndarray) -> int:
+    """The rules must have `write_input_list`."""
+    return _write_input_list(rules.write_input_list, state, (inputs, values))
 
 
 @inlined

@@ -43,10 +43,6 @@ def compile_rule(rule: str, method: Callable[..., Any], dtype: np.dtype, check_b
     return compiled
 
 
-def address_of(compiled: Any) -> int:
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-
-
 class _Translator:
     def __init__(self, salt: str, check_bounds: bool) -> None:
         self._salt = salt

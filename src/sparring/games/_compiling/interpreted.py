@@ -54,9 +54,14 @@ def _stub(handle: int, parameter_count: int, returns_nothing: bool) -> Callable[
             answer = _run(handle, address, argument)
         return answer
 
+    def question_of_two(address: int, first: Any, second: Any) -> float:
+        with numba.objmode(answer="float64"):
+            answer = _run(handle, address, first, second)
+        return answer
+
     def measure(address: int) -> float:
         with numba.objmode(answer="float64"):
             answer = _run(handle, address)
         return answer
 
-    return command if returns_nothing else question if parameter_count else measure
+    return command if returns_nothing else (measure, question, question_of_two)[parameter_count]

@@ -1,4 +1,4 @@
-"""The agents that come with the package, one for each built-in game."""
+"""The agents that come with the package: a ResNet for each built-in game, and for some a sparse one."""
 
 import os
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from sparring._support.errors import InputError
 from sparring.games import Game
 from sparring.networks._agents.file import Agent, load_agent
+from sparring.networks._models.kinds import is_sparse
 
 BUILTIN = "builtin"
 _FOLDER = Path(__file__).with_name("shipped")
@@ -17,21 +18,35 @@ def is_builtin(name: str | Path) -> bool:
 
 
 def builtin_files() -> dict[str, Path]:
+    """The ResNets."""
     return {file.stem: file for file in sorted(_FOLDER.glob("*.safetensors"))}
 
 
 def builtin_agent(game: Game | None) -> Agent:
+    """The sparse agent where there is one for this very board, and else the ResNet."""
+    if game and game._trusted and is_sparse("sparse"):
+        file = _FOLDER / "sparse" / f"{game.name}.safetensors"
+        if file.is_file() and not (agent := _shipped(file)).learnt(game).changed_options(game):
+            return agent
+    return builtin_resnet(game)
+
+
+def builtin_resnet(game: Game | None) -> Agent:
     if game is None:
         raise InputError(f"name the game that {BUILTIN} is to play")
     if not game._trusted or game.name not in (files := builtin_files()):
         raise InputError(f"there is no {BUILTIN} agent for {game.name}; train one with: sparring train")
-    agent = load_agent(files[game.name])
+    return _shipped(files[game.name])
+
+
+def _shipped(file: Path) -> Agent:
+    agent = load_agent(file)
     return Agent(agent.description, agent.weights, f"the {BUILTIN} agent")
 
 
 def has_builtin(game: Game) -> bool:
     """Another size will do, and other rules will not."""
     try:
-        return builtin_agent(game).knows(game)
+        return builtin_resnet(game).knows(game)
     except InputError:
         return False

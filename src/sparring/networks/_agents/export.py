@@ -8,7 +8,7 @@ import numpy as np
 
 from sparring._support.files import require_new_file, write_new_file
 from sparring.games import Game, Position, load_game, random_actions
-from sparring.networks._agents.builtin import builtin_agent, is_builtin
+from sparring.networks._agents.builtin import builtin_resnet, is_builtin
 from sparring.networks._agents.file import load_agent
 
 FORMAT_VERSION = 1
@@ -18,7 +18,8 @@ def export(agent: str | Path, file: str | Path, *, game: str | Path | Game | Non
     """Write a new ONNX file for one game and board size, as `sparring export` does. Returns its metadata."""
     require_new_file(Path(file))
     named = load_game(game) if game else None
-    loaded = builtin_agent(named) if is_builtin(agent) else load_agent(Path(agent).expanduser())
+    # Programs that read the export of `builtin` expect a policy, which only its ResNet has.
+    loaded = builtin_resnet(named) if is_builtin(agent) else load_agent(Path(agent).expanduser())
     view = loaded.view_of(named or load_game(loaded.game_spec()))
     network, learnt = loaded.network(view), loaded.learnt(view)
     metadata = {

@@ -12,7 +12,7 @@ from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
 from sparring.games import Game, GameIdentity, is_variant, require_same_game, stored_spec, with_options
 from sparring.networks._evaluator import QReading
-from sparring.networks._models.kinds import build_network, size_bound_heads
+from sparring.networks._models.kinds import build_network, is_sparse, size_bound_heads
 from sparring.networks._models.slots import GameSlot, sole_slot
 from sparring.settings import NetworkSettings, RewardScale, SearchSettings
 
@@ -85,6 +85,12 @@ class Agent:
             options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
             _log.info("%s learnt with %s, and its values assume that.", self.label, options)
         view = game.with_planes(planes)
+        shapes = view.planes_shape, view.action_count
+        if is_sparse(self.description.network.kind) and shapes != (learnt.planes_shape, learnt.action_count):
+            raise InputError(
+                f"{self.label} has a sparse network, which fits only {learnt.spec}; train a new agent on "
+                f"{game.spec}, or with --set network.kind=resnet one that plays any size"
+            )
         if view.planes_shape[0] != learnt.planes_shape[0]:
             raise InputError(f"{game.spec} has other planes than {learnt.spec}, which {self.label} learnt")
         return view

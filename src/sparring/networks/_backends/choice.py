@@ -13,7 +13,9 @@ from sparring._support.errors import InputError
 from sparring.networks._backends.devices import has_fast_bf16
 from sparring.networks._backends.int8.backend import Int8Backend
 from sparring.networks._backends.int8.trunk import REQUIREMENTS, runs_in_int8
+from sparring.networks._backends.sparse.backend import SparseBackend
 from sparring.networks._models.alphavit import Transformer
+from sparring.networks._models.sparse import SparseNetwork
 
 _WIDE = 512  # channels at which ONNX Runtime has overtaken our kernel for transformers
 
@@ -60,6 +62,10 @@ def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -
         from sparring.networks._backends.compiled.backend import CompiledBackend
 
         return CompiledBackend(network, planes_shape)
+    if name == "sparse":
+        if not isinstance(network, SparseNetwork):
+            raise InputError("backend=sparse runs only network.kind=sparse; set backend=auto")
+        return SparseBackend(network, planes_shape)
     if name == "int8":
         if not runs_in_int8(network):
             raise InputError(f"backend=int8 needs {REQUIREMENTS}; set backend=auto")
@@ -82,6 +88,8 @@ def pick_backend(
 
     Without `timed` the clock has no say: it goes by the hardware and the batch size alone.
     """
+    if isinstance(network, SparseNetwork):
+        return "sparse", SparseBackend(network, planes_shape)
     if int8 and runs_in_int8(network):
         return "int8", Int8Backend(network, planes_shape)
     device = next(network.parameters()).device.type

@@ -25,8 +25,20 @@ TRANSFORMERS = {  # only these have a game token
     "vda": "sparring.networks._models.alphavit:AlphaVDA",
 }
 NETWORKS: Registry[Callable[..., Any]] = Registry(
-    "network", "sparring.networks", {"resnet": "sparring.networks._models.resnet:ResNet", **TRANSFORMERS}
+    "network",
+    "sparring.networks",
+    {
+        "resnet": "sparring.networks._models.resnet:ResNet",
+        "sparse": "sparring.networks._models.sparse:SparseNetwork",
+        **TRANSFORMERS,
+    },
+    newer=["sparse"],
 )
+
+
+def is_sparse(kind: str) -> bool:
+    """Ours, and not a user's network of that name."""
+    return kind == "sparse" and kind in NETWORKS.built_in
 
 
 def register_network(name: str, builder: NetworkBuilder) -> None:

@@ -15,6 +15,7 @@ from sparring.search._trees import tree, workspace
 from sparring.search._trees.leaves import NOT_A_NUMBER, deliver_to_roots, plant_all
 from sparring.search._trees.roots import Roots, read_roots, write_priors
 from sparring.search._trees.symmetries import under_symmetries
+from sparring.search._values import NetworkEvaluator, lacks_policy, one_move_ahead, policy_logits
 from sparring.settings import RewardScale, SearchSettings
 
 Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
@@ -47,6 +48,7 @@ class GuidedSearch(Search):
         self._scoring = tree.Scoring(scale, prove, lookahead if prove else 0)
         self._exploration = self.settings.exploration * scale.unit
         self._from_q = self.settings.unvisited == "network"
+        self._evaluator = evaluator
         self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
         if self.settings.symmetries and len(game._symmetry_tables.planes) > 1:
             self._answer = functools.partial(under_symmetries, game._symmetry_tables, self._answer)
@@ -158,12 +160,22 @@ class GuidedSearch(Search):
         """Send the gathered leaves to the evaluator. False if there were none."""
         if rows:
             leaves = self._leaves
-            answers = self._answer(leaves.planes[:rows], leaves.legal[:rows])
+            if lacks_policy(self._evaluator):
+                answers = self._answer_by_children(self._evaluator, rows)
+            else:
+                answers = self._answer(leaves.planes[:rows], leaves.legal[:rows])
             leaves.logits[:rows], leaves.values[:rows] = answers
             if self.settings.policy_temperature != 1:
                 leaves.logits[:rows, : self.game.action_count] /= self.settings.policy_temperature
             self.evaluations += rows
         return rows > 0
+
+    def _answer_by_children(self, evaluator: NetworkEvaluator, rows: int) -> tuple[np.ndarray, np.ndarray]:
+        """Without a policy, the children's values give a leaf's prior, and the best of them its value."""
+        states = self._forest.states.reshape(-1, self.game.state_size)
+        places = (self._leaves.states[:rows] - states.ctypes.data) // self.game.state_size
+        values = one_move_ahead(self.game, evaluator, self._scoring.scale, states[places])
+        return policy_logits(values, self._scoring.scale), np.nanmax(values, axis=1)
 
     def _roots(self, count: int) -> Roots:
         return read_roots(self._work.address, count, self.game.action_count)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparring._support.compiling import inlined, kernel
 from sparring._support.errors import EvaluatorError
+from sparring._support.vectors import address as address_of_array
 from sparring.games import fill_planes, hash_planes, mix, pointer_to
 from sparring.search._trees.tree import ANSWERED, NODES, Forest, back_up, edges_of, plant, tree_of
 from sparring.search._trees.workspace import Cache, Workspace, workspace_at
@@ -57,6 +58,7 @@ def look_up(work: Workspace, tree: Forest, node: int) -> bool:
         row = cache.rows[slot]
     if row == leaves.rows[0]:
         leaves.rows[0] += 1
+        leaves.states[row] = address_of_array(tree.states[node])
         for action in range(len(tree.mask)):
             leaves.legal[row, action] = tree.mask[action]
     tree.nodes[node].row = row

@@ -20,6 +20,7 @@ class Leaves(NamedTuple):
     keys: np.ndarray  # (capacity,) a hash of both
     logits: np.ndarray  # (capacity, width): the logits, then the action values if they are used
     values: np.ndarray  # (capacity,)
+    states: np.ndarray  # (capacity,) the address of each one's state in its tree
     rows: np.ndarray  # (1,) how many are in use
 
 
@@ -47,6 +48,7 @@ def allocate_leaves(capacity: int, planes_shape: tuple[int, ...], action_count: 
         np.empty(capacity, np.uint64),
         np.empty((capacity, width), np.float32),
         np.empty(capacity, np.float32),
+        np.empty(capacity, np.int64),
         np.zeros(1, np.int64),
     )
 

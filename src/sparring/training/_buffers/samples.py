@@ -23,6 +23,7 @@ class SampleCodec:
         symmetries: bool,
         store_all: bool = False,
         endings: bool = False,
+        keeps_legal: bool = True,
     ) -> None:
         self.action_columns = action_columns
         self._plane_columns = ("planes", "ending") if endings else ("planes",)
@@ -32,10 +33,13 @@ class SampleCodec:
         self._tables = game._symmetry_tables
         self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
         self._store_all = store_all
+        self._keeps_legal = keeps_legal
 
     def pack(self, steps: Columns, targets: Columns) -> Columns:
-        planes, legal = self._game.observations(steps["state"]), self._game.legal_masks(steps["state"])
-        plain = {"planes": planes, "legal": legal, "action": steps["action"]} | targets
+        planes = self._game.observations(steps["state"])
+        plain = {"planes": planes, "action": steps["action"]} | targets
+        if self._keeps_legal:
+            plain["legal"] = self._game.legal_masks(steps["state"])
         plain |= {name: plain[name].reshape(len(planes), -1) for name in self._plane_columns}
         if not self._store_all:
             return self._packed(plain)
@@ -44,14 +48,17 @@ class SampleCodec:
 
     def _image(self, plain: Columns, symmetry: int) -> Columns:
         planes, actions, action_images = (table[symmetry] for table in self._tables)
-        by_action = {name: plain[name][:, actions] for name in ("legal", *self.action_columns)}
+        by_action = {
+            name: plain[name][:, actions] for name in ("legal", *self.action_columns) if name in plain
+        }
         by_cell = {name: plain[name][:, planes] for name in self._plane_columns}
         return plain | by_action | by_cell | {"action": action_images[plain["action"]]}
 
     def _packed(self, plain: Columns) -> Columns:
         packed = {name: _narrowed(own) for name, own in plain.items() if name not in self._plane_columns}
         packed |= {name: self._packed_planes(plain[name]) for name in self._plane_columns}
-        packed["legal"] = np.packbits(plain["legal"], axis=1, bitorder="little")
+        if self._keeps_legal:
+            packed["legal"] = np.packbits(plain["legal"], axis=1, bitorder="little")
         packed["action"] = plain["action"].astype(np.int16)
         return packed
 
@@ -81,17 +88,23 @@ class SampleCodec:
             else:
                 planes = _unpacked(packed[name], self._bits, self._levels, tables.planes, chosen)
             batch[name] = planes.reshape(count, *self._game.planes_shape)
+        if self._keeps_legal:
+            batch["legal"] = _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen)
         return batch | {
-            "legal": _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen),
             "action": tables.action_images[chosen, packed["action"]].astype(np.int64),
             **{name: gathered(batch[name], tables.actions, chosen) for name in self.action_columns},
         }
 
 
 def codec_for(game: Game, settings: Settings) -> SampleCodec:
-    learning, columns = settings.learning, METHODS[settings.method].action_columns
+    learning, method = settings.learning, METHODS[settings.method]
     return SampleCodec(
-        game, columns, learning.symmetries, learning.all_symmetries, learning.ending_weight > 0
+        game,
+        method.action_columns,
+        learning.symmetries,
+        learning.all_symmetries,
+        endings=learning.ending_weight > 0,
+        keeps_legal=method._reads_legal,
     )
 
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from sparring._support.errors import InputError
 from sparring.methods import METHODS, Columns, Method, Stage
-from sparring.networks import forward_in_int8, has_fast_bf16, runs_in_int8
+from sparring.networks import SparseNetwork, forward_in_int8, forward_sparsely, has_fast_bf16, runs_in_int8
 from sparring.training._buffers.ring import split
 from sparring.training._selfplay.actor import Replica, Weights
 from sparring.training._setup.run_setup import RunSetup, frozen_copies
@@ -96,6 +96,8 @@ class Gradients:
 def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:
     """How networks like this one learn: in the narrowest numbers that are fast here, and allowed."""
     device = next(network.parameters()).device.type
+    if isinstance(network, SparseNetwork) and device == "cpu":
+        return forward_sparsely
     bf16 = has_fast_bf16(device)
 
     def in_floats(network: nn.Module, planes: Tensor) -> dict[str, Tensor]:

@@ -59,5 +59,7 @@ class History:
 
     def _player(self, agent: Agent) -> Player:
         backend = TorchBackend(agent.network(self._game).to(self._device), bf16=False)
-        search = BareEvaluator(self._game, as_evaluator(backend, agent.learnt(self._game).q_reading))
+        search = BareEvaluator(
+            self._game, as_evaluator(backend, agent.learnt(self._game).q_reading, agent.description.heads)
+        )
         return Player("agent", self._game, lambda alone: search, temperature=1.0, threads=1)

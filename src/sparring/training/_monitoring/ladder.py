@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from sparring.arena import Match, Player, agent_searches, load_player
+from sparring.methods import METHODS
 from sparring.networks import QReading, as_evaluator
 from sparring.training._selfplay.actor import Replica, Weights
 from sparring.training._selfplay.play import StoppedError
@@ -53,8 +54,9 @@ class MatchRunner:
     def _players(self, pairing: Pairing) -> tuple[Player, Player]:
         game, settings = self._setup.games[pairing.game], self._setup.own_settings[pairing.game]
         options = {"simulations": settings.ladder.simulations}
-        make_search = agent_searches(settings.search, settings.reward, game, options)
-        evaluator = as_evaluator(self._replica.backends[pairing.game], pairing.reading)
+        heads = METHODS[settings.method].heads
+        make_search = agent_searches(settings.search, settings.reward, game, heads, options)
+        evaluator = as_evaluator(self._replica.backends[pairing.game], pairing.reading, heads)
         agent = Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
         return agent, load_player(RUNGS[pairing.rung], game, _threads=self._threads)
 

@@ -1,6 +1,7 @@
 """Self-play's main path: a move in every lane, a new game where one has ended, and again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from sparring._support.errors import EvaluatorError
 from sparring.games import Game, rewards, scale_of
 from sparring.methods import Columns, Method, Turn
 from sparring.networks import Predictor, as_evaluator
-from sparring.search import NOT_A_NUMBER, BareEvaluator
+from sparring.search import NOT_A_NUMBER, AlphaBeta, BareEvaluator
 from sparring.settings import Settings
 from sparring.training._buffers.ring import join, take
 from sparring.training._selfplay.cutoffs import Cutoffs
@@ -31,6 +32,23 @@ class StoppedError(Exception):
     """Self-play was abandoned. The lanes that it began with are untouched."""
 
 
+class _CountedPredictor:
+    def __init__(self, predict: Predictor, before_call: Callable[[], None], checks: bool) -> None:
+        self.evaluations = 0
+        self.value_kernel = getattr(predict, "value_kernel", None)
+        self._predict = predict
+        self._before_call = before_call
+        self._checks = checks
+
+    def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
+        self._before_call()
+        self.evaluations += len(planes)
+        outputs = self._predict(planes)
+        if self._checks and not all(output.max() < np.inf for output in outputs.values()):
+            raise EvaluatorError(NOT_A_NUMBER)
+        return outputs
+
+
 class SelfPlay:
     """One method against itself in one game. `Starts` says where games begin, `Cutoffs` ends them early."""
 
@@ -47,20 +65,22 @@ class SelfPlay:
         self._game = game
         self._settings = settings.selfplay
         self._scale = scale_of(game, settings.reward)
-        self._predict = predict
         self._should_stop = should_stop
-        self._evaluations = self._moves = 0
-        self.method = method(game, settings, self._counted_predict)
+        self._moves = 0
+        # A search checks the outputs for itself.
+        self._predict = _CountedPredictor(predict, self._stop_if_asked, checks=method.search_kind is None)
+        self.method = method(game, settings, self._predict)
 
-        def evaluator(planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, ...]:
-            return as_evaluator(self._counted_predict, self.method.reading)(planes, legal)
+        def evaluate(planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, ...]:
+            return as_evaluator(self._predict, self.method.reading, method.heads)(planes, legal)
 
+        evaluator = replace(as_evaluator(self._predict, self.method.reading, method.heads), evaluate=evaluate)
         self.starts = Starts(game, settings, archive, evaluator, lanes)
         self._cutoffs = Cutoffs(self.method, BareEvaluator(game, evaluator))
 
     def play(self, lanes: Lanes, rng: np.random.Generator, moves: int, ends_iteration: bool) -> Trajectories:
         settings, starts = self._settings, self.starts
-        evaluations_before, steps_before = self._evaluations, self._simulator_steps()
+        evaluations_before, steps_before = self._evaluations(), self._simulator_steps()
         starts.resume(lanes)
         games = lanes.games or starts.first_games(rng)
         playing = np.arange(len(games.state), dtype=np.int32)  # the lane of each game
@@ -94,7 +114,7 @@ class SelfPlay:
             finished,
             game_count,
             for_archive,
-            self._evaluations - evaluations_before,
+            self._evaluations() - evaluations_before,
             self._simulator_steps() - steps_before,
         )
 
@@ -130,13 +150,11 @@ class SelfPlay:
         searched = self.method.search.simulator_steps if self.method.search else 0
         return self._moves + searched + self.starts.simulator_steps
 
-    def _counted_predict(self, planes: np.ndarray) -> dict[str, np.ndarray]:
-        self._stop_if_asked()
-        self._evaluations += len(planes)
-        outputs = self._predict(planes)
-        if not (self.method.search or all(output.max() < np.inf for output in outputs.values())):
-            raise EvaluatorError(NOT_A_NUMBER)  # a search checks for itself
-        return outputs
+    def _evaluations(self) -> int:
+        search = self.method.search
+        if isinstance(search, AlphaBeta) and self._predict.value_kernel:  # it goes past the predictor
+            return self._predict.evaluations + search.evaluations
+        return self._predict.evaluations
 
     def _stop_if_asked(self) -> None:
         if self._should_stop():

@@ -11,8 +11,8 @@ from sparring._support.errors import InputError
 from sparring._support.machine import core_count, require_memory
 from sparring.games import Game, scale_of
 from sparring.methods import METHODS, AlphaZero
-from sparring.networks import NETWORKS, TRANSFORMERS
-from sparring.search import PUCT, TREE_BYTES, node_bytes
+from sparring.networks import NETWORKS, TRANSFORMERS, is_sparse
+from sparring.search import PUCT, TREE_BYTES, AlphaBeta, node_bytes
 from sparring.settings import NetworkSettings, Settings, settings_for
 from sparring.training._buffers.disk_ring import FILES
 from sparring.training._buffers.samples import sample_bytes
@@ -97,6 +97,8 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     saving = 3  # a checkpoint is built in memory, beside what it saves
     network, selfplay = settings.network, settings.selfplay
     tree = settings.search.simulations * node_bytes(game.action_count, game.state_size)
+    if METHODS[settings.method].search_kind is AlphaBeta:
+        tree = 0  # its table is small, and has a limit
     workers = min(settings.workers or 1, selfplay.lanes, core_count())
     step = game.state_size + 2 * game.action_count + 32
     planes = 4 * math.prod(game.planes_shape)
@@ -120,6 +122,8 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
 def _activations(game: Game, network: NetworkSettings) -> int:
     """About how many numbers one sample leaves for the backward pass."""
     cells = math.prod(game.rules.board_shape)
+    if is_sparse(network.kind):
+        return 4 * (network.channels + network.value_width)
     if network.kind not in TRANSFORMERS:
         return cells * network.channels * (4 * network.blocks + 4)
     decoded = 0 if network.kind == "vit" else 2 * network.decoder_blocks * game.action_count

@@ -8,7 +8,7 @@ from typing import Any
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
 from sparring.games import Game, check_quickly, identify, is_variant, load_game, source_of
-from sparring.networks import TRANSFORMERS, Agent
+from sparring.networks import TRANSFORMERS, Agent, is_sparse
 from sparring.settings import (
     MAX_WORKERS,
     Layer,
@@ -24,6 +24,7 @@ from sparring.settings import (
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._setup.feasibility import require_feasible
 from sparring.training._setup.recipes import recipe, recipe_planes
+from sparring.training._setup.sparse_recipe import engine_for
 
 DEFAULT_MINUTES = 5.0
 MAX_GAMES = 32
@@ -54,6 +55,9 @@ def plan(
     ]
     # What all games must share follows the largest board.
     lead = max(range(len(games)), key=lambda index: math.prod(games[index].rules.board_shape))
+    if not preset:
+        engine = engine_for(games, asked[lead])
+        asked = [own | engine for own in asked]
     given, shared = build_settings(asked[lead]), Layer()
     if not preset and "network.planes" not in asked[lead] and len(games) == 1:
         shared["network.planes"] = recipe_planes(games[0], given.method)
@@ -78,6 +82,16 @@ def plan(
     settings = build_settings(asked[lead] | shared)
     require_feasible(games, settings)
     return games, settings
+
+
+def asks_for_sparse(
+    names: tuple[str | Path | Game, ...], config: Path | None, overrides: list[Mapping[str, Any]]
+) -> bool:
+    """Whether the recipe would give this command a sparse network, if it had no parent."""
+    layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
+    games = _load_games(names)
+    asked = _merged([layer_for(layer, games[0].spec) for layer in layers])
+    return is_sparse(build_settings(asked | engine_for(games, asked)).network.kind)
 
 
 def _load_games(names: tuple[str | Path | Game, ...]) -> list[Game]:

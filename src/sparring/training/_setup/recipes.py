@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring.games import Game
-from sparring.methods import METHODS
-from sparring.networks import TRANSFORMERS
+from sparring.methods import METHODS, is_td
+from sparring.networks import TRANSFORMERS, is_sparse
 from sparring.settings import Layer
 from sparring.training._buffers.samples import sample_bytes
+from sparring.training._setup.sparse_recipe import SPARSE_NETWORK, TD, sparse_td
 
 DEFAULT_METHOD = "gumbel"
 _ARCHIVE_BYTES = 100e6
@@ -154,7 +155,9 @@ def recipe(
     base["learning.batch_size"] = max(size.batch if searches else 512, min(64 * workers, 2048))
     base |= {"learning.rate": size.rate, "search.symmetries": size.effort > 0}
     base |= _self_play(games, kind, workers, searches, size) | _BY_METHOD.get(method, {})
-    if searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
+    if is_td(method):
+        base |= TD
+    elif searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
         # Where points are counted, the margin and the last board say more than who won.
         base |= {"reward": "shaped", "learning.ending_weight": 1.0 if kind == "resnet" else 0.0}
     elif (method, kind) == ("gumbel", "resnet") and size.effort > 0 and all(map(_has_few_moves, games)):
@@ -166,7 +169,12 @@ def recipe(
         if method == "gumbel" and not _has_few_moves(game):
             layer |= _GUMBEL_AMONG_MANY_MOVES
         layer |= _BY_GAME_AND_METHOD.get((game.name, method), {})
-        layer |= _transformer(games, kind) if kind in TRANSFORMERS else _resnet(game, size, searches)
+        if is_sparse(kind):
+            layer |= SPARSE_NETWORK | (sparse_td(game, workers) if is_td(method) else {})
+        elif kind in TRANSFORMERS:
+            layer |= _transformer(games, kind)
+        else:
+            layer |= _resnet(game, size, searches)
         layers.append(layer)
     return layers
 

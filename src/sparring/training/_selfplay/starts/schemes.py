@@ -11,7 +11,7 @@ import numpy as np
 
 from sparring.games import Game, random_actions, scale_of
 from sparring.methods import Columns
-from sparring.search import Evaluator, GuidedSearch
+from sparring.search import AlphaBeta, Evaluator, GuidedSearch
 from sparring.settings import Settings
 from sparring.training._buffers.ring import join, take
 from sparring.training._selfplay.lanes import Branches, Games, Lanes
@@ -82,7 +82,9 @@ class Starts:
         self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng))
         return states
 
-    def watching(self, search: GuidedSearch | None, lanes: np.ndarray) -> contextlib.AbstractContextManager:
+    def watching(
+        self, search: GuidedSearch | AlphaBeta | None, lanes: np.ndarray
+    ) -> contextlib.AbstractContextManager:
         """While it lasts, the states that archive lanes search are kept for the archive."""
         if search and self._settings.has_search_states:
             return search._recording_states(lanes >= self._training_lanes, self._search_states)

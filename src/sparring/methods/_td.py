@@ -1,0 +1,55 @@
+"""TD(lambda) over a shallow search: self-play by alpha-beta, and a value that learns its lambda-returns.
+
+The returns are Sutton's (1988, https://doi.org/10.1007/BF00115009). As in Baxter et al.'s TDLeaf
+(https://arxiv.org/abs/cs/9901001), they are made of the search's values, not the bare network's.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparring.games import random_actions
+from sparring.methods._losses import Forward
+from sparring.methods._method import Columns, Method, Turn
+from sparring.methods._returns import lambda_returns
+from sparring.search import AlphaBeta, Request, values_of
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class TemporalDifference(Method):
+    heads = ("value",)
+    search: AlphaBeta
+    search_kind = AlphaBeta
+    _reads_legal = False
+
+    def act(self, turn: Turn) -> Columns:
+        full = self.settings.search.simulations
+        fast = max(1, round(self.settings.selfplay.fast_search_fraction * full))
+        choices = self.search.choose(
+            Request(turn.states, np.where(turn.full, full, fast), turn.full, turn.rng)
+        )
+
+        actions = choices.actions.copy()
+        explores = turn.rng.random(len(actions)) < self.settings.td.epsilon
+        actions[explores] = random_actions(self.game.legal_masks(turn.states[explores]), turn.rng)
+        return {
+            "action": actions,
+            "estimate": values_of(choices.scores),
+            "explored": actions != choices.actions,
+            "proven": choices.proven,
+        }
+
+    def targets(self, steps: Columns) -> Columns:
+        """What follows a random move says nothing of the best one, so a return ends there."""
+        learning = self.settings.learning
+        lambdas = np.where(steps["explored"] | steps["proven"], 0.0, learning.value_lambda)
+        values = lambda_returns(
+            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], lambdas, learning.discount
+        )
+        return {"value": values}
+
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
+        errors = network(batch["planes"])["value"] - batch["value"]
+        return {"loss": errors.square().mean()}

@@ -1,0 +1,238 @@
+"""Alpha-beta with iterative deepening, over a network's values.
+
+Its techniques are those of chess engines: https://www.chessprogramming.org/Principal_Variation_Search
+"""
+
+import contextlib
+import ctypes
+import math
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from sparring._support.addressed_calls import kernel_address
+from sparring._support.errors import EvaluatorError
+from sparring._support.machine import core_count
+from sparring._support.pinning import Pinned
+from sparring.games import Game, scale_of, state_words
+from sparring.search._alphabeta.negamax import NEGAMAX_SIGNATURE, negamax
+from sparring.search._alphabeta.root import Choices, read_line, search_roots
+from sparring.search._alphabeta.scores import values_of
+from sparring.search._alphabeta.table import SOLVED, entries_for
+from sparring.search._alphabeta.workspace import EXAMPLE, allocate_workspace
+from sparring.search._sampling import masked_softmax
+from sparring.search._search import Request, Search, SearchResult, joined
+from sparring.search._trees.guided import Evaluator, checked_evaluation
+from sparring.search._trees.leaves import NOT_A_NUMBER
+from sparring.search._values import policy_logits
+from sparring.settings import RewardScale, SearchSettings
+
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double)
+_CLOCK = _CALLBACK(time.perf_counter)
+_EVALUATIONS_A_SECOND = 5_000_000  # sizes the table of a search by time
+_RECORDED = 16  # positions of one search that an archive gets
+_LINE_MOVES = 32
+
+
+class _Thread:
+    """What one thread searches with."""
+
+    def __init__(self, search: "AlphaBeta", table: np.ndarray, halt: np.ndarray) -> None:
+        game, settings = search.game, search.settings
+        self._game, self._evaluator = game, search.evaluator
+        words = state_words(game, with_history=not settings.reductions)
+        self.work = allocate_workspace(
+            game.state_size, game.action_count, words, game._table, search.scale, table, halt, _RECORDED
+        )
+        self.status = self.work.status.view(np.recarray)[0]
+        self.pinned = Pinned(self.work, EXAMPLE)
+        self._callback = _CALLBACK(self._value_in_python)
+        self._failure: BaseException | None = None
+
+        self.status.negamax = kernel_address(negamax, NEGAMAX_SIGNATURE)
+        self.status.clock, self.status.python_value = _address(_CLOCK), _address(self._callback)
+        self.status.max_depth = settings.depth or SOLVED - 1
+        self.status.reductions = settings.reductions
+        self.load_network()
+
+    def load_network(self) -> None:
+        self.status.clock_interval = 1
+        if make_kernel := getattr(self._evaluator, "value_kernel", None):
+            self._kernel = make_kernel(self._game)
+            self.status.value_kernel = self._kernel.address
+            self.status.value_memory = self._kernel.memory.address
+            if self._game._is_compiled:
+                self.status.clock_interval = 1024
+
+    def search(self, request: Request, noises: np.ndarray, seeds: np.ndarray, deadline: float) -> Choices:
+        count = len(request.states)
+        choices = Choices(
+            actions=np.empty(count, np.int64),
+            scores=np.empty(count, np.int64),
+            proven=np.empty(count, bool),
+            evaluations=np.empty(count, np.int64),
+            moves_played=np.empty(count, np.int64),
+        )
+        try:
+            search_roots(
+                self.pinned.address, request.states, request.budgets, noises, seeds, deadline, choices
+            )
+        except FloatingPointError:
+            failure, self._failure = self._failure, None
+            raise failure or EvaluatorError(NOT_A_NUMBER) from None
+        return choices
+
+    def _value_in_python(self) -> float:
+        """An exception cannot pass through the kernel, so it waits here while a NaN ends the search."""
+        try:
+            states = self.work.state[None]
+            planes, legal = self._game.observations(states), self._game.legal_masks(states)
+            _, values = checked_evaluation(self._evaluator, planes, legal)
+            return math.atanh(min(1 - 1e-7, max(-1 + 1e-7, float(values[0]))))
+        except BaseException as error:
+            self._failure = error
+            return math.nan
+
+
+class AlphaBeta(Search):
+    """Its simulations are network evaluations. Every move is evaluated once, whatever the budget.
+
+    It reads only the evaluator's values, one position at a time. That suits the sparse network, which it
+    calls without Python, and is slow with any other. `reward` is the scale of those values.
+    """
+
+    def __init__(
+        self,
+        game: Game,
+        evaluator: Evaluator,
+        settings: SearchSettings | None = None,
+        reward: RewardScale = "outcome",
+    ) -> None:
+        self.settings = settings or SearchSettings()
+        super().__init__(game, self.settings.simulations)
+        self.evaluator = evaluator
+        self.scale = scale_of(game, reward)
+        self._threads: list[_Thread] = []
+        self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
+
+    def forget(self) -> None:
+        for thread in self._threads:
+            thread.load_network()
+
+    def _run(self, request: Request) -> SearchResult:
+        return self._results(request, math.inf)
+
+    def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:
+        return self._results(request.with_budget(limit), deadline)
+
+    def _results(self, request: Request, deadline: float) -> SearchResult:
+        count, results = len(request.states), []
+        if not request.scores_every_move:
+            choices = self.choose(request, deadline)
+            return self._result_of_best(choices)
+        self._main_lines = {}
+        for root in range(count):
+            now = time.perf_counter()
+            until = now + (deadline - now) / (count - root)
+            choices = self.choose(request.part(slice(root, root + 1)), until)
+            self._main_lines[request.states[root].tobytes()] = self._line(int(choices.actions[0]))
+            results.append(self._result_of_every_move(choices))
+        return joined(results)
+
+    def _result_of_best(self, choices: Choices) -> SearchResult:
+        result = SearchResult.blank(len(choices.actions), self.game.action_count)
+        values = values_of(choices.scores)
+        chosen = np.arange(len(values)), choices.actions
+        result.policy[chosen], result.action_values[chosen] = 1, values
+        result.visits[chosen] = choices.evaluations.clip(1, 2**31 - 1)
+        return result._replace(actions=choices.actions, values=values, proven=choices.proven)
+
+    def _result_of_every_move(self, choices: Choices) -> SearchResult:
+        """Of the one root that was just searched."""
+        result, main = self._result_of_best(choices), self._threads[0]
+        moves = main.work.root_moves[: main.status.root_move_count]
+        result.action_values[0, moves["action"]] = values_of(moves["score"])
+        result.visits[0, moves["action"]] = moves["evaluations"].clip(1, 2**31 - 1)
+        logits = policy_logits(result.action_values, self.scale)
+        return result._replace(policy=masked_softmax(logits, result.visits > 0).astype(np.float32))
+
+    def choose(self, request: Request, deadline: float = math.inf) -> Choices:
+        """The best moves and their scores, with nothing that is as wide as the game's actions."""
+        self._prepare(request, deadline)
+        noises, seeds = np.where(request.noisy, self.settings.move_noise, 0.0), request.seeds()
+        main, count = self._threads[0], len(request.states)
+        if len(self._threads) == 1 and not self._recording:
+            choices = main.search(request, noises, seeds, deadline)
+        else:
+            parts = []
+            for root in range(count):
+                one, now = slice(root, root + 1), time.perf_counter()
+                main.status.recorded = 0
+                main.status.records = bool(self._recording and self._recording[0][root])
+                until = now + (deadline - now) / (count - root)
+                parts.append(self._search_together(request.part(one), noises[one], seeds[one], until))
+                if self._recording and main.status.records:
+                    self._recording[1].append(
+                        self.game._pack(main.work.record[: main.status.recorded].copy())
+                    )
+            choices = Choices(*map(np.concatenate, zip(*parts, strict=True)))
+        self._last_root = request.states[-1].copy()
+        self.evaluations += int(choices.evaluations.sum())
+        self.simulator_steps += int(choices.moves_played.sum())
+        return choices
+
+    def _search_together(
+        self, request: Request, noises: np.ndarray, seeds: np.ndarray, deadline: float
+    ) -> Choices:
+        """Lazy SMP: the other threads search the same root, and help only by filling the table."""
+        main, *helpers = self._threads
+        if not helpers:
+            return main.search(request, noises, seeds, deadline)
+        main.work.halt[0] = False
+        with ThreadPoolExecutor(len(helpers)) as pool:
+            helping = []
+            for number, helper in enumerate(helpers, 1):
+                helper.status.search_number = main.status.search_number
+                # Its noise sends it to other moves first.
+                own_noise, own_seed = np.full(1, 0.05), seeds + np.uint64(number)
+                endless = request.with_budget(2**62)
+                helping.append(pool.submit(helper.search, endless, own_noise, own_seed, deadline))
+            try:
+                choices = main.search(request, noises, seeds, deadline)
+            finally:
+                main.work.halt[0] = True
+        for future in helping:
+            choices.evaluations[:] += future.result().evaluations
+            choices.moves_played[:] += future.result().moves_played
+        return choices
+
+    def _prepare(self, request: Request, deadline: float) -> None:
+        """The part of the table that is used follows from the budget alone, so that results repeat."""
+        by_time = (deadline - time.perf_counter()) / len(request.states) * _EVALUATIONS_A_SECOND
+        entries = entries_for(int(max(1, min(by_time, request.budgets.max()))))
+        if not self._threads or entries > len(self._threads[0].work.table):
+            table, halt = np.zeros((entries, 2), np.uint64), np.zeros(1, bool)
+            count = self.settings.threads or core_count()
+            self._threads = [_Thread(self, table, halt) for _ in range(count)]
+        for thread in self._threads:
+            thread.status.table_mask = entries - 1
+            thread.status.scores_every_move = request.scores_every_move
+
+    def _line(self, action: int) -> list[int]:
+        line = np.full(_LINE_MOVES, action)
+        return line[: read_line(self._threads[0].pinned.address, self._last_root, line)].tolist()
+
+    @contextlib.contextmanager
+    def _recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
+        """While it lasts, positions that are searched from the `wanted` roots are packed into `record`."""
+        self._recording = wanted, record
+        try:
+            yield
+        finally:
+            self._recording = None
+
+
+def _address(callback: object) -> int:
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0  # type: ignore[arg-type]
