@@ -81,10 +81,10 @@ print(*player.choose([player.game.position("121314")]), os.environ["ORT_DISABLE_
     assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True) == "1 1\n"
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_a_stored_agent_gives_the_outputs_that_it_gave(version):
+@pytest.mark.parametrize(("version", "moves"), [("v1", "4453"), ("v2", "a1b1"), ("v2-sparse", "2231")])
+def test_a_stored_agent_gives_the_outputs_that_it_gave(version, moves):
     player = sparring.load_player(f"{FIXTURES / f'run-{version}' / 'agent.safetensors'}:simulations=0")
-    (analysis,) = player.analyze([player.game.position("4453" if version == "v1" else "a1b1")])
+    (analysis,) = player.analyze([player.game.position(moves)])
     stored = json.loads((FIXTURES / f"agent-{version}-analysis.json").read_text())
     assert analysis.value == pytest.approx(stored["value"], abs=1e-5)
     for move, stored_move in zip(analysis.moves, stored["moves"], strict=True):

@@ -191,7 +191,8 @@ def test_resume_adds_to_the_budget_and_refuses_a_changed_shape(run_copy):
         sparring.resume(run_copy, iterations=1)
 
 
-@pytest.mark.parametrize("name", ["run-v1", "run-v1-qzero", "run-v2"])  # replay on disk; several games
+# The second keeps its replay on disk, and the third has several games.
+@pytest.mark.parametrize("name", ["run-v1", "run-v1-qzero", "run-v2", "run-v2-sparse"])
 def test_a_stored_run_folder_resumes(tmp_path, name):
     folder = shutil.copytree(FIXTURES / name, tmp_path / "run")
     before = metrics(folder)
