@@ -24,6 +24,15 @@ def signals_as_in_a_terminal():
             signal.signal(number, signal.default_int_handler if name == "SIGINT" else lambda *_: None)
 
 
+@pytest.fixture(autouse=True)
+def registrations_end_with_the_test(monkeypatch):
+    """A later study would send them to its processes, which cannot import a test's module."""
+    from sparring.training import REGISTRIES
+
+    for registry in REGISTRIES:
+        monkeypatch.setattr(registry, "registered", dict(registry.registered))
+
+
 @pytest.fixture(scope="session")
 def tiny_run(tmp_path_factory):
     """A Connect 4 run that no test may change."""

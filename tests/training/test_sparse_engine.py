@@ -54,7 +54,7 @@ def test_it_resumes_exactly_with_every_start_scheme(tmp_path, starts):
 
 @pytest.mark.parametrize("method", ["alphazero", "gumbel", "rmcts", "klent", "qzero", "ppo", "dqn"])
 def test_every_method_learns_on_it(tmp_path, method):
-    changes = {"search.simulations": 8, "selfplay.lanes": 64}
+    changes = {"search.simulations": 8, "selfplay.lanes": 64, "learning.rate": 0.02}  # for only 200 updates
     run = train_small(tmp_path, TIC_TAC_TOE, changes, method=method, iterations=25, workers=1)
     assert sparring.match(TIC_TAC_TOE, f"{run.agent}:simulations=0", "random", games=200).score > 0.7
     assert (
