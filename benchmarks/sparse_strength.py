@@ -16,6 +16,7 @@ from sparring.networks._agents.builtin import builtin_files
 
 RESNET = "the shipped ResNet"
 JUDGE = "uci:fairy-stockfish"
+FAIRY_STOCKFISH = ("uci:nodes=1000,fairy-stockfish", "uci:nodes=20000,fairy-stockfish")
 
 
 class Pairing(NamedTuple):
@@ -25,20 +26,24 @@ class Pairing(NamedTuple):
     seconds: float = 0.1
     games: int = 100
     judge: str | None = None
+    opening_moves: int = 4
     matches: int = 1  # a slow opponent is met in several, so that little is lost if the script is stopped
 
 
 PAIRINGS = {
     "othello": [Pairing("othello", RESNET)],
     "grhino": [Pairing("othello", "gtp:timeout=900,gtp-rhino --level 5", seconds=1, games=2, matches=10)],
-    **{
-        game: [
-            Pairing(game, RESNET, judge=JUDGE),
-            Pairing(game, "uci:nodes=1000,fairy-stockfish", judge=JUDGE),
-            Pairing(game, "uci:nodes=20000,fairy-stockfish", judge=JUDGE),
-        ]
-        for game in ("gardner-chess", "animal-shogi")
-    },
+    "gardner-chess": [
+        Pairing("gardner-chess", opponent, judge=JUDGE) for opponent in (RESNET, *FAIRY_STOCKFISH)
+    ],
+    # Too few of its openings of four moves are level.
+    "animal-shogi": [
+        Pairing("animal-shogi", RESNET, judge=JUDGE, opening_moves=6),
+        *(
+            Pairing("animal-shogi", opponent, games=40, judge=JUDGE, opening_moves=6)
+            for opponent in FAIRY_STOCKFISH
+        ),
+    ],
     "others": [
         Pairing(game, RESNET, minutes=1, seconds=0.02, games=40)
         for game in ("connect4", "dots-and-boxes", "gomoku", "hex", "go")
@@ -63,7 +68,7 @@ def outcomes(pairing, out, seed):
                 opponent,
                 games=pairing.games,
                 seed=seed + number,
-                opening_moves=4,
+                opening_moves=pairing.opening_moves,
                 judge=pairing.judge,
             )
             file.write_text(json.dumps([result.wins, result.draws, result.losses]))
