@@ -44,9 +44,10 @@ PAIRINGS = {
             for opponent in FAIRY_STOCKFISH
         ),
     ],
+    "gomoku": [Pairing("gomoku", RESNET, minutes=5, games=40)],
     "others": [
         Pairing(game, RESNET, minutes=1, seconds=0.02, games=40)
-        for game in ("connect4", "dots-and-boxes", "gomoku", "hex", "go")
+        for game in ("connect4", "dots-and-boxes", "hex", "go")
     ],
 }
 

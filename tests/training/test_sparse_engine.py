@@ -128,6 +128,7 @@ def test_another_size_gets_one_line_that_says_what_would_work(run, cli):
     [
         (["othello"], {"minutes": 10, "seed": 3}, ("td", "sparse")),
         (["gardner-chess"], {}, ("td", "sparse")),
+        (["othello:size=6"], {}, ("gumbel", "resnet")),
         (["connect4"], {}, ("gumbel", "resnet")),
         (["connect4"], {"method": "td"}, ("td", "sparse")),
         (["othello"], {"method": "gumbel"}, ("gumbel", "resnet")),
@@ -139,6 +140,11 @@ def test_another_size_gets_one_line_that_says_what_would_work(run, cli):
 def test_only_a_plain_command_changes_its_engine(games, given, wanted):
     settings = plan(tuple(games), None, None, [given], None)[1]
     assert (settings.method, settings.network.kind) == wanted
+
+
+def test_td_takes_a_games_patterns_and_other_methods_keep_its_planes():
+    for given, planes in (({}, "patterns"), ({"method": "gumbel"}, "default")):
+        assert plan(("gomoku",), None, None, [given], None)[1].network.planes == planes
 
 
 def test_builtin_is_sparse_on_its_own_board_and_a_resnet_wherever_one_is_needed(tmp_path):

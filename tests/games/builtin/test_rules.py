@@ -69,6 +69,20 @@ def test_a_win_on_the_last_cell_is_a_win():
     assert game.is_over(ends).all() and set(game.winners(ends)) == {1, -1}
 
 
+def test_gomokus_patterns_mark_the_windows_that_one_side_can_still_fill():
+    game = load_game("gomoku").with_planes("patterns")
+    [planes] = game.observations(game.position("b1 a1 c1 i9 d1 a9 e1").state[None])
+    by_pattern = planes[2:].reshape(2, 3, 4, 9, 9)  # side, stones lacking, direction, row, column
+    # White is to move, and has no two stones in a window. Black's from b1, c1 and d1 lack 1, 2 and 3.
+    assert np.argwhere(by_pattern).tolist() == [[1, 0, 0, 0, 1], [1, 1, 0, 0, 2], [1, 2, 0, 0, 3]]
+
+
+@pytest.mark.parametrize("spec", ["gomoku", "gomoku:size=6,line=4", "gomoku:size=3,line=2"])
+def test_gomokus_patterns_turn_with_the_board(spec):
+    game = load_game(spec).with_planes("patterns")
+    assert sparring.check_game(game, games=30).symmetries == 7
+
+
 def test_six_in_a_row_wins_gomoku():
     assert load_game("gomoku").position("a1 a9 b1 c9 c1 e9 e1 g9 f1 i9 d1").winner == 0
 

@@ -1,11 +1,17 @@
 """Gomoku, freestyle."""
 
+import itertools
+
 import numpy as np
 
 from sparring._support.specs import require_range
-from sparring.games._builtin.stones import StoneRules, connection_score, makes_line, mark_empty
-from sparring.games._rules import Drawing, State, draw_stones
-from sparring.games._symmetries import SQUARE
+from sparring.games._builtin.stones import DIRECTIONS, StoneRules, connection_score, makes_line, mark_empty
+from sparring.games._rules import Drawing, Planes, State, Symmetry, draw_stones
+from sparring.games._symmetries import SQUARE, cell_permutations
+
+# A window is `line` cells in a row. Its pattern is whose stones it holds, and how many it lacks.
+_MOST_LACKING = 3
+_PATTERN_PLANES = 2 + 2 * _MOST_LACKING * len(DIRECTIONS)
 
 
 class Gomoku(StoneRules):
@@ -35,6 +41,56 @@ class Gomoku(StoneRules):
         if makes_line(state.board, row, column, self.line):
             state.is_over, state.winner = True, state.to_move
         state.to_move = 1 - state.to_move
+
+    def observe_patterns(self, state: State, planes: np.ndarray) -> None:
+        """After the stones, planes by (side, stones lacking, direction) mark each window's first cell."""
+        self.observe_sides(state, planes)
+        for direction, (down, right) in enumerate(DIRECTIONS):
+            rows, columns = self.window_starts(down, right)
+            for row in rows:
+                for column in columns:
+                    black = white = 0
+                    for step in range(self.line):
+                        stone = state.board[row + step * down, column + step * right]
+                        black += stone & 1
+                        white += stone >> 1
+                    lacking = self.line - black - white
+                    if 0 < lacking <= _MOST_LACKING and (black == 0) != (white == 0):
+                        side = state.to_move if black else 1 - state.to_move  # 0 for the mover's
+                        pattern = side * _MOST_LACKING + lacking - 1
+                        planes[2 + pattern * len(DIRECTIONS) + direction, row, column] = 1
+
+    def window_starts(self, down: int, right: int) -> tuple[range, range]:
+        """The rows and the columns from which a window in this direction stays on the board."""
+        reach = self.line - 1
+        rows = range(self.size - reach * down)
+        return rows, range(reach * max(0, -right), self.size - reach * max(0, right))
+
+    def other_planes(self) -> dict[str, Planes]:
+        patterns = Planes(_PATTERN_PLANES, self.observe_patterns, binary=True)
+        return super().other_planes() | {"patterns": patterns}
+
+    def symmetries(self, plane_count: int) -> list[Symmetry] | None:
+        """A window may turn into one of another direction, and so move to another plane."""
+        if plane_count != _PATTERN_PLANES or plane_count == self.plane_count:
+            return None
+        area = self.size**2
+        place_of = {}  # by a window's cells: its place in the four planes of one pattern
+        for direction, (down, right) in enumerate(DIRECTIONS):
+            for row, column in itertools.product(*self.window_starts(down, right)):
+                first = row * self.size + column
+                window = first + (down * self.size + right) * np.arange(self.line)
+                place_of[frozenset(window.tolist())] = direction * area + first
+        symmetries = []
+        for cells in cell_permutations(self)[1:]:
+            sources = np.arange(len(DIRECTIONS) * area)
+            for window_cells, place in place_of.items():
+                sources[place] = place_of[frozenset(cells[list(window_cells)].tolist())]
+            places = np.arange(plane_count * area)
+            stones = places[: 2 * area].reshape(2, area)[:, cells]
+            patterns = places[2 * area :].reshape(-1, len(sources))[:, sources]
+            symmetries.append(Symmetry(np.append(stones, patterns), cells))
+        return symmetries
 
     def heuristic(self, state: State) -> float:
         return connection_score(state.board, state.to_move, self.line)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sparring.games._rules import Planes, Rules, State
 
-_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
 class StoneRules(Rules):
@@ -70,7 +70,7 @@ def run_length(board: np.ndarray, row: int, column: int, down: int, right: int) 
 
 def makes_line(board: np.ndarray, row: int, column: int, line: int) -> bool:
     """Whether the stone on a cell is one of `line` or more in a row."""
-    for down, right in _DIRECTIONS:
+    for down, right in DIRECTIONS:
         length = (
             1 + run_length(board, row, column, down, right) + run_length(board, row, column, -down, -right)
         )
@@ -86,7 +86,7 @@ def connection_score(board: np.ndarray, player: int, line: int) -> float:
         for column in range(board.shape[1]):
             if board[row, column] == 0:
                 continue
-            for down, right in _DIRECTIONS:
+            for down, right in DIRECTIONS:
                 if run_length(board, row, column, -down, -right) == 0:
                     following = min(run_length(board, row, column, down, right), line - 2)
                     if following > 0:

@@ -180,9 +180,13 @@ def recipe(
 
 
 def recipe_planes(game: Game, method: str) -> str:
-    """QZero's long replay wants small transitions, which on a large Go board only its own planes give."""
+    offered = game.rules.other_planes()
+    # A subclass inherits these planes, though they may miss what it has added to the state.
+    if is_td(method) and game._trusted and "patterns" in offered:
+        return "patterns"
+    # QZero's long replay wants small transitions, which on a large Go board only its own planes give.
     too_large = method == "qzero" and sample_bytes(game, 0) > _TRANSITION_BYTES
-    return "qzero" if too_large and "qzero" in game.rules.other_planes() else "default"
+    return "qzero" if too_large and "qzero" in offered else "default"
 
 
 def _has_few_moves(game: Game) -> bool:

@@ -1,13 +1,13 @@
 """The recipe's part for the sparse network and for `td`, and when a plain command takes them."""
 
-from sparring.games import Game
+from sparring.games import Game, changed_options
 from sparring.methods import is_td
 from sparring.networks import is_sparse
 from sparring.settings import Layer, build_settings
 from sparring.training._buffers.samples import sample_bytes
 
 # Where it beat the ResNet's recipe at equal time, in training and in play.
-_STRONGER_IN = ("othello", "gardner-chess", "animal-shogi")
+_STRONGER_IN = ("othello", "gardner-chess", "animal-shogi", "gomoku")
 # They mean the same to both engines. Any other setting may have been written for the ResNet's recipe.
 _NEUTRAL_SETTINGS = (
     *("games", "seed", "minutes", "iterations", "evaluations", "updates", "device", "workers", "cluster."),
@@ -42,9 +42,12 @@ def engine_for(games: list[Game], asked: Layer) -> Layer:
     if given.network.kind == "sparse":
         return {"method": "td"}
     is_plain = len(games) == 1 and all(key.startswith(_NEUTRAL_SETTINGS) for key in asked)
-    if is_plain and games[0]._trusted and games[0].name in _STRONGER_IN:
-        return {"method": "td", "network.kind": "sparse"}
-    return {}
+    return {"method": "td", "network.kind": "sparse"} if is_plain and _is_stronger_in(games[0]) else {}
+
+
+def _is_stronger_in(game: Game) -> bool:
+    """Another board is often a step toward a larger one, which only a ResNet can take."""
+    return game._trusted and game.name in _STRONGER_IN and not changed_options(game)
 
 
 def sparse_td(game: Game, workers: int) -> Layer:
