@@ -9,6 +9,7 @@ import pytest
 from helpers import MANCALA, ROOT, TIC_TAC_TOE, assert_same_run, metrics, random_states
 
 import sparring
+from sparring.games import Position
 from sparring.networks import builtin_agent, builtin_resnet, load_agent, make_backend
 from sparring.training._setup.planning import plan
 
@@ -105,6 +106,14 @@ def test_analysis_has_a_value_for_each_move_and_a_main_line(run, cli):
     assert len(position["line"]) > 3 and position["line"][0] == position["moves"][0]["move"]
     sparring.load_game("othello:size=6").position(" ".join(["e4", *position["line"]]))
     assert "Main line: " in cli("analyze", "othello:size=6", run.agent, "--position", "e4").out
+
+
+def test_the_pages_lines_are_in_the_order_of_their_values(run):
+    player = sparring.load_player(f"{run.agent}:simulations=5000")
+    for state in random_states(player.game, 10, 8):
+        lines = player._summarise(Position(player.game, state), scores_every_move=True).lines
+        values = [line.value for line in lines]
+        assert values == sorted(values, reverse=True)
 
 
 def test_its_export_gives_the_kernels_values(run, tmp_path):

@@ -162,7 +162,8 @@ class Player:
         best, policy, visits = int(result.actions[0]), result.policy[0], result.visits[0]
         priors = search._priors(result)
         values = np.nan_to_num(result.action_values[0], nan=result.values[0]).clip(-1, 1)
-        order = np.lexsort((-policy, -visits, np.arange(len(policy)) != best))
+        rank = visits if search._visits_rank_moves else values
+        order = np.lexsort((-policy, -rank, np.arange(len(policy)) != best))
         shown = (visits > 0) | (policy > 0.005)
         lines = []
         for action in order[shown[order] | (order == best)][:_LINES].tolist():

@@ -59,6 +59,8 @@ class Search:
     `evaluations` and `simulator_steps` count the work that it has done.
     """
 
+    _visits_rank_moves = True
+
     def __init__(self, game: Game, simulations: int) -> None:
         self.game = game
         self.evaluations = 0

@@ -103,6 +103,8 @@ class AlphaBeta(Search):
     calls without Python, and is slow with any other. `reward` is the scale of those values.
     """
 
+    _visits_rank_moves = False  # a bad move may take long to refute
+
     def __init__(
         self,
         game: Game,
