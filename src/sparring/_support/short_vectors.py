@@ -8,9 +8,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from sparring._support.vectors import pointer
+from sparring._support.vectors import emitter, pointer
 
 SHORT_COUNT = 128  # numbers in a vector of shorts
 SUM_COUNT = 16  # numbers in a vector of 32-bit sums
@@ -28,24 +28,6 @@ SHORTS, SUMS = _Vector("shorts"), _Vector("sums")
 register_model(_Vector)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, _SHORTS if kind == SHORTS else _SUMS)
 )
-
-
-def _operation(signature: Any) -> Any:
-    """Makes a function of (builder, *arguments) callable in kernels, with a tuple of its arguments."""
-
-    def decorate(emit: Any) -> Any:
-        def generate(context: Any, builder: Any, actual: Any, values: Any) -> Any:
-            given = zip(cgutils.unpack_tuple(builder, values[0]), actual.args[0], signature.args, strict=True)
-            result = emit(builder, *(context.cast(builder, value, old, new) for value, old, new in given))
-            return context.get_dummy_value() if result is None else result
-
-        def typed(typing_context: Any, *arguments: Any) -> Any:
-            return signature.return_type(types.StarArgTuple(arguments)), generate
-
-        typed.__name__, typed.__doc__ = emit.__name__, emit.__doc__
-        return intrinsic(typed)
-
-    return decorate
 
 
 def _lanes(numbers: Any) -> Any:
@@ -67,29 +49,29 @@ def _clipped(builder: Any, vector: Any, ceiling: Any) -> Any:
     return builder.select(builder.icmp_signed("<", vector, ceilings), vector, ceilings)
 
 
-@_operation(SHORTS(types.int64))
+@emitter(SHORTS(types.int64))
 def load_shorts(builder: Any, address: Any) -> Any:
     return builder.load(pointer(builder, address, _SHORTS), align=2)
 
 
-@_operation(types.none(types.int64, SHORTS))
+@emitter(types.none(types.int64, SHORTS))
 def store_shorts(builder: Any, address: Any, shorts: Any) -> None:
     builder.store(shorts, pointer(builder, address, _SHORTS), align=2)
 
 
-@_operation(SHORTS(SHORTS, SHORTS, types.int16))
+@emitter(SHORTS(SHORTS, SHORTS, types.int16))
 def add_multiple(builder: Any, total: Any, shorts: Any, factor: Any) -> Any:
     """total + shorts * factor, which wraps round."""
     return builder.add(total, builder.mul(shorts, _repeated(builder, factor, SHORT_COUNT)))
 
 
-@_operation(SHORTS(SHORTS, types.int16))
+@emitter(SHORTS(SHORTS, types.int16))
 def clip_shorts(builder: Any, shorts: Any, ceiling: Any) -> Any:
     """To 0..ceiling."""
     return _clipped(builder, shorts, ceiling)
 
 
-@_operation(SHORTS(SHORTS, types.int64, types.int32))
+@emitter(SHORTS(SHORTS, types.int64, types.int32))
 def clip_sum(builder: Any, shorts: Any, address: Any, ceiling: Any) -> Any:
     """The shorts plus the 32-bit numbers at an address, clipped to 0..ceiling."""
     widened = _widened(builder, shorts)
@@ -97,19 +79,19 @@ def clip_sum(builder: Any, shorts: Any, address: Any, ceiling: Any) -> Any:
     return builder.trunc(_clipped(builder, total, ceiling), _SHORTS)
 
 
-@_operation(SHORTS(SHORTS, types.int16))
+@emitter(SHORTS(SHORTS, types.int16))
 def high_square(builder: Any, shorts: Any, factor: Any) -> Any:
     """(shorts * factor) ** 2 >> 16."""
     widened = _widened(builder, builder.mul(shorts, _repeated(builder, factor, SHORT_COUNT)))
     return builder.trunc(builder.lshr(builder.mul(widened, widened), _lanes([16] * SHORT_COUNT)), _SHORTS)
 
 
-@_operation(SUMS())
+@emitter(SUMS())
 def no_sums(builder: Any) -> Any:
     return _SUMS(None)
 
 
-@_operation(SUMS(SUMS, types.int64, types.int64))
+@emitter(SUMS(SUMS, types.int64, types.int64))
 def add_pair_products(builder: Any, sums: Any, pair: Any, weights: Any) -> Any:
     """sums + weights @ pair, from the addresses of two shorts and of (SUM_COUNT, 2) of them."""
     kind = ir.VectorType(ir.IntType(16), 2 * SUM_COUNT)
@@ -122,18 +104,18 @@ def add_pair_products(builder: Any, sums: Any, pair: Any, weights: Any) -> Any:
     return builder.add(sums, builder.add(even, odd))
 
 
-@_operation(SUMS(SUMS, SUMS))
+@emitter(SUMS(SUMS, SUMS))
 def add_sums(builder: Any, first: Any, second: Any) -> Any:
     return builder.add(first, second)
 
 
-@_operation(types.none(types.int64, SUMS))
+@emitter(types.none(types.int64, SUMS))
 def store_as_floats(builder: Any, address: Any, sums: Any) -> None:
     kind = ir.VectorType(ir.FloatType(), SUM_COUNT)
     builder.store(builder.sitofp(sums, kind), pointer(builder, address, kind), align=4)
 
 
-@_operation(types.uint64(types.int64, types.int64))
+@emitter(types.uint64(types.int64, types.int64))
 def differences(builder: Any, first: Any, second: Any) -> Any:
     """A bit for each of MASK_COUNT floats at two addresses, set where they differ."""
     kind = ir.VectorType(ir.FloatType(), MASK_COUNT)
@@ -141,7 +123,7 @@ def differences(builder: Any, first: Any, second: Any) -> Any:
     return builder.bitcast(builder.fcmp_unordered("!=", left, right), ir.IntType(MASK_COUNT))
 
 
-@_operation(types.int64(types.uint64))
+@emitter(types.int64(types.uint64))
 def lowest_bit(builder: Any, mask: Any) -> Any:
     """Its place. The mask must not be 0."""
     return builder.cttz(mask, ir.IntType(1)(1))
