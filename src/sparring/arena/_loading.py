@@ -21,6 +21,7 @@ from sparring.networks import (
     is_builtin,
     is_sparse,
     load_agent,
+    ownership_reader,
 )
 from sparring.search import (
     PUCT,
@@ -133,7 +134,7 @@ def _agent_player(
 ) -> Player:
     options = parse_options(options_text, AGENT_OPTIONS, "agent")
     own = pop_player_options(options, fewest_simulations=0)
-    int8 = options.pop("int8", False)
+    int8 = options.pop("int8", True)
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
@@ -156,6 +157,7 @@ def _agent_player(
         scale=scale,
         seed=seed,
         threads=threads,
+        _ownership=ownership_reader(agent, view) if agent.has_ownership else None,
         _simulation_worth=usual // AGENT_SIMULATIONS,
         **own,
     )

@@ -62,6 +62,7 @@ class Player:
         scale: Scale = OUTCOME,
         seed: int = 0,
         threads: int | None = None,
+        _ownership: Callable[[np.ndarray], np.ndarray] | None = None,
         _simulation_worth: int = 1,
     ) -> None:
         """`make_search(alone)` gives a search for one thread; `alone` is for one position after another."""
@@ -73,6 +74,7 @@ class Player:
         self._scale = scale
         self._rng = np.random.default_rng(seed)
         self._threads = threads or core_count()
+        self._ownership = _ownership
         self._simulation_worth = _simulation_worth  # how many of its own take as long as one of a ResNet's
         self._idle: dict[bool, list[Search]] = {False: [], True: []}
 
@@ -124,13 +126,24 @@ class Player:
             analyses.append(Analysis(float(result.values[row]) + 0.0, moves, line=line))
         return analyses
 
-    def _states(self, positions: Sequence[Position]) -> np.ndarray:
+    def ownership(self, positions: Sequence[Position]) -> np.ndarray:
+        """Who the network thinks will own each cell in the end, as (positions, rows, columns).
+
+        1 is the player to move, and -1 the opponent. The positions may be of finished games.
+        """
+        if self._ownership is None:
+            raise InputError(f"{self.name} has not learnt who will own each cell")
+        if not positions:
+            return np.empty((0, *self.game.rules.board_shape), np.float32)
+        return self._ownership(self._states(positions, may_be_over=True))
+
+    def _states(self, positions: Sequence[Position], may_be_over: bool = False) -> np.ndarray:
         for position in positions:
             if position.game.spec != self.game.spec:
                 raise InputError(
                     f"{self.name} plays {self.game.spec}, and the position is of {position.game.spec}"
                 )
-            if position.is_over:
+            if position.is_over and not may_be_over:
                 raise InputError("the game is over in that position, so there is no move to choose")
         return np.stack([position.state for position in positions])
 

@@ -57,6 +57,7 @@ def compare(
     folder.require_fit(planned)
     defaults: dict[str, object] = {"ladder.share": 0, "even_checkpoints": planned.measure.points}
     defaults |= {"kept_agents": 1000, "checkpoint_seconds": 300, "workers": planned.workers}
+    defaults["speed"] = 1.0  # were it measured, noise could give two runs networks of different sizes
     left = [trial for trial in planned.trials if folder.status(trial) != "finished"]
     costs, cores = _costs(planned, left, defaults)
     jobs = max(1, min(len(left), jobs or (1 if ray else core_count() // cores)))

@@ -59,7 +59,7 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
     for game in games:
         search = dict(options[0])
         pop_player_options(search, fewest_simulations=0)
-        int8 = search.pop("int8", False)
+        int8 = search.pop("int8", True)
         heads = METHODS[settings.method].heads
         agent_searches(settings.search, settings.reward, game, heads, search)
         usual = usual_simulations(settings.network.kind, heads, game, search.get("search"))

@@ -126,7 +126,10 @@ def _by_variant(runs: list[RunFolder]) -> dict[str, list[RunFolder]]:
     groups: dict[Hashable, list[tuple[float, dict[int, RunFolder]]]] = {}
     for run in runs:
         settings, parent, lines = run.read_settings(), run.parent_agent, run.read_metrics()
-        key = (settings.model_dump_json(exclude={"seed", "backend"}), parent.exists() and parent.read_bytes())
+        key = (
+            settings.model_dump_json(exclude={"seed", "backend", "speed"}),
+            parent.exists() and parent.read_bytes(),
+        )
         unit = next((unit for unit in TOTALS if getattr(settings, unit)), "minutes")
         length, alike = lines[-1][TOTALS[unit]] if lines else 0, groups.setdefault(key, [])
         for other, seeds in alike:

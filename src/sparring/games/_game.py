@@ -161,6 +161,11 @@ class Game:
         return keys
 
     @property
+    def _ending_planes(self) -> tuple[int, ...]:
+        """Those of a game's last position that a network may learn to foresee."""
+        return self._planes.ownership or tuple(range(self.planes_shape[0] - self._planes.scalar_count))
+
+    @property
     def _packed_size(self) -> int:
         return 2 * (1 + self.rules.max_moves) if self.rules._logs_moves else self.state_size
 
@@ -169,7 +174,10 @@ class Game:
         if not self.rules._logs_moves:
             return states
         records = self._checked(states).view(self._dtype)[:, 0]
-        return np.column_stack([records["ply"].astype(np.int16), records["log"]])
+        packed = np.zeros((len(states), 1 + self.rules.max_moves), np.int16)
+        packed[:, 0] = records["ply"]
+        packed[:, 1 : 1 + records["log"].shape[1]] = records["log"]
+        return packed
 
     def _unpack(self, packed: np.ndarray) -> np.ndarray:
         if not self.rules._logs_moves:

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from sparring.games._game import Game
 
 State: TypeAlias = Any
 """One position: a NumPy record of the game's `fields`, after these four.
@@ -25,6 +28,9 @@ class Planes(NamedTuple):
     observe: Callable[[State, np.ndarray], None]
     binary: bool = False  # only 0 and 1, so replay may keep one bit for each
     levels: tuple[float, ...] = ()  # or else all the values that occur; up to four take two bits
+    scalar_count: int = 0  # this many last planes are exceptions: each holds any one number, on all its cells
+    ownership: tuple[int, ...] = ()  # the two planes that mark the mover's cells and the opponent's
+    options: tuple[str, ...] = ()  # the game's options that they show, so that an agent can follow a change
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -72,6 +78,8 @@ class Rules:
     max_margin: float = 0.0  # the largest size of `margin`; 0 for a game without one
     margin_unit: float = 1.0  # a lead that counts for about one win when a search explores
     compiled: bool = True  # False runs the rules as plain Python without trying Numba
+    size_options: Sequence[str] = ()  # options that set the board's sides, so a run can begin on small ones
+    _recipe_planes: Mapping[str, str] = {}  # by kind of network: which of `other_planes` the recipe takes
     _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
     _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
     _history_fields: Sequence[str] = ()  # they only record the past, so transpositions may differ in them
@@ -177,6 +185,10 @@ class Rules:
     def _guess(self, state: State, fraction: float) -> int:
         """For rollouts where few actions are legal: a legal one, all equally likely over 0..1, or -1."""
         raise NotImplementedError
+
+    def _varied_starts(self, game: "Game", states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For self-play: these states under other values of the options that the game's planes show."""
+        return states
 
     def _engine_move(self, state: State, action: int) -> str:
         """How a UCI engine writes a legal move."""

@@ -67,7 +67,7 @@ class AlphaZero(Method):
         targets = {"policy": steps["policy"], "value": values}
         if learning.ending_weight:  # KataGo's ownership target, for any game
             endings = steps["state"][last_turns(self.game.to_move(steps["state"]), steps["last"])]
-            targets["ending"] = self.game.observations(endings)
+            targets["ending"] = self.game.observations(endings)[:, self.game._ending_planes]
         return targets
 
     def loss(self, network: Forward, batch: dict[str, Tensor]) -> dict[str, Tensor]:

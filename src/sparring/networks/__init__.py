@@ -14,7 +14,9 @@ from sparring.networks._agents.file import (
     load_agent,
     load_weights,
     weights_of,
+    without_ending,
 )
+from sparring.networks._agents.ownership import ownership_reader
 from sparring.networks._evaluator import Predictor, QReading, as_evaluator
 from sparring.networks._models.kinds import (
     NETWORKS,

@@ -125,7 +125,7 @@ def _gather(
             while tree.edges[edge].child >= 0 and not tree.edges[edge].exact:
                 node = tree.edges[edge].child
                 edge = _select_below(tree, node, sigma, work.scoring.prove, scratch)
-            is_new = not tree.edges[edge].exact and expand(tree, work.rules, work.scoring, node, edge)
+            is_new = not tree.edges[edge].exact and expand(tree, work.rules, work.scoring, node, edge, False)
             if is_new and look_up(work, tree, tree.edges[edge].child):
                 break
             back_up(tree, work.scoring, node, edge, 0)

@@ -49,6 +49,7 @@ def _hand_out(
     cursors: np.ndarray,  # (roots,) the next node to hand out its simulations
     seeds: np.ndarray,
     scratch: np.ndarray,  # (2, actions)
+    is_last_pass: bool,
 ) -> int:
     """Go through each tree until a node that waits for the network: that is one depth. Returns its rows."""
     work = workspace_at(address)
@@ -82,10 +83,30 @@ def _hand_out(
                     continue
                 if edge.child >= 0:  # evaluated in an earlier pass, so it costs nothing now
                     tree.nodes[edge.child].pending = count
-                elif expand(tree, work.rules, work.scoring, node, record.first_edge + index):
+                    continue
+                # In a wide game most nodes get one simulation, and edges would be most of their cost.
+                stays_a_leaf = count == 1 and is_last_pass
+                if expand(tree, work.rules, work.scoring, node, record.first_edge + index, stays_a_leaf):
                     tree.nodes[edge.child].pending = count - 1
                     look_up(work, tree, edge.child)
     return work.leaves.rows[0]
+
+
+@inlined
+def _takes_part(edge: np.record) -> bool:
+    return edge.visits > 0 and edge.prior > 0 and not edge.refuted
+
+
+@inlined
+def _steer(guides: np.ndarray, edges: np.ndarray, posterior: np.ndarray, weight: float) -> None:
+    """Move the next pass's policy toward the `posterior`, which lists only the edges that take part."""
+    place = 0
+    for index in range(len(edges)):
+        share = 0.0
+        if _takes_part(edges[index]):
+            share = posterior[place]
+            place += 1
+        guides[index] += weight * (share - guides[index])
 
 
 @kernel
@@ -106,27 +127,27 @@ def _solve(
             record, edges = tree.nodes[node], edges_of(tree, node)
             if record.visits == 0 or record.proven:
                 continue
-            values, policy = scratch[0, : len(edges)], scratch[1, : len(edges)]
-            tried = False
+            tried = 0  # few of a wide node's moves are, so they are packed together
             for index in range(len(edges)):
                 edge = edges[index]
                 if edge.child >= 0 and not edge.exact:
                     edge.value = value_for(tree, node, edge.child)
                     if tree.nodes[edge.child].proven:
                         settle(edge, edge.value, tree.nodes[edge.child].distance + 1, scoring)
-                values[index] = edge.value
-                policy[index] = edge.prior if edge.visits > 0 and not edge.refuted else 0.0
-                tried |= policy[index] > 0
+                if _takes_part(edge):
+                    scratch[0, tried], scratch[1, tried] = edge.value, edge.prior
+                    tried += 1
             if scoring.prove:
                 try_to_prove(tree, node)
-            if record.proven or not tried:
+            if record.proven or tried == 0:
                 continue
+            values, policy = scratch[0, :tried], scratch[1, :tried]
             optimise(values, policy, exploration / math.sqrt(record.visits), reverse)
             expected = 0.0
-            for index in range(len(edges)):
+            for index in range(tried):
                 expected += policy[index] * values[index]
-                guide = guides[root, record.first_edge + index]
-                guides[root, record.first_edge + index] = guide + posterior_weight * (policy[index] - guide)
+            if posterior_weight > 0:
+                _steer(guides[root, record.first_edge :], edges, policy, posterior_weight)
             mean = (record.estimate + record.visits * expected) / (1 + record.visits)
             record.value = max(mean, record.floor)
 
@@ -146,9 +167,11 @@ class RMCTS(GuidedSearch):
             shares = (request.budgets - 2 + settings.passes - number) // settings.passes
             self._forest.nodes["pending"][:count, 0] = shares
             cursors = np.zeros(count, np.int64)
-            while self._evaluate(_hand_out(address, self._guides, cursors, seeds, scratch)):
+            is_last_pass = number == settings.passes - 1
+            while self._evaluate(_hand_out(address, self._guides, cursors, seeds, scratch, is_last_pass)):
                 pass
-            _solve(address, self._guides, count, exploration, reverse, settings.posterior_weight, scratch)
+            weight = 0.0 if is_last_pass else settings.posterior_weight
+            _solve(address, self._guides, count, exploration, reverse, weight, scratch)
 
         roots = self._roots(count)
         tried = roots.priors * roots.playable * (roots.visits > 0)

@@ -66,6 +66,9 @@ class SearchSettings(Section):
     unvisited: Literal["zero", "parent", "network"] = setting(
         "zero", "PUCT: the value of a move not yet tried; Gumbel also heeds `network`, its action value"
     )
+    unvisited_reduction: float = setting(
+        0.0, "PUCT: taken off the parent's value, times the root of the prior that has been tried", 0, 100
+    )
     noise_weight: float = setting(0.25, "share of Dirichlet noise in the root's prior in self-play", 0, 1)
     noise_alpha: float = setting(0.3, "concentration of that noise", 0.001, 1000)
     prior_temperature: float = setting(1.0, "above 1, flattens the root's prior in self-play", 0.01, 1000)
@@ -120,6 +123,9 @@ class SelfPlaySettings(Section):
     fast_search_fraction: Positive = setting(0.2, "the other moves' share of `search.simulations`", None, 1)
     cutoff_probability: float = setting(0.0, "share of games that may stop once they are decided", 0, 1)
     cutoff_value: float = setting(0.95, "the size of value that decides one; that value is its result", 0, 1)
+    decided_search_probability: float = setting(
+        1.0, "multiplies the chance of a full search in a decided game", 0, 1
+    )
     count_states: bool = setting(False, "log unique states by depth, at 8 bytes of memory for each")
 
 
@@ -134,6 +140,10 @@ class StartsSettings(Section):
     )
     initial_probability: float = setting(0.1, "chance of the initial position in spite of an archive", 0, 1)
     random_moves: float = setting(0.0, "mean number of random moves made from a start before play", 0, 1000)
+    candidates: int = setting(1, "starts drawn for each game; the network picks the most level one", 1, 1000)
+    varied_probability: float = setting(
+        0.0, "chance of a start under other options that the planes show: in Go, komi and handicap", 0, 1
+    )
     policy_openings: bool | None = setting(None, "KataGo's trajectory initialisation; unset, on for `katago`")
     game_branches: bool | None = setting(None, "KataGo's branching of games; unset, on for `katago`")
     position_branches: bool | None = setting(None, "KataGo's branching of positions; unset, on for `katago`")
@@ -149,6 +159,13 @@ class StartsSettings(Section):
     def uses(self, technique: Literal["policy_openings", "game_branches", "position_branches"]) -> bool:
         switch = getattr(self, technique)
         return self.kind == "katago" if switch is None else switch
+
+
+class GrowthSettings(Section):
+    boards: str = setting("", "smaller boards to begin on, in order, as options: `size=5 size=7`")
+    share: float = setting(
+        0.3, "their part of the budget, which they share by their numbers of cells", 0, 0.99
+    )
 
 
 class LadderSettings(Section):
@@ -258,6 +275,12 @@ class Settings(Section):
     workers: int | None = setting(
         None, "threads, or Ray actors; by default one for each core", 1, MAX_WORKERS
     )
+    speed: Positive | None = setting(
+        None,
+        "a worker's, which the recipe sizes the network by; measured, for a budget in minutes",
+        None,
+        1e6,
+    )
     backend: Literal["auto", "onnx", "compiled", "int8", "sparse", "torch", "torch-bf16"] = setting(
         "auto", "what runs the network in play"
     )
@@ -273,6 +296,7 @@ class Settings(Section):
     search: SearchSettings = SearchSettings()
     selfplay: SelfPlaySettings = SelfPlaySettings()
     starts: StartsSettings = StartsSettings()
+    growth: GrowthSettings = GrowthSettings()
     learning: LearningSettings = LearningSettings()
     ladder: LadderSettings = LadderSettings()
     history: HistorySettings = HistorySettings()

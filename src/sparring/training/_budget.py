@@ -31,6 +31,8 @@ class Counters:
     updates: int = 0
     ladder_seconds: float = 0.0
     learning: bool = False  # this iteration's self-play is done, and its updates are not
+    boards_left_behind: int = 0  # of those that a growing run begins on
+    board_began: float = 0.0  # the run's progress when it came to its present board
     by_game: list[GameCounters] = field(default_factory=list)
 
     @classmethod

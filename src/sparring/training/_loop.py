@@ -92,12 +92,13 @@ class Loop:
         state = self._state
         began = time.perf_counter()
         stage = Stage(self._progress(), state.counters.updates)
+        state.grow_if_due(stage.progress)
         weights = state.self_play_weights = state.weights()
         results = []
         if state.settings.learning.prefill_simulations and not state.counters.iterations:
-            for game in state.games:
+            for game in state.games_in_play:
                 results += self._collector.prefill(game, weights)
-        results += self._collector.collect(weights, stage)
+        results += self._collector.collect(state.games_in_play, weights, stage)
 
         playing_since = self._collected_at if state.setup.plays_while_learning else began
         self._collected_at = time.perf_counter()
@@ -146,7 +147,11 @@ class Loop:
         state = self._state
         state.set_stage(self._progress())
         every = state.settings.history.every
-        for game, own in zip(state.games, by_game, strict=True):
+        games = state.games_in_play
+        by_game = [by_game[game.number] for game in games]
+        if state.setup.smaller_boards:
+            metrics["board"] = games[0].game.spec
+        for game, own in zip(games, by_game, strict=True):
             if every and state.counters.iterations % every == 0:
                 own |= game.history.advance(state.agent(), state.rng(Stream.HISTORY, game))
             if game.settings.selfplay.count_states:
@@ -154,7 +159,7 @@ class Loop:
         if ratings := self._ladder.advance(self._seconds()):
             metrics["ratings"] = ratings
         state.counters.seconds = self._seconds()
-        line = metrics_line(state.counters, self.budget, metrics, state.setup.games, by_game)
+        line = metrics_line(state.counters, self.budget, metrics, [own.game for own in games], by_game)
         self.folder.append_metrics(line)
         if self._log_events:
             self._log_events(line)
@@ -245,7 +250,7 @@ class Loop:
             self._ladder.warm_up()
         self._collected_at = time.perf_counter()
 
-        games = " and ".join(game.spec for game in setup.games)
+        games = " and ".join(game.spec for game in setup.named_games)
         workers = f"{settings.workers} on Ray" if self.on_ray else settings.workers
         where = f"{settings.device} (workers: {workers}, back end: {settings.backend})"
         _log.info("Training %s by %s on %s in %s", games, settings.method, where, self.folder.path)

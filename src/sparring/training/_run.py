@@ -25,8 +25,10 @@ from sparring.networks import (
 from sparring.settings import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._cluster.connection import Connection
+from sparring.training._growth import with_smaller_boards
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
+from sparring.training._setup.explaining import explanation
 from sparring.training._setup.feasibility import require_feasible, warn_of_disk
 from sparring.training._setup.planning import asks_for_sparse, plan
 from sparring.training._setup.run_setup import RunSetup, inherit, set_up_run
@@ -108,6 +110,8 @@ def train(
         if parent:  # so that a run killed before its first checkpoint still starts from these weights
             parent.save(folder.parent_agent)
         folder.write_settings(setup.settings)
+        if not preset and not parent and len(loaded) == 1:
+            _log.info("%s", explanation(loaded[0], setup.settings))
         loop = Loop(folder, Budget.beyond(Counters(), planned), began, on_iteration, bool(cluster))
         counters = loop.run(setup, networks, None)
     return _outcome(folder, loaded, counters, loop.interrupted)
@@ -206,7 +210,7 @@ def _prepare(
     from sparring.networks import find_device
 
     device = find_device(setup.settings.device)
-    setup = setup.with_settings(device=device)
+    setup = with_smaller_boards(setup.with_settings(device=device))
     ranks = setup.settings.cluster.learners
     gpus_are_rays = cluster is not None and device != "mps"
     if ranks > 1 and device != "cpu" and not gpus_are_rays:

@@ -13,7 +13,7 @@ from sparring._support.errors import InputError, TrainingError
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.games import Game
 from sparring.methods import METHODS, Stage
-from sparring.networks import Agent, AgentDescription, LearntGame
+from sparring.networks import Agent, AgentDescription, LearntGame, weights_of
 from sparring.settings import Settings
 from sparring.training._budget import Budget, Counters, GameCounters
 from sparring.training._buffers.disk_ring import DiskRing
@@ -21,6 +21,7 @@ from sparring.training._buffers.on_policy import OnPolicyBuffer
 from sparring.training._buffers.replay import Replay
 from sparring.training._buffers.ring import Ring
 from sparring.training._buffers.samples import codec_for
+from sparring.training._growth import share_of_board
 from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner
 from sparring.training._monitoring.coverage import Coverage
@@ -41,17 +42,22 @@ class GameTrainingState:
         self.counters = GameCounters()
         parts = np.array_split(range(settings.selfplay.lanes), groups)
         self.lane_counts = [len(part) for part in parts if len(part)]
-        self.lanes = [Lanes() for _ in self.lane_counts]
         self.history = History(game, settings.history, folder.of_game("history", number), settings.device)
         self.coverage = Coverage(game)
-        self._archive = Archive(game, settings.starts)
         self._archive_lock = threading.Lock()  # asynchronous workers borrow while the learner adds
+        self._replay_folder = folder.of_game("replay", number)
+        self.clear()
 
+    def clear(self) -> None:
+        """Be without games in progress, samples and archive."""
+        game, settings = self.game, self.settings
+        self.lanes = [Lanes() for _ in self.lane_counts]
+        self._archive = Archive(game, settings.starts)
         method, learning, codec = METHODS[settings.method], settings.learning, codec_for(game, settings)
         self.samples: Replay | OnPolicyBuffer = OnPolicyBuffer(codec, learning)
         if not method.on_policy:
             size = learning.replay_size
-            ring = DiskRing(size, folder.of_game("replay", number)) if learning.replay_on_disk else Ring(size)
+            ring = DiskRing(size, self._replay_folder) if learning.replay_on_disk else Ring(size)
             self.samples = Replay(codec, learning, ring, with_next=method.target_rule(settings) is not None)
 
     def job(self, group: int, lanes: Lanes, stage: Stage, rng: np.random.Generator) -> Job:
@@ -121,9 +127,25 @@ class TrainingState:
         rule, target = METHODS[settings.method].target_rule(settings), self.models[0].target
         self._playing_network = target if target and rule and rule.plays else networks[0]
 
+    @property
+    def games_in_play(self) -> list[GameTrainingState]:
+        """All of the run's games, or the one board that a growing run has come to."""
+        named = len(self.setup.named_games)
+        still_ahead = self.games[named + self.counters.boards_left_behind :]
+        return still_ahead[:1] or self.games[:named]
+
+    def grow_if_due(self, progress: float) -> None:
+        counters, board = self.counters, self.games_in_play[0]
+        if not counters.iterations:  # time spent compiling is not taken from the smallest board
+            counters.board_began = progress
+        elif progress - counters.board_began >= share_of_board(self.setup, board.number):
+            counters.boards_left_behind += 1
+            counters.board_began = progress
+            board.clear()
+
     def store(self, results: list[JobResult]) -> None:
         """Take in an iteration's self-play: samples, unfinished games and states for the archive."""
-        for game in self.games:
+        for game in self.games_in_play:
             own = [result for result in results if result.game == game.number]
             game.store(own, self.rng(Stream.STORING, game))
         for result in results:
@@ -150,7 +172,7 @@ class TrainingState:
         """The present network. One that has diverged raises, so that it is never saved."""
         setup, game = self.setup, self.setup.games[0]
         network = self._playing_network.eval()
-        weights = playing_weights(network)
+        weights = weights_of(network) if game._planes.ownership else playing_weights(network)
         with torch.no_grad():
             planes = torch.from_numpy(game.observations(game.start_states(1)))
             outputs = [output.cpu().numpy() for output in network(planes.to(self.settings.device)).values()]
@@ -169,7 +191,7 @@ class TrainingState:
             )
         ]
         description = AgentDescription(
-            games=(*learnt, *setup.inherited),
+            games=(*learnt[: len(setup.named_games)], *setup.inherited),
             network=self.settings.network,
             heads=METHODS[self.settings.method].heads,
             method=self.settings.method,

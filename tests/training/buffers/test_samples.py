@@ -42,6 +42,7 @@ def test_augmentation_gives_the_samples_of_the_mirrored_games():
     [
         ("go", "default"),
         ("go:size=5,ko=simple", "qzero"),
+        ("go:size=5", "komi"),
         ("othello", "alphavit"),
         ("gardner-chess", "klent"),
     ],

@@ -16,6 +16,7 @@ class DotsAndBoxes(Rules):
     _title = "Dots-and-Boxes"
     plane_count = 7
     binary_planes = True
+    size_options = ("width", "height")
 
     def __init__(self, width: int = 4, height: int = 4) -> None:
         require_range("dots-and-boxes width", width, 1, 25)
@@ -73,14 +74,19 @@ class DotsAndBoxes(Rules):
         self.observe_lines(state, planes)
         for row in range(self.height):
             for column in range(self.width):
-                if state.owners[row, column]:
-                    planes[2 + (state.owners[row, column] != 1 + state.to_move), row, column] = 1
-                elif state.sides[row, column]:
-                    planes[3 + state.sides[row, column], row, column] = 1
+                owner, sides = state.owners[row, column], state.sides[row, column]
+                if owner:
+                    planes[2 + (owner != 1 + state.to_move), row, column] = 1
+                elif sides:
+                    planes[3 + sides, row, column] = 1
 
     def observe_lines(self, state: State, planes: np.ndarray) -> None:
-        for action in range(self.action_count):
-            planes[self.locate(action)] = state.lines[action]
+        for row in range(self.height + 1):
+            for column in range(self.width):
+                planes[0, row, column] = state.lines[row * self.width + column]
+        for row in range(self.height):
+            for column in range(self.width + 1):
+                planes[1, row, column] = state.lines[self.horizontals + row * (self.width + 1) + column]
 
     def observe_rmcts(self, state: State, planes: np.ndarray) -> None:
         """Horizontal lines, vertical lines, and boxes: +1 for the mover's, -1 for the opponent's."""

@@ -4,14 +4,29 @@ Each chain keeps its stones in a ring, and the count, sum and sum of squares of 
 once for every stone that it touches). So captures and ataris are known without a flood fill.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sparring._support.errors import unknown
 from sparring._support.specs import require_range
+from sparring.games._builtin.go_planes import (
+    AREA,
+    ILLEGAL,
+    KOMI,
+    ONES,
+    PASSED,
+    PLANE_COUNT,
+    mark_last_moves,
+    mark_liberties,
+)
 from sparring.games._builtin.repetition import HISTORY, zobrist_keys
 from sparring.games._builtin.stones import StoneRules, mark, side
 from sparring.games._rules import Drawing, Planes, State, draw_stones, end_by_lead
 from sparring.games._symmetries import SQUARE
+
+if TYPE_CHECKING:
+    from sparring.games._game import Game
 
 _COLUMNS = "ABCDEFGHJKLMNOPQRST"
 
@@ -23,6 +38,8 @@ class Go(StoneRules):
     _title = "Go"
     plane_count = 10
     board_symmetries = SQUARE
+    size_options = ("size",)
+    _recipe_planes = {"resnet": "komi"}
     _lenient_options = ("komi", "ko")
     _logs_moves = True
     _record_format = "sgf"
@@ -54,7 +71,8 @@ class Go(StoneRules):
             "liberties": ("int16", by_point),
             "liberty_sum": ("int32", by_point),
             "liberty_squares": ("int32", by_point),
-            "log": ("int16", (self.max_moves,)),
+            "log": ("int16", (self.max_moves - 1,)),  # the last move of all needs no entry
+            "extra_komi": "int16",  # only self-play sets it
             "hashes": ("uint64", (self.max_moves + 1 if self.superko else 1,)),  # of the board after each ply
             "seen": (
                 "uint8",
@@ -127,7 +145,9 @@ class Go(StoneRules):
     def play(self, state: State, action: int) -> None:
         for point in range(self.points):
             state.past[point] = (state.past[point] << 2 | state.board.flat[point]) & 0xFFFF
-        state.log[state.ply], state.ko_point = action, 0
+        if state.ply < len(state.log):
+            state.log[state.ply] = action
+        state.ko_point = 0
         state.passes = state.passes + 1 if action == self.pass_action else 0
         if action != self.pass_action:
             self.place(state, action)
@@ -177,7 +197,16 @@ class Go(StoneRules):
 
     def margin(self, state: State) -> float:
         """Stones, and empty points that reach one colour only, less komi. Dead stones count as alive."""
-        reach = np.empty(self.points, np.int8)  # bit 0: it reaches black; bit 1: white
+        reach = self.colours_reached(state)
+        lead = -self.komi - state.extra_komi
+        for point in range(self.points):
+            lead += side(reach[point], 0)
+        lead = min(max(lead, -self.max_margin), self.max_margin)  # extra komi could take it beyond
+        return -lead if state.to_move else lead
+
+    def colours_reached(self, state: State) -> np.ndarray:
+        """(points,) with bit 0 for Black and bit 1 for White. A stone reaches only its own colour."""
+        reach = np.empty(self.points, np.int8)
         for point in range(self.points):
             reach[point] = state.board.flat[point]
         changed, step = True, 1
@@ -191,10 +220,7 @@ class Go(StoneRules):
                             reach[point] |= reach[self.neighbours[point, index]]
                     changed |= reach[point] != before
             step = -step
-        lead = -self.komi
-        for point in range(self.points):
-            lead += side(reach[point], 0)
-        return -lead if state.to_move else lead
+        return reach
 
     def observe(self, state: State, planes: np.ndarray) -> None:
         """Stones (2), those in atari (2), the board before (2), illegal points, colour, a pass, ones."""
@@ -209,6 +235,24 @@ class Go(StoneRules):
             if before:
                 flat[(4 + (before != 1 + state.to_move)) * self.points + point] = 1
         planes[7], planes[8], planes[9] = state.to_move, state.passes > 0, 1
+
+    def observe_komi(self, state: State, planes: np.ndarray) -> None:
+        """Stones (2), those with 1, 2 and 3 liberties, illegal points, the last two moves, area (2),
+        points that would leave each side 1 and 2 liberties (4), a pass, ones, the mover's komi.
+        """
+        self.observe_sides(state, planes)
+        by_point = planes.reshape(PLANE_COUNT, self.points)
+        mark_liberties(state, self.neighbours, by_point)
+        mark_last_moves(state, by_point)
+        reach = self.colours_reached(state)
+        komi = (self.komi + state.extra_komi) * (1 if state.to_move else -1)
+        for point in range(self.points):
+            by_point[ILLEGAL, point] = state.board.flat[point] == 0 and not self.allows(state, point)
+            by_point[AREA, point] = reach[point] == 1 + state.to_move
+            by_point[AREA + 1, point] = reach[point] == 2 - state.to_move
+            by_point[PASSED, point] = state.passes > 0
+            by_point[ONES, point] = 1
+            by_point[KOMI, point] = 4 * komi / self.points  # as a share of the board, so any size reads it
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
         """Own stones and the opponent's, on each of the last eight boards; then the colour to move."""
@@ -234,11 +278,25 @@ class Go(StoneRules):
         planes[3] = state.to_move
 
     def other_planes(self) -> dict[str, Planes]:
+        with_komi = Planes(
+            PLANE_COUNT,
+            self.observe_komi,
+            binary=True,
+            scalar_count=1,
+            ownership=(AREA, AREA + 1),
+            options=("komi",),
+        )
         return super().other_planes() | {
+            "komi": with_komi,
             "klent": Planes(2 * HISTORY + 1, self.observe_klent, binary=True),
             "qzero": Planes(2, self.observe_qzero, levels=(-1, 0, 0.5, 1)),
             "go-exploit": Planes(4, self.observe_go_exploit, binary=True),
         }
+
+    def _varied_starts(self, game: "Game", states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        from sparring.games._builtin.go_starts import with_komi_and_handicap
+
+        return with_komi_and_handicap(game, states, rng)
 
     def move_name(self, state: State, action: int) -> str:
         row, column = divmod(action, self.size)

@@ -20,6 +20,8 @@ class Gomoku(StoneRules):
     name = _style = "gomoku"
     _title = "Gomoku"
     board_symmetries = SQUARE
+    size_options = ("size",)
+    _recipe_planes = {"sparse": "patterns"}
 
     def __init__(self, size: int = 9, line: int = 5) -> None:
         require_range("gomoku size", size, 3, 26)

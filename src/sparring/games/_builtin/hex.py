@@ -3,6 +3,14 @@
 import numpy as np
 
 from sparring._support.specs import require_range
+from sparring.games._builtin.hex_planes import (
+    MAY_SWAP,
+    ONES,
+    PLANE_COUNT,
+    SECOND_TO_MOVE,
+    mark_chains,
+    mark_paths,
+)
 from sparring.games._builtin.stones import StoneRules, mark_empty
 from sparring.games._rules import Drawing, Planes, State, cell_name, draw_stones
 
@@ -16,6 +24,8 @@ class Hex(StoneRules):
     _title = "Hex"
     plane_count = 4
     board_symmetries = ("half-turn",)
+    size_options = ("size",)
+    _recipe_planes = {"resnet": "edges"}
 
     def __init__(self, size: int = 11, swap: bool = True) -> None:
         require_range("hex size", size, 2, 26)
@@ -26,6 +36,10 @@ class Hex(StoneRules):
             "board": ("int8", self.board_shape),
             "links": ("int16", (size * size + 4,)),  # a union-find forest over the cells and the four sides
         }
+        grid = np.pad(np.arange(size * size).reshape(size, size), 1)
+        grid[:, 0], grid[:, -1], grid[0], grid[-1] = size * size + np.array([2, 3, 0, 1])
+        around = [grid[1 + down :, 1 + right :][:size, :size] for down, right in _NEIGHBOURS]
+        self.neighbours = np.stack(around, axis=-1).reshape(-1, 6)  # a cell, or one of the sides
 
     def start(self, state: State) -> None:
         state.links[:] = np.arange(len(state.links))
@@ -69,8 +83,44 @@ class Hex(StoneRules):
         planes[2] = state.to_move
         planes[3] = self.may_swap(state)
 
+    def observe_edges(self, state: State, planes: np.ndarray) -> None:
+        """Own stones and the opponent's (2), the first player's and the second's (2), those of each that
+        are joined to one of its edges (2), whether the second player is to move, a legal swap, ones.
+        """
+        self.observe_sides(state, planes)
+        cells = self.size * self.size
+        by_cell = planes.reshape(-1, cells)
+        may_swap = self.may_swap(state)
+        for cell in range(cells):
+            stone = state.board.flat[cell]
+            if stone:
+                root = cell
+                while state.links[root] != root:  # `_root` would change the state
+                    root = state.links[root]
+                by_cell[1 + stone, cell] = 1
+                by_cell[3 + stone, cell] = root >= cells
+            by_cell[6, cell] = state.to_move
+            by_cell[7, cell] = may_swap
+            by_cell[8, cell] = 1
+
+    def observe_distances(self, state: State, planes: np.ndarray) -> None:
+        """Stones by side (2) and by colour (2), those joined to an edge (2), whether the second player is to
+        move, a legal swap, ones; for each side the cells on its shortest paths (6), and their length (2).
+        """
+        self.observe_sides(state, planes)
+        by_cell = planes.reshape(PLANE_COUNT, self.size * self.size)
+        roots = mark_chains(state, by_cell)
+        mark_paths(state, self.neighbours, roots, by_cell)
+        by_cell[SECOND_TO_MOVE] = state.to_move
+        by_cell[MAY_SWAP] = self.may_swap(state)
+        by_cell[ONES] = 1
+
     def other_planes(self) -> dict[str, Planes]:
-        return super().other_planes() | {"klent": Planes(4, self.observe, binary=True)}
+        return super().other_planes() | {
+            "edges": Planes(9, self.observe_edges, binary=True),
+            "distances": Planes(PLANE_COUNT, self.observe_distances, binary=True, scalar_count=2),
+            "klent": Planes(4, self.observe, binary=True),
+        }
 
     def move_name(self, state: State, action: int) -> str:
         return "swap" if action == self.swap_action else cell_name(*divmod(action, self.size))

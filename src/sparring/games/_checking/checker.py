@@ -151,12 +151,17 @@ class _Checker:
         planes = self._call("observe", game.observations, states).reshape(len(states), -1)
         in_range = (np.abs(planes) < 60_000).all(1)
         self._require(in_range, "observe gives a value that is no number, or above 60,000")
+        by_plane = planes.reshape(len(states), game.planes_shape[0], -1)
+        by_cell, scalars = np.split(by_plane, [game.planes_shape[0] - game._planes.scalar_count], axis=1)
+        is_uniform = (scalars == scalars[:, :, :1]).all((1, 2))
+        self._require(is_uniform, "scalar_count is set, and one of the last planes differs from cell to cell")
         if game._planes.binary:
-            is_binary = np.isin(planes, (0, 1)).all(1)
+            is_binary = np.isin(by_cell, (0, 1)).all((1, 2))
             self._require(is_binary, "binary_planes is set, and observe gives more than 0 and 1")
         elif game._planes.levels:
             levels = np.array(game._planes.levels, np.float32)
-            self._require(np.isin(planes, levels).all(1), "observe gives a value outside the planes' levels")
+            is_listed = np.isin(by_cell, levels).all((1, 2))
+            self._require(is_listed, "observe gives a value outside the planes' levels")
         self._check_lists(states, masks, planes)
         for row in range(min(_NAMED_GAMES, len(states))):
             self._in_python(lambda row=row: self._check_texts(states[row], masks[row], row), row)  # type: ignore[misc]

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 LATEST_AGENT = "agent.safetensors"  # its name in a run folder
+ENDING_WEIGHTS = "heads._ending."  # an agent keeps this head where it foresees who will own each cell
 _log = logging.getLogger("sparring")
 
 
@@ -81,10 +82,11 @@ class Agent:
         learnt, planes = self.learnt(game), self.description.network.planes
         changed = learnt.changed_options(game)
         require_same_game(learnt, with_options(game, learnt.options) if changed else game, planes, self.label)
-        if lenient := [key for key in changed if key in game.rules._lenient_options]:
+        view = game.with_planes(planes)
+        unseen = [key for key in changed if key not in view._planes.options]
+        if lenient := [key for key in unseen if key in game.rules._lenient_options]:
             options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
             _log.info("%s learnt with %s, and its values assume that.", self.label, options)
-        view = game.with_planes(planes)
         shapes = view.planes_shape, view.action_count
         if is_sparse(self.description.network.kind) and shapes != (learnt.planes_shape, learnt.action_count):
             raise InputError(
@@ -95,17 +97,24 @@ class Agent:
             raise InputError(f"{game.spec} has other planes than {learnt.spec}, which {self.label} learnt")
         return view
 
-    def network(self, view: Game) -> "nn.Module":
+    @property
+    def has_ownership(self) -> bool:
+        return any(name.startswith(ENDING_WEIGHTS) for name in self.weights)
+
+    def network(self, view: Game, with_ownership: bool = False) -> "nn.Module":
         learnt, description = self.learnt(view), self.description
-        network = build_network(view, description.heads, description.network, slot=learnt.slot)
+        heads, weights = description.heads, without_ending(self.weights)
+        if with_ownership:
+            heads, weights = (*heads, "_ending"), self.weights
+        network = build_network(view, heads, description.network, slot=learnt.slot)
         if view.planes_shape != learnt.planes_shape and (
-            size_bound_heads(description.heads, description.network) or not fits(network, self.weights)
+            size_bound_heads(description.heads, description.network) or not fits(network, weights)
         ):
             raise InputError(
                 f"{self.label} was trained on {learnt.spec}, not on {view.spec}, and its network depends on "
                 "the size; train --from it on the new size"
             )
-        load_weights(network, self.weights, self.label)
+        load_weights(network, weights, self.label)
         return network
 
 
@@ -132,6 +141,10 @@ def load_agent(path: Path) -> Agent:
 
 def weights_of(network: "nn.Module") -> Arrays:
     return {name: tensor.cpu().numpy().copy() for name, tensor in network.state_dict().items()}
+
+
+def without_ending(weights: Arrays) -> Arrays:
+    return {name: array for name, array in weights.items() if not name.startswith(ENDING_WEIGHTS)}
 
 
 def fits(network: "nn.Module", weights: Arrays) -> bool:

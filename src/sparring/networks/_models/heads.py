@@ -69,7 +69,7 @@ def build_head(name: str, game: Game, settings: NetworkSettings, slot: GameSlot)
     if name == "value":
         return value_head(game, settings, slot)
     if name == "_ending":
-        return zeroed(Pointwise(settings.channels, game.planes_shape[0]))
+        return zeroed(Pointwise(settings.channels, len(game._ending_planes)))
     return ActionValueHead(game, settings, slot) if name == "action_values" else action_head(game, settings)
 
 

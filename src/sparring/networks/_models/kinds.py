@@ -63,7 +63,7 @@ def build_network(
         network = builder(game, tuple(heads), settings).eval()
     with torch.no_grad():
         outputs = network(torch.zeros(2, *game.planes_shape))
-    shapes = {"value": (2,), "_ending": (2, *game.planes_shape)}
+    shapes = {"value": (2,), "_ending": (2, len(game._ending_planes), *game.rules.board_shape)}
     wanted = {name: shapes.get(name, (2, game.action_count)) for name in heads}
     given = None
     if isinstance(outputs, dict):

@@ -15,10 +15,11 @@ NOT_A_NUMBER = "the network's output is not a number"
 
 
 @inlined
-def _hash(planes: np.ndarray, edges: np.ndarray) -> np.uint64:
+def _hash(planes: np.ndarray, mask: np.ndarray) -> np.uint64:
     key = hash_planes(planes)
-    for index in range(len(edges)):
-        key = mix(key, np.uint64(edges[index].action))
+    for action in range(len(mask)):
+        if mask[action]:
+            key = mix(key, np.uint64(action))
     return max(key, np.uint64(1))
 
 
@@ -48,7 +49,7 @@ def look_up(work: Workspace, tree: Forest, node: int) -> bool:
     row = leaves.rows[0]
     fill_planes(work.rules, tree.states[node], leaves.planes[row])
     if len(cache.keys):
-        key = _hash(leaves.planes[row], edges_of(tree, node))
+        key = _hash(leaves.planes[row], tree.mask)
         slot = _slot(cache, key)
         if cache.keys[slot] != key:
             cache.keys[slot], cache.rows[slot], leaves.keys[row] = key, row, key

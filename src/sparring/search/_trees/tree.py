@@ -183,11 +183,8 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
 
 
 @inlined
-def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, parent_edge: int) -> int:
-    """Make a node of the next free state, with an edge for each legal move. Leaves those in `tree.mask`."""
-    node, first = tree.used[NODES], tree.used[EDGES]
-    state = tree.states[node]
-    fill_legal(rules, state, tree.mask)
+def _add_edges(tree: Forest, first: int) -> int:
+    """One for each move in `tree.mask`. Returns their number."""
     count = 0
     for action in range(len(tree.mask)):
         if tree.mask[action]:
@@ -198,6 +195,19 @@ def _add_node(tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, par
             count += 1
     if count == 0:
         raise ValueError("no legal move in an unfinished game")
+    return count
+
+
+@inlined
+def _add_node(
+    tree: Forest, rules: RuleTable, scoring: Scoring, parent: int, parent_edge: int, stays_a_leaf: bool
+) -> int:
+    """Make a node of the next free state, and leave its legal moves in `tree.mask`."""
+    node, first = tree.used[NODES], tree.used[EDGES]
+    state = tree.states[node]
+    fill_legal(rules, state, tree.mask)
+    needs_edges = scoring.lookahead >= 1 or not stays_a_leaf
+    count = _add_edges(tree, first) if needs_edges else 0
     record = tree.nodes[node]
     record.first_edge, record.edge_count, record.row, record.opened = first, count, -1, False
     record.parent, record.parent_edge = parent, parent_edge
@@ -222,11 +232,13 @@ def plant(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray) -
     """Empty the tree and make `state` its root."""
     tree.used[NODES] = tree.used[EDGES] = tree.used[ANSWERED] = 0
     copy_state(state, tree.states[0])
-    _add_node(tree, rules, scoring, -1, -1)
+    _add_node(tree, rules, scoring, -1, -1, False)
 
 
 @inlined
-def expand(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int) -> bool:
+def expand(
+    tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int, stays_a_leaf: bool
+) -> bool:
     """Play a move that has no child yet. True if the child needs the network; else the edge is exact."""
     record = tree.edges[edge]
     state = tree.states[tree.used[NODES]]
@@ -236,7 +248,7 @@ def expand(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: in
     if state[IS_OVER]:
         settle(record, reward(rules, state, tree.nodes[node].to_move, scoring.scale), 1, scoring)
         return False
-    child = _add_node(tree, rules, scoring, node, edge)
+    child = _add_node(tree, rules, scoring, node, edge, stays_a_leaf)
     record.child = child
     if tree.nodes[child].proven:
         settle(record, value_for(tree, node, child), tree.nodes[child].distance + 1, scoring)

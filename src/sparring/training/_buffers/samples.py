@@ -26,11 +26,15 @@ class SampleCodec:
         keeps_legal: bool = True,
     ) -> None:
         self.action_columns = action_columns
-        self._plane_columns = ("planes", "ending") if endings else ("planes",)
         self._game = game
         self._levels = np.sort(np.array(game._planes.values, np.float32))
         self._bits = _bits_per_value(game)
         self._tables = game._symmetry_tables
+        # For each column of planes, its gathers (symmetries, planes * rows * columns).
+        self._plane_columns = {"planes": self._tables.planes}
+        if endings:
+            self._plane_columns["ending"] = _ending_gathers(game)
+        self._scalar_count = game._planes.scalar_count
         self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
         self._store_all = store_all
         self._keeps_legal = keeps_legal
@@ -40,6 +44,9 @@ class SampleCodec:
         plain = {"planes": planes, "action": steps["action"]} | targets
         if self._keeps_legal:
             plain["legal"] = self._game.legal_masks(steps["state"])
+        if self._scalar_count:
+            plain["scalars"] = planes[:, -self._scalar_count :, 0, 0].copy()
+            planes[:, -self._scalar_count :] = self._levels[0] if len(self._levels) else 0
         plain |= {name: plain[name].reshape(len(planes), -1) for name in self._plane_columns}
         if not self._store_all:
             return self._packed(plain)
@@ -47,11 +54,11 @@ class SampleCodec:
         return join([self._packed(self._image(plain, index)) for index in range(len(self._tables.planes))])
 
     def _image(self, plain: Columns, symmetry: int) -> Columns:
-        planes, actions, action_images = (table[symmetry] for table in self._tables)
+        _, actions, action_images = (table[symmetry] for table in self._tables)
         by_action = {
             name: plain[name][:, actions] for name in ("legal", *self.action_columns) if name in plain
         }
-        by_cell = {name: plain[name][:, planes] for name in self._plane_columns}
+        by_cell = {name: plain[name][:, gathers[symmetry]] for name, gathers in self._plane_columns.items()}
         return plain | by_action | by_cell | {"action": action_images[plain["action"]]}
 
     def _packed(self, plain: Columns) -> Columns:
@@ -82,12 +89,14 @@ class SampleCodec:
             name: column.astype(np.float32) if column.dtype.kind == "f" else column
             for name, column in packed.items()
         }
-        for name in self._plane_columns:
+        for name, gathers in self._plane_columns.items():
             if self._bits == 16:
-                planes = gathered(batch[name], tables.planes, chosen)
+                planes = gathered(batch[name], gathers, chosen)
             else:
-                planes = _unpacked(packed[name], self._bits, self._levels, tables.planes, chosen)
-            batch[name] = planes.reshape(count, *self._game.planes_shape)
+                planes = _unpacked(packed[name], self._bits, self._levels, gathers, chosen)
+            batch[name] = planes.reshape(count, -1, *self._game.rules.board_shape)
+        if self._scalar_count:
+            batch["planes"][:, -self._scalar_count :] = batch.pop("scalars")[:, :, None, None]
         if self._keeps_legal:
             batch["legal"] = _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen)
         return batch | {
@@ -110,8 +119,18 @@ def codec_for(game: Game, settings: Settings) -> SampleCodec:
 
 def sample_bytes(game: Game, action_columns: int, endings: bool = False) -> int:
     """About what one packed sample takes, with this many targets that have a value for each action."""
-    by_cell = (2 if endings else 1) * _bits_per_value(game) * math.prod(game.planes_shape)
+    planes = game.planes_shape[0] + (len(game._ending_planes) if endings else 0)
+    by_cell = planes * _bits_per_value(game) * math.prod(game.rules.board_shape)
     return (by_cell + (1 + 16 * action_columns) * game.action_count) // 8 + 10
+
+
+def _ending_gathers(game: Game) -> np.ndarray:
+    """The game's symmetries, for just those planes of a last position that are learnt."""
+    gathers = game._symmetry_tables.planes  # (symmetries, planes * rows * columns)
+    kept = np.arange(gathers.shape[1]).reshape(game.planes_shape)[list(game._ending_planes)].ravel()
+    new_places = np.zeros(gathers.shape[1], np.uint32)
+    new_places[kept] = np.arange(len(kept))
+    return np.ascontiguousarray(new_places[gathers[:, kept]])
 
 
 def _bits_per_value(game: Game) -> int:

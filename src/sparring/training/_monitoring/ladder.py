@@ -31,7 +31,7 @@ class MatchRunner:
         self._setup = setup
         self._replica = Replica(setup, device)
         self._threads = threads
-        for game in range(len(setup.games)):
+        for game in range(len(setup.named_games)):
             for player in self._players(Pairing(game, 1, QReading())):
                 player._warm_up()
 
@@ -68,7 +68,7 @@ class Ladder:
         self._state = state
         self._should_stop = should_stop
         self._share = state.settings.ladder.share
-        self._turns = itertools.cycle(range(len(state.games)))
+        self._turns = itertools.cycle(range(len(state.setup.named_games)))
         self._match: Match | None = None
         self._longest_step = 0.0
 

@@ -16,7 +16,7 @@ def metrics_line(
 ) -> Metrics:
     """With several games, the line has the mean of each number, and each game's own under "by_game"."""
     totals = dataclasses.asdict(counters)
-    del totals["learning"], totals["by_game"]
+    del totals["learning"], totals["by_game"], totals["boards_left_behind"], totals["board_began"]
     progress = budget.progress(counters, counters.seconds)
     line = {"iteration": totals.pop("iterations"), **totals, "progress": progress, **metrics}
     if len(games) == 1:

@@ -20,6 +20,7 @@ _FIXED_SETTINGS = (
     "method",
     "reward",
     "network.",
+    "growth.boards",
     "selfplay.whole_games",
     "starts.kind",
     "starts.archive_",
@@ -44,7 +45,7 @@ def read_progress(
             learnt = [LearntGame(**vars(identity), slot=slot, reward=saved.reward, search=saved.search)]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"the checkpoint in {folder} is damaged or from a newer release") from None
-    if len(games) != len(counters.by_game):
+    if len(games) != len(saved.games):
         raise InputError(f"the games cannot change within a run; start a new one --from {folder}")
     is_regrouped = False
     for stored, game in zip(learnt, games, strict=False):

@@ -27,9 +27,9 @@ class Collector:
         self._pool = pool
         self._seed = games[0].settings.seed
 
-    def collect(self, weights: Weights, stage: Stage) -> list[JobResult]:
+    def collect(self, games: list[GameTrainingState], weights: Weights, stage: Stage) -> list[JobResult]:
         jobs = []
-        for game in self._games:
+        for game in games:
             for group, lanes in enumerate(game.lanes):
                 rng = generator(self._seed, Stream.SELF_PLAY, weights.version, group, game.number)
                 jobs.append(game.job(group, lanes, stage, rng))
@@ -80,7 +80,7 @@ class AsynchronousCollector(Collector):
         self._failure: BaseException | None = None
         self._is_closed = False
 
-    def collect(self, weights: Weights, stage: Stage) -> list[JobResult]:
+    def collect(self, games: list[GameTrainingState], weights: Weights, stage: Stage) -> list[JobResult]:
         oldest = weights.version - self._max_age
         extra = self._executor.grow()
         with self._changed:

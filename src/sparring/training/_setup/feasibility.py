@@ -11,11 +11,12 @@ from sparring._support.errors import InputError
 from sparring._support.machine import core_count, require_memory
 from sparring.games import Game, scale_of
 from sparring.methods import METHODS, AlphaZero
-from sparring.networks import NETWORKS, TRANSFORMERS, is_sparse
+from sparring.networks import NETWORKS, TRANSFORMERS, is_sparse, size_bound_heads
 from sparring.search import PUCT, TREE_BYTES, AlphaBeta, node_bytes
 from sparring.settings import NetworkSettings, Settings, settings_for
 from sparring.training._buffers.disk_ring import FILES
 from sparring.training._buffers.samples import sample_bytes
+from sparring.training._growth import smaller_boards
 from sparring.training._selfplay.actor import CHUNK_MOVES
 from sparring.training._selfplay.starts.go_exploit import archive_capacity
 
@@ -24,14 +25,38 @@ _BATCH = "learning.batch_size or the network's size"
 
 
 def require_feasible(games: list[Game], settings: Settings) -> None:
+    if settings.growth.boards.strip():
+        _require_growth(games, settings)
     parts: Counter[str] = Counter()
     for game in games:
         own = settings_for(settings, game.spec)
         scale_of(game, own.reward)
         _require_coherent(own)
+        if own.starts.varied_probability and not (game._trusted and game._planes.options):
+            raise InputError(
+                f"starts.varied_probability needs planes that show an option, and {game.name}'s "
+                f"{game.planes} planes show none; set it to 0"
+            )
         for name, size in _memory_by_setting(game, own).items():
             parts[name] = max(parts[name], int(size)) if name == _BATCH else parts[name] + int(size)
     require_memory(parts.total(), "these settings", f"lower {parts.most_common(1)[0][0]}")
+
+
+def _require_growth(games: list[Game], settings: Settings) -> None:
+    if len(games) > 1:
+        raise InputError("growth.boards is for a run on one game")
+    smaller_boards(games[0], settings)  # a wrong one raises
+    if is_sparse(settings.network.kind):
+        raise InputError(
+            "a sparse network fits one size of board; for growth.boards, set network.kind=resnet"
+        )
+    if size_bound_heads(METHODS[settings.method].heads, settings.network):
+        raise InputError(
+            "dense heads fit one size of board; for growth.boards, set network.action_head=cells "
+            "and network.value_head=pooled"
+        )
+    if settings.cluster.asynchronous:
+        raise InputError("growth.boards changes the board between iterations; set cluster.asynchronous=false")
 
 
 def _require_coherent(settings: Settings) -> None:

@@ -1,6 +1,5 @@
 """From what the user asked for to settings that are known to work, before anything is written."""
 
-import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,12 +21,18 @@ from sparring.settings import (
     require_games_of_tables,
 )
 from sparring.training._budget import BUDGET_SETTINGS
+from sparring.training._growth import cell_count
+from sparring.training._setup.engine import engine_for
 from sparring.training._setup.feasibility import require_feasible
+from sparring.training._setup.measurements import measure_speed
 from sparring.training._setup.recipes import recipe, recipe_planes
-from sparring.training._setup.sparse_recipe import engine_for
+from sparring.training._setup.resnet_recipe import growth
+from sparring.training._setup.sizes import size_for
 
 DEFAULT_MINUTES = 5.0
 MAX_GAMES = 32
+# Whoever sets one of these compares methods, has a parent or a network of their own, or needs one board.
+_NO_GROWTH = ("method", "network.", "cluster.asynchronous", "history.", "learning.prefill", "selfplay.count")
 
 
 def plan(
@@ -54,42 +59,74 @@ def plan(
         for game in games
     ]
     # What all games must share follows the largest board.
-    lead = max(range(len(games)), key=lambda index: math.prod(games[index].rules.board_shape))
+    lead = max(range(len(games)), key=lambda index: cell_count(games[index]))
+    games = [_checked(game, build_settings(asked[lead]).network.planes) for game in games]
     if not preset:
         engine = engine_for(games, asked[lead])
         asked = [own | engine for own in asked]
-    given, shared = build_settings(asked[lead]), Layer()
+    given = build_settings(asked[lead])
     if not preset and "network.planes" not in asked[lead] and len(games) == 1:
-        shared["network.planes"] = recipe_planes(games[0], given.method)
-    games = [game.with_planes(shared.get("network.planes", given.network.planes)) for game in games]
-    for game in games:
-        if not game._trusted:
-            check_quickly(game)
-    if "network.kind" not in asked[lead] and not all(
-        is_variant(identify(games[0]), game) for game in games[1:]
-    ):
-        shared["network.kind"] = "vit"
-    kind = shared.get("network.kind", given.network.kind)
+        planes = recipe_planes(games[0], given.method, given.network.kind)
+        if planes != games[0].planes:
+            games = [_checked(games[0], planes)]
     workers = given.workers or min(cores(), MAX_WORKERS)
+    shared: Layer = {"games": [source_of(game) for game in games], "workers": workers}
+    shared["network.planes"] = games[0].planes
+    if "network.kind" not in asked[lead] and not _are_one_game(games):
+        shared["network.kind"] = "vit"
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
         shared["minutes"] = DEFAULT_MINUTES
-    if not preset:
-        method = given.method if "method" in asked[lead] else None
-        recipes = recipe(games, method, kind, workers, shared.get("minutes", given.minutes))
-        asked = [own | later for own, later in zip(recipes, asked, strict=True)]
-    shared |= {"games": [source_of(game) for game in games], "workers": workers}
-    shared["per_game"] = _differences(games, asked, lead)
-    settings = build_settings(asked[lead] | shared)
-    require_feasible(games, settings)
+
+    def settle(shared: Layer) -> Settings:
+        layers = asked if preset else _over_the_recipe(games, asked, lead, shared)
+        settings = build_settings(layers[lead] | shared | {"per_game": _differences(games, layers, lead)})
+        require_feasible(games, settings)
+        return settings
+
+    settings = settle(shared)  # what is wrong is refused before anything slow is measured
+    if not preset and _is_sized_by_speed(settings, asked[lead]):
+        threads = min(workers, core_count())
+        busy_share = min(workers, cores()) / workers
+        settings = settle(shared | {"speed": busy_share * measure_speed(games[lead], threads)})
     return games, settings
+
+
+def _checked(game: Game, planes: str) -> Game:
+    """With these planes. A user's rules are tested before the recipe plays them."""
+    view = game.with_planes(planes)
+    if not view._trusted:
+        check_quickly(view)
+    return view
+
+
+def _are_one_game(games: list[Game]) -> bool:
+    return all(is_variant(identify(games[0]), game) for game in games[1:])
+
+
+def _is_sized_by_speed(settings: Settings, asked: Layer) -> bool:
+    is_open = settings.speed is None and "network.blocks" not in asked
+    return is_open and settings.minutes is not None and settings.network.kind == "resnet"
+
+
+def _over_the_recipe(games: list[Game], asked: list[Layer], lead: int, shared: Layer) -> list[Layer]:
+    given = build_settings(asked[lead] | shared)
+    workers = shared["workers"]
+    size = size_for(games, given.minutes, workers, given.speed or 1.0)
+    method = given.method if "method" in asked[lead] else None
+    recipes = recipe(games, method, given.network.kind, workers, size)
+    if given.minutes and len(games) == 1 and not any(key.startswith(_NO_GROWTH) for key in asked[lead]):
+        recipes[0] |= growth(games[0], size, recipes[0])
+    return [own | later for own, later in zip(recipes, asked, strict=True)]
 
 
 def asks_for_sparse(
     names: tuple[str | Path | Game, ...], config: Path | None, overrides: list[Mapping[str, Any]]
 ) -> bool:
-    """Whether the recipe would give this command a sparse network, if it had no parent."""
+    """Whether the recipe would give this command on a built-in game a sparse network, but for its parent."""
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
     games = _load_games(names)
+    if not all(game._trusted for game in games):
+        return False
     asked = _merged([layer_for(layer, games[0].spec) for layer in layers])
     return is_sparse(build_settings(asked | engine_for(games, asked)).network.kind)
 

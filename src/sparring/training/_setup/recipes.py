@@ -1,7 +1,4 @@
-"""The settings that a game gets when the user names no preset: by its shape, the budget and the cores."""
-
-import math
-from typing import NamedTuple
+"""The settings that a game gets when the user names no preset: by how it plays, and by the work afforded."""
 
 import numpy as np
 
@@ -10,30 +7,16 @@ from sparring.methods import METHODS, is_td
 from sparring.networks import TRANSFORMERS, is_sparse
 from sparring.settings import Layer
 from sparring.training._buffers.samples import sample_bytes
+from sparring.training._growth import cell_count
+from sparring.training._setup.measurements import profile_of
+from sparring.training._setup.resnet_recipe import resnet
+from sparring.training._setup.sizes import USUAL_CELLS, Size
 from sparring.training._setup.sparse_recipe import SPARSE_NETWORK, TD, sparse_td
 
 DEFAULT_METHOD = "gumbel"
 _ARCHIVE_BYTES = 100e6
 _TRANSITION_BYTES = 256
-_CELLS = 42  # of Connect 4, which costs are counted in
-
-
-class _Size(NamedTuple):
-    effort: float  # the core-minutes from which it pays, on Connect 4's board
-    blocks: int
-    lane_factor: int
-    batch: int
-    rate: float
-    replay_samples: int
-    replay_bytes: float
-
-
-_SIZES = (
-    _Size(0, 2, 1, 256, 0.012, 300_000, 100e6),
-    _Size(3.5, 4, 2, 256, 0.012, 1_000_000, 100e6),
-    _Size(8, 6, 2, 512, 0.012, 2_000_000, 300e6),
-    _Size(40, 8, 2, 512, 0.01, 2_000_000, 300e6),
-)
+_MOST_BRANCHING_FOR_TWO_MOVES = 65  # of looking ahead, where the network misses threats
 
 _SHARED: Layer = {
     "network.value_channels": 4,
@@ -106,13 +89,9 @@ _GUMBEL_AMONG_MANY_MOVES: Layer = {
     "learning.value_lambda": 0.9,
     "learning.cut_exploration": False,
 }
-_FEW_MOVES = 16
-# From four blocks on. With less decay, or uncentred, most units of the first blocks die.
-_DEEP: Layer = {
-    "learning.weight_decay": 0.08,
-    "learning.centre_updates": True,
-    "learning.head_rate_fraction": 0.4,
-}
+# While the network is weak, more samples are worth more than better ones.
+_SHORT_GUMBEL_AMONG_MANY_MOVES: Layer = {"search.simulations": 8, "search.considered_moves": 8}
+_MOST_EFFORT_FOR_SHORT_SEARCH = 8
 # Beyond the smallest size, the value is what lags. It gains from all that ties it to real endings.
 _LONGER_GUMBEL_AMONG_FEW_MOVES: Layer = {
     "search.policy_temperature": 1.5,
@@ -128,84 +107,80 @@ _TRANSFORMER: Layer = {
     "network.own_patches": True,
     "network.embedding_scale": 0.05,
 }
-# A weight for each cell beat pooling in Othello, and lost to it in Go and Gomoku.
-_VALUE_HEADS = {"othello": "grid", "gomoku": "pooled"}
-_BY_GAME_AND_METHOD: dict[tuple[str, str], Layer] = {
-    # Its moves differ little in value, so the usual alpha would leave the policy nearly uniform.
-    ("othello", "klent"): {"klent.alpha": 0.04, "klent.beta": 0.1},
-    # Moves differ little in value here too. The same doubled scale lost in Gomoku, and tied in Othello.
-    ("go", "gumbel"): {"search.value_scale": 1.0},
-    ("hex", "gumbel"): {"search.value_scale": 1.0},
-    # The first player soon wins every game. Undiscounted, all defences are then worth the same.
-    ("gomoku", "gumbel"): {"learning.discount": 0.96},
-}
+# Where the planes show an option such as the komi, it can make a level game of almost any position.
+_VARIED_STARTS: Layer = {"starts.varied_probability": 0.6, "starts.candidates": 4}
 
 
-def recipe(
-    games: list[Game], method: str | None, kind: str, workers: int, minutes: float | None
-) -> list[Layer]:
-    """A layer for each game. A budget that is not in minutes gets the smallest size."""
+def recipe(games: list[Game], method: str | None, kind: str, workers: int, size: Size) -> list[Layer]:
+    """A layer for each game."""
     method = method or DEFAULT_METHOD
-    effort = (minutes or 0) * workers * _CELLS / sum(math.prod(game.rules.board_shape) for game in games)
-    size = max(size for size in _SIZES if size.effort <= effort)
-    searches = METHODS[method].search_kind is not None
-    base = {"method": method} | _SHARED | (_WITH_SEARCH if searches else _WITHOUT_SEARCH)
-    base["int8"] = method in METHODS.built_in  # a user's loss may want derivatives that the kernels lack
-    # Each thread takes a part of the batch, and a smaller part than this wastes it.
-    base["learning.batch_size"] = max(size.batch if searches else 512, min(64 * workers, 2048))
-    base |= {"learning.rate": size.rate, "search.symmetries": size.effort > 0}
-    base |= _self_play(games, kind, workers, searches, size) | _BY_METHOD.get(method, {})
-    if is_td(method):
-        base |= TD
-    elif searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
-        # Where points are counted, the margin and the last board say more than who won.
-        base |= {"reward": "shaped", "learning.ending_weight": 1.0 if kind == "resnet" else 0.0}
-    elif (method, kind) == ("gumbel", "resnet") and size.effort > 0 and all(map(_has_few_moves, games)):
-        base |= _LONGER_GUMBEL_AMONG_FEW_MOVES
+    shared = _for_all_games(games, method, kind, workers, size)
+    searches, action_columns = METHODS[method].search_kind is not None, len(METHODS[method].action_columns)
     layers = []
-    action_columns, endings = len(METHODS[method].action_columns), bool(base.get("learning.ending_weight"))
     for game in games:
-        layer = base | _for_game(game, kind) | _replay(game, action_columns, endings, size, len(games))
-        if method == "gumbel" and not _has_few_moves(game):
-            layer |= _GUMBEL_AMONG_MANY_MOVES
-        layer |= _BY_GAME_AND_METHOD.get((game.name, method), {})
+        layer = shared | _for_game(game, kind)
+        layer |= _replay(game, action_columns, bool(shared.get("learning.ending_weight")), size, len(games))
+        layer |= _for_game_and_method(game, method, size)
         if is_sparse(kind):
             layer |= SPARSE_NETWORK | (sparse_td(game, workers) if is_td(method) else {})
         elif kind in TRANSFORMERS:
             layer |= _transformer(games, kind)
         else:
-            layer |= _resnet(game, size, searches)
+            layer |= resnet(game, size, searches)
         layers.append(layer)
     return layers
 
 
-def recipe_planes(game: Game, method: str) -> str:
-    offered = game.rules.other_planes()
-    # A subclass inherits these planes, though they may miss what it has added to the state.
-    if is_td(method) and game._trusted and "patterns" in offered:
-        return "patterns"
+def recipe_planes(game: Game, method: str, kind: str) -> str:
     # QZero's long replay wants small transitions, which on a large Go board only its own planes give.
     too_large = method == "qzero" and sample_bytes(game, 0) > _TRANSITION_BYTES
-    return "qzero" if too_large and "qzero" in offered else "default"
+    if too_large and "qzero" in game.rules.other_planes():
+        return "qzero"
+    # A subclass inherits these planes, though they may miss what it has added to the state.
+    if not game._trusted or method not in METHODS.built_in or (is_sparse(kind) and not is_td(method)):
+        return "default"
+    return game.rules._recipe_planes.get(kind, "default")
 
 
-def _has_few_moves(game: Game) -> bool:
-    return game.action_count <= _FEW_MOVES
+def _for_all_games(games: list[Game], method: str, kind: str, workers: int, size: Size) -> Layer:
+    searches = METHODS[method].search_kind is not None
+    layer = {"method": method} | _SHARED | (_WITH_SEARCH if searches else _WITHOUT_SEARCH)
+    layer["int8"] = method in METHODS.built_in  # a user's loss may want derivatives that the kernels lack
+    # Each thread takes a part of the batch, and a smaller part than this wastes it.
+    layer["learning.batch_size"] = max(size.batch if searches else 512, min(64 * workers, 2048))
+    layer |= {"learning.rate": size.rate, "search.symmetries": size.effort > 0}
+    layer |= _self_play(games, kind, workers, searches, size) | _BY_METHOD.get(method, {})
+    if is_td(method):
+        return layer | TD
+    if searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
+        # Where points are counted, the margin and the last board say more than who won.
+        ending_weight = 3.0 if games[0]._planes.ownership else 1.0
+        return layer | {
+            "reward": "shaped",
+            "learning.ending_weight": ending_weight if kind == "resnet" else 0.0,
+        }
+    are_narrow = not any(profile_of(game).is_wide for game in games)
+    if (method, kind) == ("gumbel", "resnet") and size.effort > 0 and are_narrow:
+        return layer | _LONGER_GUMBEL_AMONG_FEW_MOVES
+    return layer
 
 
-def _resnet(game: Game, size: _Size, searches: bool) -> Layer:
-    cells = math.prod(game.rules.board_shape)
-    placed = sum(1 for action in range(game.action_count) if game.rules.action_cells(action))
-    large = cells > 49
-    blocks = max(size.blocks, 4 if large else 3 if cells > _CELLS else 2)
-    pooled = blocks // 2 if searches and blocks >= 4 else 0  # on a small board, pooling can stall KLENT
-    return (_DEEP if blocks >= 4 else {}) | {
-        "network.blocks": blocks,
-        "network.channels": 32,
-        "network.pooled_blocks": max(1, size.blocks // 3) if large else pooled,
-        "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
-        "network.value_head": _VALUE_HEADS.get(game.name, "pooled" if large else "grid"),
-    }
+def _for_game_and_method(game: Game, method: str, size: Size) -> Layer:
+    profile = profile_of(game)
+    if method == "klent" and game.rules.max_margin and not profile.is_wide:
+        # Such moves differ little in value, so the usual alpha would leave the policy nearly uniform.
+        return {"klent.alpha": 0.04, "klent.beta": 0.1}
+    if method != "gumbel" or not profile.is_wide:
+        return {}
+    layer = dict(_GUMBEL_AMONG_MANY_MOVES)
+    if size.effort < _MOST_EFFORT_FOR_SHORT_SEARCH:
+        layer |= _SHORT_GUMBEL_AMONG_MANY_MOVES
+    if profile.ends_suddenly:
+        # One side soon wins every game. Undiscounted, all defences are then worth the same.
+        return layer | {"learning.discount": 0.96}
+    return layer | {
+        "search.value_scale": 1.0
+    }  # in a game that builds up slowly, moves differ little in value
 
 
 def _transformer(games: list[Game], kind: str) -> Layer:
@@ -214,30 +189,38 @@ def _transformer(games: list[Game], kind: str) -> Layer:
     return layer | ({"learning.batch_size": 64} if kind != "vit" and actions > 400 else {})
 
 
-def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size: _Size) -> Layer:
+def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size: Size) -> Layer:
     """The same for all games, so that each earns as many updates."""
-    cells = max(math.prod(game.rules.board_shape) for game in games)
+    cells = max(map(cell_count, games))
     tokens = max(cells, *(game.action_count for game in games)) if kind in ("vid", "vda") else cells
     # Nothing is learnt until games end, so where a game costs more than Connect 4's, fewer run at once.
-    cost = tokens * min(max(game.rules.max_moves for game in games), 4 * cells) / _CELLS**2
+    cost = tokens * min(max(game.rules.max_moves for game in games), 4 * cells) / USUAL_CELLS**2
     each = np.clip(size.lane_factor * 512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512)
     lanes = workers * max(8, int(each / len(games)))
-    moves = int(np.clip(2048 * min(1, _CELLS / tokens) / lanes / len(games), 4, 64)) if searches else 8
+    moves = int(np.clip(2048 * min(1, USUAL_CELLS / tokens) / lanes / len(games), 4, 64)) if searches else 8
     return {"selfplay.lanes": lanes, "selfplay.moves": moves}
 
 
 def _for_game(game: Game, kind: str) -> Layer:
-    # Games of points seldom end by surprise, and plain Python is too slow to try every move.
-    looks_ahead = not game.rules.max_margin and game._is_compiled
-    # Where the network is slow to see threats, the rules are asked in wider games too.
-    misses_threats = kind in TRANSFORMERS or game.name == "gomoku"
-    depth = 2 if game.action_count <= (100 if misses_threats else _FEW_MOVES) else 1
-    return {
-        "search.lookahead": depth if looks_ahead else 0,
+    layer: Layer = {
+        "search.lookahead": _lookahead(game, kind),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
     }
+    return layer | _VARIED_STARTS if game._trusted and game._planes.options else layer
 
 
-def _replay(game: Game, action_columns: int, endings: bool, size: _Size, game_count: int) -> Layer:
+def _lookahead(game: Game, kind: str) -> int:
+    # Games of points seldom end by surprise, and plain Python is too slow to try every move.
+    if game.rules.max_margin or not game._is_compiled:
+        return 0
+    profile = profile_of(game)
+    if not profile.is_wide:
+        return 2
+    # Where the network is slow to see threats, the rules are asked in wider games too.
+    misses_threats = kind in TRANSFORMERS or profile.ends_suddenly
+    return 2 if misses_threats and profile.branching <= _MOST_BRANCHING_FOR_TWO_MOVES else 1
+
+
+def _replay(game: Game, action_columns: int, endings: bool, size: Size, game_count: int) -> Layer:
     samples = size.replay_bytes / game_count / sample_bytes(game, action_columns, endings)
     return {"learning.replay_size": int(min(size.replay_samples, samples))}

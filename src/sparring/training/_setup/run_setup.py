@@ -24,6 +24,7 @@ from sparring.networks import (
     share_weights,
     size_bound_heads,
     weights_of,
+    without_ending,
 )
 from sparring.settings import Settings, settings_for
 
@@ -39,6 +40,11 @@ class RunSetup:
     games: Sequence[Game]  # with the network's planes
     slots: Sequence[GameSlot]
     inherited: Sequence[LearntGame] = ()  # games of a parent agent that this run does not train
+    smaller_boards: int = 0  # this many last `games` are only steps toward the first; see `_growth.py`
+
+    @property
+    def named_games(self) -> Sequence[Game]:
+        return self.games[: len(self.games) - self.smaller_boards]
 
     @functools.cached_property
     def own_settings(self) -> list[Settings]:
@@ -88,9 +94,7 @@ class RunSetup:
 
 
 def playing_weights(network: "nn.Module") -> Arrays:
-    return {
-        name: array for name, array in weights_of(network).items() if not name.startswith("heads._ending.")
-    }
+    return without_ending(weights_of(network))
 
 
 def frozen_copies(networks: Sequence["nn.Module"]) -> list["nn.Module"]:
@@ -139,7 +143,10 @@ def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
         renewed += size_bound_heads(heads, old.network)
     if "action_values" in renewed:
         renewed.append("dueling")
-    dropped = tuple(f"heads.{name}." for name in (*renewed, "_ending", *set(old.heads) - set(heads)))
+    unkept = [*renewed, *set(old.heads) - set(heads)]
+    if not (parent.has_ownership and settings.learning.ending_weight):
+        unkept.append("_ending")
+    dropped = tuple(f"heads.{name}." for name in unkept)
     weights = {name: array for name, array in parent.weights.items() if not name.startswith(dropped)}
     weights |= {name: array for name, array in fresh.items() if name.startswith(dropped)}
     if settings.network == old.network and old.network.kind in TRANSFORMERS:

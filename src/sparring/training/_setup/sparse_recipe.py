@@ -1,18 +1,9 @@
-"""The recipe's part for the sparse network and for `td`, and when a plain command takes them."""
+"""The recipe's part for the sparse network and for `td`."""
 
-from sparring.games import Game, changed_options
-from sparring.methods import is_td
-from sparring.networks import is_sparse
-from sparring.settings import Layer, build_settings
+from sparring.games import Game
+from sparring.settings import Layer
 from sparring.training._buffers.samples import sample_bytes
 
-# Where it beat the ResNet's recipe at equal time, in training and in play.
-_STRONGER_IN = ("othello", "gardner-chess", "animal-shogi", "gomoku")
-# They mean the same to both engines. Any other setting may have been written for the ResNet's recipe.
-_NEUTRAL_SETTINGS = (
-    *("games", "seed", "minutes", "iterations", "evaluations", "updates", "device", "workers", "cluster."),
-    *("ladder.share", "ladder.games", "checkpoint_seconds", "even_checkpoints", "kept_agents", "tensorboard"),
-)
 _REPLAY_BYTES = 100e6
 
 TD: Layer = {
@@ -29,25 +20,6 @@ SPARSE_NETWORK: Layer = {
     "learning.weight_decay": 0.01,
     "int8": False,
 }
-
-
-def engine_for(games: list[Game], asked: Layer) -> Layer:
-    """The method and the network that the user has left open, if they are to be the sparse engine's."""
-    given = build_settings(asked)
-    if not (is_td("td") and is_sparse("sparse")):  # a user's program has taken one of the names
-        return {}
-    if "method" in asked:
-        is_wanted = given.method == "td" and "network.kind" not in asked and len(games) == 1
-        return {"network.kind": "sparse"} if is_wanted else {}
-    if given.network.kind == "sparse":
-        return {"method": "td"}
-    is_plain = len(games) == 1 and all(key.startswith(_NEUTRAL_SETTINGS) for key in asked)
-    return {"method": "td", "network.kind": "sparse"} if is_plain and _is_stronger_in(games[0]) else {}
-
-
-def _is_stronger_in(game: Game) -> bool:
-    """Another board is often a step toward a larger one, which only a ResNet can take."""
-    return game._trusted and game.name in _STRONGER_IN and not changed_options(game)
 
 
 def sparse_td(game: Game, workers: int) -> Layer:

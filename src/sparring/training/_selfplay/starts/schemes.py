@@ -30,6 +30,7 @@ class Starts:
         self._selfplay = settings.selfplay
         self._training_lanes = lanes
         self._katago = KataGo(game, evaluator, scale_of(game, settings.reward))
+        self._evaluator = evaluator
         self._steps = 0
         self._search_states: list[np.ndarray] = []
         self.archive = archive
@@ -68,19 +69,30 @@ class Starts:
         if training > branched:
             states[branched:training] = self.draw(training - branched, rng)
         may_cut = rng.random(len(lanes)) < self._selfplay.cutoff_probability
-        return Games(states, ages, rng.random(len(lanes), np.float32), may_cut)
+        return Games(states, ages, rng.random(len(lanes), np.float32), may_cut, np.zeros(len(lanes), bool))
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Unfinished states (count, state_size): the initial one or the archive's, and then a few moves."""
         game, settings = self._game, self._settings
-        states = self.archive.sample(count, rng)
-        states[rng.random(count) < settings.initial_probability] = game.start_states(1)
+        each = settings.candidates  # a game's candidates lie together, and are all of one kind
+        states = self.archive.sample(count * each, rng)
+        states[(rng.random(count) < settings.initial_probability).repeat(each)] = game.start_states(1)
+        if settings.varied_probability:
+            varied = (rng.random(count) < settings.varied_probability).repeat(each)
+            states[varied] = game.rules._varied_starts(game, states[varied], rng)
         if settings.uses("policy_openings"):
-            lengths = self._katago.opening_lengths(count, rng)
+            lengths = self._katago.opening_lengths(len(states), rng)
             self._advance(states, lengths, lambda some: self._katago.opening_actions(some, rng))
-        lengths = rng.geometric(1 / (1 + settings.random_moves), count) - 1
+        lengths = rng.geometric(1 / (1 + settings.random_moves), len(states)) - 1
         self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng))
-        return states
+        return self._most_level(states, count) if each > 1 else states
+
+    def _most_level(self, candidates: np.ndarray, count: int) -> np.ndarray:
+        """Once a game is decided, all its moves look alike, and it teaches little."""
+        game = self._game
+        values = self._evaluator(game.observations(candidates), game.legal_masks(candidates))[1]
+        chosen = np.abs(values).reshape(count, -1).argmin(axis=1)
+        return candidates.reshape(count, -1, game.state_size)[np.arange(count), chosen]
 
     def watching(
         self, search: GuidedSearch | AlphaBeta | None, lanes: np.ndarray

@@ -1,0 +1,213 @@
+"""The league: train each game by the plain command, and play it against fixed opponents.
+
+Runs and results are kept in `--out`, so the same command goes on where it was stopped. An opponent that is
+not installed is left out, with a note. Train and play on an idle machine: most budgets are in time.
+"""
+
+import argparse
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from _shared import header, row, trained
+
+import sparring
+from sparring._support.machine import core_count
+from sparring.arena._match import wilson_interval
+
+RELEASE = "7027195"
+RELEASED = "release"
+EQUAL_TIME = "seconds=0.05"
+GAMES_IN_A_PART = 10  # against an outside engine, so that little is lost if the script is stopped
+
+KATAGO_NETWORK = "g170-b6c96-s175395328-d26788732.bin.gz"
+KATAGO_SETTINGS = """
+koRule = POSITIONAL
+scoringRule = AREA
+taxRule = NONE
+multiStoneSuicideLegal = false
+hasButton = false
+friendlyPassOk = false
+allowResignation = false
+maxVisits = 1
+numSearchThreads = 1
+ponderingEnabled = false
+logAllGTPCommunication = false
+logSearchInfo = false
+logToStderr = false
+"""
+ENGINES = {
+    "gnugo-10": "gtp:gnugo --mode gtp --level 10 --chinese-rules --capture-all-dead --positional-superko",
+    "katago-1": "gtp:katago gtp -model {network} -config {settings}",
+    "grhino-3": "gtp:gtp-rhino --level 3",
+    "fairy-1k": "uci:nodes=1000,fairy-stockfish",
+    "fairy-20k": "uci:nodes=20000,fairy-stockfish",
+}
+FAIRY_STOCKFISH = "uci:fairy-stockfish"
+
+
+class Entry(NamedTuple):
+    """A game's place in the league."""
+
+    opponents: tuple[str, ...] = (RELEASED,)
+    budget: str = "seconds=0.1"  # ours, against outside engines
+    judge: str = RELEASED  # of the openings
+    opening_moves: int | None = None
+
+
+LEAGUE = {
+    "connect4": Entry(),
+    "gomoku": Entry(),
+    "othello": Entry((RELEASED, "grhino-3")),
+    "hex": Entry(),
+    "go": Entry((RELEASED, "gnugo-10", "katago-1"), "simulations=800"),
+    "dots-and-boxes": Entry(),
+    # Too few of its openings of four moves are level.
+    "animal-shogi": Entry((RELEASED, "fairy-20k"), judge=FAIRY_STOCKFISH, opening_moves=6),
+    "gardner-chess": Entry((RELEASED, "fairy-1k", "fairy-20k"), judge=FAIRY_STOCKFISH, opening_moves=4),
+}
+
+
+class NotInstalledError(Exception):
+    pass
+
+
+def released_agent(game, out):
+    """Its file, out of the clone's history."""
+    file = out / "release" / f"{game}.safetensors"
+    if not file.exists():
+        source = f"{RELEASE}:src/sparring/networks/agents/{file.name}"
+        shown = subprocess.run(["git", "show", source], cwd=Path(__file__).parent, capture_output=True)
+        if shown.returncode:
+            raise NotInstalledError(f"this clone's history lacks {source}")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(shown.stdout)
+    return file
+
+
+def installed(player):
+    """An engine's player text, with its program found. Debian's games folder is not always on the PATH."""
+    program = re.search(r"[:,]([\w-]+)(?: |$)", player)[1]
+    path = shutil.which(program) or shutil.which(program, path="/usr/games")
+    if not path:
+        raise NotInstalledError(f"{program} is not installed")
+    return player.replace(program, shlex.quote(path), 1)
+
+
+def engine_player(name, arguments):
+    player = installed(ENGINES[name])
+    if name != "katago-1":
+        return player
+    # conda-forge's package has the network among its test files.
+    prefix = Path(shutil.which("katago")).resolve().parents[1]
+    network = arguments.katago_network or next(prefix.glob(f"etc/conda/**/{KATAGO_NETWORK}"), None)
+    if not network:
+        raise NotInstalledError(f"{KATAGO_NETWORK} was not found; name it with --katago-network")
+    settings = arguments.out / "katago.cfg"
+    settings.write_text(KATAGO_SETTINGS)
+    return player.format(network=shlex.quote(str(network)), settings=shlex.quote(str(settings)))
+
+
+def agent_for(game, minutes, seed, out):
+    """The agent's player text, and the folder for its results."""
+    if minutes is None:
+        return "builtin", out / "shipped" / f"{game} seed {seed}"
+    folder = out / f"{minutes:g} minutes" / f"{game} seed {seed}"
+    if not (folder / "run").exists():
+        compile_kernels(game, minutes)
+    return trained(folder / "run", game, minutes=minutes, seed=seed), folder
+
+
+def compile_kernels(game, minutes):
+    """Only a machine's first run waits for this, so it is not taken from the budget."""
+    from sparring.training import plan
+
+    settings = plan((game,), None, None, [{"minutes": minutes}], None)[1]
+    brief = settings.model_dump(exclude_none=True, exclude={"minutes"}) | {"iterations": 8}
+    with tempfile.TemporaryDirectory() as scratch:
+        sparring.train(settings=brief, out=scratch)
+
+
+def outcomes(game, agent, opponent, seed, folder, arguments):
+    """Wins, draws and losses."""
+    entry, games = LEAGUE[game], arguments.games
+    if entry.judge == RELEASED:
+        judge = f"{released_agent(game, arguments.out)}:simulations=100"
+    else:
+        judge = installed(entry.judge)
+    if opponent == RELEASED:
+        players = f"{agent}:{EQUAL_TIME}", f"{released_agent(game, arguments.out)}:{EQUAL_TIME}"
+        parts = [games]
+    else:
+        players = f"{agent}:{entry.budget}", engine_player(opponent, arguments)
+        parts = [min(GAMES_IN_A_PART, games - done) for done in range(0, games, GAMES_IN_A_PART)]
+
+    def play(number):
+        file = folder / f"{opponent} part {number} of {parts[number]} games.json"
+        if not file.exists():
+            options = {"judge": judge, "opening_moves": entry.opening_moves, "seed": 1000 * seed + number}
+            result = sparring.match(game, *players, games=parts[number], **options)
+            file.write_text(json.dumps([result.wins, result.draws, result.losses]))
+        return json.loads(file.read_text())
+
+    folder.mkdir(parents=True, exist_ok=True)
+    is_timed = "seconds=" in players[0]
+    with ThreadPoolExecutor(1 if is_timed else core_count()) as pool:  # an engine uses only one core
+        return list(pool.map(play, range(len(parts))))
+
+
+def league(arguments):
+    """The table's rows."""
+    rows = []
+    for game in arguments.only:
+        for minutes in [None] if arguments.shipped else arguments.minutes:
+            agents = {seed: agent_for(game, minutes, seed, arguments.out) for seed in arguments.seeds}
+            for opponent in LEAGUE[game].opponents:
+                if opponent not in arguments.opponents:
+                    continue
+                parts = []
+                try:
+                    for seed, (agent, folder) in agents.items():
+                        parts += outcomes(game, agent, opponent, seed, folder, arguments)
+                except NotInstalledError as error:
+                    print(f"{game} against {opponent} is left out: {error}.", file=sys.stderr)
+                    continue
+                rows.append((game, f"{minutes:g}" if minutes else "shipped", opponent, *summary(parts)))
+                print(*rows[-1], file=sys.stderr)
+    return rows
+
+
+def summary(parts):
+    wins, draws, losses = map(sum, zip(*parts, strict=True))
+    games = wins + draws + losses
+    score = (wins + draws / 2) / games
+    low, high = wilson_interval(score, games)
+    return f"{wins}, {draws}, {losses}", f"{score:.1%} ({100 * low:.0f} to {100 * high:.0f})"
+
+
+if __name__ == "__main__":
+    opponents = [RELEASED, *ENGINES]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*", metavar="GAME", default=list(LEAGUE), help="by default all")
+    parser.add_argument("--minutes", type=float, nargs="+", default=[10], help="a run for each budget")
+    parser.add_argument("--shipped", action="store_true", help="play the shipped agents, and train nothing")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[7], help="their games are pooled")
+    parser.add_argument("--games", type=int, default=100, help="against each opponent, for each seed")
+    parser.add_argument("--opponents", nargs="*", choices=opponents, default=opponents)
+    parser.add_argument("--katago-network", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("runs/league"))
+    arguments = parser.parse_args()
+    if strangers := set(arguments.only) - set(LEAGUE):
+        parser.error(f"the league has {', '.join(LEAGUE)}, and not {min(strangers)}")
+
+    rows = league(arguments)
+    header("Game", "Minutes", "Opponent", "Won, drawn, lost", "Score (95% interval)")
+    for cells in rows:
+        row(*cells)

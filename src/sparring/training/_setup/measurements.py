@@ -1,0 +1,115 @@
+"""What the recipe goes by: how a game goes under random play, and how fast this machine plays it."""
+
+import functools
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from sparring.games import Game, random_actions
+from sparring.settings import NetworkSettings
+
+_GAMES, _GAMES_IN_PYTHON = 64, 4
+_MOST_MOVES = 600  # random players can take very long to end a game
+
+# Speed 1 is a core that evaluates this many cells of a board in a second, with this network.
+_REFERENCE_NETWORK = NetworkSettings(blocks=4, channels=32, action_head="cells", value_head="pooled")
+_REFERENCE_CELLS_PER_SECOND = 1_200_000
+_BATCH = 32
+_SECONDS = 0.4
+
+
+class GameProfile(NamedTuple):
+    """From seeded random games, so it is the same on every machine."""
+
+    branching: float  # legal moves in a position
+    length: float  # moves in a game
+    turnover: float  # the share of a player's legal moves that it did not have at its turn before
+    left_at_the_end: float  # legal moves before the last one, as a share of the most in that game
+    states: np.ndarray  # (at most _BATCH, state_size) from all stages of the games
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether a search of the recipe's size cannot try every move."""
+        return self.branching > 12
+
+    @property
+    def ends_suddenly(self) -> bool:
+        """As with a line of five, and unlike a board that fills up."""
+        return self.left_at_the_end > 0.25
+
+
+@functools.lru_cache(maxsize=64)
+def profile_of(game: Game) -> GameProfile:
+    rng = np.random.default_rng(0)
+    count = _GAMES if game._is_compiled else _GAMES_IN_PYTHON
+    states, playing = game.start_states(count), np.arange(count)
+    earlier = np.zeros((count, 2, game.action_count), bool)  # each player's legal moves at its last turn
+    most, last = np.zeros((2, count))
+    positions = choices = 0
+    turnovers, seen = [], []
+    for _ in range(_MOST_MOVES):
+        masks, movers = game.legal_masks(states), game.to_move(states)
+        legal_counts = masks.sum(axis=1)
+        positions += len(states)
+        choices += int(legal_counts.sum())
+        last[playing] = legal_counts
+        most[playing] = np.maximum(most[playing], legal_counts)
+        before = earlier[playing, movers]
+        has_moved = before.any(axis=1)
+        turnovers += list(((masks & ~before).sum(axis=1) / legal_counts)[has_moved])
+        earlier[playing, movers] = masks
+        seen.append(states[0])
+
+        states = game.step(states, random_actions(masks, rng))
+        going_on = ~game.is_over(states)
+        states, playing = states[going_on], playing[going_on]
+        if not len(states):
+            break
+    return GameProfile(
+        branching=choices / positions,
+        length=positions / count,
+        turnover=float(np.median(turnovers)) if turnovers else 0.0,
+        left_at_the_end=float(np.mean(last / most)),
+        states=np.stack(seen[:: math.ceil(len(seen) / _BATCH)]),
+    )
+
+
+def measure_speed(game: Game, threads: int) -> float:
+    """Of one thread while all of them work, on the rules and a small ResNet together.
+
+    It is rounded to a power of the root of 2, so that a little noise seldom changes the recipe.
+    """
+    import torch
+
+    from sparring.networks import build_network, pick_backend
+
+    network = build_network(game, ("policy", "value"), _REFERENCE_NETWORK)
+    _, backend = pick_backend(network, game.planes_shape, _BATCH, timed=False, int8=True)
+    states = np.resize(profile_of(game).states, (_BATCH, game.state_size))
+    actions = random_actions(game.legal_masks(states), np.random.default_rng(0))
+
+    def evaluate() -> None:
+        game.step(states, actions)
+        game.legal_masks(states)
+        backend(game.observations(states))
+
+    def positions_per_second(_: int) -> float:
+        began, batches = time.perf_counter(), 0
+        while time.perf_counter() < began + _SECONDS:
+            evaluate()
+            batches += 1
+        return batches * _BATCH / (time.perf_counter() - began)
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        evaluate()  # compiles
+        with ThreadPoolExecutor(threads) as pool:
+            rate = np.mean(list(pool.map(positions_per_second, range(threads))))
+    finally:
+        torch.set_num_threads(before)
+    speed = rate * math.prod(game.rules.board_shape) / _REFERENCE_CELLS_PER_SECOND
+    return float(f"{2 ** (round(2 * math.log2(speed)) / 2):.2g}")
