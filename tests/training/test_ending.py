@@ -48,3 +48,26 @@ def test_a_run_resumes_exactly_and_keeps_its_ending(tmp_path):
 def test_it_needs_a_search_and_a_resnet(tmp_path, changes):
     with pytest.raises(sparring.InputError, match="ending_weight needs a resnet"):
         train_tiny(tmp_path / "run", changes=ENDING | changes)
+
+
+def test_a_go_agent_keeps_its_map_of_ownership_and_follows_the_komi(tmp_path, caplog):
+    settings = {"search.simulations": 4, "selfplay.lanes": 128, "network.blocks": 1, "ladder.share": 0}
+    run = sparring.train("go:size=5", iterations=14, workers=1, out=tmp_path / "run", settings=settings)
+    player = sparring.load_player(run.agent)
+    walls = player.game.position("B1 C1 B2 C2 B3 C3 B4 C4 B5 C5")  # Black, on the left, is to move
+    owners = player.ownership([walls, walls.play("pass")])
+    assert owners[0, :, :2].mean() > 0.2 and owners[0, :, 2:].mean() < -0.2
+    assert owners[1, :, :2].mean() < -0.2
+
+    values = []
+    for komi in (-12.5, 12.5):
+        bare = sparring.load_player(f"{run.agent}:simulations=0", f"go:size=5,komi={komi}")
+        values.append(bare.analyze([bare.game.position()])[0].value)
+    assert values[0] > values[1] + 0.3
+    assert "assume" not in caplog.text
+
+
+def test_other_agents_have_no_map_of_ownership(tiny_run):
+    player = sparring.load_player(tiny_run.agent)
+    with pytest.raises(sparring.InputError, match="has not learnt who will own"):
+        player.ownership([player.game.position()])

@@ -3,14 +3,14 @@
 import functools
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sparring._support.addressed_calls import address_of
-from sparring._support.errors import IllegalMoveError, InputError, quote, unknown
+from sparring._support.errors import IllegalMoveError, InputError, RulesError, quote, unknown
 from sparring._support.specs import format_spec
 from sparring.games._compiling import batch
 from sparring.games._compiling.calls import (
@@ -161,6 +161,11 @@ class Game:
         return keys
 
     @property
+    def _shown_options(self) -> Sequence[str]:
+        """Those that the planes show. A user's subclass may show other things under the same name."""
+        return self.rules._shown_options.get(self.planes, ()) if self._trusted else ()
+
+    @property
     def _ending_planes(self) -> tuple[int, ...]:
         """Those of a game's last position that a network may learn to foresee."""
         return self._planes.ownership or tuple(range(self.planes_shape[0] - self._planes.scalar_count))
@@ -201,7 +206,13 @@ class Game:
         choices = {"default": default, **self.rules.other_planes()}
         if name not in choices:
             raise unknown(f"planes for {self.name}:", name, choices)
-        return choices[name]
+        planes = choices[name]
+        by_cell = range(planes.plane_count - planes.scalar_count)
+        if planes.scalar_count < 0 or not by_cell:
+            raise RulesError(f"the planes {name} need a scalar_count from 0 to one less than their number")
+        if len(planes.ownership) not in (0, 2) or not all(plane in by_cell for plane in planes.ownership):
+            raise RulesError(f"the ownership of the planes {name} must be two of their numbers")
+        return planes
 
     @functools.cached_property
     def _start(self) -> np.ndarray:

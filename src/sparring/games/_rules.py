@@ -30,7 +30,6 @@ class Planes(NamedTuple):
     levels: tuple[float, ...] = ()  # or else all the values that occur; up to four take two bits
     scalar_count: int = 0  # this many last planes are exceptions: each holds any one number, on all its cells
     ownership: tuple[int, ...] = ()  # the two planes that mark the mover's cells and the opponent's
-    options: tuple[str, ...] = ()  # the game's options that they show, so that an agent can follow a change
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -81,6 +80,7 @@ class Rules:
     size_options: Sequence[str] = ()  # options that set the board's sides, so a run can begin on small ones
     _recipe_planes: Mapping[str, str] = {}  # by kind of network: which of `other_planes` the recipe takes
     _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
+    _shown_options: Mapping[str, Sequence[str]] = {}  # by planes: those of them that the network sees
     _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
     _history_fields: Sequence[str] = ()  # they only record the past, so transpositions may differ in them
     _log_fields: Sequence[str] = ()  # each move adds an entry at its ply, so taking it back may leave that

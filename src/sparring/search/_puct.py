@@ -5,7 +5,6 @@ Silver et al., https://arxiv.org/abs/1712.01815; for KataGo, Wu, https://arxiv.o
 
 import math
 import time
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,30 +21,12 @@ from sparring.search._trees.workspace import workspace_at
 _SIMULATIONS_PER_CALL = 4096  # a root that needs no network still comes back to look at the clock
 
 
-class Selection(NamedTuple):
-    exploration: float
-    inherit_value: bool  # an untried move has its parent's value, not 0 or the network's
-    unvisited_reduction: float
-
-
 @inlined
-def _value_of_untried(tree: Forest, node: int, reduction: float) -> np.float32:
-    """The parent's value, and less as more of the prior has been tried: KataGo's first-play urgency."""
-    edges, tried = edges_of(tree, node), np.float32(0)
-    if reduction > 0:
-        for index in range(len(edges)):
-            if edges[index].visits > 0 and not edges[index].refuted:
-                tried += edges[index].prior
-    return tree.nodes[node].value - np.float32(reduction) * math.sqrt(tried)
-
-
-@inlined
-def _select(tree: Forest, node: int, selection: Selection, forcing: float) -> int:
+def _select(tree: Forest, node: int, exploration: float, inherit_value: bool, forcing: float) -> int:
     """The edge with the highest Q + C P sqrt(N) / (1 + n); -1 if all that is left waits for the network."""
     open_node(tree, node)
     record, edges = tree.nodes[node], edges_of(tree, node)
-    scale = np.float32(selection.exploration) * math.sqrt(np.float32(1 + record.visits + record.pending))
-    untried_value = _value_of_untried(tree, node, selection.unvisited_reduction)
+    scale = np.float32(exploration) * math.sqrt(np.float32(1 + record.visits + record.pending))
     best, best_score = -1, np.float32(-np.inf)
     for index in range(len(edges)):
         edge = edges[index]
@@ -54,8 +35,7 @@ def _select(tree: Forest, node: int, selection: Selection, forcing: float) -> in
         visits = edge.visits + edge.pending
         if forcing > 0 and visits > 0 and visits * visits < forcing * edge.prior * record.visits:
             return record.first_edge + index
-        inherits = selection.inherit_value and edge.visits == 0 and not edge.exact
-        value = untried_value if inherits else edge.value
+        value = record.value if inherit_value and edge.visits == 0 and not edge.exact else edge.value
         score = value + scale * edge.prior / np.float32(1 + visits)
         best, best_score = index if score > best_score else best, max(best_score, score)
     return best if best < 0 else record.first_edge + best
@@ -84,7 +64,8 @@ def _mark_pending(tree: Forest, node: int, edge: int) -> None:
 @kernel
 def _gather(
     address: int,
-    selection: Selection,
+    exploration: float,
+    inherit_value: bool,  # an untried move has its parent's value, not 0 or the network's
     leaves_per_root: int,
     epsilon: float,
     budgets: np.ndarray,
@@ -102,7 +83,7 @@ def _gather(
         while top.visits + waiting < budget and waiting < leaves_per_root and not top.proven:
             node = 0
             while True:
-                edge = _select(tree, node, selection, forcing[root] if node == 0 else 0.0)
+                edge = _select(tree, node, exploration, inherit_value, forcing[root] if node == 0 else 0.0)
                 if node == 0 and epsilon > 0 and uniform(seeds[root]) < epsilon:
                     edge = _select_at_random(tree, seeds[root])
                 if edge < 0 or tree.edges[edge].child < 0 or tree.edges[edge].exact:
@@ -134,13 +115,12 @@ class PUCT(GuidedSearch):
         before_noise = self._tempered_roots(request)
         self._add_noise(before_noise, request)
 
-        exploration, reduction = self._exploration, settings.unvisited_reduction * self._scoring.scale.unit
-        selection = Selection(exploration, settings.unvisited == "parent", reduction)
+        exploration, inherit_value = self._exploration, settings.unvisited == "parent"
         leaves, epsilon = settings.leaves, settings.root_epsilon
         forcing = np.where(noisy, settings.forced_playouts, 0.0)
         seeds = request.seeds() if epsilon else np.zeros((len(states), 1), np.uint64)  # only epsilon draws
         while True:
-            rows = _gather(address, selection, leaves, epsilon, budgets, forcing, seeds)
+            rows = _gather(address, exploration, inherit_value, leaves, epsilon, budgets, forcing, seeds)
             if rows < 0:
                 break
             self._evaluate(rows)

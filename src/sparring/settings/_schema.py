@@ -66,9 +66,6 @@ class SearchSettings(Section):
     unvisited: Literal["zero", "parent", "network"] = setting(
         "zero", "PUCT: the value of a move not yet tried; Gumbel also heeds `network`, its action value"
     )
-    unvisited_reduction: float = setting(
-        0.0, "PUCT: taken off the parent's value, times the root of the prior that has been tried", 0, 100
-    )
     noise_weight: float = setting(0.25, "share of Dirichlet noise in the root's prior in self-play", 0, 1)
     noise_alpha: float = setting(0.3, "concentration of that noise", 0.001, 1000)
     prior_temperature: float = setting(1.0, "above 1, flattens the root's prior in self-play", 0.01, 1000)
@@ -123,9 +120,6 @@ class SelfPlaySettings(Section):
     fast_search_fraction: Positive = setting(0.2, "the other moves' share of `search.simulations`", None, 1)
     cutoff_probability: float = setting(0.0, "share of games that may stop once they are decided", 0, 1)
     cutoff_value: float = setting(0.95, "the size of value that decides one; that value is its result", 0, 1)
-    decided_search_probability: float = setting(
-        1.0, "multiplies the chance of a full search in a decided game", 0, 1
-    )
     count_states: bool = setting(False, "log unique states by depth, at 8 bytes of memory for each")
 
 

@@ -82,7 +82,11 @@ def test_varied_starts_have_handicaps_that_the_archive_can_keep():
 def test_gos_states_lie_in_memory_as_in_released_checkpoints():
     game = sparring.load_game("go")
     offsets = {name: game._dtype.fields[name][1] for name in ("board", "log", "hashes")}
-    assert (offsets, game.state_size, game._packed_size) == ({'board': 19, 'log': 1396, 'hashes': 1720} , 3280 , 326)
+    assert (offsets, game.state_size, game._packed_size) == (
+        {"board": 19, "log": 1396, "hashes": 1720},
+        3280,
+        326,
+    )
 
 
 def two_distances(board, stone, edge_cells):

@@ -231,3 +231,19 @@ def test_search_state_archives_are_refused_without_a_search(tmp_path):
     sparring.register_method("searchless", Method)
     with pytest.raises(sparring.InputError, match="searchless has none"):
         train_tiny(tmp_path / "run", changes={"starts.kind": "gesc"}, method="searchless")
+
+
+def test_the_most_level_of_the_candidates_is_taken():
+    evaluator, sizes = random_evaluator(CONNECT4), {}
+    for candidates in (1, 8):
+        settings = build_settings({"starts.candidates": candidates, "starts.random_moves": 20})
+        starts = Starts(CONNECT4, settings, Archive(CONNECT4, settings.starts), evaluator, 1)
+        states = starts.draw(200, rng())
+        sizes[candidates] = np.abs(evaluator(CONNECT4.observations(states), None)[1]).mean()
+    assert sizes[8] < 0.4 * sizes[1]
+
+
+def test_the_komi_is_not_varied_for_a_network_that_cannot_see_it(tmp_path):
+    changes = {"starts.varied_probability": 0.5, "network.planes": "default"}
+    with pytest.raises(sparring.InputError, match="needs planes that show an option"):
+        train_tiny(tmp_path / "run", "go:size=5", changes)

@@ -1,12 +1,17 @@
+import ast
+import time
+
 import pytest
-from helpers import GAMES, MANCALA, metrics
+from helpers import FIXTURES, GAMES, MANCALA, ROOT, TIC_TAC_TOE, metrics
 
 import sparring
+from sparring.training._setup import measurements, planning
+from sparring.training._setup.explaining import explanation
 from sparring.training._setup.planning import plan
 
 
 def planned(game, **given):
-    return plan((game,), None, None, [{"workers": 2} | given], None)[1]
+    return plan((game,), None, None, [{"workers": 2, "speed": 1} | given], None)[1]
 
 
 def test_the_size_follows_the_budget_the_cores_and_the_board():
@@ -18,6 +23,63 @@ def test_the_size_follows_the_budget_the_cores_and_the_board():
     assert planned("hex", minutes=10).network.blocks == 4
 
 
+def test_a_slow_machine_gets_a_smaller_network_and_other_budgets_never_ask_the_clock(monkeypatch):
+    for speed, blocks in ((2.0, 6), (1.0, 4), (0.2, 2)):
+        monkeypatch.setattr(planning, "measure_speed", lambda game, threads, speed=speed: speed)
+        settings = planned("connect4", minutes=5, speed=None, workers=1)
+        assert (settings.speed, settings.network.blocks) == (speed, blocks)
+    assert planned("connect4", iterations=5, speed=None).speed is None
+
+
+def test_slow_rules_lower_the_measured_speed():
+    class Slow(type(sparring.load_game(TIC_TAC_TOE).rules)):
+        compiled = False
+
+        def observe(self, state, planes):
+            time.sleep(0.01)
+
+    most = 100 * 9 / measurements._REFERENCE_CELLS_PER_SECOND  # it cannot pass 100 positions a second
+    assert 0 < measurements.measure_speed(sparring.Game(Slow()), threads=1) < 1.25 * most
+
+
+def test_the_profile_is_what_the_rules_imply():
+    """Dots-and-Boxes has 40 lines, and each move takes one away."""
+    profile = measurements.profile_of(sparring.load_game("dots-and-boxes"))
+    assert profile[:4] == pytest.approx((20.5, 40, 0, 1 / 40))
+
+
+@pytest.mark.parametrize("game", [*GAMES, MANCALA, TIC_TAC_TOE])
+def test_the_engine_follows_how_a_game_plays_and_the_run_says_why(game):
+    is_sparse = game in ("othello", "gomoku", "animal-shogi", "gardner-chess", MANCALA)
+    settings = planned(game)
+    assert settings.network.kind == ("sparse" if is_sparse else "resnet")
+    line = explanation(sparring.load_game(game), settings)
+    assert line.startswith("Recipe: the sparse engine, since" if is_sparse else "Recipe: a ResNet, since")
+
+
+def test_the_recipe_names_no_game():
+    for file in (ROOT / "src" / "sparring" / "training").rglob("*.py"):
+        texts = [
+            node.value for node in ast.walk(ast.parse(file.read_text())) if isinstance(node, ast.Constant)
+        ]
+        assert not set(texts) & set(GAMES), file
+
+
+def test_a_wide_game_grows_if_it_says_how_and_the_command_is_plain():
+    boards = {game: planned(game).growth.boards for game in ("hex", "go", "dots-and-boxes", "connect4")}
+    assert list(boards.values()) == ["size=5 size=6 size=8", "size=5 size=7", "width=3,height=3", ""]
+    for given in ({"iterations": 9}, {"method": "klent"}, {"network.blocks": 2}, {"growth.boards": ""}):
+        assert not planned("hex", **given).growth.boards
+
+
+@pytest.mark.parametrize("game", ["go", "hex", "dots-and-boxes"])
+def test_a_released_settings_file_gets_nothing_that_came_later(game):
+    file = FIXTURES / "settings-v1-defaults.toml"
+    settings = plan((game,), None, file, [{"minutes": 5}], None)[1]
+    assert settings.growth.boards == "" and settings.network.planes == "default"
+    assert (settings.starts.candidates, settings.starts.varied_probability) == (1, 0)
+
+
 def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
     runs = [planned("connect4"), planned("go", iterations=10, method="klent"), planned("connect4", minutes=1)]
     assert [settings.learning.centre_updates for settings in runs] == [True, True, False]
@@ -25,18 +87,17 @@ def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
 
 
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])
-def test_in_a_short_run_only_games_of_points_learn_their_margin_and_their_last_board(game):
-    settings, counts_points = (
-        planned(game, iterations=1, method="gumbel"),
-        game in ("othello", "go", "dots-and-boxes", MANCALA),
-    )
-    assert (settings.reward == "shaped") == bool(settings.learning.ending_weight) == counts_points
+def test_in_a_short_run_games_of_points_learn_their_margin_and_wide_ones_also_their_last_board(game):
+    settings = planned(game, iterations=1, method="gumbel")
+    counts_points = game in ("othello", "go", "dots-and-boxes", MANCALA)
+    assert (settings.reward == "shaped") == counts_points
+    assert bool(settings.learning.ending_weight) == (counts_points or game in ("gomoku", "hex"))
     assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
 
 
 def test_the_rules_are_asked_two_moves_ahead_only_where_that_pays():
-    games = ("connect4", "gomoku", "gomoku:size=15", "hex", "othello")
-    assert [planned(game, method="gumbel").search.lookahead for game in games] == [2, 2, 1, 1, 0]
+    games = ("connect4", "gomoku", "hex", "othello")
+    assert [planned(game, method="gumbel").search.lookahead for game in games] == [2, 2, 1, 0]
 
 
 @pytest.mark.parametrize("game", ["go", "hex"])

@@ -41,6 +41,7 @@ class Go(StoneRules):
     size_options = ("size",)
     _recipe_planes = {"resnet": "komi"}
     _lenient_options = ("komi", "ko")
+    _shown_options = {"komi": ("komi",)}
     _logs_moves = True
     _record_format = "sgf"
     _is_editable = True
@@ -278,16 +279,9 @@ class Go(StoneRules):
         planes[3] = state.to_move
 
     def other_planes(self) -> dict[str, Planes]:
-        with_komi = Planes(
-            PLANE_COUNT,
-            self.observe_komi,
-            binary=True,
-            scalar_count=1,
-            ownership=(AREA, AREA + 1),
-            options=("komi",),
-        )
+        ownership = (AREA, AREA + 1)
         return super().other_planes() | {
-            "komi": with_komi,
+            "komi": Planes(PLANE_COUNT, self.observe_komi, binary=True, scalar_count=1, ownership=ownership),
             "klent": Planes(2 * HISTORY + 1, self.observe_klent, binary=True),
             "qzero": Planes(2, self.observe_qzero, levels=(-1, 0, 0.5, 1)),
             "go-exploit": Planes(4, self.observe_go_exploit, binary=True),

@@ -25,7 +25,7 @@ class Hex(StoneRules):
     plane_count = 4
     board_symmetries = ("half-turn",)
     size_options = ("size",)
-    _recipe_planes = {"resnet": "edges"}
+    _recipe_planes = {"resnet": "distances"}
 
     def __init__(self, size: int = 11, swap: bool = True) -> None:
         require_range("hex size", size, 2, 26)
@@ -83,26 +83,6 @@ class Hex(StoneRules):
         planes[2] = state.to_move
         planes[3] = self.may_swap(state)
 
-    def observe_edges(self, state: State, planes: np.ndarray) -> None:
-        """Own stones and the opponent's (2), the first player's and the second's (2), those of each that
-        are joined to one of its edges (2), whether the second player is to move, a legal swap, ones.
-        """
-        self.observe_sides(state, planes)
-        cells = self.size * self.size
-        by_cell = planes.reshape(-1, cells)
-        may_swap = self.may_swap(state)
-        for cell in range(cells):
-            stone = state.board.flat[cell]
-            if stone:
-                root = cell
-                while state.links[root] != root:  # `_root` would change the state
-                    root = state.links[root]
-                by_cell[1 + stone, cell] = 1
-                by_cell[3 + stone, cell] = root >= cells
-            by_cell[6, cell] = state.to_move
-            by_cell[7, cell] = may_swap
-            by_cell[8, cell] = 1
-
     def observe_distances(self, state: State, planes: np.ndarray) -> None:
         """Stones by side (2) and by colour (2), those joined to an edge (2), whether the second player is to
         move, a legal swap, ones; for each side the cells on its shortest paths (6), and their length (2).
@@ -117,7 +97,6 @@ class Hex(StoneRules):
 
     def other_planes(self) -> dict[str, Planes]:
         return super().other_planes() | {
-            "edges": Planes(9, self.observe_edges, binary=True),
             "distances": Planes(PLANE_COUNT, self.observe_distances, binary=True, scalar_count=2),
             "klent": Planes(4, self.observe, binary=True),
         }

@@ -83,7 +83,7 @@ class Agent:
         changed = learnt.changed_options(game)
         require_same_game(learnt, with_options(game, learnt.options) if changed else game, planes, self.label)
         view = game.with_planes(planes)
-        unseen = [key for key in changed if key not in view._planes.options]
+        unseen = [key for key in changed if key not in view._shown_options]
         if lenient := [key for key in unseen if key in game.rules._lenient_options]:
             options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
             _log.info("%s learnt with %s, and its values assume that.", self.label, options)

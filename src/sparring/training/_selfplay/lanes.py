@@ -13,10 +13,9 @@ class Games(NamedTuple):
     age: np.ndarray  # (lanes,) moves since the game's own start
     draw: np.ndarray  # (lanes,) uniform in 0..1, drawn once for each game
     may_cut: np.ndarray  # (lanes,) the game ends as soon as it looks decided
-    is_decided: np.ndarray  # (lanes,) so it looked at the last move
 
     def select(self, rows: np.ndarray) -> "Games":
-        return Games._make(column[rows] for column in self)
+        return Games(self.state[rows], self.age[rows], self.draw[rows], self.may_cut[rows])
 
     def replaced(self, rows: np.ndarray, new: "Games") -> "Games":
         games = Games._make(column.copy() for column in self)
@@ -50,8 +49,6 @@ class Lanes(NamedTuple):
     @classmethod
     def restored(cls, arrays: Arrays) -> "Lanes":
         games, branches = under("games", arrays), under("branches", arrays)
-        if games and "is_decided" not in games:  # an older checkpoint
-            games["is_decided"] = np.zeros_like(games["may_cut"])
         return cls(
             Games._make(games[name] for name in Games._fields) if games else None,
             under("steps", arrays),

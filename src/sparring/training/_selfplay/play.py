@@ -87,15 +87,10 @@ class SelfPlay:
         log = [lanes.steps]
         for _ in range(moves):
             with starts.watching(self.method.search, playing):
-                chances = settings.full_search_probability * np.where(
-                    games.is_decided, settings.decided_search_probability, 1
-                )
-                step, after = self._move(games, playing, chances, rng)
+                step, after = self._move(games, playing, settings.full_search_probability, rng)
             self._cutoffs.end_decided(step, games.may_cut, rng)
             log.append(starts.training_rows(step))
             games = games._replace(state=after, age=games.age + 1)
-            if settings.decided_search_probability < 1:
-                games = games._replace(is_decided=np.abs(step["value"]) > settings.cutoff_value)
             if settings.whole_games:
                 games, playing = games.select(~step["last"]), playing[~step["last"]]
                 if not len(playing):

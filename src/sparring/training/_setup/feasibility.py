@@ -32,7 +32,7 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
         own = settings_for(settings, game.spec)
         scale_of(game, own.reward)
         _require_coherent(own)
-        if own.starts.varied_probability and not (game._trusted and game._planes.options):
+        if own.starts.varied_probability and not game._shown_options:
             raise InputError(
                 f"starts.varied_probability needs planes that show an option, and {game.name}'s "
                 f"{game.planes} planes show none; set it to 0"

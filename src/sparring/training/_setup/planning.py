@@ -25,7 +25,7 @@ from sparring.training._growth import cell_count
 from sparring.training._setup.engine import engine_for
 from sparring.training._setup.feasibility import require_feasible
 from sparring.training._setup.measurements import measure_speed
-from sparring.training._setup.recipes import recipe, recipe_planes
+from sparring.training._setup.recipes import level_starts, recipe, recipe_planes
 from sparring.training._setup.resnet_recipe import growth
 from sparring.training._setup.sizes import size_for
 
@@ -114,6 +114,9 @@ def _over_the_recipe(games: list[Game], asked: list[Layer], lead: int, shared: L
     size = size_for(games, given.minutes, workers, given.speed or 1.0)
     method = given.method if "method" in asked[lead] else None
     recipes = recipe(games, method, given.network.kind, workers, size)
+    for game, layer, own in zip(games, recipes, asked, strict=True):
+        if "starts.kind" not in own:  # a scheme that is asked for, as by a stored file, is left as it is
+            layer |= level_starts(game, layer["method"])
     if given.minutes and len(games) == 1 and not any(key.startswith(_NO_GROWTH) for key in asked[lead]):
         recipes[0] |= growth(games[0], size, recipes[0])
     return [own | later for own, later in zip(recipes, asked, strict=True)]

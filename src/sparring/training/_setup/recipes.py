@@ -107,8 +107,6 @@ _TRANSFORMER: Layer = {
     "network.own_patches": True,
     "network.embedding_scale": 0.05,
 }
-# Where the planes show an option such as the komi, it can make a level game of almost any position.
-_VARIED_STARTS: Layer = {"starts.varied_probability": 0.6, "starts.candidates": 4}
 
 
 def recipe(games: list[Game], method: str | None, kind: str, workers: int, size: Size) -> list[Layer]:
@@ -129,6 +127,13 @@ def recipe(games: list[Game], method: str | None, kind: str, workers: int, size:
             layer |= resnet(game, size, searches)
         layers.append(layer)
     return layers
+
+
+def level_starts(game: Game, method: str) -> Layer:
+    """Random moves soon decide a wide game. An option such as the komi can make almost any position level."""
+    if game._shown_options:
+        return {"starts.candidates": 4, "starts.varied_probability": 0.6}
+    return {"starts.candidates": 4} if method == "gumbel" and profile_of(game).is_wide else {}
 
 
 def recipe_planes(game: Game, method: str, kind: str) -> str:
@@ -159,10 +164,11 @@ def _for_all_games(games: list[Game], method: str, kind: str, workers: int, size
             "reward": "shaped",
             "learning.ending_weight": ending_weight if kind == "resnet" else 0.0,
         }
-    are_narrow = not any(profile_of(game).is_wide for game in games)
-    if (method, kind) == ("gumbel", "resnet") and size.effort > 0 and are_narrow:
-        return layer | _LONGER_GUMBEL_AMONG_FEW_MOVES
-    return layer
+    if (method, kind) != ("gumbel", "resnet"):
+        return layer
+    if any(profile_of(game).is_wide for game in games):
+        return layer | {"learning.ending_weight": 0.5}
+    return layer | _LONGER_GUMBEL_AMONG_FEW_MOVES if size.effort > 0 else layer
 
 
 def _for_game_and_method(game: Game, method: str, size: Size) -> Layer:
@@ -202,11 +208,10 @@ def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size:
 
 
 def _for_game(game: Game, kind: str) -> Layer:
-    layer: Layer = {
+    return {
         "search.lookahead": _lookahead(game, kind),
         "starts.archive_size": int(min(30_000, _ARCHIVE_BYTES / game._packed_size)),
     }
-    return layer | _VARIED_STARTS if game._trusted and game._planes.options else layer
 
 
 def _lookahead(game: Game, kind: str) -> int:

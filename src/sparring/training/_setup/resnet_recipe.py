@@ -74,8 +74,10 @@ def _smaller_boards(game: Game) -> list[str]:
 def _size_options(game: Game) -> list[str]:
     """A wrong one is no error, since a game's author may have used the name for something else."""
     declared = game.rules.size_options
-    names = list(declared) if isinstance(declared, list | tuple) else [declared]
-    if wrong := [name for name in names if type(game.options.get(str(name))) is not int]:
-        _log.warning("%s will not grow: %r in size_options is no option with a whole number.", game.name, wrong[0])
+    names = [str(name) for name in declared] if isinstance(declared, list | tuple) else [str(declared)]
+    if wrong := [name for name in names if type(game.options.get(name)) is not int]:
+        _log.warning(
+            "%s will not grow: %r in size_options is no option with a whole number.", game.name, wrong[0]
+        )
         return []
     return names

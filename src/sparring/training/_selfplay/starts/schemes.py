@@ -69,7 +69,7 @@ class Starts:
         if training > branched:
             states[branched:training] = self.draw(training - branched, rng)
         may_cut = rng.random(len(lanes)) < self._selfplay.cutoff_probability
-        return Games(states, ages, rng.random(len(lanes), np.float32), may_cut, np.zeros(len(lanes), bool))
+        return Games(states, ages, rng.random(len(lanes), np.float32), may_cut)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Unfinished states (count, state_size): the initial one or the archive's, and then a few moves."""
