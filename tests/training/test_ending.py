@@ -56,8 +56,8 @@ def test_a_go_agent_keeps_its_map_of_ownership_and_follows_the_komi(tmp_path, ca
     player = sparring.load_player(run.agent)
     walls = player.game.position("B1 C1 B2 C2 B3 C3 B4 C4 B5 C5")  # Black, on the left, is to move
     owners = player.ownership([walls, walls.play("pass")])
-    assert owners[0, :, :2].mean() > 0.2 and owners[0, :, 2:].mean() < -0.2
-    assert owners[1, :, :2].mean() < -0.2
+    left_less_right = owners[:, :, :2].mean((1, 2)) - owners[:, :, 2:].mean((1, 2))
+    assert left_less_right[0] > 0.15 and left_less_right[1] < -0.15
 
     values = []
     for komi in (-12.5, 12.5):

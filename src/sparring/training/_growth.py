@@ -44,5 +44,14 @@ def share_of_board(setup: RunSetup, number: int) -> float:
     return setup.settings.growth.share * cell_count(setup.games[number]) / all_cells
 
 
+def settings_of_board(setup: RunSetup, number: int) -> Settings:
+    """A smaller board gets more lanes. Its batches would otherwise be too little work beside Python's."""
+    settings = setup.own_settings[number]
+    if number < len(setup.named_games):
+        return settings
+    lanes = settings.selfplay.lanes * cell_count(setup.games[0]) // cell_count(setup.games[number])
+    return settings.model_copy(update={"selfplay": settings.selfplay.model_copy(update={"lanes": lanes})})
+
+
 def cell_count(game: Game) -> int:
     return math.prod(game.rules.board_shape)

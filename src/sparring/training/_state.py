@@ -21,7 +21,7 @@ from sparring.training._buffers.on_policy import OnPolicyBuffer
 from sparring.training._buffers.replay import Replay
 from sparring.training._buffers.ring import Ring
 from sparring.training._buffers.samples import codec_for
-from sparring.training._growth import share_of_board
+from sparring.training._growth import settings_of_board, share_of_board
 from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner
 from sparring.training._monitoring.coverage import Coverage
@@ -117,7 +117,7 @@ class TrainingState:
         self.settings = settings = setup.settings
         self._folder = folder
         self.games = [
-            GameTrainingState(number, game, setup.own_settings[number], setup.workers, folder)
+            GameTrainingState(number, game, settings_of_board(setup, number), setup.workers, folder)
             for number, game in enumerate(setup.games)
         ]
         self.counters = Counters(by_game=[game.counters for game in self.games])

@@ -18,7 +18,7 @@ _MOST_MOVES = 600  # random players can take very long to end a game
 _REFERENCE_NETWORK = NetworkSettings(blocks=4, channels=32, action_head="cells", value_head="pooled")
 _REFERENCE_CELLS_PER_SECOND = 1_200_000
 _BATCH = 32
-_SECONDS = 0.4
+_TRIES, _SECONDS = 4, 0.2  # the best counts, since new threads may share a core at first
 
 
 class GameProfile(NamedTuple):
@@ -108,8 +108,8 @@ def measure_speed(game: Game, threads: int) -> float:
     try:
         evaluate()  # compiles
         with ThreadPoolExecutor(threads) as pool:
-            rate = np.mean(list(pool.map(positions_per_second, range(threads))))
+            rates = [np.mean(list(pool.map(positions_per_second, range(threads)))) for _ in range(_TRIES)]
     finally:
         torch.set_num_threads(before)
-    speed = rate * math.prod(game.rules.board_shape) / _REFERENCE_CELLS_PER_SECOND
+    speed = max(rates) * math.prod(game.rules.board_shape) / _REFERENCE_CELLS_PER_SECOND
     return float(f"{2 ** (round(2 * math.log2(speed)) / 2):.2g}")
