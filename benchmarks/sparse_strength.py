@@ -1,4 +1,4 @@
-"""The sparse engine's strength: train it, and play it against the shipped ResNets and outside engines.
+"""The sparse engine's strength: train it, and play it against the released ResNets and outside engines.
 
 It keeps its runs and results in `--out`, and goes on where it was stopped.
 """
@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from _shared import header, row, trained
+from league import released_agent
 
 import sparring
 from sparring.arena._match import wilson_interval
-from sparring.networks._agents.builtin import builtin_files
 
-RESNET = "the shipped ResNet"
+RESNET = "the released ResNet"
 JUDGE = "uci:fairy-stockfish"
 FAIRY_STOCKFISH = ("uci:nodes=1000,fairy-stockfish", "uci:nodes=20000,fairy-stockfish")
 
@@ -58,7 +58,7 @@ def outcomes(pairing, out, seed):
     trained(agent.parent, pairing.game, method="td", minutes=pairing.minutes, seed=seed)
     opponent = pairing.opponent
     if opponent == RESNET:
-        opponent = f"{builtin_files()[pairing.game]}:seconds={pairing.seconds},int8=true"
+        opponent = f"{released_agent(pairing.game, out)}:seconds={pairing.seconds}"
     results = []
     for number in range(pairing.matches):
         file = out / f"{pairing.game} against {pairing.opponent.replace(':', ' ')} {number}.json"
