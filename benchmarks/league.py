@@ -36,6 +36,7 @@ multiStoneSuicideLegal = false
 hasButton = false
 friendlyPassOk = false
 allowResignation = false
+resignThreshold = -1
 maxVisits = 1
 numSearchThreads = 1
 ponderingEnabled = false
