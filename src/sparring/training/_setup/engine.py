@@ -29,7 +29,7 @@ def choose_engine(game: Game) -> Choice:
     if not game._is_compiled:
         return Choice(False, "rules in plain Python are too slow for a deep search")
     if _has_another_board(game):
-        return Choice(False, "only a ResNet goes on to other sizes of board")
+        return Choice(False, "this is not the usual board, and the sparse engine cannot change size")
     if game._trusted and "sparse" in game.rules._recipe_planes:
         return Choice(True, "the game offers planes of patterns")
     profile = profile_of(game)
