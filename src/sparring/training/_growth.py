@@ -18,11 +18,14 @@ MAX_BOARDS = 16
 def smaller_boards(game: Game, settings: Settings) -> list[Game]:
     """Those that `growth.boards` names, in its order."""
     texts = settings.growth.boards.split()
+    if not texts:
+        return []
     if len(texts) > MAX_BOARDS:
         raise InputError(f"growth.boards names {len(texts)} boards, and the limit is {MAX_BOARDS}")
     boards = [with_options(game, parse_game_options(game, text)).with_planes(game.planes) for text in texts]
+    identity = identify(game)  # for a user's game this plays sample games
     for text, board in zip(texts, boards, strict=True):
-        if not is_variant(identify(game), board) or cell_count(board) >= cell_count(game):
+        if not is_variant(identity, board) or cell_count(board) >= cell_count(game):
             raise InputError(f"growth.boards must name smaller boards of {game.spec}, and {text} is none")
         if board.planes_shape[0] != game.planes_shape[0]:
             raise InputError(f"growth.boards names {text}, which has other planes than {game.spec}")

@@ -22,7 +22,6 @@ class Collector:
     """Every lane plays its moves with the present weights. If that is stopped, nothing has changed."""
 
     def __init__(self, games: list[GameTrainingState], executor: Executor, pool: ThreadPoolExecutor) -> None:
-        self._games = games
         self._executor = executor
         self._pool = pool
         self._seed = games[0].settings.seed
@@ -85,7 +84,7 @@ class AsynchronousCollector(Collector):
         extra = self._executor.grow()
         with self._changed:
             self._latest = weights, stage
-            self._start_threads(extra)
+            self._start_threads(games, extra)
             while len(self._done) < self._round or min(self._playing, default=oldest + 1) <= oldest:
                 if self._failure or self._should_stop():
                     raise self._failure or StoppedError
@@ -105,10 +104,10 @@ class AsynchronousCollector(Collector):
         for thread in self._threads:
             thread.join()
 
-    def _start_threads(self, extra: int) -> None:
-        kept = max(len(game.lanes) for game in self._games)
+    def _start_threads(self, all_games: list[GameTrainingState], extra: int) -> None:
+        kept = max(len(game.lanes) for game in all_games)
         for group in range(len(self._threads), kept + extra):
-            games = [game for game in self._games if group >= kept or group < len(game.lanes)]
+            games = [game for game in all_games if group >= kept or group < len(game.lanes)]
             lanes = [game.lanes[group] if group < kept else Lanes() for game in games]
             self._round += len(games)
             thread = threading.Thread(target=self._work, args=(group, games, lanes), daemon=True)

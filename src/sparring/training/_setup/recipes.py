@@ -184,9 +184,8 @@ def _for_game_and_method(game: Game, method: str, size: Size) -> Layer:
     if profile.ends_suddenly:
         # One side soon wins every game. Undiscounted, all defences are then worth the same.
         return layer | {"learning.discount": 0.96}
-    return layer | {
-        "search.value_scale": 1.0
-    }  # in a game that builds up slowly, moves differ little in value
+    # In a game that builds up slowly, moves differ little in value.
+    return layer | {"search.value_scale": 1.0}
 
 
 def _transformer(games: list[Game], kind: str) -> Layer:
