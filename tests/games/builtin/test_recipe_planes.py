@@ -65,7 +65,7 @@ def test_the_komi_plane_and_the_area_add_up_to_the_margin():
     states = game.rules._varied_starts(game, states, np.random.default_rng(0))
     planes = game.observations(states)
     area = (planes[:, go_planes.AREA] - planes[:, go_planes.AREA + 1]).sum((1, 2))
-    komi = planes[:, go_planes.KOMI, 0, 0] * 25 / 4
+    komi = planes[:, go_planes.KOMI, 0, 0] * 25 / go_planes.KOMI_SCALE
     assert len(np.unique(np.abs(komi).round(1))) > 5
     assert np.allclose(area + komi, game.margins(states, game.to_move(states)), atol=1e-4)
 

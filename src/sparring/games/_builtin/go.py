@@ -14,6 +14,7 @@ from sparring.games._builtin.go_planes import (
     AREA,
     ILLEGAL,
     KOMI,
+    KOMI_SCALE,
     ONES,
     PASSED,
     PLANE_COUNT,
@@ -253,7 +254,7 @@ class Go(StoneRules):
             by_point[AREA + 1, point] = reach[point] == 2 - state.to_move
             by_point[PASSED, point] = state.passes > 0
             by_point[ONES, point] = 1
-            by_point[KOMI, point] = 4 * komi / self.points  # as a share of the board, so any size reads it
+            by_point[KOMI, point] = KOMI_SCALE * komi / self.points
 
     def observe_klent(self, state: State, planes: np.ndarray) -> None:
         """Own stones and the opponent's, on each of the last eight boards; then the colour to move."""

@@ -12,6 +12,7 @@ LAST_MOVES = 6  # the newest stone, and the one before
 AREA = 8  # as the board would be scored now
 LIBERTIES_AFTER = 10  # for each player: points where a stone would have at most 1 liberty, and 2
 PASSED, ONES, KOMI, PLANE_COUNT = 14, 15, 16, 17
+KOMI_SCALE = 12  # of the komi's share of the board, which any size can read. Much less is overlooked.
 
 
 def mark_liberties(state: State, neighbours: np.ndarray, planes: np.ndarray) -> None:

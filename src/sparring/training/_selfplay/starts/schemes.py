@@ -18,6 +18,9 @@ from sparring.training._selfplay.lanes import Branches, Games, Lanes
 from sparring.training._selfplay.starts.go_exploit import Archive
 from sparring.training._selfplay.starts.katago import KataGo
 
+# Of the varied starts. If all were chosen for being level, the network would not learn what a komi is worth.
+_LOPSIDED_PROBABILITY = 0.35
+
 
 class Starts:
     """The first `lanes` lanes give samples. Any after them only fill Go-Exploit's archive."""
@@ -77,15 +80,20 @@ class Starts:
         each = settings.candidates  # a game's candidates lie together, and are all of one kind
         states = self.archive.sample(count * each, rng)
         states[(rng.random(count) < settings.initial_probability).repeat(each)] = game.start_states(1)
+        is_lopsided = np.zeros(count, bool)
         if settings.varied_probability:
-            varied = (rng.random(count) < settings.varied_probability).repeat(each)
+            is_varied = rng.random(count) < settings.varied_probability
+            is_lopsided = is_varied & (rng.random(count) < _LOPSIDED_PROBABILITY)
+            varied = is_varied.repeat(each)
             states[varied] = game.rules._varied_starts(game, states[varied], rng)
         if settings.uses("policy_openings"):
             lengths = self._katago.opening_lengths(len(states), rng)
             self._advance(states, lengths, lambda some: self._katago.opening_actions(some, rng))
         lengths = rng.geometric(1 / (1 + settings.random_moves), len(states)) - 1
         self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng))
-        return self._most_level(states, count) if each > 1 else states
+        if each == 1:
+            return states
+        return np.where(is_lopsided[:, None], states[::each], self._most_level(states, count))
 
     def _most_level(self, candidates: np.ndarray, count: int) -> np.ndarray:
         """Once a game is decided, all its moves look alike, and it teaches little."""
