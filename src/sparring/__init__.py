@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sparring.games import (
         Drawing,
         Game,
+        ObjectRules,
         Planes,
         Position,
         Rules,
@@ -42,6 +43,7 @@ __all__ = [
     "Game",
     "IllegalMoveError",
     "InputError",
+    "ObjectRules",
     "Planes",
     "Player",
     "Position",

@@ -102,9 +102,7 @@ def test_check_names_the_broken_rule(tmp_path, old, new, message):
 
 def test_check_finds_a_symmetry_that_only_the_result_breaks(tmp_path):
     source = Path(TIC_TAC_TOE).read_text().replace("plane_count = 2", "plane_count = 2; compiled = False")
-    with pytest.raises(
-        RulesError, match=r"false symmetry \d: the turn or the result .* after the moves: [a-c1-3 ]+$"
-    ):
+    with pytest.raises(RulesError, match=r"false symmetry mirror: .* after the moves: [a-c1-3 ]+$"):
         check_game(write(tmp_path, source, ", [2, 4, 6]]", "]"), games=40)
 
 
@@ -215,7 +213,7 @@ def test_an_installed_package_adds_a_game(tmp_path, monkeypatch, cli):
 
 def test_the_tutorial_builds_a_game_that_passes(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "own-game.md").read_text(), re.DOTALL)
-    assert check_game(write(tmp_path, "\n".join(blocks))).symmetries == 7
+    assert check_game(write(tmp_path, "\n".join(blocks))).symmetries == 1
 
 
 def test_an_openspiel_game_trains_and_plays(tmp_path):

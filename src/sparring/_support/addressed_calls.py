@@ -5,7 +5,7 @@ which Numba's cache does not otherwise allow.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
@@ -13,9 +13,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 
-def address_of(compiled: Any) -> int:
+class MachineCode(NamedTuple):
+    address: int
+    owner: Any  # it must be kept alive for as long as the address is in use
+
+
+def machine_code_of(compiled: Any) -> MachineCode:
     """Of one of a dispatcher's `overloads`."""
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    return MachineCode(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), compiled)
 
 
 def kernel_address(function: Any, signature: Any) -> int:
@@ -23,7 +28,7 @@ def kernel_address(function: Any, signature: Any) -> int:
     function.compile(signature.args)
     compiled = function.overloads[signature.args]
     assert compiled.signature.return_type == signature.return_type
-    return address_of(compiled)
+    return machine_code_of(compiled).address
 
 
 def emit_call(

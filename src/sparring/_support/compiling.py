@@ -19,11 +19,11 @@ _log = logging.getLogger("sparring")
 
 
 @functools.cache
-def _announce_compiling() -> None:
+def announce_compiling() -> None:
     _log.info("Compiling to machine code. The result is cached, so only the first run waits.")
 
 
-class _ForgivingCache(FunctionCache):
+class ForgivingCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             compiled = super().load_overload(signature, context)
@@ -32,7 +32,7 @@ class _ForgivingCache(FunctionCache):
             with contextlib.suppress(OSError):
                 self.flush()
         if compiled is None:
-            _announce_compiling()
+            announce_compiling()
         return compiled
 
     def save_overload(self, signature: Any, data: Any) -> None:
@@ -49,7 +49,7 @@ def compile_cached(function: Callable[..., Any], digest: str, **options: Any) ->
     function.__qualname__ += f"_{digest[:12]}"
     dispatcher = numba.njit(nogil=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written: compile in every process
-        dispatcher._cache = _ForgivingCache(function)
+        dispatcher._cache = ForgivingCache(function)
     return dispatcher
 
 

@@ -179,10 +179,19 @@ def games_text(games: list[dict[str, Any]]) -> list[str]:
 
 def check_text(report: "CheckReport") -> list[str]:
     first, second = report.wins
+    times = ", ".join(
+        f"{rule} {time:.2g}" if time < 100 else f"{rule} {time:.0f}"
+        for rule, time in report.microseconds.items()
+    )
+    compared = [f"Plain Python gave the same in {report.plain_positions} positions."]
     return [
         f"{report.game} passed {report.games} random games of {report.mean_moves:.1f} moves on average.",
         f"The first player won {first} and the second {second}.",
         f"Games that reached the move limit: {report.at_move_limit}.",
         f"Symmetries confirmed, beside the identity: {report.symmetries}.",
         f"The rules run {'compiled' if report.compiled else 'as plain Python, slowly'}.",
+        *(compared if report.compiled and report.plain_positions else []),
+        f"Speed: {1e6 / sum(report.microseconds.values()):,.0f} positions a second (microseconds: {times}).",
+        *(["What would gain most:"] if report.advice else []),
+        *(f"  {text}" for text in report.advice),
     ]

@@ -17,7 +17,7 @@ from rich.table import Column
 
 from sparring.apps._output import printable, show
 from sparring.games import load_game, shortest_spec
-from sparring.training import Run, TrainingInterrupted
+from sparring.training import Run, TrainingInterrupted, clock_text, progress_text
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -46,9 +46,7 @@ class _Display:
         self._printed_at = float("-inf")
 
     def update(self, metrics: dict[str, Any]) -> None:
-        clock = "{}:{:02}".format(*divmod(round(metrics["seconds"]), 60))
-        line = f"{clock}  {metrics['games']:,} games  {metrics['evaluations']:,} evaluations"
-        line += f"  loss {metrics['loss']:.3f}" if "loss" in metrics else ""
+        clock, line = clock_text(metrics), progress_text(metrics)
         for rating in metrics.get("ratings", ()):
             where = f" in {printable(rating['game'])}" if "by_game" in metrics else ""
             self._console.print(

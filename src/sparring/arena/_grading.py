@@ -11,7 +11,7 @@ from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._match import MAX_SEED
 from sparring.arena._player import Player
-from sparring.games import Game, load_game
+from sparring.games import GameSpec, load_game
 from sparring.records import read_position_set
 
 
@@ -29,7 +29,7 @@ class Grade:
 
 
 def grade(
-    game: str | Path | Game, player: str | Path | Player, files: Sequence[str | Path], *, seed: int = 0
+    game: GameSpec, player: str | Path | Player, files: Sequence[str | Path], *, seed: int = 0
 ) -> Grade:
     """Grade a player on CSV files with the columns `position` and `best`, as `sparring grade` does."""
     loaded = load_game(game)

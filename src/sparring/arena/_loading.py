@@ -11,7 +11,7 @@ from sparring._support.specs import parse_options, require_range
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._player import Player
 from sparring.arena._uci_player import UciPlayer
-from sparring.games import Game, load_game, scale_of
+from sparring.games import Game, GameSpec, load_game, scale_of
 from sparring.networks import (
     BUILTIN,
     Agent,
@@ -66,7 +66,7 @@ AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature"
 
 def load_player(
     spec: str | Path | Player,
-    game: str | Path | Game | None = None,
+    game: GameSpec | None = None,
     *,
     seed: int = 0,
     _threads: int | None = None,

@@ -12,7 +12,7 @@ from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._openings import Openings, continued, deal_openings, level_openings
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
-from sparring.games import IS_OVER, WINNER, Game, Position, load_game
+from sparring.games import IS_OVER, WINNER, Game, GameSpec, Position, load_game
 from sparring.records import PlayedGame, write_games
 
 MAX_GAMES = 100_000
@@ -40,7 +40,7 @@ class MatchResult:
 
 
 def match(
-    game: str | Path | Game,
+    game: GameSpec,
     first: str | Path | Player,
     second: str | Path | Player,
     *,

@@ -258,6 +258,9 @@ class Player:
 def _named(position: Position, actions: list[int]) -> list[str]:
     game, states, names = position.game, position.state[None], []
     for action in actions:
-        names.append(game.rules.move_name(game._record(states[0]), action))
+        if game._notation.is_default("move_name"):  # such a name depends on the other moves
+            names.append(Position(game, states[0]).move_name(action))
+        else:
+            names.append(game.rules.move_name(game._record(states[0]), action))
         states = game.step(states, np.array([action]))
     return names

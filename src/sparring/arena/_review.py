@@ -8,7 +8,7 @@ from pathlib import Path
 from sparring._support.files import require_new_file, write_new_file
 from sparring.arena._loading import borrowed_player
 from sparring.arena._player import Analysis, Player
-from sparring.games import Game, Position, load_game
+from sparring.games import GameSpec, Position, load_game
 from sparring.records import read_record, walk, writer_for
 
 MISTAKE = 0.2  # a loss of value from which a move counts as one
@@ -38,7 +38,7 @@ class Review:
 
 
 def review(
-    game: str | Path | Game,
+    game: GameSpec,
     player: str | Path | Player,
     record: str | Path,
     *,

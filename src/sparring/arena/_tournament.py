@@ -18,7 +18,7 @@ from sparring.arena._match import Match, require_match
 from sparring.arena._openings import level_openings
 from sparring.arena._player import Player
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
-from sparring.games import Game, load_game
+from sparring.games import GameSpec, load_game
 from sparring.records import write_games
 
 MAX_PLAYERS = 64
@@ -40,7 +40,7 @@ class TournamentResult:
 
 
 def tournament(
-    game: str | Path | Game,
+    game: GameSpec,
     players: Sequence[str | Path | Player],
     *,
     games: int = 40,

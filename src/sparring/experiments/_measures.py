@@ -8,7 +8,7 @@ import numpy as np
 from sparring._support.errors import InputError
 from sparring._support.specs import require_range
 from sparring.arena import load_player, match
-from sparring.games import Game, load_game, rewards, scale_of
+from sparring.games import GameSpec, load_game, rewards, scale_of
 from sparring.methods import METHODS, Turn
 from sparring.networks import as_evaluator, load_agent, pick_backend
 from sparring.search import BareEvaluator
@@ -41,7 +41,7 @@ def win_rates(
     games: int = 20,
     window: int = 50,
     seed: int = 0,
-    game: str | Path | Game | None = None,
+    game: GameSpec | None = None,
 ) -> WinRates:
     """Each kept agent plays from the initial position against `multiple` times its training simulations."""
     require_range("the window", window, 1, 10**9)
@@ -78,7 +78,7 @@ def value_losses(
     games: int = 500,
     search_states: int = 2000,
     seed: int = 0,
-    game: str | Path | Game | None = None,
+    game: GameSpec | None = None,
 ) -> ValueLosses:
     """Table 2: over the states of self-play games from the initial position, and those of their searches.
 

@@ -25,7 +25,7 @@ from sparring.experiments._standings import (
 )
 from sparring.experiments._study import Measure, checked, shortest_name
 from sparring.experiments._tables import Table, csv_files, differing_settings, standings_table
-from sparring.games import Game, load_game
+from sparring.games import GameSpec, load_game
 
 _PAGE = "report.html"
 
@@ -44,7 +44,7 @@ def report(
     opponents: Sequence[str] | None = None,
     player: str | None = None,
     games: int | None = None,
-    game: str | Path | Game | None = None,
+    game: GameSpec | None = None,
 ) -> Report:
     """Measure runs and studies and write their page, as `sparring report` does.
 

@@ -32,6 +32,7 @@ from sparring.games._game import Game, Position, split_words
 from sparring.games._loading import (
     GAME_FILE,
     GAMES,
+    GameSpec,
     built_in_names,
     changed_options,
     list_games,
@@ -43,6 +44,7 @@ from sparring.games._loading import (
     source_of,
     with_options,
 )
+from sparring.games._objects import ObjectRules
 from sparring.games._rewards import OUTCOME, Scale, reward, rewards, scale_of
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry
 from sparring.games._state_words import StateWords, state_words
@@ -52,6 +54,7 @@ __all__ = [
     "CheckReport",
     "Drawing",
     "Game",
+    "ObjectRules",
     "Planes",
     "Position",
     "Rules",

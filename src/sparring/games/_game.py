@@ -1,6 +1,7 @@
 """A loaded game. `Game` applies its compiled rules to batches of states; `Position` is one of them."""
 
 import functools
+import inspect
 import logging
 import re
 from collections.abc import Mapping, Sequence
@@ -9,26 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from sparring._support.addressed_calls import address_of
 from sparring._support.errors import IllegalMoveError, InputError, RulesError, quote, unknown
 from sparring._support.specs import format_spec
 from sparring.games._compiling import batch
-from sparring.games._compiling.calls import (
-    HEADER,
-    IS_OVER,
-    OPTIONAL_RULES,
-    PLY,
-    SIGNATURES,
-    TO_MOVE,
-    WINNER,
-    RuleTable,
-)
-from sparring.games._compiling.compiler import NotCompilableError, compile_rule
-from sparring.games._compiling.interpreted import InterpretedRule
+from sparring.games._compiling.calls import HEADER, IS_OVER, PLY, TO_MOVE, WINNER, RuleTable
+from sparring.games._compiling.rule_table import CompiledRules, compile_rules
+from sparring.games._html import drawing_as_html
+from sparring.games._notation import Notation
 from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry
 from sparring.games._symmetries import SymmetryTables, symmetries_of
 
 MAX_POSITION_CHARACTERS = 1_000_000
+SIDES = ("first", "second")
 _log = logging.getLogger("sparring")
 
 
@@ -58,8 +51,6 @@ class Game:
         self.planes_shape = (self._planes.plane_count, *rules.board_shape)
         self._dtype = _state_dtype(rules)
         self.state_size = self._dtype.itemsize
-        self._machine_code: list[Any] = []
-        self._slow_reasons: list[str] = []
 
     @property
     def spec(self) -> str:
@@ -94,7 +85,16 @@ class Game:
     @functools.cached_property
     def symmetries(self) -> list[Symmetry]:
         """The identity first."""
-        return symmetries_of(self.rules, self._planes.plane_count)
+        return symmetries_of(self)
+
+    @functools.cached_property
+    def _notation(self) -> Notation:
+        return Notation(self)
+
+    @property
+    def _source_file(self) -> Path | None:
+        """For naming the line of a fault: the game's file, or the script or notebook cell that defines it."""
+        return self._file or source_file(type(self.rules))
 
     @functools.cached_property
     def _symmetry_tables(self) -> SymmetryTables:
@@ -223,34 +223,23 @@ class Game:
         return state
 
     @functools.cached_property
+    def _compiled(self) -> CompiledRules:
+        compiled = compile_rules(self.rules, self._planes.observe, self._dtype, self._trusted)
+        if compiled.faults:
+            _log.warning(
+                "%s runs as plain Python, about a hundred times as slowly, until this is mended:", self.name
+            )
+        for fault in compiled.faults:
+            _log.warning("  %s", fault)
+        return compiled
+
+    @functools.cached_property
     def _table(self) -> RuleTable:
-        methods = {rule: getattr(self.rules, rule) for rule in SIGNATURES} | {"observe": self._planes.observe}
-        unused = {rule for rule in OPTIONAL_RULES if getattr(type(self.rules), rule) is getattr(Rules, rule)}
-        if not self._trusted:
-            unused.add("_guess")
-        if self.planes != "default" or not self.rules.compiled:
-            unused.add("write_input_list")
-        for listing, rule in (("write_action_list", "legal"), ("write_input_list", "observe")):
-            if _is_overridden_without(type(self.rules), rule, listing):
-                unused.add(listing)
-        addresses = [0 if rule in unused else self._address(rule, method) for rule, method in methods.items()]
-        if self._slow_reasons:
-            _log.warning("%s runs as plain Python, which is slow. Mend %s.", self.name, self._slow_reasons[0])
-        return RuleTable._make([*addresses, int(self.rules.max_moves)])
+        return self._compiled.table
 
     @property
     def _is_compiled(self) -> bool:
-        return bool(self._table) and self.rules.compiled and not self._slow_reasons
-
-    def _address(self, rule: str, method: Any) -> int:
-        if self.rules.compiled:
-            try:
-                self._machine_code.append(compile_rule(rule, method, self._dtype, not self._trusted))
-                return address_of(self._machine_code[-1])
-            except NotCompilableError as error:
-                self._slow_reasons.append(str(error))
-        self._machine_code.append(InterpretedRule(rule, method, self._dtype))
-        return address_of(self._machine_code[-1].compiled)
+        return self.rules.compiled and not self._compiled.faults
 
 
 class Position:
@@ -298,6 +287,10 @@ class Position:
         for action, name in self._names.items():
             if name.lower() == wanted:
                 return action
+        if self._game._notation.is_default("move_name"):  # a move's number names it too
+            for action in self._names:
+                if self._game.rules.move_name(self._record(), action) == wanted:
+                    return action
         if self.is_over:
             raise IllegalMoveError(f"illegal move {quote(move)}: the game is over")
         legal = self.legal_moves()
@@ -316,7 +309,7 @@ class Position:
         return Position(self._game, after, (*self._moves, self._names[action]))
 
     def drawing(self) -> Drawing:
-        return self._game.rules.draw(self._record())
+        return self._game._notation.draw(self._record())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Position):
@@ -329,6 +322,14 @@ class Position:
     def __repr__(self) -> str:
         return f"<Position of {self._game.spec} after {' '.join(self._moves) or 'no moves'}>"
 
+    def _repr_html_(self) -> str:
+        """A notebook shows this."""
+        if self.is_over:
+            status = "A draw." if self.winner is None else f"The {SIDES[self.winner]} player has won."
+        else:
+            status = f"The {SIDES[self.to_move]} player is to move."
+        return drawing_as_html(self.drawing(), status)
+
     def _ready_for(self, move: str) -> "Position":
         """The position in which a written move is made: texts may leave out a forced pass before it."""
         return self.play("pass") if move.lower() != "pass" and self.legal_moves() == ["pass"] else self
@@ -338,9 +339,13 @@ class Position:
 
     @functools.cached_property
     def _names(self) -> dict[int, str]:
-        record = self._record()
         actions = self._game.legal_masks(self.state[None])[0].nonzero()[0].tolist()
-        return {action: self._game.rules.move_name(record, action) for action in actions}
+        return self._game._notation.names(self.state, actions)
+
+
+def source_file(rules_class: type[Rules]) -> Path | None:
+    methods = filter(inspect.isfunction, vars(rules_class).values())
+    return next((Path(inspect.unwrap(method).__code__.co_filename) for method in methods), None)
 
 
 def split_words(text: str) -> list[str]:
@@ -358,9 +363,3 @@ def _state_dtype(rules: Rules) -> np.dtype:
         "itemsize": -(-aligned.itemsize // 8) * 8,
     }
     return np.dtype(layout, align=True)  # type: ignore[call-overload]
-
-
-def _is_overridden_without(rules_class: type[Rules], rule: str, listing: str) -> bool:
-    """A subclass that changes a rule must not inherit the list that stood for the old one."""
-    owner = next(parent for parent in rules_class.__mro__ if listing in vars(parent))
-    return getattr(rules_class, rule) is not getattr(owner, rule, None)

@@ -8,15 +8,18 @@ import traceback
 import types
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.registry import Registry
 from sparring._support.specs import format_spec, parse_options
+from sparring.games._checking.members import misspelt_members
 from sparring.games._compiling.calls import HEADER
-from sparring.games._game import Game
+from sparring.games._compiling.rule_table import is_built_in
+from sparring.games._game import Game, source_file
+from sparring.games._objects import ObjectRules
 from sparring.games._openspiel import OpenSpielRules
 from sparring.games._rules import Rules
 
@@ -41,6 +44,8 @@ MAX_BOARD_SIDE = 128
 GAME_FILE = re.compile(r"(.+\.py)(?::([^/\\]*))?", re.IGNORECASE)  # the path, and the options
 MAX_STATE_BYTES = 1 << 20
 
+GameSpec: TypeAlias = str | Path | Game | Rules | type[Rules]
+
 _loaded: dict[tuple[type[Rules], str], Game] = {}  # so that a game is compiled once in a process
 _file_rules: dict[tuple[Path, bytes], type[Rules]] = {}
 
@@ -51,10 +56,15 @@ def register_game(rules: type[Rules]) -> type[Rules]:
     return rules
 
 
-def load_game(spec: str | Path | Game) -> Game:
-    """The game named by `NAME[:key=value,...]`, the path of a `.py` file, or `openspiel:GAME_STRING`."""
+def load_game(spec: GameSpec) -> Game:
+    """The game named by `NAME[:key=value,...]`, the path of a `.py` file, or `openspiel:GAME_STRING`.
+
+    A subclass of `Rules`, or an instance of one, serves too.
+    """
     if isinstance(spec, Game):
         return spec
+    if isinstance(spec, Rules) or inspect.isclass(spec):
+        return _from_python(spec)
     text = str(spec).strip()
     if text.lower().startswith("openspiel:"):
         rules = OpenSpielRules(text.partition(":")[2].strip())
@@ -122,6 +132,30 @@ def describe_failure(error: BaseException, file: Path | None) -> str:
     return f"{place}{type(error).__name__}: {cause}"
 
 
+def _from_python(given: Rules | type[Rules]) -> Game:
+    """It is loaded afresh, since a notebook may have changed a table or a helper that it uses."""
+    rules_class = given if inspect.isclass(given) else type(given)
+    for key in [
+        key for key in _loaded if key[0] is rules_class and not rules_class.__module__.startswith("sparring.")
+    ]:
+        del _loaded[key]
+    if isinstance(given, Rules):
+        game = _new_game(lambda: given, _options_of(given), None, source_file(rules_class))
+        _loaded[rules_class, repr(game.options)] = game
+    else:
+        game = _build(rules_class, "", None)
+    if game.name.lower() not in GAMES.built_in:  # so that this process finds it again by an agent or a run
+        GAMES.register(game.name, rules_class)
+    return game
+
+
+def _options_of(rules: Rules) -> dict[str, Any]:
+    arguments, keywords = vars(rules).get("_arguments", ((), {}))
+    given = inspect.signature(type(rules)).bind_partial(*arguments, **keywords).arguments
+    named = {name: getattr(rules, name) for name in getattr(rules, "__dataclass_fields__", ())}
+    return default_options(type(rules)) | named | given
+
+
 def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Game:
     if not (inspect.isclass(rules_class) and issubclass(rules_class, Rules)):
         raise RulesError(f"{quote(rules_class)} is not a subclass of sparring.Rules")
@@ -154,18 +188,25 @@ def with_options(game: Game, changes: Mapping[str, Any]) -> Game:
 def _instance(rules_class: type[Rules], options: dict[str, Any], file: Path | None) -> Game:
     key = (rules_class, repr(options))
     if key not in _loaded:
-        try:
-            rules = rules_class(**options)
-            require_contract(rules)
-            built_in = rules_class.__module__.startswith("sparring.games.")
-            game = Game(rules, options, _file=file, _trusted=built_in)
-            game.start_states(1)
-        except InputError:
-            raise
-        except Exception as error:
-            raise RulesError(describe_failure(error, file)) from error
-        _loaded[key] = game
+        _loaded[key] = _new_game(
+            lambda: rules_class(**options), options, file, file or source_file(rules_class)
+        )
     return _loaded[key]
+
+
+def _new_game(
+    make: Callable[[], Rules], options: dict[str, Any], file: Path | None, source: Path | None
+) -> Game:
+    try:
+        rules = make()
+        require_contract(rules)
+        game = Game(rules, options, _file=file, _trusted=is_built_in(rules))
+        game.start_states(1)
+    except InputError:
+        raise
+    except Exception as error:
+        raise RulesError(describe_failure(error, source)) from error
+    return game
 
 
 def _rules_in_file(file: Path) -> type[Rules]:
@@ -211,8 +252,15 @@ def require_contract(rules: Rules) -> None:
     missing = [name for name in ("name", "board_shape", "fields", *LIMITS) if not hasattr(rules, name)]
     required = ("legal", "play", "observe")
     missing += [name for name in required if getattr(type(rules), name) is getattr(Rules, name)]
+    if isinstance(rules, ObjectRules):
+        missing = ["moves" if name == "action_count" else name for name in missing if name != "fields"]
     if missing:
-        raise RulesError(f"{type(rules).__name__} must define {', '.join(missing)}")
+        hints = [
+            f"; did you mean {meant} by {name}?"
+            for name, meant in misspelt_members(rules)
+            if meant in missing
+        ]
+        raise RulesError(f"{type(rules).__name__} must define {', '.join(missing)}{''.join(hints[:1])}")
     for name, limit in LIMITS.items():
         value = getattr(rules, name)
         if not _is_count(value, limit):
@@ -223,9 +271,22 @@ def require_contract(rules: Rules) -> None:
     taken = sorted(set(rules.fields) & {*dict(HEADER), *dir(np.record)})
     if taken:
         raise RulesError(f"the field name {quote(taken[0])} is taken by Sparring or NumPy; choose another")
+    for name, kind in rules.fields.items():
+        _require_field(name, kind)
     dtype = np.dtype(list(rules.fields.items()))
     if dtype.hasobject or dtype.itemsize > MAX_STATE_BYTES:
         raise RulesError(f"fields must hold only numbers, and at most {MAX_STATE_BYTES:,} bytes of them")
+
+
+def _require_field(name: str, kind: Any) -> None:
+    try:
+        is_number = kind is not None and np.dtype([(name, kind)])[name].base.kind != "O"
+    except (TypeError, ValueError):
+        is_number = False
+    if not is_number:
+        raise RulesError(
+            f'the field {name} needs a type such as "int8" or ("int8", (3, 3)), not {quote(kind, 40)}'
+        )
 
 
 def _is_count(value: Any, limit: int) -> bool:

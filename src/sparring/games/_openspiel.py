@@ -1,4 +1,4 @@
-"""OpenSpiel's games behind our contract. A state is the list of its moves; the objects are cached."""
+"""OpenSpiel's games behind our contract."""
 
 import contextlib
 import functools
@@ -12,72 +12,63 @@ from typing import Any
 import numpy as np
 
 from sparring._support.errors import InputError, unknown
-from sparring.games._rules import Drawing, Rules, State, end_by_lead
+from sparring.games._objects import ObjectRules
+from sparring.games._rules import State
 
 
-class OpenSpielRules(Rules):
-    compiled = False
-
+class OpenSpielRules(ObjectRules):
     def __init__(self, game_string: str = "") -> None:
         self._game = _load(game_string)
         self._first_player = self._game.new_initial_state().current_player()  # in chess it is player 1
-        self._replay = functools.lru_cache(maxsize=4096)(self._replay_uncached)
         self._names = functools.lru_cache(maxsize=16)(self._names_uncached)
         shape = self._game.observation_tensor_shape()
         layers, rows, columns = (math.prod(shape[:-2]), *shape[-2:]) if len(shape) > 1 else (shape[0], 1, 1)
         self.name = f"openspiel:{self._game}"
         self.board_shape = (rows, columns)
         self.plane_count = layers + 1  # the last says whose turn it is, which many observations leave out
-        self.action_count = self._game.num_distinct_actions()
+        self.moves = range(self._game.num_distinct_actions())
         self.max_moves = self._game.max_game_length()
-        self.fields = {"actions": ("int32", (self.max_moves,))}
 
-    def legal(self, state: State, mask: np.ndarray) -> None:
-        mask[self._replay(_key(state)).legal_actions()] = True
+    def new_game(self) -> Any:
+        return self._game.new_initial_state()
 
-    def play(self, state: State, action: int) -> None:
-        state.actions[state.ply] = action
-        after = self._replay(state.actions[: state.ply + 1].tobytes())
-        if after.is_terminal():
-            lead = after.player_return(self._first_player) - after.player_return(1 - self._first_player)
-            state.to_move = 1 - state.to_move
-            end_by_lead(state, lead if state.to_move == 0 else -lead)
-        else:
-            state.to_move = after.current_player() ^ self._first_player
+    def copy(self, game: Any) -> Any:
+        return game.clone()
+
+    def legal_moves(self, game: Any) -> list[int]:
+        return game.legal_actions()
+
+    def make_move(self, game: Any, move: int) -> None:
+        game.apply_action(move)
+
+    def player(self, game: Any) -> int:
+        return game.current_player() ^ self._first_player
+
+    def result(self, game: Any) -> float | None:
+        if not game.is_terminal():
+            return None
+        return game.player_return(self._first_player) - game.player_return(1 - self._first_player)
 
     def observe(self, state: State, planes: np.ndarray) -> None:
-        tensor = self._replay(_key(state)).observation_tensor(int(state.to_move) ^ self._first_player)
+        tensor = self._object(state).observation_tensor(int(state.to_move) ^ self._first_player)
         planes[:-1] = np.reshape(tensor, planes[:-1].shape)
         planes[-1] = state.to_move
 
     def move_name(self, state: State, action: int) -> str:
-        return self._names(_key(state))[action]
+        return self._names(state.actions[: state.ply].tobytes())[action]
 
-    def draw(self, state: State) -> Drawing:
-        return Drawing([], notes=str(self._replay(_key(state))).splitlines())
-
-    def _replay_uncached(self, key: bytes) -> Any:
-        state = self._game.new_initial_state()
-        for action in np.frombuffer(key, np.int32).tolist():
-            state.apply_action(action)
-        return state
-
-    def _names_uncached(self, key: bytes) -> dict[int, str]:
+    def _names_uncached(self, actions: bytes) -> dict[int, str]:
         """OpenSpiel's names, without what separates moves, and numbered where two would clash."""
-        state = self._replay(key)
+        game = self._replays.after(actions)
         names = {
-            action: re.sub(r"[\s,]+", "_", state.action_to_string(action).strip())
-            for action in state.legal_actions()
+            action: re.sub(r"[\s,]+", "_", game.action_to_string(action).strip())
+            for action in game.legal_actions()
         }
         uses = Counter(name.lower() for name in names.values())
         return {
             action: name if name and uses[name.lower()] == 1 else f"{name}~{action}"
             for action, name in names.items()
         }
-
-
-def _key(state: State) -> bytes:
-    return state.actions[: state.ply].tobytes()
 
 
 def _load(game_string: str) -> Any:

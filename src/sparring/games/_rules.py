@@ -1,5 +1,7 @@
 """The game contract: what the author of a game writes."""
 
+import functools
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
@@ -61,7 +63,7 @@ class Rules:
     """The rules of a two-player game with no chance and nothing hidden, for one position at a time.
 
     `legal`, `play` and `observe` are required. They, the optional `margin`, `heuristic` and `allows`,
-    and whatever these call are compiled with Numba; attributes of `self` become constants. The
+    and whatever these call are compiled to machine code; attributes of `self` become constants. The
     keyword arguments of `__init__` are the game's options, and each needs a default.
     """
 
@@ -96,6 +98,18 @@ class Rules:
     _title: str = ""
     _style: str = ""  # its look: a key of the page's tables in `looks.js` and `play.js`, and a CSS class
     _option_choices: Mapping[str, Sequence[str]] = {}  # the words that each text option takes
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """An instance remembers its arguments. They are its options where it is given as a game."""
+        super().__init_subclass__(**keywords)
+        if inspect.isfunction(initialise := vars(cls).get("__init__")):
+
+            @functools.wraps(initialise)
+            def remembering(self: Rules, *arguments: Any, **named: Any) -> None:
+                vars(self).setdefault("_arguments", (arguments, named))
+                initialise(self, *arguments, **named)
+
+            cls.__init__ = remembering  # type: ignore[method-assign, assignment]
 
     def start(self, state: State) -> None:
         """Set up the first position. All of `fields` begin at zero."""
@@ -144,7 +158,7 @@ class Rules:
         return {}
 
     def action_cells(self, action: int) -> Sequence[Cell]:
-        """The cells that an action is about, or none.
+        """The cells that an action is about, or none. For a piece's move: from, and then to.
 
         By default, a game with an action for each cell has them first, row by row.
         """
@@ -153,7 +167,7 @@ class Rules:
         return [divmod(action, columns)] if on_board else []
 
     def symmetries(self, plane_count: int) -> Sequence[Symmetry] | None:
-        """Symmetries that `board_symmetries` cannot express. Leave out the identity."""
+        """Symmetries that `board_symmetries` cannot express. Their compositions follow."""
         return None
 
     def move_name(self, state: State, action: int) -> str:

@@ -1,13 +1,23 @@
 """Symmetries of the planes and the actions, worked out from those of the board."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import contextlib
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sparring._support.compiling import kernel
 from sparring._support.errors import RulesError, unknown
+from sparring.games._compiling.rule_table import is_built_in
 from sparring.games._rules import Rules, Symmetry
+from sparring.games._symmetry_search import find_actions
+
+if TYPE_CHECKING:
+    from sparring.games._game import Game
+
+Gathers = tuple[np.ndarray, ...]
+_MOST_SYMMETRIES = 256  # a larger group is not completed
 
 _TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "mirror": np.fliplr,
@@ -20,51 +30,106 @@ SQUARE = ("mirror", "flip", "transpose")  # together they make all eight
 
 def cell_permutations(rules: Rules) -> list[np.ndarray]:
     """Every composition of `board_symmetries` as a gather over the cells, the identity first."""
-    cells = np.arange(np.prod(rules.board_shape)).reshape(rules.board_shape)
-    for name in rules.board_symmetries:
-        if name not in _TRANSFORMS:
-            raise unknown("board symmetry", name, _TRANSFORMS)
-        if _TRANSFORMS[name](cells).shape != cells.shape:
-            raise RulesError(f"false symmetry: {name} needs a square board, not {rules.board_shape}")
-    boards = [cells]
-    for board in boards:  # grows until the group is closed
-        for name in rules.board_symmetries:
-            image = _TRANSFORMS[name](board)
-            if not any(np.array_equal(image, known) for known in boards):
-                boards.append(image)
-    return [board.ravel() for board in boards]
+    return [
+        cells
+        for (cells,) in _closure([(_cells(rules, name),) for name in _declared(rules)], _identity(rules))
+    ]
 
 
-def symmetries_of(rules: Rules, plane_count: int) -> list[Symmetry]:
-    """All symmetries of a game, the identity first."""
-    cell_count = int(np.prod(rules.board_shape))
-    identity = Symmetry(np.arange(plane_count * cell_count), np.arange(rules.action_count))
-    own = rules.symmetries(plane_count)
-    if own is not None:
-        return [identity, *(_validated(symmetry, identity) for symmetry in own)]
-    planes = identity.planes.reshape(plane_count, cell_count)
-    others = cell_permutations(rules)[1:]
-    return [identity, *(Symmetry(planes[:, cells].ravel(), _moved_actions(rules, cells)) for cells in others)]
+def symmetries_of(game: "Game") -> list[Symmetry]:
+    """All of a game's, the identity first."""
+    rules, plane_count = game.rules, game.planes_shape[0]
+    identity = Symmetry(np.arange(math.prod(game.planes_shape)), np.arange(rules.action_count))
+    if (own := rules.symmetries(plane_count)) is not None:
+        given = [_validated(symmetry, identity) for symmetry in own]
+    else:
+        given = [_named_symmetry(game, name) for name in _declared(rules)]
+    group = [Symmetry(*gathers) for gathers in _closure(given, identity, keys=len(identity) if own else 1)]
+    return group if len(group) <= _MOST_SYMMETRIES else [identity, *given]
 
 
-def _moved_actions(rules: Rules, cells: np.ndarray) -> np.ndarray:
-    """Each action goes where its cells go; one with no cells, such as a pass, stays."""
+def undeclared_symmetries(game: "Game") -> tuple[list[str], int]:
+    """A longer `board_symmetries` that holds and keeps the start, if any, and how many it makes."""
+    rules = game.rules
+    names, start = list(_declared(rules)), game.observations(game.start_states(1)).ravel()
+
+    def count(names: list[str]) -> int:
+        return len(_closure([(_cells(rules, name),) for name in names], _identity(rules)))
+
+    if rules.symmetries(game.planes_shape[0]) is not None:
+        return [], 0
+    for name in _TRANSFORMS:
+        with contextlib.suppress(RulesError):
+            if count([*names, name]) > count(names) and (start[_planes(game, name)] == start).all():
+                _named_symmetry(game, name)
+                names.append(name)
+    return (names, count(names)) if len(names) > len(_declared(rules)) else ([], 0)
+
+
+def _declared(rules: Rules) -> Sequence[str]:
+    """`("mirror")`, without its comma, is a text."""
+    return (
+        [rules.board_symmetries] if isinstance(rules.board_symmetries, str) else list(rules.board_symmetries)
+    )
+
+
+def _identity(rules: Rules) -> tuple[np.ndarray]:
+    return (np.arange(math.prod(rules.board_shape)),)
+
+
+def _cells(rules: Rules, name: str) -> np.ndarray:
+    if name not in _TRANSFORMS:
+        raise unknown("board symmetry", str(name), _TRANSFORMS)
+    image = _TRANSFORMS[name](np.arange(math.prod(rules.board_shape)).reshape(rules.board_shape))
+    if image.shape != rules.board_shape:
+        raise RulesError(f"false symmetry: {name} needs a square board, not {rules.board_shape}")
+    return image.ravel()
+
+
+def _planes(game: "Game", name: str) -> np.ndarray:
+    places = np.arange(math.prod(game.planes_shape)).reshape(game.planes_shape[0], -1)
+    return places[:, _cells(game.rules, name)].ravel()
+
+
+def _closure(given: Sequence[Gathers], identity: Gathers, keys: int = 1) -> list[Gathers]:
+    """All compositions, the identity and those given first. The first `keys` gathers tell them apart."""
+
+    def key(gathers: Gathers) -> bytes:
+        return b"".join(gather.astype(np.int64).tobytes() for gather in gathers[:keys])
+
+    group, seen = [identity], {key(identity)}
+    for member in group:  # grows until it is closed
+        for step in given:
+            image = tuple(first[second] for first, second in zip(member, step, strict=True))
+            if key(image) not in seen and len(group) <= _MOST_SYMMETRIES:
+                seen.add(key(image))
+                group.append(image)
+    return group
+
+
+def _named_symmetry(game: "Game", name: str) -> Symmetry:
+    planes, actions = _planes(game, name), _actions_by_cells(game.rules, _cells(game.rules, name))
+    if actions is None or not is_built_in(game.rules):
+        actions = find_actions(game, name, planes, actions)
+    return Symmetry(planes, actions)
+
+
+def _actions_by_cells(rules: Rules, cells: np.ndarray) -> np.ndarray | None:
+    """Each action goes where its cells go, if that tells them apart. One with none, such as a pass, stays."""
     columns = rules.board_shape[1]
-    covered = [
-        frozenset(row * columns + column for row, column in rules.action_cells(action))
+    paths = [
+        [row * columns + column for row, column in rules.action_cells(action)]
         for action in range(rules.action_count)
     ]
-    action_on = {its_cells: action for action, its_cells in enumerate(covered) if its_cells}
-    sources = [
-        action_on.get(frozenset(cells[list(its_cells)].tolist()), -1) if its_cells else action
-        for action, its_cells in enumerate(covered)
-    ]
-    if not action_on or sorted(sources) != list(range(rules.action_count)):
-        raise RulesError(
-            "false symmetry: board_symmetries does not map the actions onto each other; "
-            "give each action its own cells in action_cells, or write symmetries()"
-        )
-    return np.array(sources)
+    for form in (frozenset, tuple):
+        action_on = {form(path): action for action, path in enumerate(paths) if path}
+        sources = [
+            action_on.get(form(cells[path].tolist()), -1) if path else action
+            for action, path in enumerate(paths)
+        ]
+        if action_on and sorted(sources) == list(range(rules.action_count)):
+            return np.array(sources)
+    return None
 
 
 def _validated(symmetry: Symmetry, identity: Symmetry) -> Symmetry:

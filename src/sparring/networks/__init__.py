@@ -28,7 +28,7 @@ from sparring.networks._models.kinds import (
     share_weights,
     size_bound_heads,
 )
-from sparring.networks._models.slots import GameSlot, assign_slots, sole_slot
+from sparring.networks._models.slots import GameSlot, assign_slots, output_counts, sole_slot
 
 if TYPE_CHECKING:
     from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend

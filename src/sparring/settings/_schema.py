@@ -37,8 +37,9 @@ class NetworkSettings(Section):
     action_head: Literal["dense", "cells"] = setting(
         "dense", "`cells` reads each action off its own cells with shared weights"
     )
-    action_cells: Literal["all", "first"] = setting(
-        "all", "which cells of an action that has several are read; `first` is a column's bottom one"
+    action_cells: Literal["all", "first", "ordered"] = setting(
+        "all",
+        "how an action's cells are read; `first` is a column's bottom one, `ordered` tells from and to apart",
     )
     value_head: Literal["dense", "pooled", "grid"] = setting(
         "dense", "`pooled` averages over the board; `grid` is dense, and pools other sizes to the first"

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from sparring.training._cluster.connection import Connection, run_node
     from sparring.training._cluster.shipping import REGISTRIES
     from sparring.training._learning.gradients import forward_for
-    from sparring.training._monitoring.ladder import RUNGS
+    from sparring.training._monitoring.display import clock_text, progress_text
+from sparring.training._monitoring.ladder import RUNGS
 
 __all__ = ["Run", "TrainingInterrupted", "resume", "train"]
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from sparring._support.errors import InputError
 from sparring._support.files import locked
 from sparring._support.machine import core_count
-from sparring.games import GAME_FILE, Game, load_game, source_of
+from sparring.games import GAME_FILE, Game, GameSpec, load_game, source_of
 from sparring.networks import (
     Agent,
     builtin_agent,
@@ -26,6 +26,7 @@ from sparring.settings import build_settings
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._cluster.connection import Connection
 from sparring.training._growth import with_smaller_boards
+from sparring.training._monitoring.display import NotebookDisplay, is_in_notebook
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
 from sparring.training._setup.explaining import explanation
@@ -64,7 +65,7 @@ class TrainingInterrupted(KeyboardInterrupt):
 
 
 def train(
-    *games: str | Path | Game,
+    *games: GameSpec,
     method: str | None = None,
     preset: str | None = None,
     config: str | Path | None = None,
@@ -95,6 +96,7 @@ def train(
     file = None if config is None else Path(config)
     parent = None if from_agent is None else _find_parent(from_agent, games, preset, file, layers)
     with contextlib.ExitStack() as stack:
+        on_iteration = on_iteration or _notebook_display(stack)
         cluster = None if ray is None else stack.enter_context(Connection(ray))
         cores = cluster.cpu_count if cluster else core_count
         loaded, planned = plan(games, preset, file, layers, parent, cores)
@@ -122,7 +124,7 @@ def resume(
     *,
     minutes: float | None = None,
     iterations: int | None = None,
-    game: str | Path | Game | None = None,
+    game: GameSpec | None = None,
     device: str | None = None,
     ray: str | None = None,
     on_iteration: OnIteration | None = None,
@@ -137,6 +139,7 @@ def resume(
     run_folder = RunFolder(Path(folder).expanduser())
     settings = run_folder.read_settings()
     with locked(run_folder.path, "training"), contextlib.ExitStack() as stack:
+        on_iteration = on_iteration or _notebook_display(stack)
         cluster = None if ray is None else stack.enter_context(Connection(ray))
         checkpoint = run_folder.read_checkpoint()
         if not settings.games:
@@ -167,9 +170,13 @@ def resume(
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
 
+def _notebook_display(stack: contextlib.ExitStack) -> OnIteration | None:
+    return stack.enter_context(contextlib.closing(NotebookDisplay())).update if is_in_notebook() else None
+
+
 def _find_parent(
     name: str | Path,
-    games: tuple[str | Path | Game, ...],
+    games: tuple[GameSpec, ...],
     preset: str | None,
     config: Path | None,
     layers: list[Mapping[str, Any]],
@@ -186,7 +193,7 @@ def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _find_games(sources: Sequence[str], moved: str | Path | Game | None) -> list[Game]:
+def _find_games(sources: Sequence[str], moved: GameSpec | None) -> list[Game]:
     """A run's games. `moved` takes the place of the only one, or of those that came from its file."""
     if moved is None or len(sources) == 1:
         return [load_game(moved or source) for source in sources]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games import Drawing, Position, go_editing
+from sparring.games import Cell, Drawing, Position, go_editing
 from sparring.records import Walk
 from sparring.training import RUNGS, RunFolder
 
@@ -13,12 +13,12 @@ _CURVE_POINTS = 300
 
 def board_view(walked: Walk) -> dict[str, Any]:
     position, drawing = walked.final, walked.final.drawing()
-    game, last = position.game, None
+    game, last, paths = position.game, None, _paths(position)
     if walked.moves:
         before, name = walked.before[-1], str(walked.moves[-1].move)
         # A recorded move that our ko rule forbids has no action in its position.
         action = go_editing.vertex_action(game, name) if game.rules._is_editable else before.action(name)
-        last = _move_view(before, before.drawing(), action, name)
+        last = _move_view(before, before.drawing(), action, name, _paths(before).get(action))
     return {
         "style": game.rules._style if game._trusted else "own",
         "layout": drawing.layout,
@@ -30,15 +30,22 @@ def board_view(walked: Walk) -> dict[str, Any]:
         "is_over": position.is_over,
         "winner": position.winner,
         "margin": float(game.margins(position.state[None], 0)[0]),
-        "moves": [_move_view(position, drawing, action, name) for action, name in position._names.items()],
+        "moves": [
+            _move_view(position, drawing, action, name, paths.get(action))
+            for action, name in position._names.items()
+        ],
         "last": last,
     }
 
 
-def _move_view(position: Position, drawing: Drawing, action: int, name: str) -> dict[str, Any]:
+def _move_view(
+    position: Position, drawing: Drawing, action: int, name: str, path: list[Cell] | None
+) -> dict[str, Any]:
     """A click on one of `targets`, after one on `source` if there is one, makes the move. It shows `at`."""
     rules, source = position.game.rules, None
     clicks = rules.clicks(position._record(), action)
+    if clicks is None and path:
+        clicks = path[:2]
     if clicks is None:
         is_alike = (len(drawing.cells), len(drawing.cells[0]) if drawing.cells else 0) == rules.board_shape
         targets = [list(map(int, cell)) for cell in rules.action_cells(action)] if is_alike else []
@@ -48,6 +55,17 @@ def _move_view(position: Position, drawing: Drawing, action: int, name: str) -> 
     free = [cell for cell in targets if tuple(cell) not in drawing.owners]
     held = name.partition("@")[0] if drawing.hands and "@" in name else None
     return {"name": name, "source": held or source, "targets": targets, "at": [*free, *targets, None][0]}
+
+
+def _paths(position: Position) -> dict[int, list[Cell]]:
+    """Those of a user's game whose pieces move, if it is drawn with the board that they are on."""
+    notation, cells = position.game._notation, position.drawing().cells
+    is_alike = (len(cells), len(cells[0]) if cells else 0) == position.game.rules.board_shape
+    return (
+        notation.paths(position.state, list(position._names))
+        if is_alike or notation.is_default("draw")
+        else {}
+    )
 
 
 def run_view(run: RunFolder) -> dict[str, Any]:

@@ -1,28 +1,39 @@
 """Tests a game's rules against the contract on seeded random games."""
 
 import functools
+import logging
+import math
 import queue
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
 
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.specs import require_range
+from sparring.games._checking.advice import advise, microseconds_by_rule
 from sparring.games._checking.lists import inputs_of_planes, listed_actions, listed_inputs
+from sparring.games._checking.members import misspelt_members, require_cells_on_board
+from sparring.games._checking.plain_rules import PlainRules
 from sparring.games._compiling.batch import allows_all, play_all, random_actions
 from sparring.games._compiling.calls import WINNER
+from sparring.games._compiling.rule_table import is_built_in
 from sparring.games._game import Game, Position, split_words
-from sparring.games._loading import describe_failure, load_game
-from sparring.games._rules import Drawing, Symmetry
+from sparring.games._loading import GameSpec, describe_failure, load_game
+from sparring.games._objects import ObjectRules
+from sparring.games._random_play import random_moves
+from sparring.games._rules import Drawing, Rules
+from sparring.games._symmetry_search import twin_start
 
 STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to loop for ever
 _BATCH = 100
+_PLAIN_SECONDS = 1.5
+_GAMES_IN_PYTHON, _SECONDS_IN_PYTHON = 24, 3.0  # before training
 _NAMED_GAMES = 8  # of each batch; names and drawings are plain Python, and slow
+_log = logging.getLogger("sparring")
 
 
 @dataclass(frozen=True)
@@ -34,47 +45,91 @@ class CheckReport:
     at_move_limit: int  # games that the rules themselves had not ended
     symmetries: int  # beside the identity
     compiled: bool
+    # These depend on the machine's speed.
+    microseconds: dict[str, float] = field(default_factory=dict, compare=False)  # of legal, play and observe
+    plain_positions: int = field(default=0, compare=False)  # where plain Python was held against the rules
+    advice: list[str] = field(default_factory=list, compare=False)  # the changes that would gain most
 
 
-def check_game(game: str | Path | Game, *, games: int = 200, seed: int = 0) -> CheckReport:
+def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckReport:
     """Play random games, and raise `RulesError` with the first broken rule and the moves that lead to it."""
     require_range("the number of games", games, 1, 1_000_000)
     require_range("the seed", seed, 0, 2**63 - 1)
     game = load_game(game)
+    is_users = not game._trusted
     if game._trusted:
         game = Game(game.rules, game.options, planes=game.planes)  # the same, with bounds checks
-    checker = _Checker(game, np.random.default_rng(seed))
-    counts = [min(_BATCH, games - done) for done in range(0, games, _BATCH)]
-    ends = np.concatenate([checker.play_watched(count) for count in counts])
-    if checker.at_move_limit == games:
-        checker.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
+    checker = _Checker(game, np.random.default_rng(seed), is_strict=True)
+    ends = checker.play(games)
+    if place := checker.plain and checker.plain.narrow_overflow:
+        _log.warning("Plain Python would overflow here, though compiled rules do not; use int(): %s", place)
+
     wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
-    mean_moves = float(game.plies(ends).mean())
+    moves = random_moves(game)
+    microseconds = microseconds_by_rule(game, moves)
+    advice = advise(game, moves, microseconds, checker.at_move_limit / games) if is_users else []
     return CheckReport(
         game.spec,
         games,
-        mean_moves,
+        float(game.plies(ends).mean()),
         (wins[1], wins[2]),
         checker.at_move_limit,
         len(game.symmetries) - 1,
         game._is_compiled,
+        microseconds,
+        checker.plain.positions if checker.plain else 0,
+        [each.text for each in advice[:2]],
     )
 
 
 def check_quickly(game: Game) -> None:
-    """What training runs first."""
-    check_game(game, games=_BATCH if game._is_compiled else 24)
+    """What training runs first. It only warns of the faults that a game may have trained with before."""
+    checker = _Checker(game, np.random.default_rng(0), is_strict=False)
+    if game._is_compiled:
+        checker.play(_BATCH)
+    else:
+        _log.info(
+            "%s runs as plain Python, so it trains far more slowly than compiled rules would.", game.name
+        )
+        checker.play_briefly(_GAMES_IN_PYTHON, time.monotonic() + _SECONDS_IN_PYTHON)
 
 
 class _Checker:
-    def __init__(self, game: Game, rng: np.random.Generator) -> None:
+    def __init__(self, game: Game, rng: np.random.Generator, is_strict: bool) -> None:
         self._game = game
         self._rng = rng
+        self._is_strict = is_strict
         self._actions = np.zeros((1, 0), np.int64)  # (games in progress, moves so far)
         self._calling: tuple[str, float] | None = None
+        self._deadline = math.inf
+        self._naming_seconds = 0.0
         self.at_move_limit = 0
+        self.plain = None
+        if not is_built_in(game.rules) and not isinstance(game.rules, ObjectRules):
+            self.plain = PlainRules(game, _PLAIN_SECONDS if is_strict else _PLAIN_SECONDS / 4)
+        for name, meant in misspelt_members(game.rules):
+            self._object_to(f"{type(game.rules).__name__}.{name} is never used; did you mean {meant}?")
+        self._in_python(lambda: require_cells_on_board(game.rules), 0)
 
-    def play_watched(self, count: int) -> np.ndarray:
+    def play(self, games: int) -> np.ndarray:
+        """Returns the last state of each game."""
+        counts = [min(_BATCH, games - done) for done in range(0, games, _BATCH)]
+        ends = np.concatenate([self._play_watched(count) for count in counts])
+        if self.at_move_limit == games:
+            self.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
+        self._in_python(lambda: self._game.symmetries, 0)
+        return ends
+
+    def play_briefly(self, games: int, deadline: float) -> None:
+        self._deadline = deadline
+        self.play(games)
+
+    def _object_to(self, fault: str) -> None:
+        if self._is_strict:
+            raise RulesError(fault)
+        _log.warning("%s", fault)
+
+    def _play_watched(self, count: int) -> np.ndarray:
         """`_play` in a thread that can be given up on, since compiled code cannot be interrupted."""
         _ = self._game._table
         answer: queue.Queue[Any] = queue.Queue()
@@ -109,11 +164,13 @@ class _Checker:
         self._require(~game.is_over(states), "the game is over")
         is_repeatable = (Game(game.rules)._start == game._start).all(keepdims=True)
         self._require(is_repeatable, "non-determinism: start varies")
-        symmetries = self._in_python(lambda: game.symmetries[1:], 0)
-        self._in_python(self._check_cells, 0)
-        twins = [self._twin_start(symmetry, count) for symmetry in symmetries]
-        ends = []
-        while len(states):
+        # Those of `board_symmetries` are tested by the play that works them out.
+        is_given = is_built_in(game.rules) or type(game.rules).symmetries is not Rules.symmetries
+        symmetries = self._in_python(lambda: game.symmetries[1:], 0) if is_given else []
+        self._call("observe", game.observations, states)
+        twins = [twin_start(game, symmetry.planes).repeat(count, axis=0) for symmetry in symmetries]
+        ends = [states[:0]]
+        while len(states) and time.monotonic() < self._deadline:
             masks, planes = self._check_position(states)
             for number, symmetry in enumerate(symmetries):
                 twin_masks = self._call("legal", game.legal_masks, twins[number])
@@ -163,9 +220,14 @@ class _Checker:
             is_listed = np.isin(by_cell, levels).all((1, 2))
             self._require(is_listed, "observe gives a value outside the planes' levels")
         self._check_lists(states, masks, planes)
-        for row in range(min(_NAMED_GAMES, len(states))):
-            self._in_python(lambda row=row: self._check_texts(states[row], masks[row], row), row)  # type: ignore[misc]
+        self._check_texts(states, masks)
         return masks, planes
+
+    def _check_texts(self, states: np.ndarray, masks: np.ndarray) -> None:
+        began = time.monotonic()
+        for row in range(min(_NAMED_GAMES if self._naming_seconds < _PLAIN_SECONDS / 2 else 1, len(states))):
+            self._in_python(functools.partial(self._check_names, states[row], masks[row], row), row)
+        self._naming_seconds += time.monotonic() - began
 
     def _check_lists(self, states: np.ndarray, masks: np.ndarray, planes: np.ndarray) -> None:
         game = self._game
@@ -185,6 +247,7 @@ class _Checker:
         self._require(np.isin(game.to_move(after), (0, 1)), "to_move is neither 0 nor 1")
         self._require(np.isin(winners, (-1, 0, 1)), "winner is not 0, 1 or -1")
         self._require(over | (winners < 0), "play sets winner without is_over")
+        self._hold_against_python(states, actions, after)
         if game.rules.max_margin:
             margins = self._call("margin", lambda states: game.margins(states, 0), after)
             in_range = np.abs(margins) <= game.rules.max_margin + 1e-3
@@ -193,10 +256,10 @@ class _Checker:
             self._require(agrees, "the winner's margin is negative (margin is for state.to_move)")
         return after
 
-    def _check_texts(self, state: np.ndarray, mask: np.ndarray, row: int) -> None:
+    def _check_names(self, state: np.ndarray, mask: np.ndarray, row: int) -> None:
         rules, record = self._game.rules, self._game._record(state.copy())
         owners: dict[str, int] = {}
-        for action in mask.nonzero()[0].tolist():
+        for action in [] if self._game._notation.is_default("move_name") else mask.nonzero()[0].tolist():
             name = rules.move_name(record, action)
             if (
                 not isinstance(name, str)
@@ -211,23 +274,15 @@ class _Checker:
         if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
             self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
 
-    def _check_cells(self) -> None:
-        rules = self._game.rules
-        for action in range(rules.action_count):
-            for row, column in rules.action_cells(action):
-                if not (0 <= row < rules.board_shape[0] and 0 <= column < rules.board_shape[1]):
-                    raise RulesError(
-                        f"wrong shape: action_cells({action}) has ({row}, {column}), off the board"
-                    )
-
-    def _twin_start(self, symmetry: Symmetry, count: int) -> np.ndarray:
-        game = self._game
-        start = game.start_states(1)
-        planes = self._call("observe", game.observations, start).ravel()
-        if not np.array_equal(planes[symmetry.planes], planes):
-            cells = np.prod(game.rules.board_shape)
-            game.rules._transform_start(game._record(start[0]), symmetry.planes[:cells] % cells)
-        return np.tile(start, (count, 1))
+    def _hold_against_python(self, states: np.ndarray, actions: np.ndarray, after: np.ndarray) -> None:
+        if self.plain is None:
+            return
+        self._calling = "a rule in plain Python", time.monotonic()
+        found = self.plain.first_fault(states, actions, after)
+        self._calling = None
+        if found:
+            self.plain = None
+            self._object_to(self._described(found[1], found[0]))
 
     def _played(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         after = states.copy()
@@ -283,10 +338,10 @@ class _Checker:
             if rule in arguments:
                 method(game._record(states[row].copy()), arguments[rule])
         except Exception as in_python:
-            error = in_python if isinstance(in_python, type(error)) else error
+            error = in_python if isinstance(in_python, type(error)) or type(error) is ValueError else error
         kind = "out-of-bounds access in" if isinstance(error, IndexError) else "an error in"
         kind = "wrong shape in" if "shape" in str(error) else kind
-        self.fail(f"{kind} {rule} ({describe_failure(error, game._file)})", row)
+        self.fail(f"{kind} {rule} ({describe_failure(error, game._source_file)})", row)
 
     def _in_python(self, call: Callable[[], Any], row: int) -> Any:
         try:
@@ -294,7 +349,7 @@ class _Checker:
         except InputError:
             raise
         except Exception as error:
-            self.fail(describe_failure(error, self._game._file), row)
+            self.fail(describe_failure(error, self._game._source_file), row)
 
     def _require(self, holds: Any, fault: str) -> None:
         if not holds.all():
@@ -304,8 +359,11 @@ class _Checker:
         self._require(same.all(1), f"false symmetry {symmetry + 1}: {fault}")
 
     def fail(self, fault: str, row: int) -> NoReturn:
+        raise RulesError(self._described(fault, row))
+
+    def _described(self, fault: str, row: int) -> str:
         moves = " ".join(self._move_names(self._actions[row].tolist()))
-        raise RulesError(f"{fault} {f'after the moves: {moves}' if moves else 'in the starting position'}")
+        return f"{fault} {f'after the moves: {moves}' if moves else 'in the starting position'}"
 
     def _move_names(self, actions: list[int]) -> list[str]:
         """Names for as long as the broken rules give them, then action numbers."""

@@ -1,4 +1,4 @@
-"""Turns the methods of a `Rules` object into machine code.
+"""Turns rules that were written for Numba, as the built-in ones are, into machine code.
 
 Numba cannot compile a method. So `self` is dropped from its source, and each `self.x` becomes a global
 constant. The functions and methods that it calls are treated alike, so an author needs no decorators.
@@ -8,7 +8,6 @@ import ast
 import functools
 import hashlib
 import inspect
-import re
 import types
 from collections.abc import Callable
 from typing import Any
@@ -16,31 +15,21 @@ from typing import Any
 import numba
 import numpy as np
 
+from sparring._support.addressed_calls import MachineCode, machine_code_of
 from sparring._support.compiling import compile_cached
 from sparring._support.errors import RulesError
 from sparring.games._compiling.calls import SIGNATURES
 
 
-class NotCompilableError(Exception):
-    """Says which line Numba could not compile, and why."""
-
-
-def compile_rule(rule: str, method: Callable[..., Any], dtype: np.dtype, check_bounds: bool) -> Any:
-    """The compiled form of one rule. It must be kept alive for as long as its address is in use."""
+def compile_rule(rule: str, method: Callable[..., Any], dtype: np.dtype, check_bounds: bool) -> MachineCode:
     parameters, returns = SIGNATURES[rule]
-    for name in dtype.names or ():
-        if dtype[name].shape and dtype[name].base == np.bool_:
-            raise NotCompilableError(f"the field {name}: Numba takes no array of bool in a record; use int8")
-    try:
-        arguments = (numba.from_dtype(dtype), *parameters)
-        dispatcher, _ = _Translator(f"{dtype.descr}{check_bounds}", check_bounds).translate(method)
-        dispatcher.compile(arguments if returns == numba.types.none else returns(*arguments))
-    except Exception as error:  # whatever stops Numba, plain Python may still run it
-        raise NotCompilableError(_explain(error, method)) from error
+    arguments = (numba.from_dtype(dtype), *parameters)
+    dispatcher, _ = _Translator(f"{dtype.descr}{check_bounds}", check_bounds).translate(method)
+    dispatcher.compile(arguments if returns == numba.types.none else returns(*arguments))
     compiled = dispatcher.overloads[arguments]
     if compiled.signature.return_type != returns:
         raise RulesError(f"{method.__name__} must write into its arguments and return nothing")
-    return compiled
+    return machine_code_of(compiled)
 
 
 class _Translator:
@@ -56,10 +45,7 @@ class _Translator:
         if original in self._translated:
             return self._translated[original]
         if original in self._begun:  # compiled, a runaway recursion would crash the interpreter
-            code = original.__code__
-            raise RecursionError(
-                f'it calls itself; use a loop\nFile "{code.co_filename}", line {code.co_firstlineno}'
-            )
+            raise RecursionError(f"{original.__name__} calls itself")
         self._begun.add(original)
         function = _rebuild(original, self._check_bounds)
         options = {"boundscheck": self._check_bounds, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -126,24 +112,22 @@ def _parse(code: types.CodeType, drop_self: bool, check_bounds: bool) -> tuple[t
     tree = ast.parse("".join(lines))
     ast.increment_lineno(tree, first_line - 1)
     definition = next(node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
-    rewriter = _Rewriter(definition.args.args.pop(0).arg if drop_self else "", check_bounds, code.co_filename)
+    rewriter = _Rewriter(definition.args.args.pop(0).arg if drop_self else "", check_bounds)
     module = ast.fix_missing_locations(ast.Module([rewriter.visit(definition)], []))
     constants = compile(module, code.co_filename, "exec").co_consts
     return next(item for item in constants if getattr(item, "co_name", "") == code.co_name), rewriter.read
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, self_name: str, check_bounds: bool, file: str) -> None:
+    def __init__(self, self_name: str, check_bounds: bool) -> None:
         self._self_name = self_name
         self._check_bounds = check_bounds
-        self._file = file
         self.read: set[str] = set()
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if isinstance(node.value, ast.Name) and node.value.id == self._self_name:
             if not isinstance(node.ctx, ast.Load):
-                cause = f"it assigns self.{node.attr}; what changes belongs in the state"
-                raise TypeError(f'{cause}\nFile "{self._file}", line {node.lineno}')
+                raise TypeError(f"a rule assigns self.{node.attr}")
             self.read.add(node.attr)
             return ast.copy_location(ast.Name(f"self.{node.attr}", ast.Load()), node)
         self.generic_visit(node)
@@ -151,14 +135,3 @@ class _Rewriter(ast.NodeTransformer):
             reshape = ast.Call(ast.Attribute(node.value, "reshape", ast.Load()), [ast.Constant(-1)], [])
             return ast.copy_location(reshape, node)
         return node
-
-
-def _explain(error: Exception, method: Callable[..., Any]) -> str:
-    """The innermost line and the cause, out of Numba's many-line report."""
-    report = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = [line for line in report.splitlines() if not line.startswith("Failed in")]
-    causes = [line.strip() for line in lines if line.strip()]
-    place = re.search(r'File "([^"]+)", line (\d+)', report) or re.search(r"in (\S.*?\.py) \((\d+)\)", report)
-    code = method.__code__
-    file, line = place.groups() if place else (code.co_filename, code.co_firstlineno)
-    return f"{file}, line {line}: {causes[0][:200].rstrip(':.') if causes else type(error).__name__}"

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from sparring._support.files import require_new_file, write_new_file
-from sparring.games import Game, Position, load_game, random_actions
+from sparring.games import Game, GameSpec, Position, load_game, random_actions
 from sparring.networks._agents.builtin import builtin_resnet, is_builtin
 from sparring.networks._agents.file import load_agent
 
 FORMAT_VERSION = 1
 
 
-def export(agent: str | Path, file: str | Path, *, game: str | Path | Game | None = None) -> dict[str, Any]:
+def export(agent: str | Path, file: str | Path, *, game: GameSpec | None = None) -> dict[str, Any]:
     """Write a new ONNX file for one game and board size, as `sparring export` does. Returns its metadata."""
     require_new_file(Path(file))
     named = load_game(game) if game else None

@@ -15,7 +15,7 @@ from sparring._support.machine import require_memory
 from sparring.games import Game
 from sparring.networks._models.attention import DecoderLayer, EncoderLayer, dropout
 from sparring.networks._models.heads import ActionReader, zeroed
-from sparring.networks._models.slots import GameSlot, cells_by_action, most_actions_on_a_cell
+from sparring.networks._models.slots import GameSlot, most_actions_on_a_cell, outputs_by_action
 from sparring.settings import NetworkSettings
 
 
@@ -100,7 +100,7 @@ class AlphaViT(Transformer):
         self.embeddings["pass"] = self._table(1)
         rows, columns = game.rules.board_shape
         self.reader = ActionReader(
-            cells_by_action(game, settings),
+            outputs_by_action(game, settings),
             lambda cell, output: (
                 (cell[0] * columns + cell[1] if cell else rows * columns) * slot.outputs + output
             ),

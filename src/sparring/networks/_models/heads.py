@@ -1,6 +1,5 @@
 """Heads that read a policy, action values or a value off features (batch, channels, rows, columns)."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from sparring.games import Cell, Game
-from sparring.networks._models.slots import GameSlot, cells_by_action
+from sparring.networks._models.slots import GameSlot, Output, output_counts, outputs_by_action
 from sparring.settings import NetworkSettings
 
 
@@ -124,20 +123,17 @@ class PoolToGrid(nn.Module):
 
 
 class ActionReader(nn.Module):
-    """Gives each action the sum of its cells' outputs. Actions with the same cells get an output each."""
+    """Gives each action the sum of its outputs."""
 
     index: Tensor  # (actions * most cells,) into the outputs with a 0 before them
 
-    def __init__(self, cells: list[tuple[Cell, ...]], place: Callable[[Cell | None, int], int]) -> None:
+    def __init__(self, outputs: list[list[Output]], place: Callable[[Cell | None, int], int]) -> None:
         """`place(cell, n)` is where a cell's output n lies; the cell is None for an action that has none."""
         super().__init__()
-        self.most_cells = max(1, *map(len, cells))
-        seen: Counter[tuple] = Counter()
+        self.most_cells = max(map(len, outputs))
         index = []
-        for own in cells:
-            places = [1 + place(cell, seen[own]) for cell in own or (None,)]
-            index += places + [0] * (self.most_cells - len(places))
-            seen[own] += 1
+        for own in outputs:
+            index += [1 + place(*output) for output in own] + [0] * (self.most_cells - len(own))
         self.register_buffer("index", torch.tensor(index), persistent=False)
 
     def forward(self, outputs: Tensor) -> Tensor:
@@ -151,14 +147,11 @@ class CellHead(nn.Module):
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
         super().__init__()
         _, rows, columns = game.planes_shape
-        cells = cells_by_action(game, settings)
-        sharing = Counter(cells)
-        unplaced = sharing.pop((), 0)
-        depth = max(sharing.values(), default=1)
+        depth, unplaced = output_counts(game, settings)
         self.on_cells = zeroed(Pointwise(settings.channels, depth))
         self.elsewhere = zeroed(nn.Linear(settings.channels, unplaced)) if unplaced else None
         self.reader = ActionReader(
-            cells,
+            outputs_by_action(game, settings),
             lambda cell, n: (n * rows + cell[0]) * columns + cell[1] if cell else depth * rows * columns + n,
         )
 

@@ -3,10 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
 
 from sparring.games import Cell, Game, GameIdentity
 from sparring.settings import NetworkSettings
+
+Output = tuple[Cell | None, int]  # a cell, or none, and the number of one of its outputs
+_DIRECTIONS = 9  # up, level or down, by left, straight or right
 
 
 class GameSlot(BaseModel):
@@ -45,11 +49,45 @@ def assign_slots(
     ]
 
 
-def cells_by_action(game: Game, settings: NetworkSettings) -> list[tuple[Cell, ...]]:
+def outputs_by_action(game: Game, settings: NetworkSettings) -> list[list[Output]]:
+    """What each action's number is the sum of. Actions with the same cells get an output each."""
     kept = 1 if settings.action_cells == "first" else None
-    return [tuple(game.rules.action_cells(action))[:kept] for action in range(game.action_count)]
+    paths = [
+        tuple((row, column) for row, column in game.rules.action_cells(action))[:kept]
+        for action in range(game.action_count)
+    ]
+    longest = max(map(len, paths))
+    earlier: Counter[tuple] = Counter()
+    outputs: list[list[Output]] = []
+    for path in paths:
+        repeat = earlier[path]
+        earlier[path] += 1
+        if path and settings.action_cells == "ordered":
+            numbers = [
+                (repeat * longest + place) * _DIRECTIONS + _direction(path, place)
+                for place in range(len(path))
+            ]
+            outputs.append(list(zip(path, numbers, strict=True)))
+        else:
+            outputs.append([(cell, repeat) for cell in path or (None,)])
+    return outputs
+
+
+def _direction(path: Sequence[Cell], place: int) -> int:
+    """Of the step that arrives at this cell, or that leaves the first."""
+    if len(path) == 1:
+        return _DIRECTIONS // 2
+    (row, column), (next_row, next_column) = path[max(0, place - 1) :][:2]
+    return 3 * int(np.sign(next_row - row) + 1) + int(np.sign(next_column - column) + 1)
+
+
+def output_counts(game: Game, settings: NetworkSettings) -> tuple[int, int]:
+    """How many outputs each cell needs, and how many the actions that have no cell."""
+    outputs = [output for own in outputs_by_action(game, settings) for output in own]
+    on_cells = max((number + 1 for cell, number in outputs if cell), default=1)
+    return on_cells, sum(cell is None for cell, _ in outputs)
 
 
 def most_actions_on_a_cell(game: Game, settings: NetworkSettings) -> int:
     """Actions with no cell count as sharing one."""
-    return max(Counter(cells_by_action(game, settings)).values())
+    return max(output_counts(game, settings))

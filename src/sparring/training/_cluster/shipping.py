@@ -3,9 +3,11 @@
 import contextlib
 import hashlib
 import inspect
+import linecache
 import os
 import sys
 import tempfile
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +42,7 @@ def pack_setup(setup: RunSetup) -> bytes:
         for registry, names in zip(REGISTRIES, used, strict=True)
     ]
     games = list(map(_ship, setup.games))
-    contents = (settings, games, setup.slots, setup.identities, registered)
+    contents = (settings, games, setup.slots, setup.identities, registered, _sources(setup.games))
     return cloudpickle.dumps((version("sparring"), cloudpickle.dumps(contents)))
 
 
@@ -48,7 +50,9 @@ def unpack_setup(packed: bytes) -> RunSetup:
     theirs, contents = cloudpickle.loads(packed)
     if theirs != version("sparring"):
         raise InputError(f"it has Sparring {version('sparring')}, and the run has {theirs}")
-    settings, shipped, slots, identities, registered = cloudpickle.loads(contents)
+    settings, shipped, slots, identities, registered, sources = cloudpickle.loads(contents)
+    for file, lines in sources.items():
+        linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
     for registry, entries in zip(REGISTRIES, registered, strict=True):
         for name, entry in entries.items():
             registry.register(name, entry)
@@ -59,6 +63,18 @@ def unpack_setup(packed: bytes) -> RunSetup:
         if ours != wanted:
             raise InputError(f"the rules of {wanted.name} behave differently there")
     return setup
+
+
+def _sources(games: Sequence[Game]) -> dict[str, list[str]]:
+    """Rules are compiled from their source, which for a script or a notebook's cells is only here."""
+    if all(game._trusted or game._file for game in games):
+        return {}
+    functions: list[Any] = []
+    for value in vars(sys.modules["__main__"]).values():
+        if getattr(value, "__module__", None) == "__main__":
+            functions += vars(value).values() if inspect.isclass(value) else [value]
+    files = {inspect.unwrap(each).__code__.co_filename for each in functions if inspect.isfunction(each)}
+    return {file: linecache.getlines(file) for file in files}
 
 
 def _ship(game: Game) -> _ShippedGame:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
-from sparring.games import Game, check_quickly, identify, is_variant, load_game, source_of
+from sparring.games import Game, GameSpec, check_quickly, identify, is_variant, load_game, source_of
 from sparring.networks import TRANSFORMERS, Agent, is_sparse
 from sparring.settings import (
     MAX_WORKERS,
@@ -36,7 +36,7 @@ _NO_GROWTH = ("method", "network.", "cluster.asynchronous", "history.", "learnin
 
 
 def plan(
-    names: tuple[str | Path | Game, ...],
+    names: tuple[GameSpec, ...],
     preset: str | None,
     config: Path | None,
     overrides: list[Mapping[str, Any]],
@@ -123,7 +123,7 @@ def _over_the_recipe(games: list[Game], asked: list[Layer], lead: int, shared: L
 
 
 def asks_for_sparse(
-    names: tuple[str | Path | Game, ...], config: Path | None, overrides: list[Mapping[str, Any]]
+    names: tuple[GameSpec, ...], config: Path | None, overrides: list[Mapping[str, Any]]
 ) -> bool:
     """Whether the recipe would give this command on a built-in game a sparse network, but for its parent."""
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
@@ -134,7 +134,7 @@ def asks_for_sparse(
     return is_sparse(build_settings(asked | engine_for(games, asked)).network.kind)
 
 
-def _load_games(names: tuple[str | Path | Game, ...]) -> list[Game]:
+def _load_games(names: tuple[GameSpec, ...]) -> list[Game]:
     if not 1 <= len(names) <= MAX_GAMES:
         raise InputError(f"name one game to train, or up to {MAX_GAMES}")
     games = [load_game(name) for name in names]

@@ -125,6 +125,8 @@ def recipe(games: list[Game], method: str | None, kind: str, workers: int, size:
             layer |= _transformer(games, kind)
         else:
             layer |= resnet(game, size, searches)
+        if not is_sparse(kind) and any(each._notation.has_ordered_cells for each in games):
+            layer["network.action_cells"] = "ordered"
         layers.append(layer)
     return layers
 

@@ -4,7 +4,8 @@ import logging
 
 from sparring._support.errors import InputError
 from sparring.games import Game, with_options
-from sparring.settings import Layer
+from sparring.networks import output_counts
+from sparring.settings import Layer, NetworkSettings, build_settings
 from sparring.training._growth import cell_count
 from sparring.training._setup.measurements import profile_of
 from sparring.training._setup.sizes import USUAL_CELLS, Size
@@ -32,7 +33,7 @@ def resnet(game: Game, size: Size, searches: bool) -> Layer:
     else:
         blocks = max(size.blocks, 3 if cells > USUAL_CELLS else 2)
         pooled_blocks = blocks // 2 if searches and blocks >= 4 else 0  # here pooling can stall KLENT
-    placed = sum(1 for action in range(game.action_count) if game.rules.action_cells(action))
+    placed = sum(1 for action in range(game.action_count) if len(game.rules.action_cells(action)))
     # Among few moves it matters on which cell a thing is. Among many, a shape is worth the same anywhere.
     pools_value = profile.is_wide and (is_large or profile.ends_suddenly)
     layer = {
@@ -49,11 +50,11 @@ def growth(game: Game, size: Size, layer: Layer) -> Layer:
     """Among many moves, a network that knows nothing learns slowly. Its heads must fit any board."""
     if not (game._is_compiled and profile_of(game).is_wide and layer.get("network.action_head") == "cells"):
         return {}
-    boards = _smaller_boards(game)
+    boards = _smaller_boards(game, build_settings(layer).network)
     return {"growth.boards": " ".join(boards), "growth.share": size.growth_share} if boards else {}
 
 
-def _smaller_boards(game: Game) -> list[str]:
+def _smaller_boards(game: Game, network: NetworkSettings) -> list[str]:
     """As texts of options, the smallest first. They end where the rules refuse a size."""
     boards: list[str] = []
     larger, names = game, _size_options(game)
@@ -64,7 +65,8 @@ def _smaller_boards(game: Game) -> list[str]:
         except InputError:
             break
         is_smaller = cell_count(board) < cell_count(larger) and board.planes_shape[0] == game.planes_shape[0]
-        if not is_smaller or board.action_count < _FEWEST_ACTIONS:
+        has_same_head = output_counts(board, network) == output_counts(game, network)
+        if not is_smaller or not has_same_head or board.action_count < _FEWEST_ACTIONS:
             break
         boards.insert(0, ",".join(f"{name}={value}" for name, value in options.items()))
         larger = board

@@ -1,0 +1,32 @@
+"""Seeded random games, from which Sparring works out what a game's author has left unsaid."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from sparring.games._compiling.batch import random_actions
+
+if TYPE_CHECKING:
+    from sparring.games._game import Game
+
+_GAMES, _GAMES_IN_PYTHON = 16, 2
+_MOST_MOVES = 300
+
+
+class Moves(NamedTuple):
+    before: np.ndarray  # (moves, state_size)
+    actions: np.ndarray  # (moves,)
+    after: np.ndarray
+
+
+def random_moves(game: "Game") -> Moves:
+    rng = np.random.default_rng(0)
+    states = game.start_states(_GAMES if game._is_compiled else _GAMES_IN_PYTHON)
+    steps: list[tuple[np.ndarray, ...]] = []
+    while len(states) and len(steps) < _MOST_MOVES:
+        masks = game.legal_masks(states)
+        states, masks = states[masks.any(axis=1)], masks[masks.any(axis=1)]
+        actions = random_actions(masks, rng)
+        steps.append((states, actions, game.step(states, actions)))
+        states = steps[-1][2]
+    return Moves(*map(np.concatenate, zip(*steps, strict=True)))
