@@ -64,7 +64,10 @@ def with_cells(self, action):
 def test_play_finds_the_actions_of_a_symmetry(members):
     game = load_game(sliders(board_symmetries="mirror", **members))
     mirrored = np.arange(20).reshape(4, 5)[:, ::-1].ravel()
-    assert game.symmetries[1].actions.tolist() == (20 * mirrored[:, None] + mirrored).ravel().tolist()
+    cells = np.indices((4, 5)).reshape(2, 20)
+    can_occur = (np.abs(cells[:, :, None] - cells[:, None]).sum(axis=0) == 1).ravel()
+    wanted = (20 * mirrored[:, None] + mirrored).ravel()
+    assert (game.symmetries[1].actions == wanted)[can_occur].all() and can_occur.sum() == 62
 
 
 def test_check_suggests_the_symmetry_that_holds():

@@ -86,7 +86,7 @@ def test_all_that_cannot_compile_is_told_at_once(tmp_path, caplog):
         "compiled code cannot use Fraction",
         "it assigns self.last",
         "the constant ODD holds a mixture of int and str",
-        "the variable note would be both a whole number and a text",
+        "this value would be both a whole number and a text",
     ]
     assert [line for line, _ in told[:3]] == ["Fraction(action)", "self.last = action", "ODD[row % 2]"]
     assert all("; " in text for _, text in told)
