@@ -1,4 +1,4 @@
-"""Sparring teaches itself a two-player board game from the rules alone.
+"""Sparring teaches itself a board game from the rules alone.
 
 The public names are those in `__all__` here and in each subpackage. Whatever begins with an underscore,
 a module too, is private. So is all else that a subpackage's `__init__.py` imports: it is there for
@@ -18,7 +18,7 @@ from sparring._support.errors import (
 )
 
 if TYPE_CHECKING:
-    from sparring.arena import Player, grade, load_player, match, review, tournament
+    from sparring.arena import Player, grade, load_player, match, review, score, tournament
     from sparring.experiments import compare, report
     from sparring.games import (
         Drawing,
@@ -66,6 +66,7 @@ __all__ = [
     "report",
     "resume",
     "review",
+    "score",
     "tournament",
     "train",
 ]

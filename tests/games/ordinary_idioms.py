@@ -3,7 +3,7 @@
 import copy
 import functools
 import itertools
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
@@ -31,6 +31,8 @@ KINDS = [("slide", 1), ("jump", 2.5)]
 SETTINGS = {"size": 4, "steps": STEPS}
 MASKS = [np.array([0, 1]), np.array([5, 6, 7])]
 ROWS = np.arange(16).reshape(4, 4)
+QUADRANTS = [np.s_[:2, :2], np.s_[2:, 1:]]
+MAYBE_FROM = [(source, target) for source in (None, 3) for target in range(16)]
 AHEAD, BOTH = (1,), (1, -1)
 
 
@@ -254,6 +256,47 @@ def texts_and_counts(state):
     return (kind == "jump") + worth + max(counts.values()) + len(set(LINES[0]) & set(own_cells(state)))
 
 
+@dataclass(frozen=True)
+class Point:
+    row: int
+    column: int
+
+    def __add__(self, other):
+        return Point(self.row + other.row, self.column + other.column)
+
+    @property
+    def index(self):
+        return 4 * self.row + self.column
+
+
+def first_stone(cells):
+    return next((piece for piece in cells if piece), None)
+
+
+def none_and_mixed_sequences(state):
+    total = (first_stone(state.cells[:2]) == 1) + (10 if first_stone(state.board[0, :1]) else 0)
+    for cell in range(3) if state.to_move else np.flatnonzero(state.cells == 2):
+        total += cell
+    point = Point(0, 1)
+    point += Point(*divmod(state.turns % 8, 4))
+    match KINDS[state.to_move]:
+        case ("slide", worth) if worth > 0:
+            total += worth
+        case _:
+            total -= 1
+    counts = Counter(state.cells.tolist())
+    return total + point.index + counts[2] + counts[7] + MAYBE_FROM.index((None, state.turns))
+
+
+def slices_and_masks(state):
+    board = state.board.copy()
+    board[board == 1] = 5
+    board[QUADRANTS[state.to_move]] = 3
+    cells = {tuple(cell) for cell in np.argwhere(board == 5)}
+    both = np.array([board == 5, board == 3], dtype=float)
+    return np.trace(board) + len(cells & EDGE) + both.sum() + sum(np.unravel_index(state.turns, (4, 2, 2)))
+
+
 def much_memory(state):
     return sum(len(list(range(state.turns + 3000))) for _ in range(20))
 
@@ -270,5 +313,7 @@ IDIOMS = [
     copies,
     tuples_of_two_lengths,
     texts_and_counts,
+    none_and_mixed_sequences,
+    slices_and_masks,
     much_memory,
 ]

@@ -15,7 +15,7 @@ import sparring
 from sparring.apps import _output
 
 app = typer.Typer(
-    help="Teaches itself a two-player board game from the rules alone. Start with: sparring train connect4",
+    help="Teaches itself a board game from the rules alone. Start with: sparring train connect4",
     add_completion=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -183,7 +183,7 @@ def play(
     ] = None,
     second: Annotated[bool, Option("--second", help="Let the opponent begin.")] = False,
     position: Annotated[str, Option(help="Start after these moves.")] = "",
-    seed: Seed = 0,
+    seed: Annotated[int | None, Option(min=0, help="Repeats the opponent's choices and the rolls.")] = None,
 ) -> None:
     """Play against an agent in the terminal."""
     from sparring.apps._terminal import play_in_terminal
@@ -191,8 +191,8 @@ def play(
 
     start = sparring.load_game(game).position(position)
     player = f"{strongest_player(start.game)}:seconds=1" if player is None else player
-    with contextlib.closing(sparring.load_player(player, start.game, seed=seed)) as opponent:
-        play_in_terminal(start, opponent, 1 - start.to_move if second else start.to_move)
+    with contextlib.closing(sparring.load_player(player, start.game, seed=seed or 0)) as opponent:
+        play_in_terminal(start, opponent, 1 - start.to_move if second else start.to_move, seed)
 
 
 @app.command()
@@ -290,6 +290,20 @@ def match(
         game, first, second, games=games, seed=seed, opening_moves=opening_moves, judge=judge, save=save
     )
     _output.show(result, json, lambda: _output.match_text(result))
+
+
+@app.command()
+def score(
+    game: GameName,
+    player: PlayerName,
+    games: Annotated[int, Option(help="Games to play.")] = 100,
+    seed: Seed = 0,
+    save: Save = None,
+    json: Json = False,
+) -> None:
+    """Give a player's mean score in a game for one."""
+    result = sparring.score(game, player, games=games, seed=seed, save=save)
+    _output.show(result, json, lambda: _output.score_text(result))
 
 
 @app.command()

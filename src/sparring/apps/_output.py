@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from sparring._support.specs import format_spec
 
 if TYPE_CHECKING:
-    from sparring.arena import Analysis, Grade, MatchResult, Review, TournamentResult
+    from sparring.arena import Analysis, Grade, MatchResult, Review, ScoreResult, TournamentResult
     from sparring.experiments import Comparison, Report
     from sparring.games import CheckReport, Drawing, Position
 
@@ -102,6 +102,12 @@ def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
     rows += [(move.move, f"{move.probability:.1%}", f"{move.value:+.2f}") for move in analysis.moves]
     side = ("first", "second")[position.to_move]
     heading = f"Value for the {side} player, who is to move: {analysis.value:+.2f}"
+    if position.is_chance:
+        return [
+            *board_text(position.drawing()),
+            "",
+            f"Value for the {side} player, before the roll: {analysis.value:+.2f}",
+        ]
     line = [printable(f"Main line: {' '.join(analysis.line)}")] if analysis.line else []
     return [*board_text(position.drawing()), "", heading, *line, "", *table(rows)]
 
@@ -138,6 +144,16 @@ def match_text(result: "MatchResult") -> list[str]:
                 lines.append(f"{player} lost {count} by {cause}")
     first_time, second_time = result.seconds_per_move
     return [*lines, f"Time a move: {1000 * first_time:.2f} ms against {1000 * second_time:.2f} ms"]
+
+
+def score_text(result: "ScoreResult") -> list[str]:
+    digits = 0 if abs(result.mean) >= 100 else 2
+    mean, low, high = (f"{value:,.{digits}f}" for value in (result.mean, *result.interval))
+    return [
+        f"{result.player} scores {mean} on average in {result.games} games (95% interval {low} to {high})",
+        f"Lowest {result.lowest:,.10g}, highest {result.highest:,.10g}",
+        f"Time a move: {1000 * result.seconds_per_move:.2f} ms",
+    ]
 
 
 def tournament_text(result: "TournamentResult") -> list[str]:
@@ -186,7 +202,7 @@ def check_text(report: "CheckReport") -> list[str]:
     compared = [f"Plain Python gave the same in {report.plain_positions} positions."]
     return [
         f"{report.game} passed {report.games} random games of {report.mean_moves:.1f} moves on average.",
-        f"The first player won {first} and the second {second}.",
+        *([f"The first player won {first} and the second {second}."] if first or second else []),
         f"Games that reached the move limit: {report.at_move_limit}.",
         f"Symmetries confirmed, beside the identity: {report.symmetries}.",
         f"The rules run {'compiled' if report.compiled else 'as plain Python, slowly'}.",

@@ -17,7 +17,7 @@ from rich.table import Column
 
 from sparring.apps._output import printable, show
 from sparring.games import load_game, shortest_spec
-from sparring.training import Run, TrainingInterrupted, clock_text, progress_text
+from sparring.training import Run, TrainingInterrupted, clock_text, progress_text, rating_text
 
 _SECONDS_BETWEEN_LINES = 10
 
@@ -49,9 +49,7 @@ class _Display:
         clock, line = clock_text(metrics), progress_text(metrics)
         for rating in metrics.get("ratings", ()):
             where = f" in {printable(rating['game'])}" if "by_game" in metrics else ""
-            self._console.print(
-                f"{clock}  scores {rating['score']:.0%} against {rating['opponent']}{where}", soft_wrap=True
-            )
+            self._console.print(f"{clock}  {rating_text(rating)}{where}", soft_wrap=True)
         if self._console.is_terminal:
             self._bar.update(self._task, completed=metrics["progress"], description=line)
             self._bar.start()
@@ -66,12 +64,16 @@ class _Display:
 
 
 def _next_steps(run: Run) -> list[str]:
-    game = shortest_spec(load_game(run.game))
+    loaded = load_game(run.game)
+    game = shortest_spec(loaded)
+    measure = (
+        ("score", game, run.folder) if loaded.player_count == 1 else ("match", game, run.folder, "solver")
+    )
     return [
         f"Trained {run.iterations:,} iterations in {run.seconds:.0f} s. The agent is {run.agent}",
         "",
         f"Play it:     {_command('play', game, run.folder)}",
-        f"Measure it:  {_command('match', game, run.folder, 'solver')}",
+        f"Measure it:  {_command(*measure)}",
         f"Train more:  {_command('resume', run.folder, '--minutes', '5')}",
     ]
 

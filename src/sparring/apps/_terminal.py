@@ -3,6 +3,8 @@
 import os
 import sys
 
+import numpy as np
+
 from sparring._support.errors import IllegalMoveError
 from sparring.apps._output import board_text, printable
 from sparring.arena import Player
@@ -11,10 +13,20 @@ from sparring.games import Position
 _HELP = "Type a move, or: moves, hint, undo, quit."
 
 
-def play_in_terminal(position: Position, opponent: Player, side: int) -> None:
-    print(f"You are the {('first', 'second')[side]} player. {_HELP}")
+def play_in_terminal(position: Position, opponent: Player, side: int, seed: int | None = None) -> None:
+    """In a game for one, the second player only watches."""
+    is_alone, luck = (
+        position.game.player_count == 1,
+        np.random.default_rng(None if seed is None else [seed, 1]),
+    )
+    print(_HELP if is_alone else f"You are the {('first', 'second')[side]} player. {_HELP}")
     earlier: list[Position] = []  # where the person was to move
     while not position.is_over:
+        if position.is_chance:
+            rolled = position.roll(luck)
+            print(printable(f"Chance gives {' '.join(rolled.moves[len(position.moves) :])}"))
+            position = rolled
+            continue
         if position.to_move != side:
             (move,) = opponent.choose([position])
             if move == "resign" and move not in position.legal_moves():
@@ -31,7 +43,12 @@ def play_in_terminal(position: Position, opponent: Player, side: int) -> None:
             earlier.append(position)
         position = answer if isinstance(answer, Position) else earlier.pop()
     _draw(position)
-    print("A draw." if position.winner is None else "You win." if position.winner == side else "You lose.")
+    if is_alone:
+        print(f"The final score is {position.margin:,.10g}.")
+    else:
+        print(
+            "A draw." if position.winner is None else "You win." if position.winner == side else "You lose."
+        )
     print(printable(f"Moves: {' '.join(position.moves)}"))
 
 

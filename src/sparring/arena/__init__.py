@@ -18,6 +18,7 @@ from sparring.arena._match import Match, MatchResult, match
 from sparring.arena._player import Analysis, MoveAnalysis, Player, SearchSummary
 from sparring.arena._ratings import Games, likelihood_elo
 from sparring.arena._review import MISTAKE, Review, ReviewedMove, review
+from sparring.arena._score import ScoreResult, Solitaire, score
 from sparring.arena._tournament import Rating, TournamentResult, tournament
 
 __all__ = [
@@ -30,10 +31,12 @@ __all__ = [
     "Rating",
     "Review",
     "ReviewedMove",
+    "ScoreResult",
     "TournamentResult",
     "grade",
     "load_player",
     "match",
     "review",
+    "score",
     "tournament",
 ]

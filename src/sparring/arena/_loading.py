@@ -149,7 +149,7 @@ def _agent_player(
 
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)
     evaluator = as_evaluator(backend, learnt.q_reading, heads)
-    scale = scale_of(game, learnt.reward)
+    scale = scale_of(view, learnt.reward)
     return Player(
         text,
         game,

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sparring._support.errors import InputError
 from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._openings import Openings, continued, deal_openings, level_openings
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
+from sparring.arena._rolls import Rolls
 from sparring.games import IS_OVER, WINNER, Game, GameSpec, Position, load_game
 from sparring.records import PlayedGame, write_games
 
@@ -53,6 +55,7 @@ def match(
     """Play a match, as `sparring match` does.
 
     Openings are `opening_moves` random moves; by default the fewest, from 2, that make them all differ.
+    A game with chance needs none, and both games of a pair get the same rolls.
     With a `judge`, only openings that this player finds level are used.
     """
     loaded = load_game(game)
@@ -68,6 +71,8 @@ def match(
 
 
 def require_match(game: Game, games: int, seed: int, opening_moves: int | None) -> None:
+    if game.player_count == 1:
+        raise InputError(f"{game.name} is for one player; use score")
     require_range("the number of games", games, 1, MAX_GAMES)
     require_range("the seed", seed, 0, MAX_SEED)
     require_range("the number of opening moves", opening_moves or 0, 0, game.rules.max_moves - 1)
@@ -88,12 +93,16 @@ class Match:
         """`openings`, one for each pair of games, take the place of random ones of `opening_moves`."""
         self._game = first.game
         self._players = (first, second)
-        opening_rng, *self._rngs = np.random.default_rng(seed).spawn(3)
+        opening_rng, *self._rngs, luck = np.random.default_rng(seed).spawn(4)
+        if opening_moves is None and self._game.outcome_count:
+            opening_moves = 0
         if openings is None:
             openings = deal_openings(self._game, (games + 1) // 2, opening_moves, opening_rng)
         states, actions = openings
         self._states = states.repeat(2, axis=0)[:games]
         self._actions = list(actions.repeat(2, axis=0)[:games].T)  # a column (games,) a step; -1 for no move
+        self._rolls = Rolls(self._game, np.arange(games) // 2, luck)
+        self._actions += self._rolls.make(self._states)
         self._opening = actions.shape[1]
         self._colours = np.arange(games) % 2  # of the first player
         self._seconds, self._moves = [0.0, 0.0], [0, 0]
@@ -126,6 +135,7 @@ class Match:
             self._states[moved] = game.step(self._states[moved], actions[actions >= 0])
             self._actions.append(np.full(len(self._states), -1))
             self._actions[-1][rows] = actions
+            self._actions += self._rolls.make(self._states)
 
     def _past(self, row: int) -> tuple[str, ...]:
         """The names of a game's moves. Only those made since the last call are worked out."""

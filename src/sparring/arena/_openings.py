@@ -107,6 +107,8 @@ def _ever_longer(game: Game, draws: int, moves: int | None, rng: np.random.Gener
     yield Openings(states[:1], actions[:1])
     for _ in range(game.rules.max_moves // 3 if moves is None else moves):
         chosen = random_actions(game.legal_masks(states), rng)
+        if (is_chance := game.is_chance(states)).any():  # a roll counts as a move
+            chosen[is_chance] = game._outcomes_at(states[is_chance], rng.random(is_chance.sum()))
         after = game.step(states, chosen)
         going_on = np.flatnonzero(~game.is_over(after))
         if not len(going_on):

@@ -10,8 +10,8 @@ import numpy as np
 
 from sparring._support.errors import EngineError, InputError
 from sparring._support.machine import core_count
-from sparring.games import OUTCOME, Game, Position, Scale
-from sparring.search import Search, SearchResult, action_values, joined, sample_actions
+from sparring.games import OUTCOME, Game, Position, Scale, scale_of
+from sparring.search import Search, SearchResult, action_values, expected_values, joined, sample_actions
 
 _PART_SIZE = 128  # roots that one thread searches at a time
 _LINES, _LINE_MOVES = 50, 16  # that a summary shows
@@ -71,7 +71,7 @@ class Player:
         self._make_search = make_search
         self._seconds = seconds
         self._temperature = temperature
-        self._scale = scale
+        self._scale = scale_of(game, "outcome") if game.player_count == 1 and scale == OUTCOME else scale
         self._rng = np.random.default_rng(seed)
         self._threads = threads or core_count()
         self._ownership = _ownership
@@ -98,7 +98,19 @@ class Player:
         """End an outside engine's process now, and not when the player is collected."""
 
     def analyze(self, positions: Sequence[Position]) -> list[Analysis]:
-        """Each position's value, and each legal move's probability and value."""
+        """Each position's value, and each legal move's probability and value. Before a roll, only the value."""
+        decisions = iter(
+            self._analyze_decisions([position for position in positions if not position.is_chance])
+        )
+        return [
+            self._before_roll(position) if position.is_chance else next(decisions) for position in positions
+        ]
+
+    def _before_roll(self, position: Position) -> Analysis:
+        states = self._states([position], may_be_over=True)
+        return Analysis(float(self._values(states, self._rng, lambda row: position.moves)[0]), [])
+
+    def _analyze_decisions(self, positions: Sequence[Position]) -> list[Analysis]:
         if not positions:
             return []
         states = self._states(positions)
@@ -145,6 +157,10 @@ class Player:
                 )
             if position.is_over and not may_be_over:
                 raise InputError("the game is over in that position, so there is no move to choose")
+            if position.is_chance and not may_be_over:
+                raise InputError(
+                    "chance is next in that position, so there is no move to choose; add the roll"
+                )
         return np.stack([position.state for position in positions])
 
     def _summarise(
@@ -210,11 +226,11 @@ class Player:
         self, states: np.ndarray, rng: np.random.Generator, pasts: Callable[[int], Sequence[str]]
     ) -> np.ndarray:
         """(states,) for the player to move, in -1..1."""
-        return self._search(states, rng).values
+        return expected_values(self.game, states, self._scale, lambda some: self._search(some, rng).values)
 
     def _warm_up(self) -> None:
         """Compile now, so that it is not counted as thinking time."""
-        self._search(self.game.start_states(1), np.random.default_rng(0), simulations=1)
+        self._search(self.game._first_decisions(1), np.random.default_rng(0), simulations=1)
 
     def _search(
         self,

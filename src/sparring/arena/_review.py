@@ -50,48 +50,51 @@ def review(
     """Analyse the main line of a file's game `number`, as `sparring analyze --record` does."""
     recorded = read_record(Path(record), load_game(game), number, encoding)
     moves, before, final = walk(recorded.game, recorded.steps)
+    decisions = [index for index, position in enumerate(before) if not position.is_chance]
     if annotate is not None:
         write = writer_for(Path(annotate).suffix, recorded.game)
         require_new_file(Path(annotate))
         write(recorded, [""] * len(moves))  # what the format cannot hold is refused before the work
-    analyses, logged = list[Analysis](), time.monotonic()
+    analyses, logged = dict[int, Analysis](), time.monotonic()
     with borrowed_player(player, recorded.game, seed) as judge:
-        for start in range(0, len(before), _BATCH):
-            analyses += judge.analyze(before[start : start + _BATCH])
+        for start in range(0, len(decisions), _BATCH):
+            batch = decisions[start : start + _BATCH]
+            analyses |= zip(batch, judge.analyze([before[index] for index in batch]), strict=True)
             if time.monotonic() - logged > 10:
-                _log.info("Analysed %d of %d moves", len(analyses), len(before))
+                _log.info("Analysed %d of %d moves", len(analyses), len(decisions))
                 logged = time.monotonic()
-    reviewed = [
-        ReviewedMove(
+    reviewed = {
+        index: ReviewedMove(
             analysis.value,
             analysis.moves,
             index + 1,
             before[index].to_move,
-            str(step.move),
-            _loss(index, str(step.move), analyses, [*before, final]),
-            step.comment,
+            str(moves[index].move),
+            _loss(index, str(moves[index].move), analyses, [*before, final]),
+            moves[index].comment,
             line=analysis.line,
         )
-        for index, (step, analysis) in enumerate(zip(moves, analyses, strict=True))
-    ]
+        for index, analysis in analyses.items()
+    }
     if annotate is not None:
-        write_new_file(Path(annotate), write(recorded, list(map(_note, reviewed))).encode())
+        notes = [_note(reviewed[index]) if index in reviewed else "" for index in range(len(moves))]
+        write_new_file(Path(annotate), write(recorded, notes).encode())
     return Review(
         recorded.game.spec,
         recorded.players,
         recorded.result,
         recorded.comment,
         recorded.games_in_file,
-        reviewed,
+        list(reviewed.values()),
     )
 
 
-def _loss(index: int, played: str, analyses: list[Analysis], positions: list[Position]) -> float:
+def _loss(index: int, played: str, analyses: dict[int, Analysis], positions: list[Position]) -> float:
     """The next position's search knows more of the move than this one's, which may have passed it over."""
     best, mover = analyses[index].moves[0], positions[index].to_move
     if played == best.move:
         return 0.0
-    if index + 1 < len(analyses):
+    if index + 1 in analyses and positions[index].game.player_count == 2:
         worth = analyses[index + 1].moves[0].value * (1 if positions[index + 1].to_move == mover else -1)
     else:
         worth = next((move.value for move in analyses[index].moves if move.move == played), best.value)

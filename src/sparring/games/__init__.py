@@ -11,6 +11,7 @@ from sparring.games._checking.identity import (
 )
 from sparring.games._compiling.batch import hash_planes, mix, nth_legal, random_actions
 from sparring.games._compiling.calls import (
+    IS_CHANCE,
     IS_OVER,
     PLY,
     TO_MOVE,
@@ -18,6 +19,7 @@ from sparring.games._compiling.calls import (
     RuleTable,
     copy_state,
     fill_legal,
+    fill_odds,
     fill_planes,
     guess,
     heuristic,
@@ -25,6 +27,7 @@ from sparring.games._compiling.calls import (
     list_inputs,
     margin,
     outcome,
+    pick_outcome,
     pointer_to,
     step,
 )
@@ -45,7 +48,8 @@ from sparring.games._loading import (
     with_options,
 )
 from sparring.games._objects import ObjectRules
-from sparring.games._rewards import OUTCOME, Scale, reward, rewards, scale_of
+from sparring.games._random_play import random_moves
+from sparring.games._rewards import OUTCOME, Scale, banked, reward, rewards, scale_of, step_rewards
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry
 from sparring.games._state_words import StateWords, state_words
 from sparring.games._symmetries import SymmetryTables, gathered

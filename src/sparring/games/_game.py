@@ -1,5 +1,6 @@
 """A loaded game. `Game` applies its compiled rules to batches of states; `Position` is one of them."""
 
+import copy
 import functools
 import inspect
 import logging
@@ -13,11 +14,21 @@ import numpy as np
 from sparring._support.errors import IllegalMoveError, InputError, RulesError, quote, unknown
 from sparring._support.specs import format_spec
 from sparring.games._compiling import batch
-from sparring.games._compiling.calls import HEADER, IS_OVER, PLY, TO_MOVE, WINNER, RuleTable
+from sparring.games._compiling.calls import (
+    CHANCE_HEADER,
+    HEADER,
+    IS_CHANCE,
+    IS_OVER,
+    PLY,
+    TO_MOVE,
+    WINNER,
+    RuleTable,
+)
 from sparring.games._compiling.rule_table import CompiledRules, compile_rules
 from sparring.games._html import drawing_as_html
 from sparring.games._notation import Notation
-from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry
+from sparring.games._random_play import first_score_scale
+from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry, has_chance
 from sparring.games._symmetries import SymmetryTables, symmetries_of
 
 MAX_POSITION_CHARACTERS = 1_000_000
@@ -44,6 +55,8 @@ class Game:
         self.name = rules.name
         self.options = dict(options or {})
         self.action_count = rules.action_count
+        self.outcome_count = rules.outcome_count
+        self.player_count = rules.player_count
         self.planes = planes
         self._file = _file  # a user's game file
         self._trusted = _trusted  # built-in rules are tested with bounds checks, and run without
@@ -104,18 +117,65 @@ class Game:
         return np.tile(self._start, (count, 1))
 
     def step(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        """The states after one action (batch,) each. An illegal action raises `IllegalMoveError`."""
+        """The states after one action (batch,) each. An illegal action raises `IllegalMoveError`.
+
+        Where chance is next, the action is an outcome.
+        """
         after = self._checked(states).copy()
         actions, count = np.array(actions, np.int64), len(after)
         if actions.shape != (count,):
             raise InputError(f"{count} states need actions of shape ({count},), not {actions.shape}")
-        row = batch.step_all(self._table, after, actions, np.empty(self.action_count, bool))
+        row = batch.step_all(
+            self._table, after, actions, np.empty(self.action_count, bool), np.empty(self.outcome_count)
+        )
         if row >= 0:
             raise IllegalMoveError(f"action {actions[row]} is not legal in state {row} of the batch")
         return after
 
+    def roll(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The states once chance has had its turn, so that a player is to move or the game is over."""
+        states = states.copy() if self.outcome_count else states
+        while self.outcome_count and len(rows := np.flatnonzero(self.is_chance(states))):
+            waiting = states[rows]
+            batch.play_all(self._table, waiting, self._outcomes_at(waiting, rng.random(len(rows))))
+            states[rows] = waiting
+        return states
+
+    def odds(self, states: np.ndarray) -> np.ndarray:
+        """(batch, outcomes): their probabilities where chance is next, and else 0."""
+        odds = np.zeros((len(states), self.outcome_count))
+        batch.odds_all(self._table, self._checked(states), False, odds)
+        return odds
+
+    def is_chance(self, states: np.ndarray) -> np.ndarray:
+        return (states[:, IS_CHANCE] > 0) & (states[:, IS_OVER] == 0)
+
+    def _outcomes_at(self, states: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+        """For states where chance is next: the outcome that lies each fraction (0..1) through the odds."""
+        outcomes = np.empty(len(states), np.int64)
+        batch.pick_outcomes(self._table, states, fractions, np.empty(self.outcome_count), outcomes)
+        return outcomes
+
+    def _first_decisions(self, count: int) -> np.ndarray:
+        """Some states in which the first move is to be made, for warming up."""
+        states = self.roll(self.start_states(16 + count), np.random.default_rng(0))
+        return np.resize(states[~self.is_over(states)], (count, self.state_size))
+
+    @functools.cached_property
+    def _score_scale(self) -> float:
+        """In a game for one, the score still to come that has the value 1. A run widens it as it improves."""
+        return first_score_scale(self) if self.player_count == 1 else 0.0
+
+    def _with_score_scale(self, scale: float) -> "Game":
+        if not scale or self.player_count != 1:
+            return self
+        _ = self._table  # so that the copy shares it
+        view = copy.copy(self)
+        view._score_scale = scale
+        return view
+
     def legal_masks(self, states: np.ndarray) -> np.ndarray:
-        """(batch, actions), true for a legal move. A finished game has none."""
+        """(batch, actions), true for a legal move. A finished game has none, nor one where chance is next."""
         masks = np.empty((len(states), self.action_count), bool)
         batch.legal_all(self._table, self._checked(states), masks)
         return masks
@@ -227,7 +287,7 @@ class Game:
         compiled = compile_rules(self.rules, self._planes.observe, self._dtype, self._trusted)
         if compiled.faults:
             _log.warning(
-                "%s runs as plain Python, about a hundred times as slowly, until this is mended:", self.name
+                "%s runs as plain Python, hundreds of times as slowly, until this is mended:", self.name
             )
         for fault in compiled.faults:
             _log.warning("  %s", fault)
@@ -278,8 +338,31 @@ class Position:
         winner = int(self._record().winner)
         return None if winner < 0 else winner
 
+    @property
+    def is_chance(self) -> bool:
+        """Whether a roll is next. Then there are `outcomes` and no legal moves."""
+        return bool(self._game.is_chance(self.state[None])[0])
+
+    @property
+    def margin(self) -> float:
+        """The lead in points of the player to move. In a game for one, the score."""
+        return float(self._game.margins(self.state[None], self.to_move)[0])
+
     def legal_moves(self) -> list[str]:
-        return list(self._names.values())
+        return [] if self.is_chance else list(self._names.values())
+
+    def outcomes(self) -> dict[str, float]:
+        """Each one's name, which `play` takes, and its probability."""
+        odds = self._game.odds(self.state[None])[0]
+        return {name: float(odds[outcome]) for outcome, name in self._names.items()} if self.is_chance else {}
+
+    def roll(self, rng: np.random.Generator | None = None) -> "Position":
+        """The position once chance has had its turn."""
+        position, rng = self, rng or np.random.default_rng()
+        while position.is_chance:
+            (outcome,) = self._game._outcomes_at(position.state[None], rng.random(1))
+            position = position.play(position._names[int(outcome)])
+        return position
 
     def action(self, move: str) -> int:
         """The action that a legal move stands for."""
@@ -287,14 +370,20 @@ class Position:
         for action, name in self._names.items():
             if name.lower() == wanted:
                 return action
-        if self._game._notation.is_default("move_name"):  # a move's number names it too
+        if (
+            self._game._notation.is_default("move_name") and not self.is_chance
+        ):  # a move's number names it too
             for action in self._names:
                 if self._game.rules.move_name(self._record(), action) == wanted:
                     return action
         if self.is_over:
             raise IllegalMoveError(f"illegal move {quote(move)}: the game is over")
-        legal = self.legal_moves()
+        legal = list(self._names.values())
         shown = " ".join(legal if len(legal) <= 20 else [*legal[:20], "..."])
+        if self.is_chance:
+            raise IllegalMoveError(
+                f"illegal move {quote(move)}; chance is next, and its outcomes are {shown}"
+            )
         raise IllegalMoveError(f"illegal move {quote(move)}; the legal moves are {shown}")
 
     def move_name(self, action: int) -> str:
@@ -324,7 +413,11 @@ class Position:
 
     def _repr_html_(self) -> str:
         """A notebook shows this."""
-        if self.is_over:
+        if self.is_chance:
+            status = "Chance is next."
+        elif self._game.player_count == 1:
+            status = f"{'Final score' if self.is_over else 'Score'}: {self.margin:,.10g}"
+        elif self.is_over:
             status = "A draw." if self.winner is None else f"The {SIDES[self.winner]} player has won."
         else:
             status = f"The {SIDES[self.to_move]} player is to move."
@@ -339,6 +432,10 @@ class Position:
 
     @functools.cached_property
     def _names(self) -> dict[int, str]:
+        """Of the legal actions, or of the possible outcomes."""
+        if self.is_chance:
+            record, outcomes = self._record(), self._game.odds(self.state[None])[0].nonzero()[0].tolist()
+            return {outcome: self._game.rules.outcome_name(record, outcome) for outcome in outcomes}
         actions = self._game.legal_masks(self.state[None])[0].nonzero()[0].tolist()
         return self._game._notation.names(self.state, actions)
 
@@ -354,7 +451,7 @@ def split_words(text: str) -> list[str]:
 
 def _state_dtype(rules: Rules) -> np.dtype:
     """The header, then the game's fields, padded to whole 64-bit words."""
-    aligned = np.dtype([*HEADER, *rules.fields.items()], align=True)
+    aligned = np.dtype([*(CHANCE_HEADER if has_chance(rules) else HEADER), *rules.fields.items()], align=True)
     names = list(aligned.names or ())
     layout = {
         "names": names,

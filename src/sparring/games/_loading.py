@@ -16,7 +16,7 @@ from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.registry import Registry
 from sparring._support.specs import format_spec, parse_options
 from sparring.games._checking.members import misspelt_members
-from sparring.games._compiling.calls import HEADER
+from sparring.games._compiling.calls import CHANCE_HEADER, HEADER
 from sparring.games._compiling.rule_table import is_built_in
 from sparring.games._game import Game, source_file
 from sparring.games._objects import ObjectRules
@@ -35,7 +35,10 @@ GAMES: Registry[type[Rules]] = Registry(
         "dots-and-boxes": "sparring.games._builtin.dots_and_boxes:DotsAndBoxes",
         "animal-shogi": "sparring.games._builtin.animal_shogi:AnimalShogi",
         "gardner-chess": "sparring.games._builtin.gardner_chess:GardnerChess",
+        "backgammon": "sparring.games._builtin.backgammon:Backgammon",
+        "2048": "sparring.games._builtin.game_2048:Game2048",
     },
+    newer=["backgammon", "2048"],
 )
 
 # The largest value of each number that a game declares.
@@ -250,7 +253,14 @@ def _run_file(file: Path, source: bytes) -> types.ModuleType:
 def require_contract(rules: Rules) -> None:
     """Refuse rules that leave something out, or declare sizes beyond the limits."""
     missing = [name for name in ("name", "board_shape", "fields", *LIMITS) if not hasattr(rules, name)]
-    required = ("legal", "play", "observe")
+    if rules.player_count not in (1, 2):
+        raise RulesError(f"games for {rules.player_count} players are not supported; player_count is 1 or 2")
+    if rules.outcome_count != 0 and not _is_count(rules.outcome_count, LIMITS["action_count"]):
+        raise RulesError(f"outcome_count must be a whole number from 0 to {LIMITS['action_count']:,}")
+    required = ["legal", "play", "observe", *(["odds", "resolve"] if rules.outcome_count else [])]
+    if rules.player_count == 1:
+        required.append("margin")
+        missing += [] if rules.max_margin > 0 else ["max_margin"]
     missing += [name for name in required if getattr(type(rules), name) is getattr(Rules, name)]
     if isinstance(rules, ObjectRules):
         missing = ["moves" if name == "action_count" else name for name in missing if name != "fields"]
@@ -268,7 +278,9 @@ def require_contract(rules: Rules) -> None:
     is_pair = isinstance(rules.board_shape, tuple) and len(rules.board_shape) == 2
     if not (is_pair and all(_is_count(side, MAX_BOARD_SIDE) for side in rules.board_shape)):
         raise RulesError(f"wrong shape: board_shape must be (rows, columns), each 1 to {MAX_BOARD_SIDE}")
-    taken = sorted(set(rules.fields) & {*dict(HEADER), *dir(np.record)})
+    taken = sorted(
+        set(rules.fields) & {*dict(CHANCE_HEADER if rules.outcome_count else HEADER), *dir(np.record)}
+    )
     if taken:
         raise RulesError(f"the field name {quote(taken[0])} is taken by Sparring or NumPy; choose another")
     for name, kind in rules.fields.items():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparring.games._random_play import random_moves
+from sparring.games._random_play import Moves, random_moves
 from sparring.games._rules import Cell, Drawing, Rules, State, cell_name
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class Notation:
 
     def paths(self, state: np.ndarray, actions: list[int]) -> dict[int, list[Cell]]:
         """In a game whose pieces move, each move's cells in order: from, to, and at times a third."""
-        if not actions or not self.has_moving_pieces:
+        if not actions or self._game.is_chance(state[None])[0] or not self.has_moving_pieces:
             return {}
         declared = {action: list(self._rules.action_cells(action)) for action in actions}
         paths = {action: cells for action, cells in declared.items() if len(cells) in (2, 3)}
@@ -73,7 +73,7 @@ class Notation:
     def draw(self, state: State) -> Drawing:
         if not self.is_default("draw") or not self._field or len(self._owners) > _MOST_KINDS:
             return self._rules.draw(state)
-        board = state[self._field].reshape(self._shape)
+        board = state[self._field].ravel()[self._order].reshape(self._shape)
         rows, columns = self._shape
         owners = {cell: self._owners.get(int(board[cell])) for cell in np.ndindex(rows, columns)}
         others = [
@@ -117,13 +117,34 @@ class Notation:
         }
         return any(len(path) == 2 and path[0] != path[1] and path[::-1] in paths for path in paths)
 
-    def _boards(self, states: np.ndarray) -> np.ndarray:
+    def _stored_boards(self, states: np.ndarray) -> np.ndarray:
         return states.view(self._game._dtype)[self._field].reshape(len(states), -1)
+
+    def _boards(self, states: np.ndarray) -> np.ndarray:
+        """(states, cells), row by row as they are drawn."""
+        return self._stored_boards(states)[:, self._order]
+
+    @functools.cached_property
+    def _order(self) -> np.ndarray:
+        """For each cell, its place in the field. Where stones are put down, `action_cells` may tell it."""
+        plain = np.arange(math.prod(self._shape))
+        if self.is_default("action_cells") or self._shape != self._rules.board_shape:
+            return plain
+        order = np.full(len(plain), -1)
+        changes = self._stored_boards(self._moves.before) != self._stored_boards(self._moves.after)
+        for action, changed in zip(self._moves.actions.tolist(), changes, strict=True):
+            if changed.sum() == 1 and len(cells := self._rules.action_cells(action)) == 1:
+                order[cells[0][0] * self._shape[1] + cells[0][1]] = changed.argmax()
+        return order if (np.sort(order) == plain).all() else plain
+
+    @functools.cached_property
+    def _moves(self) -> Moves:
+        return random_moves(self._game)
 
     @functools.cached_property
     def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Boards (moves, cells) before and after some random moves, and who made each."""
-        moves = random_moves(self._game)
+        moves = self._moves
         return self._boards(moves.before), self._boards(moves.after), self._game.to_move(moves.before)
 
     @functools.cached_property
@@ -151,7 +172,7 @@ class Notation:
             return "."
         owner = self._owners.get(piece)
         alike = [other for other, its_owner in self._owners.items() if its_owner == owner]
-        if owner is None:
+        if owner is None or (self._game.player_count == 1 and len(self._owners) > 2):
             return "#" if alike == [piece] else str(piece)
         return "XO"[owner] + ("" if piece == alike[0] else str(abs(piece)))
 

@@ -89,6 +89,9 @@ class ObjectRules(Rules):
     def draw(self, state: State) -> Drawing:
         return Drawing([], notes=str(self._object(state)).splitlines())
 
+    def _apply(self, game: Any, action: int) -> None:
+        self.make_move(game, self.moves[action])
+
     def _object(self, state: State) -> Any:
         return self._replays.after(state.actions[: state.ply].tobytes())
 
@@ -115,7 +118,7 @@ class _Replays:
             return game
         game = self._rules.new_game() if game is None else self._rules.copy(game)
         for action in np.frombuffer(actions[known:], np.int32).tolist():
-            self._rules.make_move(game, self._rules.moves[action])
+            self._rules._apply(game, action)
         with self._lock:
             self._kept[actions] = game
             if len(self._kept) > _KEPT_OBJECTS:

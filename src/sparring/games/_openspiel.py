@@ -15,11 +15,13 @@ from sparring._support.errors import InputError, unknown
 from sparring.games._objects import ObjectRules
 from sparring.games._rules import State
 
+_MOST_MOVES = 4000  # a state has room for them all
+
 
 class OpenSpielRules(ObjectRules):
     def __init__(self, game_string: str = "") -> None:
         self._game = _load(game_string)
-        self._first_player = self._game.new_initial_state().current_player()  # in chess it is player 1
+        self._first_player = max(0, self._game.new_initial_state().current_player())  # in chess it is 1
         self._names = functools.lru_cache(maxsize=16)(self._names_uncached)
         shape = self._game.observation_tensor_shape()
         layers, rows, columns = (math.prod(shape[:-2]), *shape[-2:]) if len(shape) > 1 else (shape[0], 1, 1)
@@ -28,6 +30,15 @@ class OpenSpielRules(ObjectRules):
         self.plane_count = layers + 1  # the last says whose turn it is, which many observations leave out
         self.moves = range(self._game.num_distinct_actions())
         self.max_moves = self._game.max_game_length()
+        self.player_count = self._game.num_players()
+        kind = self._game.get_type()
+        if kind.chance_mode != type(kind).ChanceMode.DETERMINISTIC:
+            self.outcome_count = self._game.max_chance_outcomes()
+            self.max_moves += self._game.max_chance_nodes_in_history()
+        if self.outcome_count or self.player_count == 1:  # some of these name no true limit
+            self.max_moves = self.max_moves if 0 < self.max_moves < _MOST_MOVES else _MOST_MOVES
+        if self.player_count == 1:
+            self.max_margin = max(abs(self._game.min_utility()), abs(self._game.max_utility()))
 
     def new_game(self) -> Any:
         return self._game.new_initial_state()
@@ -38,8 +49,8 @@ class OpenSpielRules(ObjectRules):
     def legal_moves(self, game: Any) -> list[int]:
         return game.legal_actions()
 
-    def make_move(self, game: Any, move: int) -> None:
-        game.apply_action(move)
+    def _apply(self, game: Any, action: int) -> None:
+        game.apply_action(action)
 
     def player(self, game: Any) -> int:
         return game.current_player() ^ self._first_player
@@ -47,9 +58,38 @@ class OpenSpielRules(ObjectRules):
     def result(self, game: Any) -> float | None:
         if not game.is_terminal():
             return None
+        if self.player_count == 1:
+            return 0
         return game.player_return(self._first_player) - game.player_return(1 - self._first_player)
 
+    def start(self, state: State) -> None:
+        if self.outcome_count:
+            state.is_chance = self._object(state).is_chance_node()
+
+    def play(self, state: State, action: int) -> None:
+        mover = int(state.to_move)
+        super().play(state, action)
+        if self.outcome_count:
+            state.is_chance = self._replays.after(state.actions[: state.ply + 1].tobytes()).is_chance_node()
+        if self.player_count == 1 or (self.outcome_count and state.is_chance):
+            state.to_move = mover
+
+    def odds(self, state: State, weights: np.ndarray) -> None:
+        for outcome, probability in self._object(state).chance_outcomes():
+            weights[outcome] = probability
+
+    def resolve(self, state: State, outcome: int) -> None:
+        self.play(state, outcome)
+
+    def margin(self, state: State) -> float:
+        return self._object(state).player_return(0) if self.player_count == 1 else 0.0
+
+    def outcome_name(self, state: State, outcome: int) -> str:
+        return self.move_name(state, outcome)
+
     def observe(self, state: State, planes: np.ndarray) -> None:
+        if self.outcome_count and state.is_chance:  # no search shows such a position to the network
+            return
         tensor = self._object(state).observation_tensor(int(state.to_move) ^ self._first_player)
         planes[:-1] = np.reshape(tensor, planes[:-1].shape)
         planes[-1] = state.to_move
@@ -87,15 +127,16 @@ def _load(game_string: str) -> Any:
         raise InputError(f"OpenSpiel cannot load {game_string}: {cause}") from None
     kind, kinds = game.get_type(), pyspiel.GameType
     faults = {
-        f"has {game.num_players()} players, not two": game.num_players() != 2,
+        f"has {game.num_players()} players, not one or two": game.num_players() > 2,
         "is not played in turns": kind.dynamics != kinds.Dynamics.SEQUENTIAL,
-        "has chance moves": kind.chance_mode != kinds.ChanceMode.DETERMINISTIC,
+        "does not tell its odds": kind.chance_mode == kinds.ChanceMode.SAMPLED_STOCHASTIC,
         "has hidden information": kind.information != kinds.Information.PERFECT_INFORMATION,
-        "is not zero-sum": kind.utility not in (kinds.Utility.ZERO_SUM, kinds.Utility.CONSTANT_SUM),
+        "is not zero-sum": game.num_players() == 2
+        and kind.utility not in (kinds.Utility.ZERO_SUM, kinds.Utility.CONSTANT_SUM),
         "gives no observation tensor": not kind.provides_observation_tensor,
     }
     if found := [text for text, applies in faults.items() if applies]:
-        raise InputError(f"Sparring cannot play {name}: it {' and '.join(found)}")
+        raise InputError(f"Sparring cannot play {name}: it {' and '.join(found)}, which is not supported")
     return game
 
 

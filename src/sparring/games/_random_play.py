@@ -16,17 +16,24 @@ _MOST_MOVES = 300
 class Moves(NamedTuple):
     before: np.ndarray  # (moves, state_size)
     actions: np.ndarray  # (moves,)
-    after: np.ndarray
+    after: np.ndarray  # before chance has had its turn
 
 
 def random_moves(game: "Game") -> Moves:
     rng = np.random.default_rng(0)
-    states = game.start_states(_GAMES if game._is_compiled else _GAMES_IN_PYTHON)
+    states = game.roll(game.start_states(_GAMES if game._is_compiled else _GAMES_IN_PYTHON), rng)
     steps: list[tuple[np.ndarray, ...]] = []
     while len(states) and len(steps) < _MOST_MOVES:
         masks = game.legal_masks(states)
         states, masks = states[masks.any(axis=1)], masks[masks.any(axis=1)]
         actions = random_actions(masks, rng)
         steps.append((states, actions, game.step(states, actions)))
-        states = steps[-1][2]
+        states = game.roll(steps[-1][2], rng)
     return Moves(*map(np.concatenate, zip(*steps, strict=True)))
+
+
+def first_score_scale(game: "Game") -> float:
+    """Twice the span of the scores that random play passes through."""
+    moves = random_moves(game)
+    margins = game.margins(np.concatenate([moves.before, moves.after]), 0)
+    return float(f"{2 * max(np.ptp(margins), game.rules.margin_unit):.2g}")

@@ -19,9 +19,13 @@ class Scale(NamedTuple):
     log_margin: float
     margin_weight: float
     unit: float  # a reward of this size counts as one win when a search explores
+    score_weight: float = (
+        0.0  # in a game for one there is no reward, and a point that is gained is worth this
+    )
 
 
 OUTCOME = Scale(1.0, 0.0, 0.0, 1.0)
+_SCORE_UNIT = 0.15  # of the score scale; moves seldom differ by more
 _BLENDED_WIN = 0.4  # the outcome's share of a blended reward; the rest is the margin's
 
 
@@ -29,6 +33,8 @@ def scale_of(game: Game, name: RewardScale) -> Scale:
     most = game.rules.max_margin
     if name not in get_args(RewardScale):
         raise InputError(f"the reward scale is outcome, margin, shaped or blended, not {name!r}")
+    if game.player_count == 1:
+        return Scale(0.0, 0.0, 0.0, _SCORE_UNIT, 1 / game._score_scale)
     if name == "margin" and not most:
         raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
     if name == "margin":
@@ -50,6 +56,12 @@ def reward(rules: RuleTable, state: np.ndarray, player: int, scale: Scale) -> fl
     return result * (scale.win + scale.log_margin * math.log10(1 + abs(lead))) + scale.margin_weight * lead
 
 
+@inlined
+def banked(rules: RuleTable, state: np.ndarray, scale: Scale) -> float:
+    """What the points so far are worth in a game for one; else 0. A value is of the points still to come."""
+    return scale.score_weight * margin(rules, state, 0) if scale.score_weight else 0.0
+
+
 @kernel
 def _reward_all(
     rules: RuleTable, states: np.ndarray, players: np.ndarray, scale: Scale, rewards: np.ndarray
@@ -64,3 +76,10 @@ def rewards(game: Game, states: np.ndarray, players: np.ndarray, scale: Scale) -
     values = np.zeros(len(states), np.float32)
     _reward_all(game._table, game._checked(states), np.array(players, np.int64), scale, values)
     return values
+
+
+def step_rewards(game: Game, before: np.ndarray, after: np.ndarray, scale: Scale) -> np.ndarray:
+    """(batch,) for the player to move `before`: the game's result, or in a game for one, the points gained."""
+    if scale.score_weight:
+        return np.float32(scale.score_weight) * (game.margins(after, 0) - game.margins(before, 0))
+    return rewards(game, after, game.to_move(before), scale)

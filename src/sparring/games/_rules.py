@@ -17,7 +17,9 @@ State: TypeAlias = Any
 to_move   0 or 1; `play` sets it
 is_over   `play` sets it when the game ends
 winner    0 or 1, set by `play`; -1 in a draw and in an unfinished game
-ply       moves played before this one; Sparring counts it
+ply       moves played before this one, outcomes of chance too; Sparring counts it
+
+A game with chance has a fifth, `is_chance`. While it is true nobody chooses, and `resolve` comes next.
 """
 
 Cell: TypeAlias = tuple[int, int]  # (row, column), from the top left
@@ -60,9 +62,9 @@ class Drawing:
 
 
 class Rules:
-    """The rules of a two-player game with no chance and nothing hidden, for one position at a time.
+    """The rules of a game for one or two players with nothing hidden, for one position at a time.
 
-    `legal`, `play` and `observe` are required. They, the optional `margin`, `heuristic` and `allows`,
+    `legal`, `play` and `observe` are required. They, the optional rules that take a state
     and whatever these call are compiled to machine code; attributes of `self` become constants. The
     keyword arguments of `__init__` are the game's options, and each needs a default.
     """
@@ -74,6 +76,8 @@ class Rules:
     max_moves: int  # a game that reaches this many moves unfinished is a draw
     fields: Mapping[str, Any]  # the state: a name and a NumPy type, such as ("int8", (3, 3))
     plane_count: int
+    player_count: int = 2  # with 1, the score is the `margin` at the end
+    outcome_count: int = 0  # above 0, the game has chance, and needs `odds` and `resolve`
     binary_planes: bool = False
     board_symmetries: Sequence[str] = ()  # any of "mirror", "flip", "half-turn", "transpose"
     max_margin: float = 0.0  # the largest size of `margin`; 0 for a game without one
@@ -125,6 +129,18 @@ class Rules:
     def observe(self, state: State, planes: np.ndarray) -> None:
         """Fill `planes` (plane_count, rows, columns; zero on entry), as the player to move sees them."""
         raise NotImplementedError
+
+    def odds(self, state: State, weights: np.ndarray) -> None:
+        """Fill `weights` (outcome_count,; zero on entry) where chance is next. They need not sum to 1."""
+        raise NotImplementedError
+
+    def resolve(self, state: State, outcome: int) -> None:
+        """Apply an outcome in place. As `play` may, set `is_chance`, `to_move`, `is_over` and `winner`."""
+        raise NotImplementedError
+
+    def outcome_name(self, state: State, outcome: int) -> str:
+        """How an outcome is written among a position's moves."""
+        return str(outcome + 1)
 
     def margin(self, state: State) -> float:
         """The lead in points of `state.to_move`, in a finished or unfinished game."""
@@ -218,6 +234,10 @@ class Rules:
             if np.shape(state[name])[-2:] == self.board_shape or np.shape(state[name]) == cells.shape:
                 boards = state[name].reshape(-1, len(cells))
                 boards[:] = boards[:, cells]
+
+
+def has_chance(rules: Rules) -> bool:
+    return rules.outcome_count > 0
 
 
 def end_by_lead(state: State, lead: float) -> None:

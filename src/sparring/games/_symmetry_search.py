@@ -4,6 +4,7 @@ Two moves correspond if they lead to positions that are each other's images. Wha
 meets is filled in from the actions' cells, or from the way that the actions are numbered.
 """
 
+import contextlib
 import math
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from sparring._support.errors import RulesError
 from sparring.games._compiling.batch import random_actions
-from sparring.games._compiling.calls import WINNER
+from sparring.games._compiling.calls import IS_CHANCE
 
 if TYPE_CHECKING:
     from sparring.games._game import Game
@@ -36,26 +37,45 @@ def twin_start(game: "Game", planes: np.ndarray) -> np.ndarray:
     return start
 
 
+def twin_outcomes(
+    game: "Game", states: np.ndarray, twins: np.ndarray, outcomes: np.ndarray, planes: np.ndarray
+) -> np.ndarray:
+    """For each twin, an outcome as likely that keeps it the state's image, if it has one; by choice the same."""
+    after, odds = game.step(states, outcomes), game.odds(twins)
+    rows, candidates = np.nonzero(odds)
+    children = game.step(twins[rows], candidates)
+    wanted = game.observations(after).reshape(len(after), -1)[:, planes]
+    fits = np.isclose(game.observations(children).reshape(len(rows), -1), wanted[rows]).all(axis=1)
+    fits &= np.isclose(odds[rows, candidates], game.odds(states)[rows, outcomes[rows]])
+    merits = np.zeros(odds.shape)
+    merits[rows, candidates] = 1 + 2 * fits + (candidates == outcomes[rows])
+    return merits.argmax(axis=1)
+
+
 def find_actions(game: "Game", name: str, planes: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
     """The gather of the actions that goes with this one of the planes. Raises `FalseSymmetryError`."""
-    search = _Search(game, name, planes, guess)
+    games = _GAMES if game._is_compiled else _GAMES_IN_PYTHON
+    guessed = None if guess is None else guess.argsort()
+    if guess is not None:
+        with contextlib.suppress(FalseSymmetryError):
+            _Search(game, name, planes, guess.argsort()).play(games)
+            return guess
+    search = _Search(game, name, planes, np.full(game.action_count, -1))
     for _ in range(_MOST_ROUNDS if game._is_compiled else 1):
         known = (search.images >= 0).sum()
-        search.play(_GAMES if game._is_compiled else _GAMES_IN_PYTHON)
+        search.play(games)
         if (search.images >= 0).all() or (search.images >= 0).sum() == known:
             break
-        if guess is not None and _agrees(search.images, guess.argsort()):
-            break
-    return _completed(search.images, None if guess is None else guess.argsort()).argsort()
+    return _completed(search.images, search.candidates, guessed).argsort()
 
 
 class _Search:
-    def __init__(self, game: "Game", name: str, planes: np.ndarray, guess: np.ndarray | None) -> None:
-        self.images = np.full(game.action_count, -1)  # each action's twin, where it is known
+    def __init__(self, game: "Game", name: str, planes: np.ndarray, images: np.ndarray) -> None:
+        self.images = images  # each action's twin, or -1
+        self.candidates: dict[int, set[int]] = {}  # the twins that have had an action's effect every time
         self._game = game
         self._name = name
         self._planes = planes
-        self._guess = None if guess is None else guess.argsort()
         self._rng = np.random.default_rng(0)
         self._played = np.zeros((0, 0), np.int64)  # (games in progress, moves so far)
 
@@ -64,55 +84,77 @@ class _Search:
         states, twins = game.start_states(count), twin_start(game, self._planes).repeat(count, axis=0)
         self._played = np.zeros((count, 0), np.int64)
         while len(states) and self._played.shape[1] < _MOST_MOVES:
-            self._require((states == twins)[:, : WINNER + 1].all(axis=1), "the turn or the result differs")
+            self._require((states == twins)[:, : IS_CHANCE + 1].all(axis=1), "the turn or the result differs")
             going_on = ~game.is_over(states)
             states, twins, self._played = states[going_on], twins[going_on], self._played[going_on]
             if not len(states):
                 break
+            if len(rows := np.flatnonzero(game.is_chance(states))):
+                self._roll(states, twins, rows)
+                continue
             is_image = np.isclose(self._seen(states)[:, self._planes], self._seen(twins)).all(axis=1)
             self._require(is_image, "the planes differ")
             masks, twin_masks = game.legal_masks(states), game.legal_masks(twins)
             self._require(masks.sum(axis=1) == twin_masks.sum(axis=1), "the legal moves differ")
-            for row in np.flatnonzero(masks[:, self.images < 0].any(axis=1))[:_EXPANDED_GAMES]:
-                self._match_moves(row, states[row], twins[row], masks[row], twin_masks[row])
-            masks &= self.images >= 0
-            rows, actions = np.nonzero(masks)
-            lacking = np.bincount(rows[~twin_masks[rows, self.images[actions]]], minlength=len(states))
-            self._require(lacking == 0, "the legal moves differ")
+            actions, images = self._choose(states, twins, masks, twin_masks)
+            going_on = actions >= 0
+            self._played = np.column_stack([self._played, actions])[going_on]
+            states = game.step(states[going_on], actions[going_on])
+            twins = game.step(twins[going_on], images[going_on])
 
-            going_on = masks.sum(axis=1) > 0
-            actions = random_actions(masks[going_on], self._rng)
-            self._played = np.column_stack([self._played[going_on], actions])
-            states, twins = (
-                game.step(states[going_on], actions),
-                game.step(twins[going_on], self.images[actions]),
-            )
+    def _choose(
+        self, states: np.ndarray, twins: np.ndarray, masks: np.ndarray, twin_masks: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A random move in each game, or -1 if none of them has a twin yet; and the twins' moves."""
+        stand_ins = {
+            row: self._match_moves(row, states[row], twins[row], masks[row], twin_masks[row])
+            for row in np.flatnonzero(masks[:, self.images < 0].any(axis=1))[:_EXPANDED_GAMES].tolist()
+        }
+        playable = masks & (self.images >= 0)
+        rows, actions = np.nonzero(playable)
+        lacking = np.bincount(rows[~twin_masks[rows, self.images[actions]]], minlength=len(states))
+        self._require(lacking == 0, "the legal moves differ")
+
+        playable[list(stand_ins)] = masks[list(stand_ins)]
+        actions = random_actions(playable, self._rng)
+        images = self.images[actions]
+        for row, own in stand_ins.items():
+            images[row] = own.get(int(actions[row]), images[row])
+        return actions, images
+
+    def _roll(self, states: np.ndarray, twins: np.ndarray, rows: np.ndarray) -> None:
+        game, column = self._game, np.full(len(states), -1)
+        column[rows] = outcomes = game._outcomes_at(states[rows], self._rng.random(len(rows)))
+        images = twin_outcomes(game, states[rows], twins[rows], outcomes, self._planes)
+        states[rows], twins[rows] = game.step(states[rows], outcomes), game.step(twins[rows], images)
+        self._played = np.column_stack([self._played, column])
 
     def _match_moves(
         self, row: int, state: np.ndarray, twin: np.ndarray, mask: np.ndarray, twin_mask: np.ndarray
-    ) -> None:
-        """Of several moves with the same effect, it takes the guess, or waits for a better position."""
+    ) -> dict[int, int]:
+        """Narrow down the twins of the legal moves. Returns, for each, one that has its effect here."""
         actions = np.flatnonzero(mask & (self.images < 0))
         free = np.setdiff1d(np.flatnonzero(twin_mask), self.images)
-        twins_by_effect: dict[bytes, list[int]] = {}
+        twins_by_effect: dict[bytes, set[int]] = {}
         for action, effect in zip(free.tolist(), self._effects(twin, free, slice(None)), strict=True):
-            twins_by_effect.setdefault(effect, []).append(action)
-        is_stuck = not (mask & (self.images >= 0)).any()
+            twins_by_effect.setdefault(effect, set()).add(action)
+        stand_ins = {}
         for action, effect in zip(actions.tolist(), self._effects(state, actions, self._planes), strict=True):
-            candidates = twins_by_effect.get(effect)
+            alike = twins_by_effect.get(effect, set())
+            candidates = self.candidates[action] = alike & self.candidates.get(action, alike)
             if not candidates:
                 self._fail(row, "a move has no counterpart")
-            elif self._guess is not None and self._guess[action] in candidates:
-                self.images[action] = self._guess[action]
-                candidates.remove(self._guess[action])
-            elif len(candidates) == 1 or is_stuck:
-                self.images[action] = candidates.pop(0)
+            stand_ins[action] = min(candidates)
+            if len(candidates) == 1:
+                self.images[action] = stand_ins[action]
+                alike.remove(stand_ins[action])
+        return stand_ins
 
     def _effects(self, state: np.ndarray, actions: np.ndarray, order: np.ndarray | slice) -> list[bytes]:
         after = self._game.step(np.tile(state, (len(actions), 1)), actions)
         planes = np.round(self._seen(after)[:, order] * 1024).astype(np.int32)
         counts = self._game.legal_masks(after).sum(axis=1)
-        return [row.tobytes() for row in np.column_stack([planes, after[:, : WINNER + 1], counts])]
+        return [row.tobytes() for row in np.column_stack([planes, after[:, : IS_CHANCE + 1], counts])]
 
     def _seen(self, states: np.ndarray) -> np.ndarray:
         return self._game.observations(states).reshape(len(states), len(self._planes))
@@ -123,7 +165,7 @@ class _Search:
 
     def _fail(self, row: int, fault: str) -> None:
         position = self._game.position()
-        for action in self._played[row].tolist():
+        for action in self._played[row, self._played[row] >= 0].tolist():
             position = position.play(position.move_name(action))
         where = (
             f"after the moves: {' '.join(position.moves)}" if position.moves else "in the starting position"
@@ -131,21 +173,22 @@ class _Search:
         raise FalseSymmetryError(f"false symmetry {self._name}: {fault} in the image of the game {where}")
 
 
-def _agrees(images: np.ndarray, other: np.ndarray) -> bool:
-    return bool((images == other)[images >= 0].all())
+def _completed(images: np.ndarray, candidates: dict[int, set[int]], guess: np.ndarray | None) -> np.ndarray:
+    images, free = images.copy(), set(range(len(images))) - set(images.tolist())
 
+    def assign(action: int, image: int) -> None:
+        if images[action] < 0 and image in free and image in candidates.get(action, free):
+            images[action] = image
+            free.remove(image)
 
-def _completed(images: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
-    if guess is not None and _agrees(images, guess):
-        return guess
-    images = images.copy()
-    for proposal in (_by_digits(images), guess, np.arange(len(images))):
-        if proposal is None:
-            continue
-        for action in np.flatnonzero(images < 0):
-            if 0 <= proposal[action] < len(images) and proposal[action] not in images:
-                images[action] = proposal[action]
-    images[images < 0] = np.setdiff1d(np.arange(len(images)), images)
+    for proposal in (_by_digits(images), guess):
+        for action, image in enumerate([] if proposal is None else proposal.tolist()):
+            assign(action, image)
+    for action, own in candidates.items():
+        assign(action, min(own & free, default=-1))
+    for action in range(len(images)):
+        assign(action, action)
+    images[images < 0] = sorted(free)
     return images
 
 

@@ -62,7 +62,13 @@ class AlphaZero(Method):
         cut = steps["proven"] | (steps["explored"] & learning.cut_exploration)
         lambdas = np.where(cut, 0.0, learning.value_lambda)
         values = lambda_returns(
-            steps["reward"], steps["value"], steps["same_mover"], steps["last"], lambdas, learning.discount
+            steps["reward"],
+            steps["value"],
+            steps["same_mover"],
+            steps["last"],
+            lambdas,
+            learning.discount,
+            gains=self.game.player_count == 1,
         )
         targets = {"policy": steps["policy"], "value": values}
         if learning.ending_weight:  # KataGo's ownership target, for any game

@@ -50,7 +50,12 @@ class Klent(Method):
     def targets(self, steps: Columns) -> Columns:
         trace = self.settings.klent.trace
         returns = action_returns(
-            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], trace
+            steps["reward"],
+            steps["estimate"],
+            steps["same_mover"],
+            steps["last"],
+            trace,
+            gains=self.game.player_count == 1,
         )
         return {"return": returns} | {name: steps[name] for name in ("policy", "entropy", "kl")}
 

@@ -93,7 +93,8 @@ class Method:
         """What to learn from each step of some finished games, which lie one after the other.
 
         Beside the columns of `act`, `steps` has "state", "last" (the move ends its game), "reward"
-        (for the mover; 0 but on a last step) and "same_mover" (the mover is to move again).
+        (for the mover; 0 but on a last step, or in a game for one the points gained) and "same_mover"
+        (the mover is to move again). A step includes the rolls after its move.
         """
         raise NotImplementedError
 

@@ -30,7 +30,12 @@ class Ppo(Method):
         """GAE's advantage is the action's lambda-return less the state's value."""
         trace = self.settings.ppo.trace
         returns = action_returns(
-            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], trace
+            steps["reward"],
+            steps["estimate"],
+            steps["same_mover"],
+            steps["last"],
+            trace,
+            gains=self.game.player_count == 1,
         )
         advantages = (returns - steps["estimate"]) / self.value_unit
         return {"return": returns, "advantage": advantages, "log_chance": steps["log_chance"]}

@@ -65,6 +65,12 @@ class QZero(QLearning):
         return tables.turn_back(outputs["action_values"], chosen)
 
     def targets(self, steps: Columns) -> Columns:
+        if self.game.player_count == 1:
+            zeros = np.zeros(len(steps["last"]))
+            scores = action_returns(
+                steps["reward"], zeros, steps["same_mover"], steps["last"], 1.0, gains=True
+            )
+            return super().targets(steps) | {"outcome": scores / self.value_unit}
         signs = np.sign(steps["reward"])
         outcomes = action_returns(signs, np.zeros(len(signs)), steps["same_mover"], steps["last"], 1.0)
         return super().targets(steps) | {"outcome": outcomes.astype(np.int8)}

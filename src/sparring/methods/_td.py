@@ -2,16 +2,19 @@
 
 The returns are Sutton's (1988, https://doi.org/10.1007/BF00115009). As in Baxter et al.'s TDLeaf
 (https://arxiv.org/abs/cs/9901001), they are made of the search's values, not the bare network's.
+With `td.afterstates` it learns the positions just before a roll, as TD-Gammon does (Tesauro, 1995,
+https://doi.org/10.1145/203330.203343).
 """
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparring.games import random_actions
+from sparring.games import random_actions, scale_of, step_rewards
 from sparring.methods._losses import Forward
 from sparring.methods._method import Columns, Method, Turn
 from sparring.methods._returns import lambda_returns
+from sparring.networks import QReading
 from sparring.search import AlphaBeta, Request, values_of
 
 if TYPE_CHECKING:
@@ -23,6 +26,10 @@ class TemporalDifference(Method):
     search: AlphaBeta
     search_kind = AlphaBeta
     _reads_legal = False
+
+    @property
+    def reading(self) -> QReading:
+        return QReading(afterstates=self.settings.td.afterstates)
 
     def act(self, turn: Turn) -> Columns:
         full = self.settings.search.simulations
@@ -46,9 +53,25 @@ class TemporalDifference(Method):
         learning = self.settings.learning
         lambdas = np.where(steps["explored"] | steps["proven"], 0.0, learning.value_lambda)
         values = lambda_returns(
-            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], lambdas, learning.discount
+            steps["reward"],
+            steps["estimate"],
+            steps["same_mover"],
+            steps["last"],
+            lambdas,
+            learning.discount,
+            gains=self.game.player_count == 1,
         )
-        return {"value": values}
+        return self._of_afterstates(steps, values) if self.settings.td.afterstates else {"value": values}
+
+    def _of_afterstates(self, steps: Columns, values: np.ndarray) -> Columns:
+        """The position after a move is worth what the move has led to, less what it gained itself."""
+        game, before = self.game, steps["state"]
+        after = game.step(before, steps["action"])
+        onward = np.where(steps["last"], 0, np.roll(values, -1))
+        returns = steps["reward"] + np.where(steps["same_mover"], onward, -onward)
+        returns -= step_rewards(game, before, after, scale_of(game, self.settings.reward))
+        values = np.where(game.to_move(after) == game.to_move(before), returns, -returns)
+        return {"value": values, "_state": after, "_is_sample": game.is_chance(after)}
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         errors = network(batch["planes"])["value"] - batch["value"]

@@ -12,10 +12,11 @@ Predictor = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 
 class QReading(NamedTuple):
-    """How to read a network's action values."""
+    """How to read a network's values."""
 
     scale: float = 1.0  # divided by this, they are on the reward scale
     temperature: float = 1.0  # without a policy head, the policy is softmax(Q / temperature)
+    afterstates: bool = False  # its value is of the positions in which chance is next, and of no others
 
 
 def as_evaluator(
@@ -37,4 +38,7 @@ def as_evaluator(
             return logits, outputs["value"], action_values
         return logits, (masked_softmax(logits, legal) * action_values).sum(axis=1), action_values
 
-    return NetworkEvaluator(evaluate, has_policy, getattr(predict, "value_kernel", None))
+    kernel = getattr(predict, "value_kernel", None)
+    return NetworkEvaluator(
+        evaluate, has_policy, kernel, "afterstates" if reading.afterstates else "decisions"
+    )

@@ -9,7 +9,7 @@ from dataclasses import replace
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games import Game, parse_game_options, with_options
 from sparring.records import _game_log
-from sparring.records._record import MAX_STEPS, Record, Step, chosen, commented, walk
+from sparring.records._record import Record, Step, chosen, commented, most_steps, walk
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"(?im)^[ \t]*#[ \t]*sparring moves (\d{1,9}):[ \t]*(.*)")
@@ -40,11 +40,11 @@ def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
     for line in lines:
         written, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
         words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", written))
-        moves += (move for word in words[: MAX_STEPS + 1] for move in game.rules.split_moves(word))
-        if len(moves) > MAX_STEPS:
+        moves += (move for word in words[: most_steps(game) + 1] for move in game.rules.split_moves(word))
+        if len(moves) > most_steps(game):
             break
         comments[len(moves)] += filter(None, [comment.strip()])
-    return commented(moves[: MAX_STEPS + 1], comments)
+    return commented(moves[: most_steps(game) + 1], comments)
 
 
 def _plays(lines: list[str], game: Game) -> bool:
@@ -56,7 +56,7 @@ def _plays(lines: list[str], game: Game) -> bool:
 
 def _is_title(line: str, game: Game) -> bool:
     """It has a plain word and begins with no move, so it is no mistyped line of moves."""
-    opening = {move.lower() for move in game.position().legal_moves()}
+    opening = {move.lower() for move in game.position()._names.values()}
     words = re.findall(r"[^\s,;]+", line.lower())
     words = [word for word in words if word not in ("pass", "swap")]
     has_plain_word = any(re.fullmatch(r"[^\W\d]{3,}\W?", word) for word in words)

@@ -77,6 +77,8 @@ def _read_row(game: Game, header: list[str], row: list[str]) -> tuple[Position, 
     if not cells.get("best") or "position" not in cells:
         raise InputError("the row names no best move")
     position = game.position(cells["position"])._ready_for(cells["best"])
+    if position.is_chance:
+        raise InputError("chance is next in this position; end it with the roll")
     return position, [position.action(move) for move in split_words(cells["best"])]
 
 

@@ -11,6 +11,7 @@ from sparring.games import Game, Position, go_editing
 
 MAX_MEGABYTES = 10
 MAX_STEPS = 5_000
+MAX_STEPS_WITH_CHANCE = 30_000  # a roll counts as a move, and a good game of 2048 is long
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,13 @@ class Walk(NamedTuple):
     final: Position
 
 
+def most_steps(game: Game) -> int:
+    return MAX_STEPS_WITH_CHANCE if game.outcome_count else MAX_STEPS
+
+
 def walk(game: Game, steps: Sequence[Step]) -> Walk:
-    if len(steps) > MAX_STEPS:
-        raise InputError(f"a record is limited to {MAX_STEPS:,} moves")
+    if len(steps) > most_steps(game):
+        raise InputError(f"a record is limited to {most_steps(game):,} moves")
     position, moves, before = game.position(), list[Step](), list[Position]()
     for step in steps:
         try:

@@ -14,7 +14,13 @@ from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import TREE_BYTES, Evaluator, GuidedSearch
 from sparring.search._trees.leaves import NOT_A_NUMBER
 from sparring.search._trees.tree import node_bytes
-from sparring.search._values import VALUE_SIGNATURE, NetworkEvaluator, ValueKernel, action_values
+from sparring.search._values import (
+    VALUE_SIGNATURE,
+    NetworkEvaluator,
+    ValueKernel,
+    action_values,
+    expected_values,
+)
 
 __all__ = [
     "PUCT",

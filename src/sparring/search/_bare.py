@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparring.games import OUTCOME, Game, Scale, random_actions
+from sparring.games import OUTCOME, Game, Scale, random_actions, scale_of
 from sparring.search._sampling import masked_softmax, normalised
 from sparring.search._search import Request, Search, SearchResult
 from sparring.search._trees.guided import Evaluator, checked_evaluation
@@ -25,7 +25,7 @@ class BareEvaluator(Search):
     def __init__(self, game: Game, evaluator: Evaluator, scale: Scale = OUTCOME) -> None:
         super().__init__(game, 1)
         self._evaluator = evaluator
-        self._scale = scale
+        self._scale = scale_of(game, "outcome") if game.player_count == 1 else scale
 
     def _run(self, request: Request) -> SearchResult:
         game, states = self.game, request.states

@@ -5,7 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparring._support.compiling import inlined
-from sparring.games import IS_OVER, TO_MOVE, RuleTable, copy_state, heuristic, margin, outcome, step
+from sparring.games import (
+    IS_CHANCE,
+    IS_OVER,
+    TO_MOVE,
+    RuleTable,
+    copy_state,
+    heuristic,
+    margin,
+    outcome,
+    step,
+)
 from sparring.search._random import list_legal, shuffle
 
 WIN = 1e100  # above any heuristic
@@ -65,7 +75,7 @@ def _alpha_beta(leaf_score: Any, shuffles: bool) -> Any:
                 copy_state(stack.states[level], child)
                 step(rules, child, stack.actions[level, frame.tried])
                 moves += 1
-                if not child[IS_OVER] and level + 1 < depth:
+                if not child[IS_OVER] | child[IS_CHANCE] and level + 1 < depth:  # no proof crosses a roll
                     alpha, beta = max(frame.alpha, frame.best), frame.beta
                     if child[TO_MOVE] != mover:
                         alpha, beta = -beta, -alpha

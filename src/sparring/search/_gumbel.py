@@ -14,7 +14,7 @@ from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
-from sparring.search._trees.tree import Forest, back_up, edges_of, expand, open_node, tree_of
+from sparring.search._trees.tree import Forest, back_up, draw_outcome, edges_of, expand, open_node, tree_of
 from sparring.search._trees.workspace import workspace_at
 
 
@@ -122,11 +122,17 @@ def _gather(
         top = tree.nodes[0]
         while top.visits < budgets[root] and not top.proven:
             node, edge = 0, _select_at_root(tree, sigma, scores[root], schedules[root, top.visits], scratch)
-            while tree.edges[edge].child >= 0 and not tree.edges[edge].exact:
+            while not tree.edges[edge].exact:
+                if tree.edges[edge].child < 0:
+                    is_open = expand(tree, work.rules, work.scoring, node, edge, False)
+                    if not (is_open and tree.nodes[tree.edges[edge].child].rolls):
+                        break
                 node = tree.edges[edge].child
-                edge = _select_below(tree, node, sigma, work.scoring.prove, scratch)
-            is_new = not tree.edges[edge].exact and expand(tree, work.rules, work.scoring, node, edge, False)
-            if is_new and look_up(work, tree, tree.edges[edge].child):
+                if tree.nodes[node].rolls:
+                    edge = draw_outcome(tree, node)
+                else:
+                    edge = _select_below(tree, node, sigma, work.scoring.prove, scratch)
+            if not tree.edges[edge].exact and look_up(work, tree, tree.edges[edge].child):
                 break
             back_up(tree, work.scoring, node, edge, 0)
     return work.leaves.rows[0]

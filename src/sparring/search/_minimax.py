@@ -10,6 +10,7 @@ import numpy as np
 from sparring._support.compiling import kernel
 from sparring._support.specs import require_range
 from sparring.games import Game, RuleTable, copy_state
+from sparring.search._expectiminimax import expectiminimax
 from sparring.search._fixed_depth import WIN, Stack, allocate_stack, search_by_heuristic
 from sparring.search._search import Request, Search, SearchResult
 
@@ -41,6 +42,10 @@ class Minimax(Search):
         super().__init__(game, depth)
 
     def _run(self, request: Request) -> SearchResult:
+        if self.game.outcome_count or self.game.player_count == 1:
+            result, moves = expectiminimax(self.game, request)
+            self.simulator_steps += moves
+            return result
         game, count = self.game, len(request.states)
         depths = game.rules._minimax_depths(request.states.view(game._dtype)[:, 0], request.budgets)
         stack = allocate_stack(int(depths.max()), game.state_size, game.action_count)

@@ -15,7 +15,7 @@ from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
 from sparring.search._trees.reuse import reroot
-from sparring.search._trees.tree import Forest, back_up, edges_of, expand, open_node, tree_of
+from sparring.search._trees.tree import Forest, back_up, draw_outcome, edges_of, expand, open_node, tree_of
 from sparring.search._trees.workspace import workspace_at
 
 _SIMULATIONS_PER_CALL = 4096  # a root that needs no network still comes back to look at the clock
@@ -24,6 +24,9 @@ _SIMULATIONS_PER_CALL = 4096  # a root that needs no network still comes back to
 @inlined
 def _select(tree: Forest, node: int, exploration: float, inherit_value: bool, forcing: float) -> int:
     """The edge with the highest Q + C P sqrt(N) / (1 + n); -1 if all that is left waits for the network."""
+    if tree.nodes[node].rolls:
+        drawn = draw_outcome(tree, node)
+        return -1 if tree.edges[drawn].pending > 0 and tree.edges[drawn].visits == 0 else drawn
     open_node(tree, node)
     record, edges = tree.nodes[node], edges_of(tree, node)
     scale = np.float32(exploration) * math.sqrt(np.float32(1 + record.visits + record.pending))
@@ -86,14 +89,17 @@ def _gather(
                 edge = _select(tree, node, exploration, inherit_value, forcing[root] if node == 0 else 0.0)
                 if node == 0 and epsilon > 0 and uniform(seeds[root]) < epsilon:
                     edge = _select_at_random(tree, seeds[root])
-                if edge < 0 or tree.edges[edge].child < 0 or tree.edges[edge].exact:
+                if edge < 0 or tree.edges[edge].exact:
                     break
+                if tree.edges[edge].child < 0:
+                    is_open = expand(tree, work.rules, work.scoring, node, edge, False)
+                    if not (is_open and tree.nodes[tree.edges[edge].child].rolls):
+                        break
                 node = tree.edges[edge].child
             if edge < 0:
                 break
             idle = False
-            is_new = not tree.edges[edge].exact and expand(tree, work.rules, work.scoring, node, edge, False)
-            if is_new and look_up(work, tree, tree.edges[edge].child):
+            if not tree.edges[edge].exact and look_up(work, tree, tree.edges[edge].child):
                 waiting += 1
                 if leaves_per_root > 1:
                     _mark_pending(tree, node, edge)
@@ -110,7 +116,8 @@ class PUCT(GuidedSearch):
     def _search(self, request: Request) -> SearchResult:
         states, budgets, noisy = request.states, request.budgets, request.noisy
         settings, address = self.settings, self._work.address
-        if not (settings.reuse_tree and len(states) == 1 and reroot(self._forest, address, states[0])):
+        may_reuse = settings.reuse_tree and len(states) == 1 and self.game.player_count == 2
+        if not (may_reuse and reroot(self._forest, address, states[0])):
             self._plant(states)
         before_noise = self._tempered_roots(request)
         self._add_noise(before_noise, request)

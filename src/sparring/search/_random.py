@@ -3,7 +3,17 @@
 import numpy as np
 
 from sparring._support.compiling import inlined
-from sparring.games import IS_OVER, RuleTable, fill_legal, guess, nth_legal, step
+from sparring.games import (
+    IS_CHANCE,
+    IS_OVER,
+    RuleTable,
+    fill_legal,
+    fill_odds,
+    guess,
+    nth_legal,
+    pick_outcome,
+    step,
+)
 
 
 @inlined
@@ -37,12 +47,17 @@ def shuffle(actions: np.ndarray, count: int, seed: np.ndarray) -> None:
 
 
 @inlined
-def roll_out(rules: RuleTable, state: np.ndarray, mask: np.ndarray, seed: np.ndarray) -> int:
+def roll_out(
+    rules: RuleTable, state: np.ndarray, mask: np.ndarray, odds: np.ndarray, seed: np.ndarray
+) -> int:
     """Play uniformly random moves in place until the game ends. Returns how many."""
     moves = 0
     while not state[IS_OVER]:
         action = -1
-        if rules.allows or rules.guess:  # guessing is as uniform as listing the moves, and quicker
+        if state[IS_CHANCE]:
+            fill_odds(rules, state, odds)
+            action = pick_outcome(odds, uniform(seed))
+        elif rules.allows or rules.guess:  # guessing is as uniform as listing the moves, and quicker
             for _ in range(len(mask)):
                 action = guess(rules, state, uniform(seed), len(mask))
                 if action >= 0:

@@ -3,6 +3,7 @@
 Frankston and Howard, https://arxiv.org/abs/2601.01301
 Algorithm 2 runs as two sweeps over each tree's nodes, which lie in order of depth: forward to hand
 out the simulations, then backward for the values. A node's `pending` is what it has yet to hand out.
+A chance node hands them out by its outcomes' odds, and keeps none for itself.
 """
 
 import math
@@ -20,7 +21,7 @@ from sparring.search._trees.tree import (
     edges_of,
     expand,
     open_node,
-    settle,
+    settle_by_child,
     tree_of,
     try_to_prove,
     value_for,
@@ -60,7 +61,7 @@ def _hand_out(
         while cursors[root] < tree.used[NODES]:
             node = cursors[root]
             record, edges = tree.nodes[node], edges_of(tree, node)
-            if record.weight == 0 and not record.proven:
+            if record.weight == 0 and not record.proven and not record.rolls:
                 break
             cursors[root] += 1
             simulations, record.pending = record.pending, 0
@@ -87,14 +88,27 @@ def _hand_out(
                 # In a wide game most nodes get one simulation, and edges would be most of their cost.
                 stays_a_leaf = count == 1 and is_last_pass
                 if expand(tree, work.rules, work.scoring, node, record.first_edge + index, stays_a_leaf):
-                    tree.nodes[edge.child].pending = count - 1
-                    look_up(work, tree, edge.child)
+                    tree.nodes[edge.child].pending = count
+                    if not tree.nodes[edge.child].rolls:
+                        tree.nodes[edge.child].pending -= 1
+                        look_up(work, tree, edge.child)
     return work.leaves.rows[0]
 
 
 @inlined
 def _takes_part(edge: np.record) -> bool:
     return edge.visits > 0 and edge.prior > 0 and not edge.refuted
+
+
+@inlined
+def _expectation(edges: np.ndarray, simulations: int, all_were_tried: bool) -> float:
+    """By the odds if it can be. Else by the simulations, which follow them without bias."""
+    total = 0.0
+    for index in range(len(edges)):
+        total += edges[index].value * (
+            edges[index].prior if all_were_tried else edges[index].visits / simulations
+        )
+    return total
 
 
 @inlined
@@ -133,13 +147,16 @@ def _solve(
                 if edge.child >= 0 and not edge.exact:
                     edge.value = value_for(tree, node, edge.child)
                     if tree.nodes[edge.child].proven:
-                        settle(edge, edge.value, tree.nodes[edge.child].distance + 1, scoring)
+                        settle_by_child(tree, scoring, node, edge)
                 if _takes_part(edge):
                     scratch[0, tried], scratch[1, tried] = edge.value, edge.prior
                     tried += 1
             if scoring.prove:
                 try_to_prove(tree, node)
             if record.proven or tried == 0:
+                continue
+            if record.rolls:
+                record.value = _expectation(edges, record.visits, tried == len(edges))
                 continue
             values, policy = scratch[0, :tried], scratch[1, :tried]
             optimise(values, policy, exploration / math.sqrt(record.visits), reverse)
@@ -161,7 +178,7 @@ class RMCTS(GuidedSearch):
         self._add_noise(self._tempered_roots(request), request)
         exploration, reverse = settings.posterior_scale * self._exploration, settings.posterior == "reversed"
 
-        seeds, scratch = request.seeds(), np.empty((2, self.game.action_count))
+        seeds, scratch = request.seeds(), np.empty((2, max(self.game.action_count, self.game.outcome_count)))
         address = self._work.address
         for number in range(settings.passes):
             shares = (request.budgets - 2 + settings.passes - number) // settings.passes
@@ -182,7 +199,7 @@ class RMCTS(GuidedSearch):
         return max(1, simulations)
 
     def _root_bytes(self, simulations: int) -> int:
-        return super()._root_bytes(simulations) + 4 * (simulations + 1) * self.game.action_count
+        return super()._root_bytes(simulations) + 4 * self._capacity(simulations) * self.game.action_count
 
     def _allocate(self, roots: int, simulations: int) -> None:
         super()._allocate(roots, simulations)

@@ -11,8 +11,21 @@ import numpy as np
 
 from sparring._support.compiling import inlined, kernel
 from sparring._support.machine import require_memory
-from sparring.games import IS_OVER, TO_MOVE, Game, RuleTable, copy_state, outcome, step
-from sparring.search._random import list_legal, roll_out, shuffle
+from sparring.games import (
+    IS_CHANCE,
+    IS_OVER,
+    TO_MOVE,
+    Game,
+    RuleTable,
+    copy_state,
+    fill_odds,
+    margin,
+    outcome,
+    pick_outcome,
+    scale_of,
+    step,
+)
+from sparring.search._random import list_legal, roll_out, shuffle, uniform
 from sparring.search._sampling import normalised
 from sparring.search._search import Request, Search, SearchResult
 from sparring.search._trees.guided import TREE_BYTES
@@ -28,6 +41,7 @@ _NODE = np.dtype(
         ("mover", "i1"),
         ("outcome", "i1"),
         ("proven", "?"),
+        ("is_outcome", "?"),  # chance, and no player, chooses among it and its siblings
     ],
     align=True,
 )
@@ -38,6 +52,7 @@ class _Variant(NamedTuple):
     log_offset: int
     visits_to_expand: int
     solve: bool
+    score_weight: float = 0.0  # in a game for one, a result is the points gained times this
 
 
 class _Scratch(NamedTuple):
@@ -46,18 +61,37 @@ class _Scratch(NamedTuple):
     mask: np.ndarray
     actions: np.ndarray
     path: np.ndarray
+    odds: np.ndarray
 
 
 @inlined
 def _add_children(rules: RuleTable, scratch: _Scratch, seed: np.ndarray, node: int, first: int) -> int:
-    count = list_legal(rules, scratch.state, scratch.mask, scratch.actions)
-    shuffle(scratch.actions, count, seed)
+    count = 0
+    if scratch.state[IS_CHANCE]:
+        fill_odds(rules, scratch.state, scratch.odds)
+        for index in range(len(scratch.odds)):
+            if scratch.odds[index] > 0:
+                scratch.actions[count] = index
+                count += 1
+    else:
+        count = list_legal(rules, scratch.state, scratch.mask, scratch.actions)
+        shuffle(scratch.actions, count, seed)
     scratch.nodes[node].first_child, scratch.nodes[node].child_count = first, count
     for index in range(count):
         child = scratch.nodes[first + index]
         child.total, child.visits, child.child_count, child.outcome, child.proven = 0.0, 0, 0, 0, False
         child.action, child.mover = scratch.actions[index], scratch.state[TO_MOVE]
+        child.is_outcome = scratch.state[IS_CHANCE]
     return count
+
+
+@inlined
+def _roll(rules: RuleTable, scratch: _Scratch, seed: np.ndarray, node: int) -> int:
+    fill_odds(rules, scratch.state, scratch.odds)
+    drawn, child = pick_outcome(scratch.odds, uniform(seed)), scratch.nodes[node].first_child
+    while scratch.nodes[child].action != drawn:
+        child += 1
+    return child
 
 
 @inlined
@@ -80,13 +114,15 @@ def _select(nodes: np.ndarray, node: int, variant: _Variant) -> int:
 
 @inlined
 def _try_to_prove(nodes: np.ndarray, node: int) -> bool:
-    """Proven by one child that wins for its mover, or by all of them."""
+    """Proven by one child that wins for its mover, or by all of them. Outcomes must all agree."""
     parent = nodes[node]
-    best, all_proven = -1, True
+    best, worst, all_proven = -1, 1, True
     for index in range(parent.first_child, parent.first_child + parent.child_count):
         all_proven &= nodes[index].proven
         if nodes[index].proven:
-            best = max(best, nodes[index].outcome)
+            best, worst = max(best, nodes[index].outcome), min(worst, nodes[index].outcome)
+    if nodes[parent.first_child].is_outcome and not (all_proven and best == worst):
+        return False
     if all_proven or best == 1:
         parent.proven = True
         parent.outcome = best if nodes[parent.first_child].mover == parent.mover else -best
@@ -116,7 +152,7 @@ def _grow(
                 if nodes[node].visits < variant.visits_to_expand:
                     break
                 size += _add_children(rules, scratch, seed, node, size)
-            node = _select(nodes, node, variant)
+            node = _roll(rules, scratch, seed, node) if state[IS_CHANCE] else _select(nodes, node, variant)
             step(rules, state, nodes[node].action)
             depth += 1
             path[depth] = node
@@ -124,8 +160,12 @@ def _grow(
         if variant.solve and state[IS_OVER]:
             leaf.proven, leaf.outcome = True, outcome(state, leaf.mover)
         proving = leaf.proven
-        moves += depth if proving else depth + roll_out(rules, state, scratch.mask, seed)
+        moves += depth if proving else depth + roll_out(rules, state, scratch.mask, scratch.odds, seed)
         result = leaf.outcome if proving else outcome(state, leaf.mover)
+        if variant.score_weight:
+            result = min(
+                1.0, max(-1.0, variant.score_weight * (margin(rules, state, 0) - margin(rules, root, 0)))
+            )
         for level in range(depth, -1, -1):
             record = nodes[path[level]]
             record.visits += 1
@@ -171,24 +211,31 @@ class _RolloutSearch(Search):
     def _run(self, request: Request) -> SearchResult:
         game, result = self.game, SearchResult.blank(len(request.states), self.game.action_count)
         simulations = int(request.budgets.max())
-        capacity = 1 + game.action_count * (1 + simulations // self._variant.visits_to_expand)
+        width, variant = max(game.action_count, game.outcome_count), self._variant
+        if game.player_count == 1:  # scores differ less than a win and a loss, and prove nothing
+            scale = scale_of(game, "outcome")
+            variant = variant._replace(
+                exploration=variant.exploration * scale.unit, solve=False, score_weight=scale.score_weight
+            )
+        capacity = 1 + width * (1 + simulations // variant.visits_to_expand)
         require_memory(capacity * _NODE.itemsize, f"a tree of {simulations:,} simulations", "use fewer")
         scratch = _Scratch(
             np.empty(capacity, _NODE),
             np.empty(game.state_size, np.uint8),
             np.empty(game.action_count, bool),
-            np.empty(game.action_count, np.int64),
+            np.empty(width, np.int64),
             np.empty(game.rules.max_moves + 2, np.int64),
+            np.empty(game.outcome_count),
         )
         self.simulator_steps += _search_all(
-            game._table, self._variant, scratch, request.states, request.budgets, request.seeds(), result
+            game._table, variant, scratch, request.states, request.budgets, request.seeds(), result
         )
         self._nodes = scratch.nodes
         return result._replace(policy=normalised(result.policy))
 
     def _line(self, action: int) -> list[int]:
         line, node = list[int](), self._nodes[0]
-        while node["child_count"]:
+        while node["child_count"] and not self._nodes[node["first_child"]]["is_outcome"]:
             children = self._nodes[node["first_child"] :][: node["child_count"]]
             merits = children["visits"] + 2.0**31 * children["outcome"]  # a proof outweighs any visits
             merits = merits if line else children["action"] == action
@@ -197,7 +244,7 @@ class _RolloutSearch(Search):
         return line
 
     def _most_simulations(self, roots: int) -> int:
-        return TREE_BYTES // (_NODE.itemsize * self.game.action_count)
+        return TREE_BYTES // (_NODE.itemsize * max(self.game.action_count, self.game.outcome_count))
 
 
 class UCT(_RolloutSearch):

@@ -87,6 +87,8 @@ class Search:
         states = self.game._checked(states)
         if len(states) == 0 or self.game.is_over(states).any():
             raise InputError("a search needs one or more states, none of them finished")
+        if self.game.is_chance(states).any():
+            raise InputError("a search needs states in which a player is to move; roll first")
         budgets = np.full(len(states), self._simulations if simulations is None else simulations, np.int64)
         if budgets.min() < 1 or (seconds is not None and not seconds > 0):
             raise InputError("a search needs a budget above 0")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeGuard
+from typing import Literal, NamedTuple, TypeGuard
 
 import numpy as np
 from numba import types
@@ -10,11 +10,13 @@ from numba import types
 from sparring._support.addressed_calls import kernel_caller
 from sparring._support.errors import EvaluatorError
 from sparring._support.pinning import Pinned
-from sparring.games import Game, Scale, rewards
+from sparring.games import Game, Scale, step_rewards
 from sparring.search._trees.leaves import NOT_A_NUMBER
 
 _POLICY_TEMPERATURE = 0.1  # where a win is 1
 _CHILDREN_AT_ONCE = 4096
+_MOST_OUTCOMES = (36, 6)  # of rolls in a row; more are sampled, and of later rolls one is taken
+_LONGEST_TURN = 8
 
 VALUE_SIGNATURE = types.float32(types.int64, types.uint8[::1])
 """(address of its memory, state) -> the value for the player to move, before its tanh."""
@@ -36,6 +38,7 @@ class NetworkEvaluator:
     evaluate: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
     has_policy: bool = True  # if not, its logits mean nothing
     value_kernel: Callable[[Game], ValueKernel] | None = None
+    reads: Literal["decisions", "afterstates", "all"] = "decisions"  # the positions that it has values for
 
     def __call__(self, planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, ...]:
         return self.evaluate(planes, legal)
@@ -50,17 +53,33 @@ def policy_logits(action_values: np.ndarray, scale: Scale) -> np.ndarray:
     return np.nan_to_num(action_values / (_POLICY_TEMPERATURE * scale.unit), nan=-np.inf)
 
 
-def one_move_ahead(game: Game, evaluator: NetworkEvaluator, scale: Scale, states: np.ndarray) -> np.ndarray:
+def one_move_ahead(
+    game: Game, evaluator: NetworkEvaluator, scale: Scale, states: np.ndarray, depth: int = 0
+) -> np.ndarray:
     """(batch, actions): each legal move's value by the position after it, and NaN elsewhere."""
 
     def value_of(after: np.ndarray) -> np.ndarray:
         return evaluator(game.observations(after), game.legal_masks(after))[1]
 
+    def at_end_of_turn(after: np.ndarray) -> np.ndarray:
+        values, is_read = np.empty(len(after), np.float32), game.is_chance(after) | (depth >= _LONGEST_TURN)
+        if is_read.any():
+            values[is_read] = value_of(after[is_read])
+        if not is_read.all():
+            distinct, places = np.unique(after[~is_read], axis=0, return_inverse=True)
+            values[~is_read] = np.nanmax(one_move_ahead(game, evaluator, scale, distinct, depth + 1), axis=1)[
+                places
+            ]
+        return values
+
     values = np.full((len(states), game.action_count), np.nan, np.float32)
     rows, actions = np.nonzero(game.legal_masks(states))
     for start in range(0, len(rows), _CHILDREN_AT_ONCE):
         part = rows[start : start + _CHILDREN_AT_ONCE], actions[start : start + _CHILDREN_AT_ONCE]
-        values[part] = action_values(game, states[part[0]], part[1], scale, value_of)
+        if evaluator.reads == "afterstates":
+            values[part] = _step_values(game, states[part[0]], part[1], scale, at_end_of_turn)
+        else:
+            values[part] = action_values(game, states[part[0]], part[1], scale, value_of)
     if not np.isfinite(values[rows, actions]).all():
         raise EvaluatorError(NOT_A_NUMBER)
     return values
@@ -73,10 +92,63 @@ def action_values(
     scale: Scale,
     value_of: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Each move's worth to its player: the game's result, or `value_of` the unfinished state after it."""
-    movers, after = game.to_move(states), game.step(states, actions)
-    values, going_on = rewards(game, after, movers, scale), ~game.is_over(after)
-    if going_on.any():
-        signs = np.where(game.to_move(after) == movers, 1, -1)
-        values[going_on] = signs[going_on] * value_of(after[going_on])
+    """Each move's worth to its player: the game's result, or `value_of` the next state with a move to make."""
+    return _step_values(
+        game, states, actions, scale, lambda after: expected_values(game, after, scale, value_of)
+    )
+
+
+def expected_values(
+    game: Game, states: np.ndarray, scale: Scale, value_of: Callable[[np.ndarray], np.ndarray], rolls: int = 0
+) -> np.ndarray:
+    """Of unfinished states. `value_of` is asked only about those in which a player is to move."""
+    is_chance = game.is_chance(states)
+    if not is_chance.any():
+        return value_of(states)
+    values = np.empty(len(states), np.float32)
+    if not is_chance.all():
+        values[~is_chance] = value_of(states[~is_chance])
+    waiting = states[is_chance]
+    odds = _thinned(game.odds(waiting), _MOST_OUTCOMES[rolls] if rolls < len(_MOST_OUTCOMES) else 1)
+    rows, outcomes = np.nonzero(odds)
+
+    def onward(after: np.ndarray) -> np.ndarray:
+        if rolls >= len(_MOST_OUTCOMES):  # no recursion, however many rolls follow
+            rolled = game.roll(after, np.random.default_rng(0))
+            return _values_across(game, after, rolled, scale, value_of)
+        return expected_values(game, after, scale, value_of, rolls + 1)
+
+    worths = _step_values(game, waiting[rows], outcomes, scale, onward)
+    values[is_chance] = np.bincount(rows, odds[rows, outcomes] * worths)
     return values
+
+
+def _thinned(odds: np.ndarray, most: int) -> np.ndarray:
+    """A row with too many outcomes keeps an evenly spaced sample."""
+    sampled = np.diff(np.floor(most * odds.cumsum(axis=1) + 0.5), prepend=0) / most
+    return np.where((odds > 0).sum(axis=1, keepdims=True) > most, sampled, odds)
+
+
+def _step_values(
+    game: Game,
+    states: np.ndarray,
+    actions: np.ndarray,
+    scale: Scale,
+    value_of: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    return _values_across(game, states, game.step(states, actions), scale, value_of)
+
+
+def _values_across(
+    game: Game,
+    before: np.ndarray,
+    after: np.ndarray,
+    scale: Scale,
+    value_of: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """For the player to move `before`."""
+    values, going_on = step_rewards(game, before, after, scale), ~game.is_over(after)
+    if going_on.any():
+        signs = np.where(game.to_move(after) == game.to_move(before), 1, -1)
+        values[going_on] += signs[going_on] * value_of(after[going_on])
+    return values.clip(-1, 1) if scale.score_weight else values

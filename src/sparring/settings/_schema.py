@@ -255,6 +255,9 @@ class DqnSettings(Section):
 
 class TdSettings(Section):
     epsilon: float = setting(0.03, "the chance of a random move in self-play", 0, 1)
+    afterstates: bool = setting(
+        False, "learn the value of the positions just before a roll, and of no others"
+    )
 
 
 class Settings(Section):

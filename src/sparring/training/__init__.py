@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from sparring._support.lazy import lazy_names
 from sparring.training._budget import BUDGET_SETTINGS
+from sparring.training._monitoring.display import clock_text, progress_text, rating_text
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._run import Run, TrainingInterrupted, resume, train
 from sparring.training._setup.planning import plan
@@ -13,8 +14,7 @@ if TYPE_CHECKING:
     from sparring.training._cluster.connection import Connection, run_node
     from sparring.training._cluster.shipping import REGISTRIES
     from sparring.training._learning.gradients import forward_for
-    from sparring.training._monitoring.display import clock_text, progress_text
-from sparring.training._monitoring.ladder import RUNGS
+    from sparring.training._monitoring.ladder import RUNGS
 
 __all__ = ["Run", "TrainingInterrupted", "resume", "train"]
 

@@ -16,6 +16,7 @@ class GameCounters:
     samples: int = 0
     updates: int = 0
     ladder_rung: int = 1
+    score_scale: float = 0.0  # in a game for one
 
 
 @dataclass
@@ -37,7 +38,9 @@ class Counters:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Counters":
-        version_1 = {name: stored.get(name) for name in vars(GameCounters())}  # it had one game
+        version_1 = {
+            name: stored.get(name) for name in vars(GameCounters()) if name in stored
+        }  # it had one game
         by_game = [GameCounters(**own) for own in stored.get("by_game", [version_1])]
         totals = {name: value for name, value in stored.items() if name not in ("by_game", "ladder_rung")}
         return cls(**totals, by_game=by_game)

@@ -154,6 +154,11 @@ class Loop:
         for game, own in zip(games, by_game, strict=True):
             if every and state.counters.iterations % every == 0:
                 own |= game.history.advance(state.agent(), state.rng(Stream.HISTORY, game))
+            if game.scores.games:
+                own |= {
+                    "mean_score": game.scores.total / game.scores.games,
+                    "score_scale": game.counters.score_scale,
+                }
             if game.settings.selfplay.count_states:
                 own["unique_states_by_depth"] = game.coverage.by_depth()
         if ratings := self._ladder.advance(self._seconds()):

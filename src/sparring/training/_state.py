@@ -1,6 +1,7 @@
 """All that the loop keeps. Between any two of its steps, a checkpoint of this resumes exactly."""
 
 import dataclasses
+import functools
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -30,6 +31,7 @@ from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
 from sparring.training._selfplay.actor import Job, JobResult, Weights
 from sparring.training._selfplay.lanes import Lanes
+from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
 from sparring.training._setup.run_setup import RunSetup, playing_weights
 
@@ -39,7 +41,8 @@ class GameTrainingState:
 
     def __init__(self, number: int, game: Game, settings: Settings, groups: int, folder: RunFolder) -> None:
         self.number, self.game, self.settings = number, game, settings
-        self.counters = GameCounters()
+        self.counters = GameCounters(score_scale=game._score_scale)
+        self.scores = Scores()  # of the last iteration
         parts = np.array_split(range(settings.selfplay.lanes), groups)
         self.lane_counts = [len(part) for part in parts if len(part)]
         self.history = History(game, settings.history, folder.of_game("history", number), settings.device)
@@ -70,6 +73,8 @@ class GameTrainingState:
 
     def store(self, results: list[JobResult], rng: np.random.Generator) -> None:
         self.samples.add([part for result in results for part in result.samples], self.counters.updates, rng)
+        self.scores = functools.reduce(Scores.joined, (result.scores for result in results), Scores())
+        self.counters.score_scale = self.scores.next_scale(self.counters.score_scale)
         for result in results:
             if result.group is not None:
                 self.lanes[result.group] = result.lanes
@@ -166,7 +171,8 @@ class TrainingState:
         return generator(self.settings.seed, stream, self.counters.iterations, 0, game.number)
 
     def weights(self) -> Weights:
-        return Weights(self.counters.iterations, playing_weights(self._playing_network))
+        scales = tuple(game.counters.score_scale for game in self.games)
+        return Weights(self.counters.iterations, playing_weights(self._playing_network), scales)
 
     def agent(self) -> Agent:
         """The present network. One that has diverged raises, so that it is never saved."""
@@ -174,7 +180,7 @@ class TrainingState:
         network = self._playing_network.eval()
         weights = weights_of(network) if game._planes.ownership else playing_weights(network)
         with torch.no_grad():
-            planes = torch.from_numpy(game.observations(game.start_states(1)))
+            planes = torch.from_numpy(game.observations(game._first_decisions(1)))
             outputs = [output.cpu().numpy() for output in network(planes.to(self.settings.device)).values()]
         if not all(np.isfinite(array).all() for array in (*weights.values(), *outputs)):
             raise TrainingError("the network's output is not a number")
@@ -182,12 +188,13 @@ class TrainingState:
             LearntGame(
                 **vars(identity),
                 slot=slot,
-                reward=own.reward,
+                reward=own.settings.reward,
                 q_reading=model.method.reading,
-                search=own.search,
+                search=own.settings.search,
+                score_scale=own.counters.score_scale,
             )
             for identity, slot, own, model in zip(
-                setup.identities, setup.slots, setup.own_settings, self.models, strict=True
+                setup.identities, setup.slots, self.games, self.models, strict=True
             )
         ]
         description = AgentDescription(

@@ -79,9 +79,13 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
         advice.append(
             Advice(2.5, "Add `action_cells`: what a ResNet learns of a move then holds all over the board.")
         )
-    if limit_share > 0.25:
+    if limit_share > 0.25 and game.player_count == 2:
         text = f"End more games by the rules: {limit_share:.0%} reach max_moves, and such draws teach little."
         advice.append(Advice(1 + 2 * limit_share, text))
+    if game._notation.is_default("draw") and not game.position().drawing().cells:
+        advice.append(
+            Advice(1.1, "To play it yourself, add `draw` and `move_name`: no field has the board's shape.")
+        )
     if (
         not advice
         and not game._planes.values

@@ -18,18 +18,20 @@ from sparring.games._checking.advice import advise, microseconds_by_rule
 from sparring.games._checking.lists import inputs_of_planes, listed_actions, listed_inputs
 from sparring.games._checking.members import misspelt_members, require_cells_on_board
 from sparring.games._checking.plain_rules import PlainRules
-from sparring.games._compiling.batch import allows_all, play_all, random_actions
-from sparring.games._compiling.calls import WINNER
+from sparring.games._compiling.batch import allows_all, odds_all, play_all, random_actions
+from sparring.games._compiling.calls import IS_CHANCE
 from sparring.games._compiling.rule_table import is_built_in
 from sparring.games._game import Game, Position, split_words
 from sparring.games._loading import GameSpec, describe_failure, load_game
 from sparring.games._objects import ObjectRules
 from sparring.games._random_play import random_moves
-from sparring.games._rules import Drawing, Rules
-from sparring.games._symmetry_search import twin_start
+from sparring.games._rules import Drawing, Rules, Symmetry
+from sparring.games._symmetry_search import twin_outcomes, twin_start
 
 STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to loop for ever
-_BATCH = 100
+_USE_CHANCE = "leave luck to outcome_count, odds and resolve"
+_BATCH, _BATCH_IN_PYTHON = 100, 8
+_MOST_SECONDS_IN_PYTHON = 10.0  # then it makes do with fewer games
 _PLAIN_SECONDS = 1.5
 _GAMES_IN_PYTHON, _SECONDS_IN_PYTHON = 24, 3.0  # before training
 _NAMED_GAMES = 8  # of each batch; names and drawings are plain Python, and slow
@@ -62,15 +64,17 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
     checker = _Checker(game, np.random.default_rng(seed), is_strict=True)
     ends = checker.play(games)
     if place := checker.plain and checker.plain.narrow_overflow:
-        _log.warning("Plain Python would overflow here, though compiled rules do not; use int(): %s", place)
+        _log.warning(
+            "With `compiled = False`, NumPy's small numbers would overflow here; int() helps: %s", place
+        )
 
     wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
     moves = random_moves(game)
     microseconds = microseconds_by_rule(game, moves)
-    advice = advise(game, moves, microseconds, checker.at_move_limit / games) if is_users else []
+    advice = advise(game, moves, microseconds, checker.at_move_limit / len(ends)) if is_users else []
     return CheckReport(
         game.spec,
-        games,
+        len(ends),
         float(game.plies(ends).mean()),
         (wins[1], wins[2]),
         checker.at_move_limit,
@@ -103,6 +107,7 @@ class _Checker:
         self._calling: tuple[str, float] | None = None
         self._deadline = math.inf
         self._naming_seconds = 0.0
+        self._has_second_player = False
         self.at_move_limit = 0
         self.plain = None
         if not is_built_in(game.rules) and not isinstance(game.rules, ObjectRules):
@@ -113,9 +118,16 @@ class _Checker:
 
     def play(self, games: int) -> np.ndarray:
         """Returns the last state of each game."""
-        counts = [min(_BATCH, games - done) for done in range(0, games, _BATCH)]
-        ends = np.concatenate([self._play_watched(count) for count in counts])
-        if self.at_move_limit == games:
+        batch, parts, began = _BATCH if self._game._is_compiled else _BATCH_IN_PYTHON, [], time.monotonic()
+        for done in range(0, games, batch):
+            parts.append(self._play_watched(min(batch, games - done)))
+            if not self._game._is_compiled and time.monotonic() - began > _MOST_SECONDS_IN_PYTHON:
+                break
+        ends = np.concatenate(parts)
+        games = len(ends) if self._deadline == math.inf else games
+        if self._game.player_count == 2 and not self._has_second_player:
+            self._object_to("the second player never moves; in a game for one, set player_count = 1")
+        if self.at_move_limit == games and self._game.player_count == 2:
             self.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
         self._in_python(lambda: self._game.symmetries, 0)
         return ends
@@ -167,26 +179,17 @@ class _Checker:
         # Those of `board_symmetries` are tested by the play that works them out.
         is_given = is_built_in(game.rules) or type(game.rules).symmetries is not Rules.symmetries
         symmetries = self._in_python(lambda: game.symmetries[1:], 0) if is_given else []
-        self._call("observe", game.observations, states)
+        if symmetries:
+            self._call("observe", game.observations, states)
         twins = [twin_start(game, symmetry.planes).repeat(count, axis=0) for symmetry in symmetries]
         ends = [states[:0]]
         while len(states) and time.monotonic() < self._deadline:
-            masks, planes = self._check_position(states)
-            for number, symmetry in enumerate(symmetries):
-                twin_masks = self._call("legal", game.legal_masks, twins[number])
-                same = twin_masks == masks[:, symmetry.actions]
-                self._require_alike(number, same, "the legal moves differ in the image of the position")
-                twin_planes = self._call("observe", game.observations, twins[number]).reshape(planes.shape)
-                same = np.isclose(twin_planes, planes[:, symmetry.planes])
-                self._require_alike(number, same, "the planes differ in the image of the position")
-
-            actions = random_actions(masks, self._rng)
-            self._actions = np.column_stack([self._actions, actions])
-            states = self._check_move(states, actions)
-            for number, symmetry in enumerate(symmetries):
-                twin_actions = symmetry.actions.argsort()[actions]
-                twins[number] = self._call("play", self._played, twins[number], twin_actions)
-                same = twins[number][:, : WINNER + 1] == states[:, : WINNER + 1]
+            if game.is_chance(states).any():
+                self._roll(states, twins, symmetries)
+            else:
+                states = self._move(states, twins, symmetries)
+            for number, twin in enumerate(twins):
+                same = twin[:, : IS_CHANCE + 1] == states[:, : IS_CHANCE + 1]
                 self._require_alike(number, same, "the turn or the result differs in the image of the game")
 
             at_limit = ~game.is_over(states) & (game.plies(states) >= game.rules.max_moves)
@@ -196,6 +199,45 @@ class _Checker:
             states, twins = states[going_on], [twin[going_on] for twin in twins]
             self._actions = self._actions[going_on] if going_on.any() else self._actions
         return np.concatenate(ends)
+
+    def _move(self, states: np.ndarray, twins: list[np.ndarray], symmetries: list[Symmetry]) -> np.ndarray:
+        game = self._game
+        masks, planes = self._check_position(states)
+        for number, symmetry in enumerate(symmetries):
+            twin_masks = self._call("legal", game.legal_masks, twins[number])
+            same = twin_masks == masks[:, symmetry.actions]
+            self._require_alike(number, same, "the legal moves differ in the image of the position")
+            twin_planes = self._call("observe", game.observations, twins[number]).reshape(planes.shape)
+            same = np.isclose(twin_planes, planes[:, symmetry.planes])
+            self._require_alike(number, same, "the planes differ in the image of the position")
+
+        actions = random_actions(masks, self._rng)
+        self._actions = np.column_stack([self._actions, actions])
+        after = self._check_move("play", states, actions)
+        for number, symmetry in enumerate(symmetries):
+            twins[number] = self._call(
+                "play", self._played, twins[number], symmetry.actions.argsort()[actions]
+            )
+        return after
+
+    def _roll(self, states: np.ndarray, twins: list[np.ndarray], symmetries: list[Symmetry]) -> None:
+        """In place, in those games where chance is next."""
+        game, rows, every_game = self._game, np.flatnonzero(self._game.is_chance(states)), self._actions
+        waiting, self._actions = states[rows], every_game[rows]
+        odds = self._call("odds", self._raw_odds, waiting)
+        self._require(np.isfinite(odds).all(1), "odds gives a weight that is no number")
+        self._require((odds >= 0).all(1), "odds gives a negative weight")
+        self._require(odds.any(1), "the odds are all zero, though is_chance is set")
+        self._in_python(lambda: self._check_outcome_names(waiting[0], odds[0]), 0)
+
+        outcomes = game._outcomes_at(waiting, self._rng.random(len(rows)))
+        self._actions = np.column_stack([self._actions, outcomes])
+        states[rows] = self._check_move("resolve", waiting, outcomes)
+        for twin, symmetry in zip(twins, symmetries, strict=True):
+            images = twin_outcomes(game, waiting, twin[rows], outcomes, symmetry.planes)
+            twin[rows] = self._played(twin[rows], images)
+        self._actions = np.column_stack([every_game, np.full(len(states), -1)])
+        self._actions[rows, -1] = outcomes
 
     def _check_position(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         game = self._game
@@ -239,14 +281,21 @@ class _Checker:
             wanted = inputs_of_planes(planes.reshape(len(states), game.planes_shape[0], -1))
             self._require(np.isclose(listed, wanted).all(1), "write_input_list and observe disagree")
 
-    def _check_move(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    def _check_move(self, rule: str, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         game = self._game
-        after = self._call("play", self._played, states, actions)
+        after = self._call(rule, self._played, states, actions)
         over, winners = game.is_over(after), game.winners(after)
-        self._require(game.plies(after) == game.plies(states) + 1, "play changes ply, which Sparring counts")
+        self._require(
+            game.plies(after) == game.plies(states) + 1, f"{rule} changes ply, which Sparring counts"
+        )
         self._require(np.isin(game.to_move(after), (0, 1)), "to_move is neither 0 nor 1")
         self._require(np.isin(winners, (-1, 0, 1)), "winner is not 0, 1 or -1")
-        self._require(over | (winners < 0), "play sets winner without is_over")
+        self._require(over | (winners < 0), f"{rule} sets winner without is_over")
+        if game.player_count == 1:
+            self._require(
+                (game.to_move(after) == 0) & (winners < 0), "in a game for one, to_move stays 0 and winner -1"
+            )
+        self._has_second_player |= bool(game.to_move(after).any())
         self._hold_against_python(states, actions, after)
         if game.rules.max_margin:
             margins = self._call("margin", lambda states: game.margins(states, 0), after)
@@ -258,21 +307,37 @@ class _Checker:
 
     def _check_names(self, state: np.ndarray, mask: np.ndarray, row: int) -> None:
         rules, record = self._game.rules, self._game._record(state.copy())
+        if not self._game._notation.is_default("move_name"):
+            self._require_names(
+                {action: rules.move_name(record, action) for action in mask.nonzero()[0].tolist()}, row
+            )
+        drawing = rules.draw(record)
+        if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
+            self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
+
+    def _check_outcome_names(self, state: np.ndarray, odds: np.ndarray) -> None:
+        rules, record = self._game.rules, self._game._record(state.copy())
+        self._require_names(
+            {each: rules.outcome_name(record, each) for each in odds.nonzero()[0].tolist()}, 0
+        )
+
+    def _require_names(self, names: dict[int, Any], row: int) -> None:
         owners: dict[str, int] = {}
-        for action in [] if self._game._notation.is_default("move_name") else mask.nonzero()[0].tolist():
-            name = rules.move_name(record, action)
+        for action, name in names.items():
             if (
                 not isinstance(name, str)
                 or split_words(name) != [name]
-                or [move.lower() for move in rules.split_moves(name)] != [name.lower()]
+                or [move.lower() for move in self._game.rules.split_moves(name)] != [name.lower()]
             ):
                 self.fail(f"the move name {quote(name)} is not one word without commas", row)
             first = owners.setdefault(name.lower(), action)
             if first != action:
                 self.fail(f"clashing move names: actions {first} and {action} are both {quote(name)}", row)
-        drawing = rules.draw(record)
-        if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
-            self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
+
+    def _raw_odds(self, states: np.ndarray) -> np.ndarray:
+        odds = np.zeros((len(states), self._game.outcome_count))
+        odds_all(self._game._table, states, True, odds)
+        return odds
 
     def _hold_against_python(self, states: np.ndarray, actions: np.ndarray, after: np.ndarray) -> None:
         if self.plain is None:
@@ -310,7 +375,9 @@ class _Checker:
             self._calling = None
         self._require((scratch == states).all(1), f"{rule} changes the state")
         same = ((first == second) | np.isnan(first)).reshape(len(states), -1)
-        self._require(same.all(1), f"non-determinism: {rule} gives two results for one position")
+        self._require(
+            same.all(1), f"non-determinism: {rule} gives two results for one position ({_USE_CHANCE})"
+        )
         return first
 
     def _fail_at_culprit(
@@ -332,7 +399,7 @@ class _Checker:
             "legal": np.zeros(game.action_count, bool),
             "observe": np.zeros(game.planes_shape, np.float32),
         }
-        arguments |= {"play": more[0][row].item()} if more else {}
+        arguments |= {"odds": np.zeros(game.outcome_count)} | ({rule: more[0][row].item()} if more else {})
         method = game._planes.observe if rule == "observe" else getattr(game.rules, rule)
         try:
             if rule in arguments:
@@ -362,7 +429,7 @@ class _Checker:
         raise RulesError(self._described(fault, row))
 
     def _described(self, fault: str, row: int) -> str:
-        moves = " ".join(self._move_names(self._actions[row].tolist()))
+        moves = " ".join(self._move_names(self._actions[row, self._actions[row] >= 0].tolist()))
         return f"{fault} {f'after the moves: {moves}' if moves else 'in the starting position'}"
 
     def _move_names(self, actions: list[int]) -> list[str]:

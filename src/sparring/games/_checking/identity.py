@@ -99,12 +99,16 @@ def _behaviour_digest(game: Game) -> str:
     states = game.start_states(64)
     for ply in range(min(game.rules.max_moves, 400)):
         masks = game.legal_masks(states)
+        is_chance = game.is_chance(states)
         # Not NumPy's generators, whose streams may change between its releases.
         fractions = np.frombuffer(hashlib.shake_128(str(ply).encode()).digest(4 * len(states)), "<u4") / 2**32
         actions = np.empty(len(states), np.int64)
         pick_all(masks, fractions, actions)
+        if game.outcome_count:
+            actions[is_chance] = game._outcomes_at(states[is_chance], fractions[is_chance])
+            digest.update(np.round(game.odds(states) * 2**20).astype("<i4").tobytes())
         states = game.step(states, actions)
-        planes = np.round(game.observations(states) * 256).astype("<i4")
+        planes = np.round(game.observations(states[~game.is_chance(states)]) * 256).astype("<i4")
         for array in (masks, planes, game.to_move(states), game.winners(states), game.is_over(states)):
             digest.update(array.tobytes())
         digest.update(np.round(game.margins(states, 0) * 256).astype("<i4").tobytes())

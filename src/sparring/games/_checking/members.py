@@ -56,7 +56,7 @@ def require_cells_on_board(rules: Rules) -> None:
             pairs = [(operator.index(row), operator.index(column)) for row, column in cells]
         except (TypeError, ValueError):
             raise RulesError(
-                f"wrong shape: action_cells({action}) must give a list of (row, column), not {str(cells)[:60]}"
+                f"wrong shape: action_cells({action}) must give a list of (row, column), not {cells!s:.60}"
             ) from None
         for row, column in pairs:
             if not (0 <= row < rows and 0 <= column < columns):

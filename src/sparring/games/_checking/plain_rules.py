@@ -86,7 +86,8 @@ class PlainRules:
 
     def _compare(self, state: np.ndarray, action: int, after: np.ndarray) -> str | None:
         game = self._game
-        mask, planes = game.legal_masks(state)[0], game.observations(state)[0]
+        is_chance = game.is_chance(state)[0]
+        mask = game.legal_masks(state)[0]
         margin = game.margins(state, game.to_move(state))[0]
 
         def legal(record: Any) -> str | None:
@@ -94,19 +95,26 @@ class PlainRules:
             return None if (own == mask).all() else f"action {(own != mask).argmax()}"
 
         def observe(record: Any) -> str | None:
+            planes = game.observations(state)[0]
             game._planes.observe(record, own := np.zeros_like(planes))
             same = np.isclose(own, planes, atol=1e-5).all(axis=(1, 2))
             return None if same.all() else f"plane {same.argmin()}"
 
         def play(record: Any) -> str | None:
-            game.rules.play(record, action)
+            (game.rules.resolve if is_chance else game.rules.play)(record, action)
             record["ply"] += 1
             return self._changed_field(record, game._record(after))
 
         def lead(record: Any) -> str | None:
             return None if np.isclose(float(game.rules.margin(record)), margin, atol=1e-4) else "its value"
 
+        def odds(record: Any) -> str | None:
+            game.rules.odds(record, own := np.zeros(game.outcome_count))
+            return None if np.allclose(own / own.sum(), game.odds(state)[0]) else "the weights"
+
         rules = {"legal": legal, "observe": observe, "play": play, "margin": lead}
+        if is_chance:
+            rules = {"odds": odds, "resolve": play}
         return next(filter(None, (self._fault(name, rule, state[0]) for name, rule in rules.items())), None)
 
     def _fault(self, name: str, difference: Callable[[Any], str | None], state: np.ndarray) -> str | None:
@@ -129,7 +137,11 @@ class PlainRules:
             if not fault:
                 self.narrow_overflow = cause
                 return None
-            return None if self._agrees_if_it_wraps(difference, state) else f"overflow in {name} ({cause})"
+            return (
+                None
+                if self._agrees_if_it_wraps(difference, state)
+                else f"overflow in {name} ({cause}); use int()"
+            )
         except Exception:
             return fault
 

@@ -4,30 +4,40 @@ import numpy as np
 
 from sparring._support.compiling import inlined, kernel
 from sparring.games._compiling.calls import (
+    IS_CHANCE,
     IS_OVER,
     RuleTable,
     allows,
     fill_legal,
+    fill_odds,
     fill_planes,
+    fill_raw_odds,
     margin,
     outcome,
+    pick_outcome,
     pointer_to,
     step,
 )
 
 
 @kernel
-def step_all(rules: RuleTable, states: np.ndarray, actions: np.ndarray, mask: np.ndarray) -> int:
+def step_all(
+    rules: RuleTable, states: np.ndarray, actions: np.ndarray, mask: np.ndarray, odds: np.ndarray
+) -> int:
     """Play one action in each state. Returns the first row whose action is illegal, or -1."""
     for row in range(len(states)):
         state, action = states[row], actions[row]
-        if state[IS_OVER] or not 0 <= action < len(mask):
+        if state[IS_OVER] or not 0 <= action < (len(odds) if state[IS_CHANCE] else len(mask)):
             return row
-        if rules.allows:
-            mask[action] = allows(rules, state, action)
+        if state[IS_CHANCE]:
+            fill_raw_odds(rules, state, odds)
+            is_legal = odds[action] > 0
+        elif rules.allows:
+            is_legal = allows(rules, state, action)
         else:
             fill_legal(rules, state, mask)
-        if not mask[action]:
+            is_legal = mask[action]
+        if not is_legal:
             return row
         step(rules, state, action)
     return -1
@@ -51,6 +61,25 @@ def allows_all(rules: RuleTable, states: np.ndarray, masks: np.ndarray) -> None:
 def legal_all(rules: RuleTable, states: np.ndarray, masks: np.ndarray) -> None:
     for row in range(len(states)):
         fill_legal(rules, states[row], masks[row])
+
+
+@kernel
+def odds_all(rules: RuleTable, states: np.ndarray, is_raw: bool, odds: np.ndarray) -> None:
+    for row in range(len(states)):
+        if states[row, IS_CHANCE] and not states[row, IS_OVER]:
+            if is_raw:
+                fill_raw_odds(rules, states[row], odds[row])
+            else:
+                fill_odds(rules, states[row], odds[row])
+
+
+@kernel
+def pick_outcomes(
+    rules: RuleTable, states: np.ndarray, fractions: np.ndarray, odds: np.ndarray, outcomes: np.ndarray
+) -> None:
+    for row in range(len(states)):
+        fill_odds(rules, states[row], odds)
+        outcomes[row] = pick_outcome(odds, fractions[row])
 
 
 @kernel

@@ -17,7 +17,8 @@ from sparring._support.short_vectors import lowest_bit
 
 # Every state begins with these fields, so that kernels can read them without knowing the game.
 HEADER = [("to_move", "int8"), ("is_over", "bool"), ("winner", "int8"), ("ply", "int32")]
-TO_MOVE, IS_OVER, WINNER = 0, 1, 2  # byte offsets
+CHANCE_HEADER = [*HEADER[:3], ("is_chance", "bool"), HEADER[3]]  # in other games that byte is padding, and 0
+TO_MOVE, IS_OVER, WINNER, IS_CHANCE = 0, 1, 2, 3  # byte offsets
 PLY = 1  # offset in 32-bit words
 
 # What each rule takes after the state, and what it returns.
@@ -31,6 +32,8 @@ SIGNATURES = {
     "_guess": ((types.float64,), types.int64),
     "write_action_list": ((types.int32[::1],), types.int64),
     "write_input_list": ((types.int32[::1], types.float32[::1]), types.int64),
+    "odds": ((types.float64[::1],), types.none),
+    "resolve": ((types.int64,), types.none),
 }
 OPTIONAL_RULES = ("allows", "_guess", "write_action_list", "write_input_list")
 
@@ -47,6 +50,8 @@ class RuleTable(NamedTuple):
     guess: int
     write_action_list: int
     write_input_list: int
+    odds: int
+    resolve: int
     max_moves: int
 
 
@@ -72,6 +77,7 @@ def _caller(rule: str) -> Any:
 
 _play, _legal, _observe = _caller("play"), _caller("legal"), _caller("observe")
 _number, _allows, _guess = _caller("margin"), _caller("allows"), _caller("_guess")
+_odds = _caller("odds")
 _write_action_list, _write_input_list = _caller("write_action_list"), _caller("write_input_list")
 
 
@@ -96,8 +102,8 @@ def copy_state(source: np.ndarray, target: np.ndarray) -> None:
 
 @inlined
 def step(rules: RuleTable, state: np.ndarray, action: int) -> None:
-    """Play a legal move in place, count it, and end the game at its move limit."""
-    _play(rules.play, state, (action,))
+    """Play a legal move or an outcome in place, count it, and end the game at its move limit."""
+    _play(rules.resolve if state[IS_CHANCE] else rules.play, state, (action,))
     words = pointer_to(state, np.int32)
     words[PLY] += 1
     if words[PLY] >= rules.max_moves:
@@ -108,8 +114,40 @@ def step(rules: RuleTable, state: np.ndarray, action: int) -> None:
 def fill_legal(rules: RuleTable, state: np.ndarray, mask: np.ndarray) -> None:
     for action in range(len(mask)):
         mask[action] = False
-    if not state[IS_OVER]:
+    if not state[IS_OVER] | state[IS_CHANCE]:
         _legal(rules.legal, state, (mask,))
+
+
+@inlined
+def fill_raw_odds(rules: RuleTable, state: np.ndarray, weights: np.ndarray) -> None:
+    for index in range(len(weights)):
+        weights[index] = 0.0
+    _odds(rules.odds, state, (weights,))
+
+
+@inlined
+def fill_odds(rules: RuleTable, state: np.ndarray, weights: np.ndarray) -> None:
+    """The outcomes' probabilities, in an unfinished game where chance is next."""
+    fill_raw_odds(rules, state, weights)
+    total, lowest = 0.0, 0.0
+    for index in range(len(weights)):
+        total, lowest = total + weights[index], min(lowest, weights[index])
+    if lowest < 0 or not 0 < total < np.inf:
+        raise ValueError("the odds are negative, or all zero")
+    for index in range(len(weights)):
+        weights[index] /= total
+
+
+@inlined
+def pick_outcome(probabilities: np.ndarray, fraction: float) -> int:
+    """The one that lies `fraction` (0..1) of the way through them."""
+    chosen = -1
+    for index in range(len(probabilities)):
+        if probabilities[index] > 0:
+            chosen, fraction = index, fraction - probabilities[index]
+            if fraction < 0:
+                break
+    return chosen
 
 
 @inlined

@@ -20,11 +20,14 @@ _HANDLES = itertools.count()
 class InterpretedRule:
     """One rule, and in `compiled` a stub with the compiled rule's signature that calls back into it."""
 
-    def __init__(self, rule: str, method: Callable[..., Any], dtype: np.dtype) -> None:
+    def __init__(self, rule: str, method: Callable[..., Any], dtype: np.dtype, widens: bool) -> None:
+        """With `widens`, it counts in 64 bits as it would if compiled. NumPy's int8 would overflow in `8 * row`."""
         parameters, returns = SIGNATURES[rule]
         self._method = method
         self._returns_nothing = returns == numba.types.none
         self._dtype = np.dtype((np.record, dtype))
+        self._wide_dtype = np.dtype((np.record, _widened(dtype))) if widens else None
+        self._changes_state = rule in ("play", "resolve")
         self._bytes = ctypes.c_char * dtype.itemsize
         handle = next(_HANDLES)
         _RULES[handle] = self
@@ -33,11 +36,22 @@ class InterpretedRule:
         self.compiled = stub.overloads[arguments]
 
     def __call__(self, address: int, *arguments: Any) -> float:
-        state = np.frombuffer(memoryview(self._bytes.from_address(address)), self._dtype)[0]
-        result = self._method(state, *arguments)
+        states = np.frombuffer(memoryview(self._bytes.from_address(address)), self._dtype)
+        given = states if self._wide_dtype is None else states.astype(self._wide_dtype)
+        result = self._method(given[0], *arguments)
+        if self._changes_state and given is not states:
+            for name in self._dtype.names or ():  # field by field, which leaves the padding at 0
+                states[name] = given[name]
         if self._returns_nothing and result is not None:
             raise RulesError(f"{self._method.__name__} must write into its arguments and return nothing")
         return 0.0 if self._returns_nothing else float(result)
+
+
+def _widened(dtype: np.dtype) -> np.dtype:
+    kinds = {name: dtype[name] for name in dtype.names or ()}
+    return np.dtype(
+        [(name, "i8" if kind.base.kind == "i" else kind.base, kind.shape) for name, kind in kinds.items()]
+    )
 
 
 def _run(handle: int, address: int, *arguments: Any) -> float:

@@ -11,7 +11,7 @@ from sparring.games._compiling.calls import OPTIONAL_RULES, SIGNATURES, RuleTabl
 from sparring.games._compiling.compiler import compile_rule
 from sparring.games._compiling.interpreted import InterpretedRule
 from sparring.games._compiling.ordinary.faults import Fault, NotCompilableError
-from sparring.games._rules import Rules
+from sparring.games._rules import Rules, has_chance
 
 
 class CompiledRules(NamedTuple):
@@ -34,7 +34,7 @@ def compile_rules(rules: Rules, observe: Callable[..., Any], dtype: np.dtype, tr
         if rule in unused:
             code = MachineCode(0, None)
         elif not rules.compiled:
-            code = _interpreted(rule, method, dtype)
+            code = _interpreted(rule, method, dtype, widens=False)
         elif is_built_in(rules):
             code = compile_rule(rule, method, dtype, check_bounds=not trusted)
         else:
@@ -46,6 +46,8 @@ def compile_rules(rules: Rules, observe: Callable[..., Any], dtype: np.dtype, tr
 
 def _unused_rules(rules: Rules, observe: Callable[..., Any], trusted: bool) -> set[str]:
     unused = {rule for rule in OPTIONAL_RULES if getattr(type(rules), rule) is getattr(Rules, rule)}
+    if not has_chance(rules):
+        unused |= {"odds", "resolve"}
     if not trusted:
         unused.add("_guess")
     if observe != rules.observe or not rules.compiled:
@@ -73,9 +75,9 @@ def _compile_users_rule(
         with contextlib.suppress(Exception):  # it may have been written for Numba, and need no rewriting
             return compile_rule(rule, method, dtype, check_bounds=True)
         faults += error.faults
-    return _interpreted(rule, method, dtype)
+    return _interpreted(rule, method, dtype, widens=True)
 
 
-def _interpreted(rule: str, method: Callable[..., Any], dtype: np.dtype) -> MachineCode:
-    interpreted = InterpretedRule(rule, method, dtype)
+def _interpreted(rule: str, method: Callable[..., Any], dtype: np.dtype, widens: bool) -> MachineCode:
+    interpreted = InterpretedRule(rule, method, dtype, widens)
     return MachineCode(machine_code_of(interpreted.compiled).address, interpreted)

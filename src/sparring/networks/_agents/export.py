@@ -39,6 +39,10 @@ def export(agent: str | Path, file: str | Path, *, game: GameSpec | None = None)
         "q_scale": learnt.q_reading.scale,
         "q_temperature": learnt.q_reading.temperature,
     }
+    if view.outcome_count:
+        metadata["afterstates"] = learnt.q_reading.afterstates
+    if view.player_count == 1:
+        metadata["score_scale"] = view._score_scale
     from sparring.networks._backends.onnx import portable_model
 
     entries = {key: json.dumps(value) for key, value in metadata.items()}
@@ -48,7 +52,7 @@ def export(agent: str | Path, file: str | Path, *, game: GameSpec | None = None)
 
 def _action_names(game: Game) -> list[str] | None:
     """None if, in some random games, an action's name depends on the position, as it does in chess."""
-    start, rng, states = game.position()._record(), np.random.default_rng(0), game.start_states(8)
+    start, rng, states = game.position()._record(), np.random.default_rng(0), game._first_decisions(8)
     try:
         names = [game.rules.move_name(start, action) for action in range(game.action_count)]
     except Exception:  # the rules need name only legal moves
@@ -56,5 +60,5 @@ def _action_names(game: Game) -> list[str] | None:
     while len(states := states[~game.is_over(states)]):
         if any(names[action] != name for action, name in Position(game, states[0])._names.items()):
             return None
-        states = game.step(states, random_actions(game.legal_masks(states), rng))
+        states = game.roll(game.step(states, random_actions(game.legal_masks(states), rng)), rng)
     return names

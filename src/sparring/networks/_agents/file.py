@@ -32,6 +32,7 @@ class LearntGame(GameIdentity):
     reward: RewardScale
     q_reading: QReading = QReading()
     search: SearchSettings  # as in training
+    score_scale: float = Field(0.0, ge=0, allow_inf_nan=False)  # in a game for one, the score of the value 1
 
 
 class AgentDescription(BaseModel):
@@ -95,7 +96,7 @@ class Agent:
             )
         if view.planes_shape[0] != learnt.planes_shape[0]:
             raise InputError(f"{game.spec} has other planes than {learnt.spec}, which {self.label} learnt")
-        return view
+        return view._with_score_scale(learnt.score_scale)
 
     @property
     def has_ownership(self) -> bool:

@@ -24,9 +24,14 @@ def save_position(work: Workspace, level: int) -> None:
 
 
 @inlined
+def restore_position(work: Workspace, level: int) -> None:
+    _copy_changing_words(work, work.saved[level], work.state)
+
+
+@inlined
 def play_from(work: Workspace, level: int, action: int) -> None:
     """Go back to the position that was saved at this level, and make a move in it."""
-    _copy_changing_words(work, work.saved[level], work.state)
+    restore_position(work, level)
     step(work.rules, work.state, action)
     work.status[0].moves_played += 1
 

@@ -6,11 +6,10 @@ more move usually changes a score in this very search.
 """
 
 import numpy as np
-from numba import types
 
-from sparring._support.addressed_calls import kernel_caller
 from sparring._support.compiling import inlined, kernel
-from sparring.games import IS_OVER, TO_MOVE, copy_state
+from sparring.games import IS_CHANCE, IS_OVER, TO_MOVE, copy_state
+from sparring.search._alphabeta.chance import call_expectation, call_negamax
 from sparring.search._alphabeta.moves import (
     bring_best_forward,
     list_moves,
@@ -23,9 +22,6 @@ from sparring.search._alphabeta.moves import (
 from sparring.search._alphabeta.scores import INFINITY, UNIT, UNKNOWN, estimate_for, is_decisive, result_for
 from sparring.search._alphabeta.table import AT_LEAST, AT_MOST, SOLVED, Entry, look_up, position_key, store
 from sparring.search._alphabeta.workspace import MAX_LEVELS, Workspace, workspace_at
-
-NEGAMAX_SIGNATURE = types.int64(*[types.int64] * 7)
-_call_negamax = kernel_caller(NEGAMAX_SIGNATURE)
 
 _LOGS = np.log(np.arange(1, MAX_LEVELS + 1))
 _RANKED_DEPTH = 4  # from here on, the network orders the moves
@@ -51,9 +47,11 @@ def score_after_move(
 ) -> int:
     """Search the position after a move. The window, the estimate and the result are for its `mover`."""
     negamax = work.status[0].negamax
+    if work.status[0].expands_decisions and not work.state[IS_CHANCE]:
+        depth += 1  # with afterstates, the moves from one roll to the next count as one
     if work.state[TO_MOVE] == mover:
-        return _call_negamax(negamax, (address, level + 1, depth, alpha, beta, estimate, action))
-    return -_call_negamax(negamax, (address, level + 1, depth, -beta, -alpha, -estimate, action))
+        return call_negamax(negamax, (address, level + 1, depth, alpha, beta, estimate, action))
+    return -call_negamax(negamax, (address, level + 1, depth, -beta, -alpha, -estimate, action))
 
 
 @inlined
@@ -99,6 +97,9 @@ def negamax(
                 status.guesses += 1
             return entry.score
 
+    if work.state[IS_CHANCE]:
+        return _score_of_chance(work, address, level, depth, alpha, beta, estimate, key)
+
     if status.records and status.recorded < len(work.record):
         copy_state(work.state, work.record[status.recorded])
         status.recorded += 1
@@ -107,11 +108,11 @@ def negamax(
     save_position(work, level)
     count = list_moves(work, level, mover, entry.action, last_action)
     ranked_from = count
-    if depth >= _RANKED_DEPTH:
+    if depth >= _RANKED_DEPTH or status.expands_decisions:
         ranked_from = 0 if entry.action < 0 else 1
 
     # 3. A forced move costs no depth.
-    next_depth = depth if count == 1 and status.reductions else depth - 1
+    next_depth = depth if count == 1 and status.reductions and not work.rules.odds else depth - 1
 
     best, best_action, first_alpha, first_guesses = -INFINITY, -1, alpha, status.guesses
     for index in range(count):
@@ -181,6 +182,33 @@ def negamax(
     stored_depth = SOLVED if status.guesses == first_guesses else depth
     store(work, key, Entry(best, best_action if best_action >= 0 else entry.action, stored_depth, bounds))
     return best
+
+
+@inlined
+def _score_of_chance(
+    work: Workspace,
+    address: int,
+    level: int,
+    depth: int,
+    alpha: int,
+    beta: int,
+    estimate: int,
+    key: np.uint64,
+) -> int:
+    status = work.status[0]
+    first_guesses = status.guesses
+    if status.reductions and is_futile(work, depth, alpha, beta, estimate):
+        status.guesses += 1
+        return estimate
+    score = call_expectation(status.expectation, (address, level, depth))
+    if not status.is_stopped:
+        _note_swing(work, score - estimate)
+        store(
+            work,
+            key,
+            Entry(score, -1, SOLVED if status.guesses == first_guesses else depth, AT_LEAST | AT_MOST),
+        )
+    return score
 
 
 @inlined

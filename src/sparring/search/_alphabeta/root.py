@@ -6,7 +6,17 @@ import numpy as np
 
 from sparring._support.addressed_calls import call_back
 from sparring._support.compiling import inlined, kernel
-from sparring.games import IS_OVER, PLY, TO_MOVE, copy_state, list_actions, pointer_to, step
+from sparring.games import (
+    IS_CHANCE,
+    IS_OVER,
+    PLY,
+    TO_MOVE,
+    banked,
+    copy_state,
+    list_actions,
+    pointer_to,
+    step,
+)
 from sparring.search._alphabeta.moves import play_from, save_position
 from sparring.search._alphabeta.negamax import reduction_for, score_after_move
 from sparring.search._alphabeta.scores import (
@@ -42,6 +52,9 @@ def _begin(work: Workspace, state: np.ndarray, noise: float, seed: np.ndarray) -
     status.search_number += np.uint64(1)
     status.evaluations = status.moves_played = status.next_check = status.guesses = 0
     status.is_stopped, status.swing, status.depth = False, _FIRST_SWING, 1
+    status.expansions, status.banked = 0, banked(work.rules, state, work.scale)
+    if status.expands_decisions:  # estimates are then whole turns, which a deeper look changes little
+        status.swing = _FIRST_SWING // 8
     for player in range(2):
         for action in range(np.uint64(len(work.actions))):
             work.history[player, action] = -_FIRST_SWING
@@ -52,9 +65,11 @@ def _begin(work: Workspace, state: np.ndarray, noise: float, seed: np.ndarray) -
         status.recorded += 1
     save_position(work, 0)
     status.root_move_count = list_actions(work.rules, work.state, work.mask, work.actions)
+    for index in range(status.root_move_count):  # before any estimate, which may list moves too
+        work.root_moves[index].action = work.actions[index]
     for index in range(status.root_move_count):
         move = work.root_moves[index]
-        move.action, move.evaluations, move.noise = work.actions[index], 1, 0
+        move.evaluations, move.noise = 1, 0
         if noise > 0:
             move.noise = round(-noise * UNIT * np.log(-np.log(uniform(seed) + 1e-300)))  # Gumbel's
         play_from(work, 0, move.action)
@@ -174,7 +189,7 @@ def read_line(address: int, state: np.ndarray, line: np.ndarray) -> int:
     copy_state(state, work.state)
     for length in range(1, len(line)):
         step(work.rules, work.state, line[length - 1])
-        if work.state[IS_OVER]:
+        if work.state[IS_OVER] or work.state[IS_CHANCE]:
             return length
         line[length] = look_up(work, position_key(work)).action
         is_legal = False

@@ -17,9 +17,15 @@ from sparring._support.errors import EvaluatorError
 from sparring._support.machine import core_count
 from sparring._support.pinning import Pinned
 from sparring.games import Game, scale_of, state_words
-from sparring.search._alphabeta.negamax import NEGAMAX_SIGNATURE, negamax
+from sparring.search._alphabeta.chance import (
+    EXPECTATION_SIGNATURE,
+    NEGAMAX_SIGNATURE,
+    expanded_estimate,
+    expectation,
+)
+from sparring.search._alphabeta.negamax import negamax
 from sparring.search._alphabeta.root import Choices, read_line, search_roots
-from sparring.search._alphabeta.scores import values_of
+from sparring.search._alphabeta.scores import EXPANSION_SIGNATURE, values_of
 from sparring.search._alphabeta.table import SOLVED, entries_for
 from sparring.search._alphabeta.workspace import EXAMPLE, allocate_workspace
 from sparring.search._sampling import masked_softmax
@@ -34,6 +40,7 @@ _CLOCK = _CALLBACK(time.perf_counter)
 _EVALUATIONS_A_SECOND = 5_000_000  # sizes the table of a search by time
 _RECORDED = 16  # positions of one search that an archive gets
 _LINE_MOVES = 32
+_ENTRIES_FOR_A_TURN = 2048  # one estimate may search a whole turn, whatever the budget
 
 
 class _Thread:
@@ -44,7 +51,15 @@ class _Thread:
         self._game, self._evaluator = game, search.evaluator
         words = state_words(game, with_history=not settings.reductions)
         self.work = allocate_workspace(
-            game.state_size, game.action_count, words, game._table, search.scale, table, halt, _RECORDED
+            game.state_size,
+            game.action_count,
+            words,
+            game._table,
+            search.scale,
+            table,
+            halt,
+            _RECORDED,
+            game.outcome_count,
         )
         self.status = self.work.status.view(np.recarray)[0]
         self.pinned = Pinned(self.work, EXAMPLE)
@@ -55,6 +70,15 @@ class _Thread:
         self.status.clock, self.status.python_value = _address(_CLOCK), _address(self._callback)
         self.status.max_depth = settings.depth or SOLVED - 1
         self.status.reductions = settings.reductions
+        if game.outcome_count:
+            reads = getattr(self._evaluator, "reads", "decisions")
+            self.status.expands_chance, self.status.expands_decisions = (
+                reads == "decisions",
+                reads == "afterstates",
+            )
+            self.status.expectation = kernel_address(expectation, EXPECTATION_SIGNATURE)
+            self.status.expanded_estimate = kernel_address(expanded_estimate, EXPANSION_SIGNATURE)
+            self.status.workspace = self.pinned.address
         self.load_network()
 
     def load_network(self) -> None:
@@ -104,6 +128,7 @@ class AlphaBeta(Search):
     """
 
     _visits_rank_moves = False  # a bad move may take long to refute
+    _most_entries = 2**62  # of the table, for a caller whose budget says nothing of the work
 
     def __init__(
         self,
@@ -213,7 +238,9 @@ class AlphaBeta(Search):
     def _prepare(self, request: Request, deadline: float) -> None:
         """The part of the table that is used follows from the budget alone, so that results repeat."""
         by_time = (deadline - time.perf_counter()) / len(request.states) * _EVALUATIONS_A_SECOND
-        entries = entries_for(int(max(1, min(by_time, request.budgets.max()))))
+        entries = min(self._most_entries, entries_for(int(max(1, min(by_time, request.budgets.max())))))
+        if self.game.outcome_count:
+            entries = max(entries, _ENTRIES_FOR_A_TURN)
         if not self._threads or entries > len(self._threads[0].work.table):
             table, halt = np.zeros((entries, 2), np.uint64), np.zeros(1, bool)
             count = self.settings.threads or core_count()

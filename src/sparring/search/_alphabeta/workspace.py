@@ -8,6 +8,7 @@ from sparring._support.pinning import reader_of
 from sparring.games import OUTCOME, RuleTable, Scale, StateWords
 
 MAX_LEVELS = 128  # moves from the root
+EXPANDED_LEVELS = 8  # beyond them, for one estimate; see `chance.py`
 
 MOVE = np.dtype(
     [
@@ -33,6 +34,9 @@ STATUS = np.dtype(
         ("python_value", "i8"),
         ("clock", "i8"),
         ("negamax", "i8"),
+        ("expectation", "i8"),
+        ("expanded_estimate", "i8"),
+        ("workspace", "i8"),
         ("clock_interval", "i8"),  # moves between looks at the clock
         ("deadline", "f8"),
         ("budget", "i8"),  # evaluations
@@ -42,6 +46,8 @@ STATUS = np.dtype(
         ("reductions", "?"),
         ("scores_every_move", "?"),
         ("records", "?"),
+        ("expands_chance", "?"),  # the kinds of position that the network cannot read
+        ("expands_decisions", "?"),
         # How the search of one root stands:
         ("is_stopped", "?"),
         ("evaluations", "i8"),
@@ -52,6 +58,8 @@ STATUS = np.dtype(
         ("root_move_count", "i8"),
         ("depth", "i8"),
         ("recorded", "i8"),
+        ("expansions", "i8"),  # the levels in use for an estimate
+        ("banked", "f8"),  # in a game for one, what the points before the root are worth
     ],
     align=True,
 )
@@ -70,6 +78,7 @@ class Workspace(NamedTuple):
     table: np.ndarray  # uint64 (entries, 2), which the threads share
     halt: np.ndarray  # (1,) set to stop all threads
     record: np.ndarray  # (capacity, state_size) positions that were searched, for an archive
+    odds: np.ndarray  # (levels, outcomes)
     words: StateWords
     rules: RuleTable
     scale: Scale
@@ -84,12 +93,14 @@ def allocate_workspace(
     table: np.ndarray,
     halt: np.ndarray,
     record_capacity: int,
+    outcome_count: int = 0,
 ) -> Workspace:
+    levels = MAX_LEVELS + EXPANDED_LEVELS + 1
     return Workspace(
         status=np.zeros(1, STATUS),
         state=np.zeros(state_size, np.uint8),
-        saved=np.empty((MAX_LEVELS, state_size // 8), np.uint64),
-        moves=np.empty((MAX_LEVELS, action_count), MOVE),
+        saved=np.empty((levels, state_size // 8), np.uint64),
+        moves=np.empty((levels, action_count), MOVE),
         root_moves=np.empty(action_count, ROOT_MOVE),
         actions=np.empty(action_count, np.int32),
         mask=np.empty(action_count, bool),
@@ -98,6 +109,7 @@ def allocate_workspace(
         table=table,
         halt=halt,
         record=np.empty((record_capacity, state_size), np.uint8),
+        odds=np.empty((levels, outcome_count)),
         words=words,
         rules=rules,
         scale=scale,

@@ -67,7 +67,7 @@ class GuidedSearch(Search):
 
     def _line(self, action: int) -> list[int]:
         line, node = list[int](), 0
-        while node >= 0:
+        while node >= 0 and not self._forest.nodes[0, node]["rolls"]:
             record = self._forest.nodes[0, node]
             edges = self._forest.edges[0, record["first_edge"] :][: record["edge_count"]]
             is_proof = record["proven"] & edges["exact"] & (edges["value"] == record["value"])
@@ -86,9 +86,14 @@ class GuidedSearch(Search):
         """The most rows that one root adds to a batch."""
         return 1
 
+    def _capacity(self, simulations: int) -> int:
+        """The most nodes in a tree."""
+        return 1 + simulations * (1 + tree.MOST_ROLLS if self.game.outcome_count else 1)
+
     def _root_bytes(self, simulations: int) -> int:
         game = self.game
-        nodes = (simulations + 1) * tree.node_bytes(game.action_count, game.state_size)
+        edges = max(game.action_count, game.outcome_count)
+        nodes = self._capacity(simulations) * tree.node_bytes(edges, game.state_size)
         leaf = workspace.leaf_bytes(game.planes_shape, game.action_count)
         return nodes + self._leaves_per_root(simulations) * leaf
 
@@ -98,9 +103,11 @@ class GuidedSearch(Search):
     def _run(self, request: Request) -> SearchResult:
         roots, largest = len(request.states), int(request.budgets.max())
         size = min(roots, max(1, TREE_BYTES // self._root_bytes(largest)))
-        if size > len(self._forest.nodes) or largest >= self._forest.nodes.shape[1]:
+        if size > len(self._forest.nodes) or self._capacity(largest) > self._forest.nodes.shape[1]:
             require_memory(self._root_bytes(largest), f"a tree of {largest:,} simulations", "use fewer")
             self._allocate(size, largest)
+        if self.game.outcome_count:
+            self._forest.seed[:] = request.seeds()[0]
         results = []
         for start in range(0, roots, size):
             part = slice(start, start + size)
@@ -124,14 +131,16 @@ class GuidedSearch(Search):
     def _tree_states(self, roots: np.ndarray) -> np.ndarray:
         """The nodes of these trees, each position once for each tree. A finished game never has a node."""
         in_use = np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, tree.NODES, None]
-        trees, nodes = np.nonzero(in_use)
+        trees, nodes = np.nonzero(in_use & (self._forest.nodes["rolls"][roots] == 0))
         states = self._forest.states[roots[trees], nodes]
         _, first = np.unique(self.game._position_keys(states) + trees.astype(np.uint64), return_index=True)
         return states[np.sort(first)]
 
     def _allocate(self, roots: int, simulations: int) -> None:
         game = self.game
-        self._forest = tree.allocate_forest(roots, simulations + 1, game.action_count, game.state_size)
+        self._forest = tree.allocate_forest(
+            roots, self._capacity(simulations), game.action_count, game.state_size, game.outcome_count
+        )
         rows = roots * self._leaves_per_root(simulations)
         self._leaves = workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
         self._work = workspace.pin(self._forest, self._leaves, self._cache, game._table, self._scoring)

@@ -8,7 +8,17 @@ from sparring._support.compiling import inlined, kernel
 from sparring._support.errors import EvaluatorError
 from sparring._support.vectors import address as address_of_array
 from sparring.games import fill_planes, hash_planes, mix, pointer_to
-from sparring.search._trees.tree import ANSWERED, NODES, Forest, back_up, edges_of, plant, tree_of
+from sparring.search._trees.tree import (
+    ANSWERED,
+    NODES,
+    Forest,
+    Scoring,
+    back_up,
+    edges_of,
+    from_root,
+    plant,
+    tree_of,
+)
 from sparring.search._trees.workspace import Cache, Workspace, workspace_at
 
 NOT_A_NUMBER = "the network's output is not a number"
@@ -29,15 +39,17 @@ def _slot(cache: Cache, key: np.uint64) -> np.uint64:
 
 
 @inlined
-def _set_evaluation(tree: Forest, node: int, logits: np.ndarray, value: float) -> None:
-    edges = edges_of(tree, node)
+def _set_evaluation(tree: Forest, scoring: Scoring, node: int, logits: np.ndarray, value: float) -> None:
+    record, edges = tree.nodes[node], edges_of(tree, node)
     for index in range(len(edges)):
         edges[index].prior = logits[np.uint16(edges[index].action)]
     if len(logits) > len(tree.mask):  # action values follow the logits
         for index in range(len(edges)):
             if not edges[index].exact:
-                edges[index].value = logits[len(tree.mask) + edges[index].action]
-    record = tree.nodes[node]
+                edges[index].value = from_root(
+                    tree, scoring, logits[len(tree.mask) + edges[index].action], record.banked
+                )
+    value = np.float32(from_root(tree, scoring, value, record.banked))  # type: ignore[assignment]
     record.estimate = record.total = value
     record.value, record.weight, record.row = max(value, record.floor), 1, -1
 
@@ -54,7 +66,7 @@ def look_up(work: Workspace, tree: Forest, node: int) -> bool:
         if cache.keys[slot] != key:
             cache.keys[slot], cache.rows[slot], leaves.keys[row] = key, row, key
         elif cache.rows[slot] < 0:
-            _set_evaluation(tree, node, cache.logits[slot], cache.values[slot])
+            _set_evaluation(tree, work.scoring, node, cache.logits[slot], cache.values[slot])
             return False
         row = cache.rows[slot]
     if row == leaves.rows[0]:
@@ -94,7 +106,9 @@ def deliver(work: Workspace, tree: Forest, backs_up: bool) -> None:
     for node in range(tree.used[ANSWERED], tree.used[NODES]):
         record = tree.nodes[node]
         if record.row >= 0:
-            _set_evaluation(tree, node, work.leaves.logits[record.row], work.leaves.values[record.row])
+            _set_evaluation(
+                tree, work.scoring, node, work.leaves.logits[record.row], work.leaves.values[record.row]
+            )
             if backs_up:
                 pending = tree.edges[record.parent_edge].pending
                 back_up(tree, work.scoring, record.parent, record.parent_edge, pending)

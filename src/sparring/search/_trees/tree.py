@@ -1,6 +1,9 @@
 """Preallocated trees, one for each root, and the steps that every search takes in them.
 
-An edge's value is for the player who makes its move; a node's is for the player to move in it.
+An edge's value is for the player who makes its move; a node's is for the player to move in it. In a game for
+one, every value counts the points from the root on.
+
+The edges of a chance node are its outcomes, with their probabilities as priors. The network never sees it.
 """
 
 import math
@@ -10,8 +13,22 @@ import numba
 import numpy as np
 
 from sparring._support.compiling import inlined, prefetch
-from sparring.games import IS_OVER, TO_MOVE, RuleTable, Scale, copy_state, fill_legal, reward, step
+from sparring.games import (
+    IS_CHANCE,
+    IS_OVER,
+    TO_MOVE,
+    RuleTable,
+    Scale,
+    banked,
+    copy_state,
+    fill_legal,
+    fill_odds,
+    pick_outcome,
+    reward,
+    step,
+)
 from sparring.search._fixed_depth import FORCED_WIN, Stack, allocate_stack, search_for_forced_end
+from sparring.search._random import uniform
 from sparring.settings import MAX_LOOKAHEAD
 
 NODE = np.dtype(
@@ -23,6 +40,8 @@ NODE = np.dtype(
         ("estimate", "f4"),  # the network's value
         ("value", "f4"),
         ("floor", "f4"),  # what its best certain move is worth, in a proving search
+        ("banked", "f4"),  # in a game for one, what the points so far are worth
+        ("phase", "f4"),  # 0..1, where a chance node begins to go through its outcomes
         ("first_edge", "i4"),
         ("parent", "i4"),
         ("parent_edge", "i4"),
@@ -32,6 +51,7 @@ NODE = np.dtype(
         ("to_move", "i1"),
         ("proven", "?"),
         ("opened", "?"),
+        ("rolls", "i1"),  # 0 where a player decides; else which chance node in a row it is
     ],
     align=True,
 )
@@ -51,6 +71,9 @@ EDGE = np.dtype(
 )
 # What `used` counts. Steps are calls of the rules; no node before `ANSWERED` waits for the network.
 NODES, EDGES, STEPS, ANSWERED = range(4)
+MOST_ROLLS = 3  # in a row that get nodes; an edge of the last holds one sample of all that follow
+_GOLDEN = (5**0.5 - 1) / 2
+_ALMOST_A_WIN = 0.9999
 _MIN_PRIOR = 1e-30  # keeps the logarithm of every legal move's prior finite
 
 
@@ -63,6 +86,8 @@ class Forest(NamedTuple):
     used: np.ndarray  # (roots, 4)
     mask: np.ndarray  # (actions,) scratch
     stack: Stack  # scratch for looking ahead
+    odds: np.ndarray  # (outcomes,) scratch
+    seed: np.ndarray  # (1,) for the chance nodes
 
 
 class Scoring(NamedTuple):
@@ -71,14 +96,18 @@ class Scoring(NamedTuple):
     lookahead: int  # moves; beyond 1 only when scoring by outcome
 
 
-def allocate_forest(roots: int, capacity: int, action_count: int, state_size: int) -> Forest:
+def allocate_forest(
+    roots: int, capacity: int, action_count: int, state_size: int, outcome_count: int = 0
+) -> Forest:
     return Forest(
         np.empty((roots, capacity), NODE),
-        np.empty((roots, capacity * action_count), EDGE),
+        np.empty((roots, capacity * max(action_count, outcome_count)), EDGE),
         np.empty((roots, capacity, state_size), np.uint8),
         np.zeros((roots, 4), np.int64),
         np.empty(action_count, bool),
         allocate_stack(MAX_LOOKAHEAD, state_size, action_count),
+        np.empty(outcome_count),
+        np.zeros(1, np.uint64),
     )
 
 
@@ -95,6 +124,8 @@ def tree_of(forest: Forest, root: int) -> Forest:
         forest.used[root],
         forest.mask,
         forest.stack,
+        forest.odds,
+        forest.seed,
     )
 
 
@@ -135,6 +166,54 @@ def settle(edge: np.record, value: float, distance: int, scoring: Scoring) -> No
 
 
 @inlined
+def settle_by_child(tree: Forest, scoring: Scoring, node: int, edge: np.record) -> None:
+    settle(edge, value_for(tree, node, edge.child), tree.nodes[edge.child].distance + 1, scoring)
+    if tree.nodes[node].rolls:  # chance does not avoid a loss
+        edge.refuted = False
+
+
+@inlined
+def from_root(tree: Forest, scoring: Scoring, value: float, worth_so_far: float) -> float:
+    """A position's own value as the tree holds it. No score is so high that it proves anything."""
+    if not scoring.scale.score_weight:
+        return value
+    return min(_ALMOST_A_WIN, max(-_ALMOST_A_WIN, value + worth_so_far - tree.nodes[0].banked))
+
+
+@inlined
+def _result(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray, player: int) -> float:
+    return from_root(
+        tree, scoring, reward(rules, state, player, scoring.scale), banked(rules, state, scoring.scale)
+    )
+
+
+@inlined
+def draw_outcome(tree: Forest, node: int) -> int:
+    """The edge for a chance node's next simulation. Steps of the golden ratio keep close to the odds."""
+    record, edges = tree.nodes[node], edges_of(tree, node)
+    fraction, index = (record.phase + (record.visits + record.pending) * _GOLDEN) % 1, 0
+    while index < len(edges) - 1 and fraction >= edges[index].prior:
+        fraction -= edges[index].prior
+        index += 1
+    return record.first_edge + index
+
+
+@inlined
+def _try_to_prove_chance(tree: Forest, node: int) -> None:
+    record, edges = tree.nodes[node], edges_of(tree, node)
+    total = mass = 0.0
+    distance = 0
+    for index in range(len(edges)):
+        if not edges[index].exact:
+            return
+        total += np.float64(edges[index].prior) * edges[index].value
+        mass += edges[index].prior
+        distance = max(distance, edges[index].distance)
+    if record.rolls < MOST_ROLLS:
+        record.proven, record.value, record.distance = True, total / mass, distance
+
+
+@inlined
 def rank(edge: np.record) -> float:
     """Orders certain moves: by value, then the quickest win or the slowest loss."""
     return edge.value * (1.0 - 1e-9 * edge.distance)
@@ -143,6 +222,9 @@ def rank(edge: np.record) -> float:
 @inlined
 def try_to_prove(tree: Forest, node: int) -> None:
     """A node is proven by one move that surely wins the most, or when all its moves are certain."""
+    if tree.nodes[node].rolls:
+        _try_to_prove_chance(tree, node)
+        return
     edges = edges_of(tree, node)
     best, certain = -1, 0
     for index in range(len(edges)):
@@ -170,8 +252,8 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
             step(rules, after, edges[index].action)
             tree.used[STEPS] += 1
             if after[IS_OVER]:
-                settle(edges[index], reward(rules, after, record.to_move, scoring.scale), 1, scoring)
-            elif sweep == 1:
+                settle(edges[index], _result(tree, rules, scoring, after, record.to_move), 1, scoring)
+            elif sweep == 1 and not after[IS_CHANCE]:
                 score, _, moves = search_for_forced_end(rules, tree.stack, scoring.lookahead - 1)
                 tree.used[STEPS] += moves
                 if score != 0:
@@ -183,15 +265,30 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
 
 
 @inlined
+def _blank_edge(edge: np.record, action: int, prior: float) -> None:
+    edge.action, edge.child, edge.prior, edge.value = action, -1, prior, 0.0
+    edge.visits = edge.pending = edge.distance = 0
+    edge.exact = edge.refuted = False
+
+
+@inlined
+def _add_outcomes(tree: Forest, rules: RuleTable, state: np.ndarray, first: int) -> int:
+    fill_odds(rules, state, tree.odds)
+    count = 0
+    for outcome in range(len(tree.odds)):
+        if tree.odds[outcome] > 0:
+            _blank_edge(tree.edges[first + count], outcome, tree.odds[outcome])
+            count += 1
+    return count
+
+
+@inlined
 def _add_edges(tree: Forest, first: int) -> int:
     """One for each move in `tree.mask`. Returns their number."""
     count = 0
     for action in range(len(tree.mask)):
         if tree.mask[action]:
-            edge = tree.edges[first + count]
-            edge.action, edge.child, edge.prior, edge.value = action, -1, 0.0, 0.0
-            edge.visits = edge.pending = edge.distance = 0
-            edge.exact = edge.refuted = False
+            _blank_edge(tree.edges[first + count], action, 0.0)
             count += 1
     if count == 0:
         raise ValueError("no legal move in an unfinished game")
@@ -205,11 +302,17 @@ def _add_node(
     """Make a node of the next free state, and leave its legal moves in `tree.mask`."""
     node, first = tree.used[NODES], tree.used[EDGES]
     state = tree.states[node]
-    fill_legal(rules, state, tree.mask)
-    needs_edges = scoring.lookahead >= 1 or not stays_a_leaf
-    count = _add_edges(tree, first) if needs_edges else 0
     record = tree.nodes[node]
-    record.first_edge, record.edge_count, record.row, record.opened = first, count, -1, False
+    if state[IS_CHANCE]:
+        count = _add_outcomes(tree, rules, state, first)
+        record.rolls, record.phase = tree.nodes[parent].rolls + 1, uniform(tree.seed)
+    else:
+        fill_legal(rules, state, tree.mask)
+        needs_edges = scoring.lookahead >= 1 or not stays_a_leaf
+        count = _add_edges(tree, first) if needs_edges else 0
+        record.rolls = 0
+    record.first_edge, record.edge_count, record.row, record.opened = first, count, -1, record.rolls > 0
+    record.banked = banked(rules, state, scoring.scale)
     record.parent, record.parent_edge = parent, parent_edge
     record.total = record.estimate = record.value = 0.0
     record.weight = record.visits = record.pending = record.distance = 0
@@ -222,7 +325,7 @@ def _add_node(
         prefetch(tree.edges, (first + count) * tree.edges.itemsize + 64 * (line + 1))
         prefetch(tree.states[node], len(state) + 64 * line)
 
-    if scoring.lookahead >= 1:
+    if scoring.lookahead >= 1 and not record.rolls:
         _look_ahead(tree, rules, scoring, node)
     return node
 
@@ -239,19 +342,24 @@ def plant(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray) -
 def expand(
     tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int, stays_a_leaf: bool
 ) -> bool:
-    """Play a move that has no child yet. True if the child needs the network; else the edge is exact."""
+    """Play a move that has no child yet. True if the child is open; else the edge is exact."""
     record = tree.edges[edge]
     state = tree.states[tree.used[NODES]]
     copy_state(tree.states[node], state)
     step(rules, state, record.action)
     tree.used[STEPS] += 1
+    while state[IS_CHANCE] and tree.nodes[node].rolls == MOST_ROLLS and not state[IS_OVER]:
+        fill_odds(rules, state, tree.odds)
+        step(rules, state, pick_outcome(tree.odds, uniform(tree.seed)))
     if state[IS_OVER]:
-        settle(record, reward(rules, state, tree.nodes[node].to_move, scoring.scale), 1, scoring)
+        settle(record, _result(tree, rules, scoring, state, tree.nodes[node].to_move), 1, scoring)
+        if tree.nodes[node].rolls:
+            record.refuted = False
         return False
     child = _add_node(tree, rules, scoring, node, edge, stays_a_leaf)
     record.child = child
     if tree.nodes[child].proven:
-        settle(record, value_for(tree, node, child), tree.nodes[child].distance + 1, scoring)
+        settle_by_child(tree, scoring, node, record)
     return not record.exact
 
 
@@ -270,7 +378,7 @@ def back_up(tree: Forest, scoring: Scoring, node: int, edge: int, pending: int) 
         if not move.exact:
             move.value = value_for(tree, node, move.child)
             if tree.nodes[move.child].proven:
-                settle(move, move.value, tree.nodes[move.child].distance + 1, scoring)
+                settle_by_child(tree, scoring, node, move)
         if not move.refuted:
             total, weight = total + (visits + 1) * np.float64(move.value), weight + visits + 1
         record.total, record.weight, record.visits, move.visits = total, weight, record.visits + 1, visits + 1

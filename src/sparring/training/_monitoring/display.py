@@ -18,6 +18,12 @@ def progress_text(metrics: Metrics) -> str:
     return line + (f"  loss {metrics['loss']:.3f}" if "loss" in metrics else "")
 
 
+def rating_text(rating: Metrics) -> str:
+    if "mean_score" in rating:
+        return f"scores {rating['mean_score']:,.{0 if abs(rating['mean_score']) >= 100 else 2}f} on average"
+    return f"scores {rating['score']:.0%} against {rating['opponent']}"
+
+
 def is_in_notebook() -> bool:
     """IPython is no dependency of ours: a notebook has imported it already."""
     shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
@@ -36,7 +42,7 @@ class NotebookDisplay:
 
     def update(self, metrics: Metrics) -> None:
         for rating in metrics.get("ratings", ()):
-            self._rating = f"  scores {rating['score']:.0%} against {rating['opponent']}"
+            self._rating = f"  {rating_text(rating)}"
         self._latest = (metrics["progress"], progress_text(metrics) + self._rating)
         if time.monotonic() - self._shown_at >= _SECONDS_BETWEEN_UPDATES:
             self.close()

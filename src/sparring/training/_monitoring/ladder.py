@@ -7,7 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from sparring.arena import Match, Player, agent_searches, load_player
+from sparring.arena import Match, Player, Solitaire, agent_searches, load_player
+from sparring.games import Game
 from sparring.methods import METHODS
 from sparring.networks import QReading, as_evaluator
 from sparring.training._selfplay.actor import Replica, Weights
@@ -32,13 +33,18 @@ class MatchRunner:
         self._replica = Replica(setup, device)
         self._threads = threads
         for game in range(len(setup.named_games)):
-            for player in self._players(Pairing(game, 1, QReading())):
-                player._warm_up()
+            pairing = Pairing(game, 1, QReading())
+            self._agent(pairing, setup.games[game])._warm_up()
+            if setup.games[game].player_count == 2:
+                self._reference(pairing)._warm_up()
 
-    def begin(self, pairing: Pairing, weights: Weights) -> Match:
+    def begin(self, pairing: Pairing, weights: Weights) -> Match | Solitaire:
         self._replica.load(weights)
-        agent, reference = self._players(pairing)
-        return Match(agent, reference, self._setup.own_settings[pairing.game].ladder.games, weights.version)
+        agent = self._agent(pairing, weights.view_of(self._setup, pairing.game))
+        games = self._setup.own_settings[pairing.game].ladder.games
+        if agent.game.player_count == 1:
+            return Solitaire(agent, games, weights.version)
+        return Match(agent, self._reference(pairing), games, weights.version)
 
     def play_match(
         self, pairing: Pairing, weights: Weights, should_stop: Callable[[], bool]
@@ -49,16 +55,18 @@ class MatchRunner:
             if should_stop():
                 raise StoppedError
             match.advance()
-        return match.result().score, time.perf_counter() - began
+        return _score_of(match), time.perf_counter() - began
 
-    def _players(self, pairing: Pairing) -> tuple[Player, Player]:
-        game, settings = self._setup.games[pairing.game], self._setup.own_settings[pairing.game]
+    def _agent(self, pairing: Pairing, game: Game) -> Player:
+        settings = self._setup.own_settings[pairing.game]
         options = {"simulations": settings.ladder.simulations}
         heads = METHODS[settings.method].heads
         make_search = agent_searches(settings.search, settings.reward, game, heads, options)
         evaluator = as_evaluator(self._replica.backends[pairing.game], pairing.reading, heads)
-        agent = Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
-        return agent, load_player(RUNGS[pairing.rung], game, _threads=self._threads)
+        return Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
+
+    def _reference(self, pairing: Pairing) -> Player:
+        return load_player(RUNGS[pairing.rung], self._setup.games[pairing.game], _threads=self._threads)
 
 
 class Ladder:
@@ -69,7 +77,7 @@ class Ladder:
         self._should_stop = should_stop
         self._share = state.settings.ladder.share
         self._turns = itertools.cycle(range(len(state.setup.named_games)))
-        self._match: Match | None = None
+        self._match: Match | Solitaire | None = None
         self._longest_step = 0.0
 
     def warm_up(self) -> None:
@@ -90,7 +98,7 @@ class Ladder:
             counters.ladder_seconds += spent
             self._longest_step = max(self._longest_step, spent)
             if self._match.is_over:
-                score = self._match.result().score
+                score = _score_of(self._match)
                 self._match, self._longest_step = None, 0.0
                 return [self._rating(score)]
         return []
@@ -105,6 +113,9 @@ class Ladder:
 
     def _rating(self, score: float) -> dict[str, Any]:
         game, rung = self._state.games[self._pairing.game], self._pairing.rung
+        if game.game.player_count == 1:
+            games = game.settings.ladder.games
+            return {"game": game.game.spec, "iteration": self._iteration, "mean_score": score, "games": games}
         game.counters.ladder_rung = min(max(rung + _rungs_climbed(score), 0), len(RUNGS) - 1)
         return {
             "game": game.game.spec,
@@ -137,6 +148,10 @@ class BackgroundLadder(Ladder):
         if not self._pending and counters.ladder_seconds < self._share * seconds:
             self._pending = self._pool.submit(self._play_match, self._next_pairing(), self._state.weights())
         return ratings
+
+
+def _score_of(match: Match | Solitaire) -> float:
+    return match.result().mean if isinstance(match, Solitaire) else match.result().score
 
 
 def _rungs_climbed(score: float) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sparring.games import Game
-from sparring.training._budget import Budget, Counters
+from sparring.training._budget import Budget, Counters, GameCounters
 
 Metrics = dict[str, Any]
 
@@ -24,4 +24,8 @@ def metrics_line(
     names = dict.fromkeys(name for own in by_game for name, value in own.items() if isinstance(value, float))
     line |= {name: statistics.fmean(own[name] for own in by_game if name in own) for name in names}
     rows = zip(games, counters.by_game, by_game, strict=True)
-    return line | {"by_game": {game.spec: vars(counts) | own for game, counts, own in rows}}
+    return line | {"by_game": {game.spec: _counts(counts) | own for game, counts, own in rows}}
+
+
+def _counts(counters: GameCounters) -> Metrics:
+    return {name: value for name, value in vars(counters).items() if name != "score_scale"}

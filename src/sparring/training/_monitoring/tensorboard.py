@@ -16,7 +16,10 @@ class EventLog:
         for game, own in line.get("by_game", {}).items():
             scalars |= {f"{game}/{name}": value for name, value in own.items()}
         for rating in line.get("ratings", ()):
-            scalars[f"{rating['game']}/score against {rating['opponent']}"] = rating["score"]
+            if "mean_score" in rating:
+                scalars[f"{rating['game']}/mean score"] = rating["mean_score"]
+            else:
+                scalars[f"{rating['game']}/score against {rating['opponent']}"] = rating["score"]
         for name, value in scalars.items():
             if isinstance(value, int | float):
                 self._writer.add_scalar(name, value, line["iteration"])

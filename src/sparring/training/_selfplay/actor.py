@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sparring._support.tensor_files import Arrays
+from sparring.games import Game
 from sparring.methods import METHODS, Columns, Method, RolloutTeacher, Stage, Turn
 from sparring.networks import load_weights, make_backend, pick_backend
 from sparring.settings import StartsSettings
@@ -16,6 +17,7 @@ from sparring.training._buffers.ring import take
 from sparring.training._buffers.samples import codec_for
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.play import SelfPlay
+from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
 from sparring.training._setup.run_setup import RunSetup
 
@@ -28,6 +30,10 @@ CHUNK_MOVES = 64  # whole states are large, so a long iteration packs its sample
 class Weights(NamedTuple):
     version: int  # the iterations that they have learnt from
     arrays: Arrays
+    score_scales: tuple[float, ...] = ()  # for each game; what a value of 1 stands for in a game for one
+
+    def view_of(self, setup: RunSetup, game: int) -> Game:
+        return setup.games[game]._with_score_scale(self.score_scales[game] if self.score_scales else 0)
 
 
 class Job(NamedTuple):
@@ -55,6 +61,7 @@ class JobResult:
     games: int = 0
     evaluations: int = 0
     simulator_steps: int = 0
+    scores: Scores = field(default_factory=Scores)
 
     @property
     def sample_count(self) -> int:
@@ -115,12 +122,12 @@ class Actor:
         for game, settings, backend in zip(
             self._setup.games, self._setup.own_settings, self._replica.backends, strict=True
         ):
-            turn = Turn.at(game.start_states(1), np.zeros(1, np.int32), np.random.default_rng(0))
+            turn = Turn.at(game._first_decisions(1), np.zeros(1, np.int32), np.random.default_rng(0))
             METHODS[settings.method](game, settings, backend).act(turn)
 
     def play(self, job: Job, weights: Weights) -> JobResult:
         self._replica.load(weights)
-        self_play = self._self_play_for(job)
+        self_play = self._self_play_for(job, weights.view_of(self._setup, job.game))
         self_play.starts.archive.borrow(job.starts)
         method, selfplay = self_play.method, self_play.method.settings.selfplay
         method.stage = job.stage
@@ -136,17 +143,18 @@ class Actor:
             result.games += played.games
             result.evaluations += played.evaluations
             result.simulator_steps += played.simulator_steps
+            result.scores = result.scores.joined(played.scores)
             result.for_archive += played.for_archive
             if selfplay.count_states:
                 result.visited.append(played.finished["state"])
-            if played.finished["trained"].any():
-                result.samples.append(make_samples(method, played.finished))
+            if played.finished["trained"].any() and (samples := make_samples(method, played.finished)):
+                result.samples.append(samples)
         return result
 
-    def _self_play_for(self, job: Job) -> SelfPlay:
+    def _self_play_for(self, job: Job, game: Game) -> SelfPlay:
         key = (job.game, job.lane_count, job.prefill)
-        if key not in self._self_plays:
-            game, settings = self._setup.games[job.game], self._setup.own_settings[job.game]
+        if key not in self._self_plays or self._self_plays[key].method.game._score_scale != game._score_scale:
+            settings = self._setup.own_settings[job.game]
             method = RolloutTeacher if job.prefill else METHODS[settings.method]
             archive, backend = Archive(game, StartsSettings()), self._replica.backends[job.game]
             self._self_plays[key] = SelfPlay(
@@ -158,6 +166,10 @@ class Actor:
 def make_samples(method: Method, steps: Columns) -> Columns:
     """The trained steps of whole trajectories with their targets, packed for a buffer."""
     targets, trained = method.targets(steps), steps["trained"]
+    if "_state" in targets:  # it learns of other positions than those in which it chose
+        steps, trained = steps | {"state": targets.pop("_state")}, trained & targets.pop("_is_sample")
+    if not trained.any():
+        return {}
     if not trained.all():
         steps, targets = take(steps, trained), take(targets, trained)
     codec = codec_for(method.game, method.settings)

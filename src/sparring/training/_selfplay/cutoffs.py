@@ -30,7 +30,7 @@ class Cutoffs:
             now = games.select(steps["lane"][ends])
             chosen = self._method.act(Turn(now.state, now.age, np.ones(len(ends), bool), now.draw, rng))
             estimates = self._estimates(chosen, now.state, rng)
-            steps["reward"][ends] = np.where(steps["same_mover"][ends], estimates, -estimates)
+            steps["reward"][ends] += np.where(steps["same_mover"][ends], estimates, -estimates)
             steps["last"][ends] = True
 
     def _estimates(self, chosen: Columns, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:

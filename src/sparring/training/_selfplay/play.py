@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.errors import EvaluatorError
-from sparring.games import Game, rewards, scale_of
+from sparring.games import Game, scale_of, step_rewards
 from sparring.methods import Columns, Method, Turn
 from sparring.networks import Predictor, as_evaluator
 from sparring.search import NOT_A_NUMBER, AlphaBeta, BareEvaluator
@@ -15,6 +15,7 @@ from sparring.settings import Settings
 from sparring.training._buffers.ring import join, take
 from sparring.training._selfplay.cutoffs import Cutoffs
 from sparring.training._selfplay.lanes import Games, Lanes
+from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
 from sparring.training._selfplay.starts.schemes import Starts
 
@@ -26,6 +27,7 @@ class Trajectories(NamedTuple):
     for_archive: list[np.ndarray]  # packed states
     evaluations: int
     simulator_steps: int
+    scores: Scores
 
 
 class StoppedError(Exception):
@@ -84,10 +86,12 @@ class SelfPlay:
         starts.resume(lanes)
         games = lanes.games or starts.first_games(rng)
         playing = np.arange(len(games.state), dtype=np.int32)  # the lane of each game
-        log = [lanes.steps]
+        log, scores = [lanes.steps], Scores()
         for _ in range(moves):
             with starts.watching(self.method.search, playing):
                 step, after = self._move(games, playing, settings.full_search_probability, rng)
+            if self._game.player_count == 1:
+                scores = scores.joined(Scores.of_step(self._game, step, after))
             self._cutoffs.end_decided(step, games.may_cut, rng)
             log.append(starts.training_rows(step))
             games = games._replace(state=after, age=games.age + 1)
@@ -116,6 +120,7 @@ class SelfPlay:
             for_archive,
             self._evaluations() - evaluations_before,
             self._simulator_steps() - steps_before,
+            scores,
         )
 
     def _move(
@@ -127,14 +132,14 @@ class SelfPlay:
         full = rng.random(len(lanes)) < full_search_probability
         chosen = self.method.act(Turn(games.state, games.age, full, games.draw, rng))
         movers = game.to_move(games.state)
-        after = game.step(games.state, chosen["action"])
+        after = game.roll(game.step(games.state, chosen["action"]), rng)
         self._moves += len(lanes)
         step = {
             "lane": lanes,
             "state": games.state,
             "age": games.age,
             "last": game.is_over(after),
-            "reward": rewards(game, after, movers, self._scale),
+            "reward": step_rewards(game, games.state, after, self._scale),
             "same_mover": game.to_move(after) == movers,
             "trained": full,
         }

@@ -36,6 +36,8 @@ def choose_engine(game: Game) -> Choice:
     choices = f"a position has about {profile.branching:.0f} moves"
     if profile.branching > _MOST_BRANCHING:
         return Choice(False, f"{choices}, too many for a deep search")
+    if game.outcome_count or game.player_count == 1:
+        return Choice(True, f"{choices}, and luck or long games call for very many samples")
     if profile.turnover >= _LEAST_TURNOVER:
         return Choice(True, f"{choices}, and {profile.turnover:.0%} of them are new at each turn")
     if game.rules.max_margin and profile.branching <= _NARROW:

@@ -10,7 +10,7 @@ from pathlib import Path
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count, require_memory
 from sparring.games import Game, scale_of
-from sparring.methods import METHODS, AlphaZero
+from sparring.methods import METHODS, AlphaZero, is_td
 from sparring.networks import NETWORKS, TRANSFORMERS, is_sparse, size_bound_heads
 from sparring.search import PUCT, TREE_BYTES, AlphaBeta, node_bytes
 from sparring.settings import NetworkSettings, Settings, settings_for
@@ -32,6 +32,10 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
         own = settings_for(settings, game.spec)
         scale_of(game, own.reward)
         _require_coherent(own)
+        if own.td.afterstates and is_td(own.method) and not game.outcome_count:
+            raise InputError(f"td.afterstates is for games with chance, and {game.name} has none")
+        if own.history.every and game.player_count == 1:
+            raise InputError(f"history.every plays matches, and {game.name} is for one player; set it to 0")
         if own.starts.varied_probability and not game._shown_options:
             raise InputError(
                 f"starts.varied_probability needs planes that show an option, and {game.name}'s "

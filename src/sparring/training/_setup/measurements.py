@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparring.games import Game, random_actions
+from sparring.games import Game, random_actions, random_moves
 from sparring.settings import NetworkSettings
 
 _GAMES, _GAMES_IN_PYTHON = 64, 4
 _MOST_MOVES = 600  # random players can take very long to end a game
+
+_SAMPLED_TURNS, _LONGEST_TURN, _WIDEST_TURN = 48, 4, 5000
 
 # Speed 1 is a core that evaluates this many cells of a board in a second, with this network.
 _REFERENCE_NETWORK = NetworkSettings(blocks=4, channels=32, action_head="cells", value_head="pooled")
@@ -45,7 +47,8 @@ class GameProfile(NamedTuple):
 def profile_of(game: Game) -> GameProfile:
     rng = np.random.default_rng(0)
     count = _GAMES if game._is_compiled else _GAMES_IN_PYTHON
-    states, playing = game.start_states(count), np.arange(count)
+    states = game._first_decisions(count)
+    playing = np.arange(count)
     earlier = np.zeros((count, 2, game.action_count), bool)  # each player's legal moves at its last turn
     most, last = np.zeros((2, count))
     positions = choices = 0
@@ -63,7 +66,7 @@ def profile_of(game: Game) -> GameProfile:
         earlier[playing, movers] = masks
         seen.append(states[0])
 
-        states = game.step(states, random_actions(masks, rng))
+        states = game.roll(game.step(states, random_actions(masks, rng)), rng)
         going_on = ~game.is_over(states)
         states, playing = states[going_on], playing[going_on]
         if not len(states):
@@ -75,6 +78,34 @@ def profile_of(game: Game) -> GameProfile:
         left_at_the_end=float(np.mean(last / most)),
         states=np.stack(seen[:: math.ceil(len(seen) / _BATCH)]),
     )
+
+
+def afterstates_suffice(game: Game) -> bool:
+    """Whether a roll comes soon after every move, and the planes show what has been chosen before it.
+
+    A search can then go to the next roll, and the network need know no other kind of position.
+    """
+    if not (game.outcome_count and game._is_compiled):
+        return False
+    before = random_moves(game).before
+    for state in before[:: math.ceil(len(before) / _SAMPLED_TURNS)]:
+        ends, states = [], state[None]
+        for _ in range(_LONGEST_TURN):
+            rows, actions = np.nonzero(game.legal_masks(states))
+            states = np.unique(game.step(states[rows], actions), axis=0)
+            ends.append(states[game.is_chance(states)])
+            if len(states) > _WIDEST_TURN:
+                return False
+        if game.legal_masks(states).any() or not all(_look_different(game, own) for own in ends):
+            return False
+    return True
+
+
+def _look_different(game: Game, states: np.ndarray) -> bool:
+    try:
+        return len(np.unique(game._position_keys(states))) == len(states)
+    except Exception:  # `observe` need not work where chance is next
+        return False
 
 
 def measure_speed(game: Game, threads: int) -> float:

@@ -154,7 +154,10 @@ def _parent_layer(parent: Agent, game: Game) -> Layer:
         if parent.knows(game):
             raise
         raise InputError(f"{error}; only vit, vid and vda can add a game") from None
-    return layer | {"reward": parent.learnt(game).reward}
+    learnt = parent.learnt(game)
+    return (
+        layer | {"reward": learnt.reward} | ({"td.afterstates": True} if learnt.q_reading.afterstates else {})
+    )
 
 
 def _differences(games: list[Game], layers: list[Layer], lead: int) -> dict[str, Layer]:

@@ -125,6 +125,8 @@ def recipe(games: list[Game], method: str | None, kind: str, workers: int, size:
             layer |= _transformer(games, kind)
         else:
             layer |= resnet(game, size, searches)
+        if any(each.player_count == 1 for each in games):
+            layer["history.every"] = 0
         if not is_sparse(kind) and any(each._notation.has_ordered_cells for each in games):
             layer["network.action_cells"] = "ordered"
         layers.append(layer)
@@ -135,6 +137,8 @@ def level_starts(game: Game, method: str) -> Layer:
     """Random moves soon decide a wide game. An option such as the komi can make almost any position level."""
     if game._shown_options:
         return {"starts.candidates": 4, "starts.varied_probability": 0.6}
+    if game.player_count == 1:
+        return {}
     return {"starts.candidates": 4} if method == "gumbel" and profile_of(game).is_wide else {}
 
 
@@ -162,6 +166,8 @@ def _for_all_games(games: list[Game], method: str, kind: str, workers: int, size
     if searches and method in METHODS.built_in and all(game.rules.max_margin for game in games):
         # Where points are counted, the margin and the last board say more than who won.
         ending_weight = 3.0 if games[0]._planes.ownership else 1.0
+        if any(game.outcome_count for game in games):  # then luck makes most of the last board
+            ending_weight = 0.0
         return layer | {
             "reward": "shaped",
             "learning.ending_weight": ending_weight if kind == "resnet" else 0.0,

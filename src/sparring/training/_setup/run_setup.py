@@ -131,6 +131,11 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
         for learnt in earlier
         if all(learnt.spec != game.spec for game in games)
     ]
+    if parent:
+        games = [
+            game._with_score_scale(parent.learnt(game).score_scale) if parent.knows(game) else game
+            for game in games
+        ]
     return RunSetup(settings, games, [slots[token] for token in tokens], inherited)
 
 

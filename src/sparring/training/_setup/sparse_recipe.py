@@ -3,6 +3,7 @@
 from sparring.games import Game
 from sparring.settings import Layer
 from sparring.training._buffers.samples import sample_bytes
+from sparring.training._setup.measurements import afterstates_suffice, profile_of
 
 _REPLAY_BYTES = 100e6
 
@@ -20,12 +21,14 @@ SPARSE_NETWORK: Layer = {
     "learning.weight_decay": 0.01,
     "int8": False,
 }
+# A good player's games may last very long, and would be learnt too late.
+_ALONE: Layer = {"selfplay.unfinished": "bootstrap"}
 
 
 def sparse_td(game: Game, workers: int) -> Layer:
     """Samples are plentiful here, so each is soon forgotten."""
     is_fast = game._is_compiled
-    return {
+    layer = {
         "network.value_width": 16,
         "search.simulations": 64 if is_fast else 1,
         "selfplay.lanes": workers * (256 if is_fast else 8),
@@ -38,4 +41,23 @@ def sparse_td(game: Game, workers: int) -> Layer:
         "learning.reuse": 2.0,
         "learning.replay_size": int(min(300_000, _REPLAY_BYTES / sample_bytes(game, 0))),
         "ladder.simulations": 1000 if is_fast else 0,
+    }
+    return (
+        layer
+        | (_with_chance(game) if game.outcome_count else {})
+        | (_ALONE if game.player_count == 1 else {})
+    )
+
+
+def _with_chance(game: Game) -> Layer:
+    """The rolls explore by themselves, and a search beyond the next one costs more than it teaches."""
+    return {
+        "td.afterstates": afterstates_suffice(game),
+        "td.epsilon": 0.0 if game.player_count == 1 else min(0.03, 0.5 / profile_of(game).length),
+        "search.simulations": 1,
+        "search.move_noise": 0.0,
+        "starts.random_moves": 0.0,
+        "learning.discount": 1.0,
+        "learning.value_lambda": 0.6,
+        "ladder.simulations": 1,
     }

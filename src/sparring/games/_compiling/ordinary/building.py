@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import traceback
 import types
 import warnings
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import compiler, compiler_machinery, errors, typed_passes
+from numba.core import compiler, compiler_machinery, errors, lowering, typed_passes
 from numba.core.compiler_lock import global_compiler_lock
 
 from sparring._support.addressed_calls import MachineCode, machine_code_of
@@ -18,8 +19,10 @@ from sparring._support.errors import RulesError
 from sparring.games._compiling.calls import SIGNATURES
 from sparring.games._compiling.ordinary import bump_allocator
 from sparring.games._compiling.ordinary.cache import HelperCache, compiler_digest, load_library, save_library
+from sparring.games._compiling.ordinary.conversions import as_pair, as_tuple
 from sparring.games._compiling.ordinary.empty_containers import LEARNT, empty_maker
 from sparring.games._compiling.ordinary.faults import REPORTED, Fault, NotCompilableError, explain
+from sparring.games._compiling.ordinary.operators import Operator, operator_function
 from sparring.games._compiling.ordinary.state_type import state_type
 from sparring.games._compiling.ordinary.tables import table_reader
 from sparring.games._compiling.ordinary.translator import Table, Translator, Unit
@@ -66,8 +69,9 @@ def _compile(unit: Unit, rule: str, dtype: np.dtype, known_faults: list[Fault]) 
     parameters, returns = SIGNATURES[rule]
     arguments = (state_type(dtype), *parameters)
     LEARNT.clear()
+    first_faults: list[Fault] | None = None  # those from before `as_pair` was tried
     while True:
-        builder, learnt_before = _Builder(), len(LEARNT)
+        builder, learnt_before = _Builder(takes_pairs=first_faults is not None), len(LEARNT)
         dispatcher = builder.dispatcher(unit)
         try:
             dispatcher.compile(arguments if returns == numba.types.none else returns(*arguments))
@@ -75,10 +79,15 @@ def _compile(unit: Unit, rule: str, dtype: np.dtype, known_faults: list[Fault]) 
         except errors.TypingError:
             if len(LEARNT) > learnt_before:
                 continue
-            if not builder.unfilled:
-                by_line = {(fault.file, fault.line): fault for fault in (*builder.faults, *known_faults)}
+            if builder.unfilled:
+                LEARNT.update(dict.fromkeys(builder.unfilled, numba.types.int64))
+            elif builder.makes_tuples and first_faults is None:
+                first_faults = builder.faults
+                LEARNT.clear()
+            else:
+                found = min(first_faults or builder.faults, builder.faults, key=len)
+                by_line = {(fault.file, fault.line): fault for fault in (*found, *known_faults)}
                 raise NotCompilableError(sorted(by_line.values())) from None
-            LEARNT.update(dict.fromkeys(builder.unfilled, numba.types.int64))
     compiled = dispatcher.overloads[arguments]
     if compiled.signature.return_type != returns:
         raise RulesError(f"{unit.definition.name} must write into its arguments and return nothing")
@@ -102,7 +111,9 @@ def _with_bump_allocator(compiled: Any, name: str) -> MachineCode:
 class _Builder:
     """One try's dispatchers."""
 
-    def __init__(self) -> None:
+    def __init__(self, takes_pairs: bool) -> None:
+        self.makes_tuples = False
+        self._takes_pairs = takes_pairs
         self.faults: list[Fault] = []
         self.unfilled: list[str] = []
         self._dispatchers: dict[Unit, Any] = {}
@@ -117,6 +128,12 @@ class _Builder:
             if isinstance(value, Unit) and value is not unit:
                 namespace[name] = self.dispatcher(value)
                 contents.append(self._contents[value])
+            elif isinstance(value, Operator):
+                namespace[name] = operator_function(value, self.dispatcher(value.method))
+                contents.append(None)
+            elif value is as_tuple:
+                namespace[name], self.makes_tuples = as_pair if self._takes_pairs else as_tuple, True
+                contents.append(str(self._takes_pairs))
             elif isinstance(value, Empty):
                 site = f"{unit.digest[:16]}{name}"
                 namespace[name] = empty_maker(site, value.kind)
@@ -201,9 +218,18 @@ class _ReportingCompiler(compiler.CompilerBase):
             raise errors.TypingError(REPORTED) from None
 
 
+def _line_being_lowered(error: Exception) -> Any:
+    """Only the traceback knows where making the machine code failed."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if isinstance(step := frame.f_locals.get("self"), lowering.BaseLower):
+            return step.loc
+    return None
+
+
 def _note(function: Any, error: Exception) -> None:
     if REPORTED not in str(error):
         code, place = function.__code__, getattr(error, "loc", None)
+        place = place or _line_being_lowered(error)
         line = place.line if place and place.filename == code.co_filename else code.co_firstlineno
         faults = function.__globals__[_FAULTS]
         if all((fault.file, fault.line) != (code.co_filename, line) for fault in faults):

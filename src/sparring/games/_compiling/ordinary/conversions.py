@@ -21,7 +21,11 @@ def _cast(given: types.Type, wanted: types.Type) -> Callable[..., Any]:
     """Code that gives the first argument as another type."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = context.cast(builder, values[0], given, wanted)
+        result = (
+            values[0]
+            if isinstance(given, types.NestedArray)
+            else context.cast(builder, values[0], given, wanted)
+        )
         context.nrt.incref(builder, wanted, result)
         return result
 
@@ -42,7 +46,7 @@ def _wide(kind: types.Type) -> types.Type:
     if isinstance(kind, types.NestedArray):
         return types.Array(kind.dtype, kind.ndim, "C")
     if isinstance(kind, types.Tuple | types.UniTuple):
-        return types.Tuple([_wide(item) for item in kind])
+        return types.Tuple([item if isinstance(item, types.Array) else _wide(item) for item in kind])
     return kind
 
 
@@ -54,6 +58,13 @@ def as_index(typing_context: Any, index: Any, container: Any) -> Any:
         return index(index, container), _cast(index, index)
     if isinstance(kind, types.Boolean) and not isinstance(container, types.Array):
         kind = types.int64
+    if isinstance(index, types.Array) and index.dtype == types.boolean and index.ndim > 1:
+        places = types.UniTuple(types.Array(types.intp, 1, "C"), index.ndim)
+
+        def find_places(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return context.compile_internal(builder, lambda mask: np.nonzero(mask), places(index), values[:1])
+
+        return places(index, container), find_places
     if not isinstance(index, types.List | ConstantList):
         return kind(index, container), _cast(index, kind)
     if getattr(container, "ndim", 1) > 1 and isinstance(index, types.List):  # it may stand for a tuple
@@ -74,6 +85,24 @@ def as_index(typing_context: Any, index: Any, container: Any) -> Any:
         return array_at(context, builder, view, data, [length])
 
     return view(index, container), generate
+
+
+@intrinsic
+def comparable(typing_context: Any, value: Any) -> Any:
+    """For `==`, which in Numba fails on None. None becomes a number, or a tuple of them, that no game has."""
+    kind = _wide(value.type) if isinstance(value, types.Optional) else None
+    if types.int64 not in (kind, getattr(kind, "dtype", None)) or not isinstance(
+        kind, types.Integer | types.UniTuple
+    ):
+        return value(value), _cast(value, value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        optional, unused = context.make_helper(builder, value, values[0]), WORD(-(2**63))
+        if isinstance(kind, types.UniTuple):
+            unused = context.make_tuple(builder, kind, [unused] * len(kind))
+        return builder.select(optional.valid, context.cast(builder, optional.data, value.type, kind), unused)
+
+    return kind(value), generate
 
 
 @intrinsic
@@ -153,6 +182,20 @@ def _as_tuple(value: Any) -> Any:
     return lambda value: [widened(item) for item in value]
 
 
+def as_pair(value: Any) -> Any:
+    """`tuple(value)` where a list has failed to stand in. In a game, such a tuple is nearly always a cell."""
+
+
+@implements(as_pair)
+def _as_pair(value: Any) -> Any:
+    def pair(value: Any) -> Any:
+        if len(value) != 2:
+            raise ValueError("compiled code takes this tuple for a pair; write its items out")
+        return widened(value[0]), widened(value[1])
+
+    return (lambda value: value) if isinstance(value, types.BaseTuple) else pair
+
+
 def joined(first: Any, second: Any) -> Any:
     """`[*first, *second]`."""
 
@@ -172,7 +215,7 @@ def as_array(value: Any) -> Any:
 @implements(as_array)
 def _as_array(value: Any) -> Any:
     def of_rows(value: Any) -> np.ndarray:
-        rows = [as_array(as_tuple(row)) for row in value]
+        rows = [as_array(row) for row in value]
         array = np.empty((len(rows), *rows[0].shape), rows[0].dtype)
         for index in range(len(rows)):
             array[index] = rows[index]
@@ -181,6 +224,6 @@ def _as_array(value: Any) -> Any:
     def of_tuples(value: Any) -> np.ndarray:
         return np.array(list(value))
 
-    if not isinstance(value, types.List | ConstantList) or isinstance(value.dtype, types.Array):
+    if not isinstance(value, types.List | ConstantList):
         return lambda value: value
-    return of_rows if isinstance(value.dtype, types.List | ConstantList) else of_tuples
+    return of_rows if isinstance(value.dtype, types.List | ConstantList | types.Array) else of_tuples

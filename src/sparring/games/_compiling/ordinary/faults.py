@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 REPORTED = "a fault that has been noted"  # in an error of Numba's that only follows from an earlier one
 RENAMED = "__renamed"  # stands between a variable's name in the source and the number that makes it unique
-USE_BASICS = "write it with numbers, tuples, lists and loops"
+USE_BASICS = "do this step with a plain loop over numbers"
 _LONGEST_QUOTE = 70
 
 
@@ -43,6 +43,8 @@ _KINDS = (
     (r"(reflected |constant )?set", "a set"),
     (r"constant dict|Dict|Literal\[Dict", "a dict"),
     (r"(Uni)?Tuple", "a tuple"),
+    (r"range_state", "a range"),
+    (r"class|dtype", "a type"),
     (r"(readonly |nested)?array", "an array"),
     (r"Record", "the state"),
 )
@@ -101,7 +103,7 @@ def explain(error: Exception) -> tuple[str, str]:
             "what a list or a dict will hold cannot be worked out",
             "give it its first item where it is made",
         )
-    return "compiled code cannot do this", USE_BASICS
+    return "something in this line cannot be compiled", "split it into simpler steps, to see which"
 
 
 _OPERATIONS = {

@@ -12,9 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from sparring.games._compiling.calls import CHANCE_HEADER
 from sparring.games._compiling.ordinary import conversions, library
+from sparring.games._compiling.ordinary.matching import as_if_chain
+from sparring.games._compiling.ordinary.operators import OPERATORS, Operator
 from sparring.games._compiling.ordinary.syntax import Context, Known, at, call, expression, is_known, load
 from sparring.games._compiling.ordinary.syntax import statements as filled
+from sparring.games._compiling.ordinary.table_encoding import tuple_class
 
 _NUMPY_TYPES = {bool: np.bool_, int: np.int64, float: np.float64}
 _NEVER_LISTS = (ast.Constant, ast.Starred, ast.Compare, ast.Attribute)
@@ -22,27 +26,74 @@ _TAKE_A_TUPLE = (np.zeros, np.ones, np.empty, np.full, np.stack, np.concatenate,
 
 
 def rewrite_idioms(
-    definition: ast.FunctionDef, names: Iterable[Any], state: np.dtype, context: Context
+    definition: ast.FunctionDef,
+    names: Iterable[Any],
+    with_operators: Iterable[Any],
+    state: np.dtype,
+    context: Context,
 ) -> None:
-    """`names` are the values of the function's globals."""
-    _Idioms(context, state, _members_of_values(names)).generic_visit(definition)
+    """`names` are the values of the function's globals. The classes `with_operators` may define `+`."""
+    operators = {
+        name: Operator(
+            name, kind if hasattr(kind, "_fields") else tuple_class(kind), vars(kind)[f"__{name}__"]
+        )
+        for kind in _value_classes(with_operators)
+        for name in OPERATORS.values()
+        if f"__{name}__" in vars(kind) and not issubclass(kind, enum.Enum)
+    }
+    _Idioms(context, state, _members_of_values(names), operators, _counters(definition)).generic_visit(
+        definition
+    )
+
+
+def _value_classes(names: Iterable[Any]) -> list[type]:
+    classes = filter(inspect.isclass, names)
+    return [kind for kind in classes if issubclass(kind, enum.Enum | tuple) or dataclasses.is_dataclass(kind)]
 
 
 def _members_of_values(names: Iterable[Any]) -> dict[str, Any]:
     """The methods and properties of enums, named tuples and dataclasses, where only one has that name."""
     found = collections.defaultdict(set)
-    for kind in filter(inspect.isclass, names):
-        if issubclass(kind, enum.Enum | tuple) or dataclasses.is_dataclass(kind):
-            for name, member in vars(kind).items():
-                if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)):
-                    found[name].add(member)
+    for kind in _value_classes(names):
+        for name, member in vars(kind).items():
+            if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)):
+                found[name].add(member)
     return {name: members.pop() for name, members in found.items() if len(members) == 1}
 
 
+def _counters(definition: ast.FunctionDef) -> set[str]:
+    """The variables that hold a dict in which a missing key counts 0."""
+    names = set()
+    for node in ast.walk(definition):
+        match node:
+            case ast.Assign([ast.Name(name)], ast.Call() as made) if _makes_counter(made):
+                names.add(name)
+    return names
+
+
+def _makes_counter(node: ast.Call) -> bool:
+    is_default = (
+        is_known(node.func, collections.defaultdict) and len(node.args) == 1 and is_known(node.args[0], int)
+    )
+    return is_default or is_known(node.func, collections.Counter)
+
+
 class _Idioms(ast.NodeTransformer):
-    def __init__(self, context: Context, state: np.dtype, members: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        state: np.dtype,
+        members: dict[str, Any],
+        operators: dict[str, Operator],
+        counters: set[str],
+    ) -> None:
+        self._operators = operators
+        self._counters = counters
         self._context = context
         self._shapes = {name: state[name].shape for name in state.names or ()}
+        own = [name for name in state.names or () if name not in dict(CHANCE_HEADER)]
+        by_type = [[name for name in own if state[name] == kind] for kind in {state[name] for name in own}]
+        self._alike_fields = [names for names in by_type if len(names) > 1]  # `getattr` may choose among them
         self._members = {name: member for name, member in members.items() if name not in self._shapes}
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
@@ -55,7 +106,18 @@ class _Idioms(ast.NodeTransformer):
             return at(node, call(member.fget, node.value))
         return at(node, call(conversions.value_of, node.value)) if node.attr == "value" else node
 
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        defined = self._operators.get(OPERATORS.get(type(node.op), ""))
+        is_plain = any(isinstance(side, ast.Tuple | ast.List) for side in (node.left, node.right))
+        return at(node, call(defined, node.left, node.right)) if defined and not is_plain else node
+
+    def visit_Match(self, node: ast.Match) -> Any:
+        return as_if_chain(self.generic_visit(node), self._context)  # type: ignore[arg-type]
+
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        if getattr(node.value, "id", "") in self._counters and isinstance(node.ctx, ast.Load):
+            return self._as(node, "counter.get(key, 0)", counter=node.value, key=self.visit(node.slice))
         index, shape = node.slice, self._shape_of(node.value)
         is_tuple = isinstance(index, ast.Call) and is_known(index.func, tuple) and len(index.args) == 1
         if is_tuple and shape:
@@ -83,6 +145,12 @@ class _Idioms(ast.NodeTransformer):
         return [at(node, step) for step in steps]
 
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
+        is_counted = getattr(getattr(node.target, "value", None), "id", "") in self._counters
+        is_defined = isinstance(node.target, ast.Name) and OPERATORS.get(type(node.op)) in self._operators
+        if is_counted or is_defined:
+            before = copy.deepcopy(node.target)
+            before.ctx = ast.Load()
+            return self.visit(at(node, ast.Assign([node.target], ast.BinOp(before, node.op, node.value))))
         self.generic_visit(node)
         node.target = self._whole_field(node.target)
         return node
@@ -97,13 +165,21 @@ class _Idioms(ast.NodeTransformer):
         return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
+        if isinstance(node.func, ast.Attribute):  # a method, even if a property has its name
+            method, node.func = node.func, node.func.value
+            self.generic_visit(node)
+            method.value, node.func = node.func, method
+        else:
+            self.generic_visit(node)
         keywords = {keyword.arg or "": keyword.value for keyword in node.keywords}
         if isinstance(node.func, ast.Attribute):
             return self._method(node, node.func.value, node.func.attr, keywords) or node
         if not isinstance(node.func, Known):
             return node
         function = node.func.value
+        if _makes_counter(node):
+            is_filled = function is collections.Counter and node.args
+            return at(node, call(library.counted, *node.args) if is_filled else ast.Dict([], []))
         if isinstance(function, enum.EnumMeta) and len(node.args) == 1:
             return node.args[0]
         if str(getattr(function, "__module__", "")).startswith("numpy") or isinstance(function, np.ufunc):
@@ -127,6 +203,8 @@ class _Idioms(ast.NodeTransformer):
                 return self._as(node, template, sum=sum, item=item, owner=owner)
             case (("bit_count" | "bit_length"), []):
                 return at(node, call(getattr(library, name), owner))
+            case (("diagonal" | "trace"), _):
+                return at(node, ast.Call(Known(getattr(library, name)), [owner, *node.args], node.keywords))
             case "tolist", []:
                 return at(node, call(conversions.as_nested_lists, owner))
             case "copy", []:
@@ -145,6 +223,23 @@ class _Idioms(ast.NodeTransformer):
         axis = keywords.get("axis", node.args[1] if len(node.args) > 1 else None)
         if function in (np.any, np.all) and axis:
             return self._along_axis(node, function.__name__, node.args[0], axis)
+        if function is np.unravel_index and isinstance(shape := node.args[-1], ast.Tuple):
+            return self._fixed_tuple(node, call(library.unravel_index, *node.args), len(shape.elts))
+        if function in (np.diagonal, np.trace, np.unravel_index):
+            return at(node, ast.Call(Known(getattr(library, function.__name__)), node.args, node.keywords))
+        if function is np.array and node.args:
+            kind = keywords.get("dtype", node.args[1] if len(node.args) > 1 else None)
+            array = call(np.asarray, call(conversions.as_array, node.args[0]))
+            return self._as(
+                node,
+                "array.astype(kind)" if kind else "array.copy()",
+                array=array,
+                kind=kind and _numpy_type(kind),
+            )
+        if function is np.stack and not axis:
+            return at(node, call(conversions.as_array, node.args[0]))
+        if function is np.flip and isinstance(axis, ast.Constant) and axis.value in (0, 1):
+            return self._as(node, "array[:, ::-1]" if axis.value else "array[::-1]", array=node.args[0])
         for keyword in node.keywords:
             keyword.value = _numpy_type(keyword.value)
         for place, argument in enumerate(node.args):
@@ -194,7 +289,18 @@ class _Idioms(ast.NodeTransformer):
                 return at(node, call(library.in_order, pairs, keywords.get("reverse", ast.Constant(False))))
             case (("list" | "tuple"), []):
                 return at(node, ast.List([], ast.Load()))
-            case (("list" | "tuple"), [ast.GeneratorExp() | ast.ListComp() as items]):
+            case "getattr", [owner, ast.Constant(str(attribute))]:
+                return at(node, ast.Attribute(owner, attribute, ast.Load()))
+            case "getattr", [owner, chosen] if len(self._alike_fields) == 1:
+                *others, last = self._alike_fields[0]
+                choices = "".join(f"owner.{field} if chosen == {field!r} else " for field in others)
+                return self._as(node, f"{choices}owner.{last}", owner=owner, chosen=chosen)
+            case "getattr", _:
+                cause = "compiled code cannot choose an attribute by a text"
+                return self._context.refuse(
+                    node, cause, "choose it with `if`, or make the fields rows of one array"
+                )
+            case "list", [ast.GeneratorExp() | ast.ListComp() as items]:
                 return at(node, ast.ListComp(items.elt, items.generators))
             case "dict", [] if not keywords:
                 return at(node, ast.Dict([], []))

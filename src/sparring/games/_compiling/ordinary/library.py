@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 
 def least(pairs: list[tuple[Any, Any]]) -> Any:
     """Of (key, item) pairs, the first item with the least key."""
@@ -60,3 +62,30 @@ def bit_length(number: int) -> int:
         number >>= type(number)(1)
         length += 1
     return length
+
+
+def counted(items: Any) -> dict[Any, int]:
+    counts: dict[Any, int] = {}
+    for item in items:
+        counts[item] = counts.get(item, 0) + 1
+    return counts
+
+
+def diagonal(array: Any, offset: int = 0) -> Any:
+    row, column = max(0, -offset), max(0, offset)
+    items = np.empty(max(0, min(array.shape[0] - row, array.shape[1] - column)), array.dtype)
+    for step in range(len(items)):
+        items[step] = array[row + step, column + step]
+    return items
+
+
+def trace(array: Any, offset: int = 0) -> Any:
+    return diagonal(array, offset).sum()
+
+
+def unravel_index(index: int, shape: Any) -> Any:
+    digits = []
+    for side in reversed(shape):
+        index, digit = divmod(index, side)
+        digits.append(digit)
+    return tuple(digits[::-1])

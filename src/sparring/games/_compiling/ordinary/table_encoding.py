@@ -1,7 +1,7 @@
 """A constant list, set or dict as a Numba type and an array of 64-bit words.
 
-A number takes one word, and a tuple its items' words. A value that may be None has a flag before it. All
-else takes one word, the distance from there to its block:
+A number takes one word, and a slice three, and a tuple its items' words. A value that may be None has a flag
+before it. All else takes one word, the distance from there to its block:
 
     list or set   length, number of slots, the items, the slots of a hash table of their places
     dict          its keys and its values, each as a list
@@ -71,6 +71,10 @@ def common_type(values: Sequence[Any], depth: int = 0) -> types.Type:
 
     if all_are(int | float | np.number | np.bool_):
         return _number_type(values)
+    if all_are(slice):
+        return (
+            types.slice3_type if any(value.step not in (None, 1) for value in values) else types.slice2_type
+        )
     if all_are(str):
         return types.unicode_type
     if all_are(np.ndarray) and len({value.ndim for value in values}) == 1:
@@ -128,10 +132,14 @@ def width(kind: types.Type) -> int:
     """In words."""
     if isinstance(kind, types.Optional):
         return 1 + width(kind.type)
+    if isinstance(kind, types.SliceType):
+        return 3
     return sum(map(width, kind)) if isinstance(kind, types.BaseTuple) else 1
 
 
 def is_hashed(kind: types.Type) -> bool:
+    if isinstance(kind, types.Optional):
+        return is_hashed(kind.type)
     if isinstance(kind, types.BaseTuple):
         return all(map(is_hashed, kind))
     return isinstance(kind, types.Integer | types.Boolean)
@@ -156,6 +164,10 @@ def _write(words: list[int], place: int, value: Any, kind: types.Type) -> None:
         for item, its_kind in zip(value, kind, strict=True):
             _write(words, place, item, its_kind)
             place += width(its_kind)
+    elif isinstance(kind, types.SliceType):
+        ends = (-1, -(2**63)) if (value.step or 1) < 0 else (0, 2**63 - 1)
+        parts = zip((value.start, value.stop, value.step), (*ends, 1), strict=True)
+        words[place : place + 3] = [int(default if part is None else part) % 2**64 for part, default in parts]
     elif kind == types.float64:
         words[place] = int(np.float64(value).view(np.uint64))
     elif isinstance(kind, types.Integer | types.Boolean):

@@ -66,6 +66,10 @@ def _load(context: Any, builder: Any, kind: types.Type, pointer: Any) -> Any:
             items.append(_load(context, builder, item, pointer))
             pointer = builder.gep(pointer, [WORD(width(item))])
         return context.make_tuple(builder, kind, items)
+    if isinstance(kind, types.SliceType):
+        part = context.make_helper(builder, kind)
+        part.start, part.stop, part.step = (_word(builder, pointer, place) for place in range(3))
+        return part._getvalue()
     word = builder.load(pointer)
     if kind == types.float64:
         return builder.bitcast(word, ir.DoubleType())
@@ -121,20 +125,55 @@ def _word_at(typing_context: Any, table: Any, offset: Any) -> Any:
     return types.int64(table, types.int64), generate
 
 
+def _fits(key: types.Type, item: types.Type) -> bool:
+    """Whether a key can be written as words in the way that such an item is."""
+    if isinstance(item, types.Optional):
+        return key == types.none or _fits(key.type if isinstance(key, types.Optional) else key, item.type)
+    if isinstance(item, types.BaseTuple):
+        return isinstance(key, types.BaseTuple) and len(key) == len(item) and all(map(_fits, key, item))
+    return isinstance(key, types.Integer | types.Boolean)
+
+
+def _key_words(context: Any, builder: Any, value: Any, key: types.Type, item: types.Type) -> list[Any]:
+    if isinstance(item, types.BaseTuple):
+        parts = zip(cgutils.unpack_tuple(builder, value), key, item, strict=True)
+        return [word for part in parts for word in _key_words(context, builder, *part)]
+    if not isinstance(item, types.Optional):
+        return [context.cast(builder, value, key, types.int64)]
+    if key == types.none:
+        return [WORD(0)] * width(item)
+    if not isinstance(key, types.Optional):
+        return [WORD(1), *_key_words(context, builder, value, key, item.type)]
+    optional = context.make_helper(builder, key, value)
+    words = [WORD(1), *_key_words(context, builder, optional.data, key.type, item.type)]
+    return [builder.select(optional.valid, word, WORD(0)) for word in words]
+
+
 @intrinsic
-def _hash(typing_context: Any, key: Any) -> Any:
-    def mix(context: Any, builder: Any, total: Any, value: Any, kind: types.Type) -> Any:
-        if isinstance(kind, types.BaseTuple):
-            for item, its_kind in zip(cgutils.unpack_tuple(builder, value), kind, strict=True):
-                total = mix(context, builder, total, item, its_kind)
-            return total
-        word = context.cast(builder, value, kind, types.int64)
-        return builder.mul(builder.add(total, word), WORD(HASH_FACTOR - 2**64))
-
+def _hash(typing_context: Any, table: Any, key: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.lshr(mix(context, builder, WORD(0), values[0], key), WORD(HASH_SHIFT))
+        total = WORD(0)
+        for word in _key_words(context, builder, values[1], key, table.dtype):
+            total = builder.mul(builder.add(total, word), WORD(HASH_FACTOR - 2**64))
+        return builder.lshr(total, WORD(HASH_SHIFT))
 
-    return types.int64(key), generate
+    return types.int64(table, key), generate
+
+
+@intrinsic
+def _holds_at(typing_context: Any, table: Any, place: Any, key: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        item, is_same = (
+            builder.gep(values[0], [builder.mul(values[1], WORD(width(table.dtype)))]),
+            cgutils.true_bit,
+        )
+        for offset, word in enumerate(
+            _key_words(context, builder, values[2], key, table.dtype), HEADER_WORDS
+        ):
+            is_same = builder.and_(is_same, builder.icmp_signed("==", word, _word(builder, item, offset)))
+        return is_same
+
+    return types.boolean(table, types.int64, key), generate
 
 
 def _part_of_dict(name: str, offset: int) -> Any:
@@ -173,19 +212,19 @@ def _choose_find(table: Any, key: Any) -> Any:
         length, slot_count = _word_at(table, 0), _word_at(table, 1)
         if slot_count == 0:
             for place in range(length):
-                if _item_at(table, place) == key:
+                if _holds_at(table, place, key):
                     return place
             return -1
-        slot = _hash(key)
+        slot = _hash(table, key)
         while True:
             place = _word_at(table, HEADER_WORDS + size * length + (slot & (slot_count - 1))) - 1
-            if place < 0 or _item_at(table, place) == key:
+            if place < 0 or _holds_at(table, place, key):
                 return place
             slot += 1
 
     if isinstance(key, types.Optional) and not isinstance(table.dtype, types.Optional):
         return find_optional
-    return look_up if is_hashed(table.dtype) and is_hashed(key) else scan
+    return look_up if is_hashed(table.dtype) and _fits(key, table.dtype) else scan
 
 
 @intrinsic
@@ -234,6 +273,22 @@ def _length(table: Any) -> Any:
     if isinstance(table, ConstantList):
         return lambda table: _word_at(table, 0)
     return (lambda table: _word_at(_keys(table), 0)) if isinstance(table, ConstantDict) else None
+
+
+def _is_present_and_true(value: Any) -> bool:
+    if value is None:
+        return False
+    return bool(present(value))
+
+
+@lower_builtin(bool, types.Optional)
+def _is_something(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.compile_internal(builder, _is_present_and_true, signature, values)
+
+
+@implements(operator.truth)
+def _truth_of_optional(value: Any) -> Any:
+    return _is_present_and_true if isinstance(value, types.Optional) else None
 
 
 @lower_builtin(bool, ConstantList)
@@ -325,6 +380,8 @@ def _with_copies(operation: Callable[[Any, Any], Any]) -> None:
             return None
         if any(isinstance(side, types.Array) for side in (left, right)):
             return None
+        if operation is operator.and_ and isinstance(right, types.Set):
+            return lambda left, right: set([item for item in left if item in right])  # noqa: C403
         if tables[0].is_set:
             return lambda left, right: operation(set(left), set(right))
         return lambda left, right: operation(list(left), list(right))
@@ -345,9 +402,13 @@ def _extend(left: Any, right: Any) -> Any:
 
 @lower_cast(ConstantList, types.List)
 @lower_cast(ConstantList, types.Set)
-@lower_cast(types.UniTuple, types.List)
+@lower_cast(types.BaseTuple, types.List)
+@lower_cast(types.RangeType, types.List)
+@lower_cast(types.Array, types.List)
 def _copy(context: Any, builder: Any, given: types.Type, wanted: types.Type, value: Any) -> Any:
     item = wanted.dtype
+    if isinstance(given, types.Tuple):  # of literals
+        value, given = context.cast(builder, value, given, types.unliteral(given)), types.unliteral(given)
 
     def as_list(items: Any) -> Any:
         return [converted(each, item) for each in items]

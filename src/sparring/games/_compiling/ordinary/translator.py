@@ -21,6 +21,7 @@ from sparring.games._compiling.ordinary.conversions import widened
 from sparring.games._compiling.ordinary.faults import RENAMED, USE_BASICS, Fault
 from sparring.games._compiling.ordinary.idioms import rewrite_idioms
 from sparring.games._compiling.ordinary.lifting import Lifted, lift
+from sparring.games._compiling.ordinary.operators import Operator
 from sparring.games._compiling.ordinary.scopes import definition_of, separate_scopes
 from sparring.games._compiling.ordinary.sequences import rewrite_sequences
 from sparring.games._compiling.ordinary.syntax import Context, Known, at, call, load, statements
@@ -63,6 +64,8 @@ class Unit:
 def _fingerprint(value: Any) -> bytes:
     if isinstance(value, Unit):
         return value.digest.encode()
+    if isinstance(value, Operator):
+        return b"an operator of " + _fingerprint(value.kind) + value.method.digest.encode()
     if isinstance(value, Table):
         return str(value.kind).encode() + value.words.tobytes()
     if isinstance(value, np.ndarray):
@@ -100,7 +103,12 @@ class Translator:
             _make_positional(definition, fixed)
             separate_scopes(definition, context)
             mark_constants(definition, known, context)
-            rewrite_idioms(definition, known.values(), self._state, context)
+            values = (
+                []
+                if function.__name__.startswith("__") or function.__module__ == library.__name__
+                else known.values()
+            )
+            rewrite_idioms(definition, known.values(), values, self._state, context)
             rewrite_sequences(definition, context)
             lift(definition, context)
             self._finish(
@@ -152,6 +160,10 @@ class _Binder(ast.NodeTransformer):
             return self._call_lifted(node, target)
         if _is_helper(target):
             return self._call_helper(node, target)
+        if isinstance(target, Operator):
+            defined = target._replace(method=self._translator.unit_of(target.method, {}))
+            node.func = self._global(node, defined, target.name)
+            return self.generic_visit(node)
         if isinstance(target, Empty):
             node.func = self._global(node, target, "empty")
             return node

@@ -3,7 +3,7 @@
 import ast
 from typing import Any, NamedTuple
 
-from sparring.games._compiling.ordinary.conversions import as_index, widened
+from sparring.games._compiling.ordinary.conversions import as_index, comparable, widened
 from sparring.games._compiling.ordinary.faults import RENAMED
 from sparring.games._compiling.ordinary.syntax import Known, at, call, is_known
 from sparring.games._compiling.ordinary.tables import present
@@ -102,6 +102,18 @@ class _Converter(ast.NodeTransformer):
         self.generic_visit(node)
         if isinstance(node.op, ast.Not) and not isinstance(node.operand, ast.Compare | ast.BoolOp):
             node.operand = at(node, call(bool, node.operand))  # Numba's `not` takes only numbers
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.generic_visit(node)
+        if all(isinstance(operator, ast.Eq | ast.NotEq) for operator in node.ops):
+            sides = [node.left, *node.comparators]
+            node.left, *node.comparators = (
+                at(side, call(comparable, side))
+                if isinstance(side, ast.Name | ast.Call | ast.Subscript | ast.NamedExpr)
+                else side
+                for side in sides
+            )
         return node
 
     def visit_Dict(self, node: ast.Dict) -> ast.AST:

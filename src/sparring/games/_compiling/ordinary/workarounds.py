@@ -1,13 +1,16 @@
-"""Two changes to Numba's own workings, which hold only while a user's rule is being compiled."""
+"""Changes to Numba's own workings, which hold only while a user's rule is being compiled."""
 
 import contextlib
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
+from numba import types
 from numba.core.interpreter import Interpreter
+from numba.core.typing.context import BaseContext
 from numba.np import arrayobj
 
+from sparring.games._compiling.ordinary.table_types import ConstantList
 from sparring.games._compiling.ordinary.tables import implements
 
 UNFOLDED = "unfolded"  # a variable whose name begins so keeps the temporary that it was assigned from
@@ -20,6 +23,14 @@ def _raise_wrong_shape(given: Any, wanted: Any) -> None:
 implements(_raise_wrong_shape)(lambda given, wanted: _raise_wrong_shape)
 
 
+def _item_type(kind: types.Type) -> types.Type | None:
+    """Of a sequence that a list can stand for."""
+    is_row = isinstance(kind, types.Array) and kind.ndim == 1
+    if is_row or isinstance(kind, types.List | types.UniTuple | types.RangeType | ConstantList):
+        return kind.iterator_type.yield_type
+    return None
+
+
 @contextlib.contextmanager
 def numba_adjusted() -> Iterator[None]:
     """Hold Numba's lock around it."""
@@ -28,7 +39,18 @@ def numba_adjusted() -> Iterator[None]:
     def keeps_temporary(interpreter: Any, name: str, value: Any) -> bool:
         return name.startswith(UNFOLDED) or is_kept(interpreter, name, value)
 
+    unify = BaseContext.unify_pairs
+
+    def unify_sequences(context: Any, first: types.Type, second: types.Type) -> types.Type | None:
+        unified = unify(context, first, second)
+        items = [_item_type(types.unliteral(kind)) for kind in (first, second)]
+        if unified is None and None not in items and (item := context.unify_pairs(*items)):
+            return types.List(item)
+        return unified
+
     with (
+        # A variable may hold a tuple on one path, and a range or a longer tuple on another.
+        mock.patch.object(BaseContext, "unify_pairs", unify_sequences),
         # Numba drops the temporary in `f(x := y)`, though the call still needs it.
         mock.patch.object(Interpreter, "_var_used_in_binop", keeps_temporary),
         # Its message for `planes[0] = board == 1` of the wrong shape takes seconds to compile.

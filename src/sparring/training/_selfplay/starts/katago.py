@@ -58,7 +58,7 @@ class KataGo:
         values[rows, actions] = action_values(
             game, states[rows], actions, self._scale, lambda after: self._network.run(after, rng=rng).values
         )
-        after = game.step(states, values.argmax(axis=1))
+        after = game.roll(game.step(states, values.argmax(axis=1)), rng)
         self.simulator_steps += len(rows) + len(after)
         going_on = ~game.is_over(after)
         states, ages = after[going_on], finished["age"][steps][going_on] + 1
@@ -92,6 +92,6 @@ class KataGo:
             return states
         policy = np.where(others, np.maximum(self._network.run(states, rng=rng).policy, 1e-30), 0)
         mixture = 0.7 * normalised(policy) + 0.25 * tempered(policy, 2.0) + 0.05 * normalised(others)
-        after = game.step(states, sample_actions(mixture, rng))
+        after = game.roll(game.step(states, sample_actions(mixture, rng)), rng)
         self.simulator_steps += len(after)
         return after[~game.is_over(after)]

@@ -71,6 +71,7 @@ class Starts:
             self.branches = Branches(waiting.state[branched:], waiting.age[branched:])
         if training > branched:
             states[branched:training] = self.draw(training - branched, rng)
+        states = self._rolled(states, rng)
         may_cut = rng.random(len(lanes)) < self._selfplay.cutoff_probability
         return Games(states, ages, rng.random(len(lanes), np.float32), may_cut)
 
@@ -80,6 +81,7 @@ class Starts:
         each = settings.candidates  # a game's candidates lie together, and are all of one kind
         states = self.archive.sample(count * each, rng)
         states[(rng.random(count) < settings.initial_probability).repeat(each)] = game.start_states(1)
+        states = self._rolled(states, rng)
         is_lopsided = np.zeros(count, bool)
         if settings.varied_probability:
             is_varied = rng.random(count) < settings.varied_probability
@@ -88,12 +90,20 @@ class Starts:
             states[varied] = game.rules._varied_starts(game, states[varied], rng)
         if settings.uses("policy_openings"):
             lengths = self._katago.opening_lengths(len(states), rng)
-            self._advance(states, lengths, lambda some: self._katago.opening_actions(some, rng))
+            self._advance(states, lengths, lambda some: self._katago.opening_actions(some, rng), rng)
         lengths = rng.geometric(1 / (1 + settings.random_moves), len(states)) - 1
-        self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng))
+        self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng), rng)
         if each == 1:
             return states
         return np.where(is_lopsided[:, None], states[::each], self._most_level(states, count))
+
+    def _rolled(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A game that chance ends before anyone has moved begins again."""
+        game = self._game
+        states = game.roll(states, rng)
+        while len(rows := np.flatnonzero(game.is_over(states))):
+            states[rows] = game.roll(game.start_states(len(rows)), rng)
+        return states
 
     def _most_level(self, candidates: np.ndarray, count: int) -> np.ndarray:
         """Once a game is decided, all its moves look alike, and it teaches little."""
@@ -136,7 +146,7 @@ class Starts:
         chosen, rows = states.copy(), np.arange(len(states))
         seen = 1
         while len(rows):
-            states = game.step(states, random_actions(game.legal_masks(states), rng))
+            states = game.roll(game.step(states, random_actions(game.legal_masks(states), rng)), rng)
             self._steps += len(rows)
             seen += 1
             going_on = ~game.is_over(states)
@@ -146,11 +156,15 @@ class Starts:
         return chosen
 
     def _advance(
-        self, states: np.ndarray, lengths: np.ndarray, choose: Callable[[np.ndarray], np.ndarray]
+        self,
+        states: np.ndarray,
+        lengths: np.ndarray,
+        choose: Callable[[np.ndarray], np.ndarray],
+        rng: np.random.Generator,
     ) -> None:
         """Play up to `lengths` moves in place, stopping short of one that would end the game."""
         while len(rows := np.flatnonzero(lengths > 0)):
-            after = self._game.step(states[rows], choose(states[rows]))
+            after = self._game.roll(self._game.step(states[rows], choose(states[rows])), rng)
             going_on = ~self._game.is_over(after)
             states[rows[going_on]] = after[going_on]
             lengths[rows] = np.where(going_on, lengths[rows] - 1, 0)
