@@ -245,6 +245,7 @@ def tuples_of_two_lengths(state):
     steps = STEPS if state.to_move else ((1, 1), (1, -1))
     total += len(steps) + sum(a * b for a, b in itertools.combinations(LINES[1], 2))
     assert total > 0, f"{total} is too low"
+    total += len(list(itertools.takewhile(lambda cell: state.cells[cell], range(16)))) + float(total > 9)
     return total + bin(state.turns).count("1")
 
 

@@ -88,6 +88,7 @@ def test_hand_written_symmetries_are_composed():
         def play(self, state, action):
             state.board[0, action] = 1
             state.is_over = state.board[0, action - 1] or state.board[0, (action + 1) % 5]
+            state.to_move = 1 - state.to_move
 
         def observe(self, state, planes):
             planes[0] = state.board

@@ -227,7 +227,6 @@ def test_an_openspiel_game_trains_and_plays(tmp_path):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("backgammon", "chance"),
         ("kuhn_poker", "hidden information"),
         ("matrix_rps", "not played in turns"),
         ("chinese_checkers(players=3)", "3 players"),

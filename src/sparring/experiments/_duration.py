@@ -65,6 +65,8 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
         usual = usual_simulations(settings.network.kind, heads, game, search.get("search"))
         forward, _ = _network_seconds(game, heads, settings.network, settings.device, int8)
         own = [one.get("seconds") or forward * one.get("simulations", usual) for one in options]
+        if game.player_count == 1:
+            seconds += measure.games * _game_length(game) * sum(own)
         for opponent in opponents_of(measure, game):
             moves = measure.games * _game_length(game) / 2
             seconds += moves * (sum(own) + len(own) * _move_seconds(opponent, game))
@@ -79,7 +81,7 @@ def _network_seconds(
     """To evaluate a position, and to learn from one, on one thread."""
     network, threads = build_network(game, heads, settings).to(find_device(device)), torch.get_num_threads()
     batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
-    planes = game.observations(game.start_states(batch))
+    planes = game.observations(game._first_decisions(batch))
     tensor = torch.from_numpy(planes).to(find_device(device), memory_format=torch.channels_last)
     _, backend = pick_backend(network, game.planes_shape, batch, timed=False, int8=int8)
 
@@ -105,8 +107,8 @@ def _move_seconds(opponent: str, game: Game) -> float:
 
 @functools.cache
 def _game_length(game: Game) -> float:
-    states, rng, moves = game.start_states(8), np.random.default_rng(0), 0
+    states, rng, moves = game._first_decisions(8), np.random.default_rng(0), 0
     while len(states := states[~game.is_over(states)]):
         moves += len(states)
-        states = game.step(states, random_actions(game.legal_masks(states), rng))
+        states = game.roll(game.step(states, random_actions(game.legal_masks(states), rng)), rng)
     return moves / 8

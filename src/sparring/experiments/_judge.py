@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from sparring._support.errors import InputError
-from sparring.arena import Player, agent_path, load_player, match
+from sparring.arena import Player, agent_path, load_player, match, score
 from sparring.experiments._entries import Entry, Line
 from sparring.experiments._study import Measure
 from sparring.games import Game
@@ -23,6 +23,8 @@ Tally = tuple[int, int, int]  # wins, draws, losses
 
 
 def opponents_of(measure: Measure, game: Game) -> list[str]:
+    if game.player_count == 1:
+        return []
     if measure.opponents:
         return measure.opponents
     cells = math.prod(game.rules.board_shape)
@@ -47,7 +49,7 @@ class Judge:
         self._played, self._logged_at = 0, time.monotonic()
 
     def curve(self, entry: Entry) -> list[float]:
-        """The mean score against the opponents, for each of `entry.spread`."""
+        """The mean score against the opponents, or in a game for one in points, for each of `entry.spread`."""
         return [self._strength(entry, line, None) for line in entry.spread(self._measure.points)]
 
     def scaling(self, entry: Entry) -> list[float]:
@@ -71,6 +73,8 @@ class Judge:
             except InputError:  # pretrained with heads for another board, it knows nothing of this one yet
                 player = "random"
         seed = int(_identity(player, agent)[:8], 16)  # fresh openings for each agent
+        if entry.game.player_count == 1:  # all get the same luck
+            return score(entry.game, self._player(player, entry.game), games=games).mean
         tallies = [
             self._tally(entry, player, other, games, seed)
             for other in opponents_of(self._measure, entry.game)

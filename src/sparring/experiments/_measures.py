@@ -88,6 +88,8 @@ def value_losses(
     require_range("the number of search states", search_states, 1, 1_000_000)
     settings, agent = RunFolder(Path(run)).read_settings(), load_agent(Path(run))
     view = agent.view_of(load_game(game or agent.game_spec()))
+    if view.player_count == 1:
+        raise InputError(f"this measure is against the results of games for two, and {view.name} is for one")
     settings = settings_for(settings, view.spec)
     _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
     method, rng = METHODS[settings.method](view, settings, backend), np.random.default_rng(seed)
@@ -111,11 +113,11 @@ def value_losses(
                     actions = method.act(Turn.at(now, view.plies(now), rng))["action"]
             else:
                 actions = search.run(now, rng=rng).actions
-            states[rows] = view.step(now, actions)
+            states[rows] = view.roll(view.step(now, actions), rng)
         return [
             (values - rewards(view, states[rows], movers, scale)) ** 2 for rows, movers, values in estimates
         ]
 
-    visited = np.concatenate(squared_errors(view.start_states(games), True))
+    visited = np.concatenate(squared_errors(view.roll(view.start_states(games), rng), True))
     sample = view._unpack(rng.permutation(np.concatenate(searched))[:search_states])
     return ValueLosses(float(visited.mean()), float(squared_errors(sample, False)[0].mean()))

@@ -16,12 +16,13 @@ from matplotlib.transforms import offset_copy
 
 from sparring.experiments._entries import Entry
 from sparring.experiments._intervals import mean_of
-from sparring.experiments._standings import Curve
+from sparring.experiments._standings import Curve, is_in_points
 
 TRAINING = {
     "loss": "Loss",
     "policy_loss": "Policy loss",
     "value_loss": "Value loss",
+    "mean_score": "Mean score in self-play",
     "entropy": "Policy entropy, nats",
     "evaluations_per_second": "Self-play evaluations a second",
 }
@@ -55,10 +56,10 @@ class Plotter:
                 )
                 for panel in by_search:
                     self._draw(panel, name, np.arange(len(scaling)), np.array([own.scaling for own in seeds]))
-            by_time.set(
-                xlabel="Minutes of training", xlim=0, ylabel="Score against the opponents", ylim=(0, 1)
-            )
-            by_time.yaxis.set_major_formatter(PercentFormatter(1))
+            by_time.set(xlabel="Minutes of training", xlim=0, ylabel="Mean score")
+            if not is_in_points(variants):
+                by_time.set(ylabel="Score against the opponents", ylim=(0, 1))
+                by_time.yaxis.set_major_formatter(PercentFormatter(1))
             by_evaluations.set(xlabel="Network evaluations in self-play", xlim=0)
             by_evaluations.xaxis.set_major_formatter(EngFormatter(sep=""))
             for panel in by_search:

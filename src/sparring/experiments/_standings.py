@@ -72,17 +72,25 @@ def measure_curves(entries: Sequence[Entry], judge: Judge, measure: Measure) -> 
     return {game: {name: own[name] for name in order if name in own} for game, own in curves.items()}
 
 
+def is_in_points(variants: dict[str, list[Curve]]) -> bool:
+    """Whether these are of a game for one, whose scores are no shares."""
+    return any(curve.entry.game.player_count == 1 for seeds in variants.values() for curve in seeds)
+
+
 def standings(curves: Curves, baseline: str, judge: Judge, measure: Measure) -> list[Standing]:
     rows = []
-    for name in next(iter(curves.values())) if len(curves) > 1 else ():
+    are_comparable = len(curves) > 1 and not any(map(is_in_points, curves.values()))
+    for name in next(iter(curves.values())) if are_comparable else ():
         seeds, base = ([own.get(variant, []) for own in curves.values()] for variant in (name, baseline))
         if all(seeds):
             rows.append(_standing(ALL_GAMES, name, seeds, base))
     for game, variants in curves.items():
-        ratings = _tournament(variants, judge) if measure.tournament_games else {}
+        ratings = _tournament(variants, judge) if measure.tournament_games and not is_in_points(variants) else {}
         for name, own in variants.items():
             minutes = [first_reaching(measure.level, one.minutes, one.scores) for one in own]
             evaluations = [first_reaching(measure.level, one.evaluations, one.scores) for one in own]
+            if is_in_points(variants):  # the level is a share of the games
+                minutes = evaluations = [None]
             row = replace(
                 _standing(game, name, [own], [variants.get(baseline, [])]),
                 elo=ratings.get(name),

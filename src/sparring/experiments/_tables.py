@@ -15,15 +15,16 @@ from sparring.experiments._study import Measure, shortest_name
 Table = list[list[str]]
 
 
-def standings_table(rows: Sequence[Standing], level: float) -> Table:
+def standings_table(rows: Sequence[Standing], level: float, in_points: bool = False) -> Table:
     """Of one game. Columns with nothing to say are left out."""
+    factor, unit = (1, "points") if in_points else (100, "%")
     columns: dict[str, Callable[[Standing], str]] = {
         "Variant": lambda row: row.variant,
         "Seeds": lambda row: str(row.seeds),
-        "Area, %": lambda row: _shown(row.area, 100, ".1f"),
-        "Its lead": lambda row: _shown(row.area_lead, 100, "+.1f"),
-        "Final, %": lambda row: _shown(row.final, 100, ".1f"),
-        "Final lead": lambda row: _shown(row.final_lead, 100, "+.1f"),
+        f"Area, {unit}": lambda row: _shown(row.area, factor, ".1f"),
+        "Its lead": lambda row: _shown(row.area_lead, factor, "+.1f"),
+        f"Final, {unit}": lambda row: _shown(row.final, factor, ".1f"),
+        "Final lead": lambda row: _shown(row.final_lead, factor, "+.1f"),
         "Elo": lambda row: _shown(row.elo, 1, ".0f"),
         f"Minutes to {level:.0%}": lambda row: _shown(row.minutes_to_level, 1, ".2f"),
         f"Thousand evaluations to {level:.0%}": lambda row: _shown(row.evaluations_to_level, 1e-3, ",.0f"),

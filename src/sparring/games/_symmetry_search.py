@@ -5,7 +5,9 @@ meets is filled in from the actions' cells, or from the way that the actions are
 """
 
 import contextlib
+import itertools
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _GAMES, _GAMES_IN_PYTHON = 64, 4
 _MOST_ROUNDS = 12
+_MOST_STARTS = 1000
 _MOST_MOVES = 400
 _EXPANDED_GAMES = 8  # at each move; their children are many
 
@@ -34,7 +37,29 @@ def twin_start(game: "Game", planes: np.ndarray) -> np.ndarray:
     if not np.array_equal(seen[planes], seen):
         cells = math.prod(game.rules.board_shape)
         game.rules._transform_start(game._record(start[0]), planes[:cells] % cells)
+        for candidate in itertools.islice(_with_moved_places(game, start, planes[:cells] % cells), _MOST_STARTS):
+            with contextlib.suppress(Exception):  # a wrong guess may break the rules
+                if np.array_equal(game.observations(candidate).ravel(), seen[planes]):
+                    return candidate
     return start
+
+
+def _with_moved_places(game: "Game", start: np.ndarray, cells: np.ndarray) -> Iterator[np.ndarray]:
+    """The start as it is, and then with fields taken for places: a cell's number, or its row and column."""
+    images, columns = cells.argsort(), game.rules.board_shape[1]
+    record, choices = game._record(start[0]), {}
+    for name in game.rules.fields:
+        own = np.array(record[name])
+        choices[name] = [own]
+        if own.dtype.kind in "iu" and own.size < len(cells) and own.min() >= 0 and own.max() < len(cells):
+            choices[name].append(images[own])
+            if own.shape[-1:] == (2,) and (own < game.rules.board_shape).all():
+                choices[name].append(np.stack(divmod(images[own @ (columns, 1)], columns), axis=-1))
+    for values in itertools.product(*choices.values()):
+        candidate = start.copy()
+        for name, value in zip(choices, values, strict=True):
+            game._record(candidate[0])[name] = value
+        yield candidate
 
 
 def twin_outcomes(
@@ -165,6 +190,11 @@ class _Search:
 
     def _fail(self, row: int, fault: str) -> None:
         position = self._game.position()
+        if fault == "the planes differ" and not self._played.shape[1]:
+            raise FalseSymmetryError(
+                f"false symmetry {self._name}: the start has no image under it that Sparring can set up; "
+                "keep the pieces in a field of the board's shape, or leave this symmetry out"
+            )
         for action in self._played[row, self._played[row] >= 0].tolist():
             position = position.play(position.move_name(action))
         where = (

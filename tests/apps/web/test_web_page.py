@@ -133,6 +133,35 @@ def test_moves_are_made_by_clicking_and_an_agent_answers(page, game):
     photograph(page, game)
 
 
+def test_the_page_rolls_in_backgammon_and_undo_skips_the_roll(page, tmp_path):
+    start(page, "backgammon")
+    load(page, tmp_path, "game.txt", "31")
+    expect(page.locator("#status")).to_have_text("Chance gave 31. Black to move.")
+    click(page, "2,4", "2,8")
+    expect_moves(page, "31 8/5")
+    click(page, "2,7")
+    photograph(page, "backgammon")
+    click(page, "2,8")
+    expect(page.locator("#status")).to_have_text(re.compile(r"Chance gave \d\d. White to move."))
+    page.click("#undo")
+    expect_moves(page, "31 8/5")
+
+
+def test_2048_is_played_by_keys_and_buttons_on_a_phone(page, tmp_path):
+    page.set_viewport_size({"width": 360, "height": 700})
+    start(page, "2048", sides=())
+    load(page, tmp_path, "game.txt", "2@a1 2@b1")
+    expect_moves(page, "2@a1 2@b1")
+    page.press("#board [tabindex='0']", "ArrowLeft")
+    expect(page.locator("#status")).to_have_text(re.compile(r"Chance gave [24]@\w\d. Score: 4."))
+    page.locator("#choices button").first.click()
+    expect(page.locator("#history li")).to_have_count(6)
+    expect(page.locator("#player-1")).to_be_hidden()
+    page.select_option("#analyst", "minimax")
+    expect(page.locator("#line")).to_contain_text("Main line")
+    photograph(page, "2048")
+
+
 def test_a_game_is_finished_by_keyboard_at_phone_width_and_survives_a_reload(page):
     page.set_viewport_size({"width": 360, "height": 700})
     start(page, "connect4")

@@ -66,6 +66,7 @@ class Catalogue:
                 "title": game.rules._title if game._trusted else name,
                 "options": open_options(game),
                 "choices": game.rules._option_choices,
+                "is_alone": game.player_count == 1,
                 "record_format": game.rules._record_format,
             }
             for name, game in self._games.items()

@@ -22,7 +22,7 @@ from sparring.apps._web.guard import Guard
 from sparring.apps._web.views import board_view, run_view
 from sparring.arena import EnginePlayer, SearchSummary, engine_protocol
 from sparring.games import Position, open_options
-from sparring.records import MAX_STEPS, Record, Step, Walk, parse_record, usual_suffix, walk, writer_for
+from sparring.records import MAX_STEPS_WITH_CHANCE, Record, Step, Walk, parse_record, usual_suffix, walk, writer_for
 
 MAX_SIMULATIONS = 10_000
 MAX_SECONDS = 30.0  # of any one search, whatever its simulations
@@ -35,7 +35,7 @@ Word = Annotated[str, Field(max_length=200)]
 class Board(BaseModel):
     game: Word
     options: Annotated[dict[Word, Word], Field(max_length=32)] = {}
-    steps: Annotated[list[Step], Field(max_length=MAX_STEPS)] = []
+    steps: Annotated[list[Step], Field(max_length=MAX_STEPS_WITH_CHANCE)] = []
 
 
 class Question(Board):
@@ -129,6 +129,9 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                 position = walked(question.model_copy(update={"steps": question.steps[:end]})).final
                 if position.is_over:
                     values.append({"value": float(position.game.outcomes(position.state[None], 0)[0])})
+                    continue
+                if position.is_chance:  # the graph steps where the luck has been seen
+                    values.append({"value": None})
                     continue
                 best = summarise(question, position).lines[0]
                 value = best.value if position.to_move == 0 else -best.value

@@ -14,8 +14,11 @@ _CURVE_POINTS = 300
 def board_view(walked: Walk) -> dict[str, Any]:
     position, drawing = walked.final, walked.final.drawing()
     game, last, paths = position.game, None, _paths(position)
-    if walked.moves:
-        before, name = walked.before[-1], str(walked.moves[-1].move)
+    moves = {} if position.is_chance else position._names
+    chosen = [index for index, before in enumerate(walked.before) if not before.is_chance]
+    rolled = [str(step.move) for step in walked.moves[chosen[-1] + 1 if chosen else 0 :]]
+    if chosen:
+        before, name = walked.before[chosen[-1]], str(walked.moves[chosen[-1]].move)
         # A recorded move that our ko rule forbids has no action in its position.
         action = go_editing.vertex_action(game, name) if game.rules._is_editable else before.action(name)
         last = _move_view(before, before.drawing(), action, name, _paths(before).get(action))
@@ -28,13 +31,13 @@ def board_view(walked: Walk) -> dict[str, Any]:
         "hands": [list(map(str, hand)) for hand in drawing.hands],
         "to_move": position.to_move,
         "is_over": position.is_over,
+        "is_alone": game.player_count == 1,
+        "outcomes": list(position.outcomes().items()),  # the page rolls
         "winner": position.winner,
         "margin": float(game.margins(position.state[None], 0)[0]),
-        "moves": [
-            _move_view(position, drawing, action, name, paths.get(action))
-            for action, name in position._names.items()
-        ],
+        "moves": [_move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()],
         "last": last,
+        "rolled": rolled,  # since that move
     }
 
 
@@ -70,10 +73,13 @@ def _paths(position: Position) -> dict[int, list[Cell]]:
 
 def run_view(run: RunFolder) -> dict[str, Any]:
     """Each curve is points of (minutes, value), for each game."""
-    lines, curves = run.read_metrics(), dict[str, dict[str, list]](strength={}, loss={}, speed={})
+    lines, curves = run.read_metrics(), dict[str, dict[str, list]](strength={}, score={}, loss={}, speed={})
     minutes = {line["iteration"]: line["seconds"] / 60 for line in lines}
     for line in lines:
         for rating in line.get("ratings", ()):
+            if "mean_score" in rating:
+                curves["score"].setdefault(rating["game"], []).append((line["seconds"] / 60, rating["mean_score"]))
+                continue
             # An even score is the opponent's own rung, and a clean sweep is one above it.
             level = RUNGS.index(rating["opponent"]) + 2 * rating["score"] - 1
             curves["strength"].setdefault(rating.get("game", ""), []).append((line["seconds"] / 60, level))

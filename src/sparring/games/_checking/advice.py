@@ -98,7 +98,7 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
 
 
 _HOW_TO_SPEED_UP = {
-    "legal": "go through the mover's pieces rather than through all actions",
+    "legal": "look things up in constant tables, and build no sets, dicts or arrays",
     "play": "look for the end only near the move, and stop at the first legal reply",
     "observe": "keep in the state what it works out anew for each position",
 }

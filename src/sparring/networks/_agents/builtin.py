@@ -1,4 +1,4 @@
-"""The agents that come with the package: a ResNet for each built-in game, and for some a sparse one."""
+"""The agents that come with the package: for each built-in game a ResNet, a sparse one, or both."""
 
 import os
 from pathlib import Path
@@ -25,18 +25,25 @@ def builtin_files() -> dict[str, Path]:
 def builtin_agent(game: Game | None) -> Agent:
     """The sparse agent where there is one for this very board, and else the ResNet."""
     if game and game._trusted and is_sparse("sparse"):
-        file = _FOLDER / "sparse" / f"{game.name}.safetensors"
+        file = _sparse_file(game)
         if file.is_file() and not (agent := _shipped(file)).learnt(game).changed_options(game):
             return agent
     return builtin_resnet(game)
 
 
 def builtin_resnet(game: Game | None) -> Agent:
+    """Or the sparse agent, of a game that ships no other."""
     if game is None:
         raise InputError(f"name the game that {BUILTIN} is to play")
+    if game._trusted and game.name not in builtin_files() and _sparse_file(game).is_file():
+        return _shipped(_sparse_file(game))
     if not game._trusted or game.name not in (files := builtin_files()):
         raise InputError(f"there is no {BUILTIN} agent for {game.name}; train one with: sparring train")
     return _shipped(files[game.name])
+
+
+def _sparse_file(game: Game) -> Path:
+    return _FOLDER / "sparse" / f"{game.name}.safetensors"
 
 
 def _shipped(file: Path) -> Agent:

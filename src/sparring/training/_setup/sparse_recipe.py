@@ -21,8 +21,13 @@ SPARSE_NETWORK: Layer = {
     "learning.weight_decay": 0.01,
     "int8": False,
 }
-# A good player's games may last very long, and would be learnt too late.
-_ALONE: Layer = {"selfplay.unfinished": "bootstrap"}
+# A good player's games may last very long. They would be learnt too late, and their early moves be forgotten.
+_ALONE: Layer = {
+    "selfplay.unfinished": "bootstrap",
+    "selfplay.moves": 64,
+    "learning.value_lambda": 0.9,
+    "learning.reuse": 1.0,
+}
 
 
 def sparse_td(game: Game, workers: int) -> Layer:
@@ -42,11 +47,11 @@ def sparse_td(game: Game, workers: int) -> Layer:
         "learning.replay_size": int(min(300_000, _REPLAY_BYTES / sample_bytes(game, 0))),
         "ladder.simulations": 1000 if is_fast else 0,
     }
-    return (
-        layer
-        | (_with_chance(game) if game.outcome_count else {})
-        | (_ALONE if game.player_count == 1 else {})
-    )
+    if game.outcome_count:
+        layer |= _with_chance(game)
+    if game.player_count == 1 and is_fast:
+        layer |= _ALONE | {"learning.replay_size": int(min(1_000_000, _REPLAY_BYTES / sample_bytes(game, 0)))}
+    return layer
 
 
 def _with_chance(game: Game) -> Layer:
@@ -58,6 +63,8 @@ def _with_chance(game: Game) -> Layer:
         "search.move_noise": 0.0,
         "starts.random_moves": 0.0,
         "learning.discount": 1.0,
-        "learning.value_lambda": 0.6,
+        "learning.value_lambda": 0.8,
+        "learning.reuse": 4.0,
+        "selfplay.moves": 32 if game._is_compiled else 16,
         "ladder.simulations": 1,
     }

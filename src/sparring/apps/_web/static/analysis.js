@@ -27,7 +27,7 @@ export async function extendGraph(isWanted, onProgress) {
     const ends = Array.from({ length: count }, (_, index) => values.length + index);
     const more = await search("values", { ...question(state.analyst, ends.at(-1)), ends }, isWanted);
     if (!isWanted()) return;
-    values.push(...more);
+    for (const own of more) values.push(own.value === null ? { value: values.at(-1)?.value ?? 0 } : own); // before a roll
     onProgress();
   }
 }
@@ -44,13 +44,13 @@ export function worstMoves() {
   return mistakes.sort((one, other) => other.loss - one.loss).slice(0, WORST_MOVES);
 }
 
-export function showAnalysis(summary, sides, numbers, goTo) {
+export function showAnalysis(summary, sides, numbers, goTo, isAlone) {
   $("analysis").hidden = !state.analyst;
-  const worst = worstMoves();
+  const worst = isAlone ? [] : worstMoves();
   const graph = chart({
-    title: `The value for ${sides[0]} over the game`,
+    title: isAlone ? "The score still to come, on the analyst's scale" : `The value for ${sides[0]} over the game`,
     series: [values.map(({ value }, index) => [index, value])],
-    yTicks: [[-1, sides[1].split(" ")[0]], [0, "even"], [1, sides[0].split(" ")[0]]],
+    yTicks: isAlone ? [[-1, "-1"], [0, "0"], [1, "1"]] : [[-1, sides[1].split(" ")[0]], [0, "even"], [1, sides[0].split(" ")[0]]],
     xEnd: Math.max(10, state.steps.length),
     wholeX: true,
     marks: worst.map(({ index }) => [index + 1, values[index + 1].value]),

@@ -37,6 +37,9 @@ function press(event, row, column) {
     click(keyOf([row, column]));
   } else if (event.key === "Escape") {
     click(null);
+  } else if (ARROWS[event.key] && lookOf(shown.view).slides) {
+    const name = event.key.replace("Arrow", "").toLowerCase();
+    if (openMoves().some((move) => move.name === name)) shown.onMove(name);
   } else if (ARROWS[event.key]) {
     const [down, right] = ARROWS[event.key].map((step) => (isTurned() ? -step : step));
     $("board").querySelector(`[data-key="${row + down},${column + right}"]`)?.focus();
@@ -87,7 +90,7 @@ function boardPicture(look, centre, rows, columns) {
       role: "group",
       "aria-label": "Board. The arrow keys move, and Enter plays.",
     },
-    look.ground(rows, columns),
+    look.ground(rows, columns, view),
     view.column_labels.map((text, column) => label(text, centre(firstRow, column)[0], -reach)),
     view.row_labels.map((text, row) => {
       const [x, y] = centre(row, firstColumn);
@@ -123,12 +126,13 @@ function cell(look, place, row, column, owner) {
       onkeydown: (event) => press(event, row, column),
     },
     look.under?.(row, column),
-    look.last === "squares" && (isLast || wasLeft) && look.area("recent"),
-    look.area("area"),
+    look.last === "squares" && (isLast || wasLeft) && look.area("recent", row),
+    look.area("area", row),
     isTurned() && !look.upright ? svg("g", { transform: "rotate(180)" }, piece) : piece,
-    startsMove(key) && svg("rect", { x: -47, y: -47, width: 94, height: 94, rx: 8, class: "movable" }),
+    startsMove(key) && (look.isTall ? look.area("movable", row) : svg("rect", { x: -47, y: -47, width: 94, height: 94, rx: 8, class: "movable" })),
     isLast && !look.last && svg("circle", { r: 11, class: "last" }),
-    isHinted && (owner !== undefined || text === "." || text.trim() === "" ? svg("circle", { r: 12, class: "hint" }) : look.area("movable")),
+    isHinted && look.isTall && look.area("target", row),
+    isHinted && !look.isTall && (owner !== undefined || text === "." || text.trim() === "" ? svg("circle", { r: 12, class: "hint" }) : look.area("movable")),
   );
 }
 

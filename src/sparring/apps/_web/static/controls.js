@@ -36,6 +36,7 @@ export function newGame(changes = {}) {
   const board = { ...chosenBoard(), ...changes };
   const best = playersOf(board.game)[0].name;
   const sides = board.game === state.game ? state.sides : state.sides.map((side) => (side === PERSON ? side : best));
+  if (board.game !== state.game && entryOf(board.game).is_alone) sides.splice(0, 2, PERSON, best);
   $("number-field").hidden = true;
   return change({ ...UNPLAYED, sides, ...board });
 }

@@ -1,5 +1,6 @@
 // How each game looks: its sides' names, where its cells lie, its ground and its pieces.
 
+import { backgammon } from "./backgammon.js";
 import { svg } from "./dom.js";
 
 const CHESSMEN = { P: "♟\ufe0e", N: "♞", B: "♝", R: "♜", Q: "♛", K: "♚" };
@@ -109,6 +110,14 @@ function animalTile(text, owner) {
   return svg("g", { transform: `rotate(${180 * owner})` }, tile, dots, svg("text", { class: "animal" }, picture));
 }
 
+// Its colour runs from sand to red as the number doubles.
+function numberTile(text) {
+  const doublings = text === "." ? 0 : Math.log2(text);
+  const fill = doublings ? `hsl(${Math.max(0, 52 - 4.5 * doublings)} 80% ${Math.max(48, 93 - 4.5 * doublings)}%)` : "#cdc1b4";
+  const number = doublings > 0 && svg("text", { class: "word", "font-size": Math.min(44, 124 / text.length) }, text);
+  return svg("g", {}, svg("rect", { x: -45, y: -45, width: 90, height: 90, rx: 7, fill }), number);
+}
+
 // By the style that a game's rules declare.
 const LOOKS = {
   connect4: {
@@ -117,10 +126,19 @@ const LOOKS = {
     ground: (rows, columns) => [ground(rows, columns, 18)],
     piece: (text, owner) => stone(owner, 41) || svg("circle", { r: 41, class: "hole" }),
   },
+  backgammon,
+  tiles: {
+    ...squares,
+    slides: true,
+    last: "own",
+    ground: (rows, columns) => [ground(rows, columns)],
+    piece: numberTile,
+    choiceText: (move) => `${{ up: "↑", down: "↓", left: "←", right: "→" }[move]} ${move}`,
+  },
   gomoku: points,
   go: points,
   othello: { ...squares, sides: points.sides, piece: (text, owner) => stone(owner, 42) },
-  hex: { ...hexagons, ground: hexEdges },
+  hex: { ...hexagons, ground: (size) => hexEdges(size) },
   "dots-and-boxes": {
     ...squares,
     sides: hexagons.sides,

@@ -16,11 +16,13 @@ let pending = null; // changes that the server has not yet accepted
 let round = 0; // answers that belong to an earlier one are dropped
 
 export const currentView = () => view;
+const hasPerson = () => state.sides.slice(0, view.is_alone ? 1 : 2).includes(PERSON);
 const isAtEnd = () => state.cursor === state.steps.length;
 const isEnded = () => view.is_over || (isAtEnd() && state.resigned !== null);
-const isAgentsTurn = () => !isEnded() && state.sides[view.to_move] !== PERSON;
+const isChance = () => view.outcomes.length > 0;
+const isAgentsTurn = () => !isEnded() && !isChance() && state.sides[view.to_move] !== PERSON;
 const agentMoves = () => isAgentsTurn() && isAtEnd() && !state.paused;
-export const isOpen = () => Boolean(view) && !isEnded() && !agentMoves();
+export const isOpen = () => Boolean(view) && !isEnded() && !isChance() && !agentMoves();
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 // Applies a change, unless the server refuses the game that it leads to; then plays and analyses on.
@@ -42,7 +44,8 @@ export async function change(changes) {
     mendPlayers();
     store();
     show();
-    await (agentMoves() ? letAgentMove(isWanted) : analyse(isWanted));
+    if (isChance()) await (isAtEnd() ? roll(isWanted) : null);
+    else await (agentMoves() ? letAgentMove(isWanted) : analyse(isWanted));
   } catch (error) {
     if (!isWanted()) return;
     pending = null;
@@ -57,6 +60,14 @@ function mendPlayers() {
   const fitting = playersOf(state.game);
   state.sides = state.sides.map((side) => (side === PERSON || locate(side) ? side : fitting[0].name));
   if (state.analyst && !locate(state.analyst)) state.analyst = fitting.find((player) => player.analyses).name;
+}
+
+async function roll(isWanted) {
+  if (!view.is_alone) await pause(WATCHING_MILLISECONDS);
+  if (!isWanted()) return;
+  let left = Math.random();
+  const [name] = view.outcomes.find(([, probability]) => (left -= probability) < 0) ?? view.outcomes.at(-1);
+  change({ steps: [...state.steps, { move: name }], cursor: state.cursor + 1 });
 }
 
 async function letAgentMove(isWanted) {
@@ -94,25 +105,29 @@ export async function undo() {
   round++;
   let cursor = state.cursor - 1;
   try {
-    while (cursor > 0 && state.sides.includes(PERSON) && state.steps[cursor - 1].move) {
-      if (state.sides[(await call("position", request(cursor))).to_move] === PERSON) break;
+    while (cursor > 0 && state.steps[cursor - 1].move) {
+      const { to_move, outcomes } = await call("position", request(cursor));
+      if (!outcomes.length && (state.sides[to_move] === PERSON || !hasPerson())) break;
       cursor--;
     }
   } catch (error) {
     return showError(error);
   }
-  const paused = !state.sides.includes(PERSON);
+  const paused = !hasPerson();
   change({ steps: state.steps.slice(0, cursor), cursor, resigned: null, result: "", paused });
 }
 
 function statusText(sides) {
   const named = (side) => (state.names[side] ? `${sides[side]} (${state.names[side]})` : sides[side]);
+  const rolled = view.rolled.length ? `Chance gave ${view.rolled.join(" ")}. ` : "";
+  if (view.is_alone) return view.is_over ? `The final score is ${view.margin.toLocaleString("en")}.` : `${rolled}Score: ${view.margin.toLocaleString("en")}.`;
+  if (isChance()) return "Chance is next.";
   if (view.is_over) {
     const margin = view.margin ? ` by ${Math.abs(view.margin)}` : "";
     return view.winner === null ? "A draw." : `${named(view.winner)} wins${margin}.`;
   }
   if (isEnded()) return `${named(state.resigned)} resigns.`;
-  const passed = view.last && !view.last.at ? `Last move: ${view.last.name}. ` : "";
+  const passed = (view.last && !view.last.at ? `Last move: ${view.last.name}. ` : "") + rolled;
   if (agentMoves()) return `${passed}${sides[view.to_move]} (${nameOf(state.sides[view.to_move])}) is thinking…`;
   return `${passed}${named(view.to_move)} to move.${isAtEnd() && state.result ? ` Recorded result: ${state.result}` : ""}`;
 }
@@ -128,13 +143,13 @@ function show() {
   for (const id of ["first", "back"]) $(id).disabled = !state.cursor;
   for (const id of ["forward", "last"]) $(id).disabled = isAtEnd();
   $("undo").disabled = !state.steps[state.cursor - 1]?.move;
-  $("pause").hidden = isEnded() || !(state.paused ? isAgentsTurn() : !state.sides.includes(PERSON));
+  $("pause").hidden = isEnded() || !(state.paused ? isAgentsTurn() : !hasPerson());
   $("pause").textContent = state.paused ? "Go on" : "Pause";
   let count = 0;
   const numbers = state.steps.map((step) => (count += Boolean(step.move)));
   showPlayers(sides);
   showHistory(numbers);
-  showAnalysis(summary, sides, numbers, goTo);
+  showAnalysis(summary, sides, numbers, goTo, view.is_alone);
 }
 
 // The terminal's notes speak of X and O, so the built-in games have their own.
@@ -142,6 +157,7 @@ function notes(sides) {
   const counts = [0, 1].map((side) => `${sides[side]} ${view.owners.filter((cell) => cell[2] === side).length}`);
   const own = {
     own: view.notes,
+    backgammon: view.notes.slice(0, 1).map((text) => text.replace("X", sides[0]).replace("O", sides[1])),
     othello: [counts.join(", ")],
     "dots-and-boxes": [counts.join(", ")],
     go: [`Komi ${state.options.komi}. Area scoring: capture dead stones before you pass.`],
@@ -153,7 +169,8 @@ function showPlayers(sides) {
   const fitting = playersOf(state.game);
   const choices = (players, ...more) => [...new Set([...more, ...players.map(({ name }) => name)])].map((name) => [name, nameOf(name)]);
   sides.forEach((name, side) => {
-    $(`side-${side}`).textContent = name;
+    $(`side-${side}`).textContent = view.is_alone ? "Player" : name;
+    $(`player-${side}`).closest("label").hidden = view.is_alone && side === 1;
     fillSelect($(`player-${side}`), choices(fitting, PERSON, ...state.sides), state.sides[side]);
   });
   fillSelect($("analyst"), [["", "Off"], ...choices(fitting.filter((player) => player.analyses))], state.analyst);
@@ -161,7 +178,7 @@ function showPlayers(sides) {
 }
 
 function showHistory(numbers) {
-  const worst = new Set(worstMoves().map(({ index }) => index));
+  const worst = new Set((view.is_alone ? [] : worstMoves()).map(({ index }) => index));
   const items = state.steps.map((step, index) => {
     const attributes = { "aria-current": index + 1 === state.cursor, "data-key": index, onclick: () => goTo(index + 1) };
     const text = step.move ? `${numbers[index]}. ${step.move}` : "set-up";

@@ -63,7 +63,9 @@ function curves(run) {
   const yTicks = Array.from({ length: high - low + 1 }, (_, index) => [low + index, run.rungs[low + index] ?? ""]);
   const xEnd = Math.max(0.1, (run.latest?.seconds ?? 0) / 60);
   return [
-    { title: "Strength: the opponent it equals", series: seriesOf(run.curves.strength), yTicks },
+    Object.keys(run.curves.score).length
+      ? { title: "Mean score", series: seriesOf(run.curves.score), fromZero: true }
+      : { title: "Strength: the opponent it equals", series: seriesOf(run.curves.strength), yTicks },
     { title: "Loss", series: seriesOf(run.curves.loss) },
     { title: "Evaluations a second", series: seriesOf(run.curves.speed), fromZero: true },
   ].map((own) => html("div", {}, html("h3", {}, `${own.title}, by minute`), chart({ ...own, xEnd })));

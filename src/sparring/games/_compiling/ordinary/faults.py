@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 REPORTED = "a fault that has been noted"  # in an error of Numba's that only follows from an earlier one
 RENAMED = "__renamed"  # stands between a variable's name in the source and the number that makes it unique
-USE_BASICS = "do this step with a plain loop over numbers"
+USE_BASICS = "write this step another way, with plain arithmetic and loops"
 _LONGEST_QUOTE = 70
 
 

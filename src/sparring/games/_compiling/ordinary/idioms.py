@@ -302,6 +302,8 @@ class _Idioms(ast.NodeTransformer):
                 )
             case "list", [ast.GeneratorExp() | ast.ListComp() as items]:
                 return at(node, ast.ListComp(items.elt, items.generators))
+            case "float", [number] if not isinstance(number, ast.Constant):  # Numba's refuses a truth value
+                return self._as(node, "1.0 * number", number=number)
             case "dict", [] if not keywords:
                 return at(node, ast.Dict([], []))
             case "list", [items]:
@@ -342,6 +344,11 @@ class _Idioms(ast.NodeTransformer):
         match node.args:
             case [items] if function == itertools.chain.from_iterable:
                 return self._as(node, "[_each for _part in items for _each in _part]", items=items)
+            case [test, items] if function is itertools.takewhile:
+                target, value = self._applied(node, test)
+                return at(node, call(function, ast.DictComp(value, load(target.id), [ast.comprehension(target, items, [], 0)])))
+            case [items, stop] if function is itertools.islice:
+                return self._as(node, "[_each for _each in items][:stop]", items=items, stop=stop)
             case [items] if function is itertools.pairwise:
                 loops = "for _all in ([_x for _x in items],) for _k in range(1, len(_all))"
                 return self._as(

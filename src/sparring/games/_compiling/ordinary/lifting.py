@@ -6,6 +6,7 @@ This is lambda lifting (Johnsson, 1985). Numba has no generator expressions, and
 import ast
 import functools
 import inspect
+import itertools
 from typing import Any
 
 from sparring.games._compiling.ordinary.faults import RENAMED
@@ -29,6 +30,7 @@ _LOOPS = {
     any: ("pass", "if item: return True", "return False"),
     all: ("pass", "if not item: return False", "return True"),
     sum: ("result = extra", "result = result + item", "return result"),
+    itertools.takewhile: ("result = []", "if not key: break\nresult.append(item)", "return result"),
     next: ("pass", "return item", "return extra"),
 }
 
@@ -107,6 +109,8 @@ class _Lifter(ast.NodeTransformer):
         return at(node, ast.Pass()) if node.name in self._lifted else self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
+        if is_known(node.func, itertools.takewhile) and isinstance(node.args[0], ast.DictComp):
+            return self._loops(node.args[0], itertools.takewhile)  # the test is its key
         if isinstance(node.func, ast.Name) and (function := self._lifted.get(node.func.id)):
             node.func = at(node, Known(function, node.func.id))
             node.args[:0] = [at(node, load(name)) for name in function.free]
@@ -130,7 +134,7 @@ class _Lifter(ast.NodeTransformer):
         if kind is next and extra is None:
             after = "raise error('no item is left')"
         parts = {"result": load(self._context.new_name("result")), "extra": extra or ast.Constant(0)}
-        parts |= {"key": node.key, "item": node.value} if kind is dict else {"item": node.elt}
+        parts |= {"key": node.key, "item": node.value} if isinstance(node, ast.DictComp) else {"item": node.elt}
 
         def code(template: str) -> list[ast.stmt]:
             return statements(node, self._context, template, set=set, error=ValueError, **parts)
