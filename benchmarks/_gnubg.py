@@ -14,9 +14,10 @@ _SERVER = """
 import json, sys
 import gnubg
 context = gnubg.evalcontext(0, {plies}, 1, 0, 0.0)  # cubeless, with no noise and no pruning
+money_game = gnubg.cubeinfo(1, -1, 1, 0, (0, 0), 0, 0)
 for line in sys.stdin:
     board, dice = json.loads(line)
-    move = gnubg.findbestmove(tuple(map(tuple, board)), gnubg.cubeinfo(), context, tuple(dice))
+    move = gnubg.findbestmove(tuple(map(tuple, board)), money_game, context, tuple(dice))
     print("move", json.dumps(move), flush=True)
 """
 
@@ -70,5 +71,10 @@ class GnuBackgammon(sparring.Player):
         print(json.dumps([board, [high, low or high]]), file=self._process.stdin, flush=True)
         line = next(line for line in self._process.stdout if line.startswith("move "))
         points = json.loads(line.removeprefix("move "))
-        steps = [(source, target) for source, target in zip(points[::2], points[1::2], strict=True) if source > 0]
-        return [f"{'bar' if source == 25 else source}/{target if target > 0 else 'off'}" for source, target in steps]
+        steps = [
+            (source, target) for source, target in zip(points[::2], points[1::2], strict=True) if source > 0
+        ]
+        return [
+            f"{'bar' if source == 25 else source}/{target if target > 0 else 'off'}"
+            for source, target in steps
+        ]

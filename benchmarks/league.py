@@ -5,6 +5,7 @@ not installed is left out, with a note. Train and play on an idle machine: most 
 """
 
 import argparse
+import contextlib
 import json
 import re
 import shlex
@@ -16,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from _gnubg import GnuBackgammon
 from _shared import header, row, trained
 
 import sparring
@@ -51,6 +53,7 @@ ENGINES = {
     "fairy-1k": "uci:nodes=1000,fairy-stockfish",
     "fairy-20k": "uci:nodes=20000,fairy-stockfish",
 }
+GNUBG, ALONE = "gnubg-0", "alone"
 FAIRY_STOCKFISH = "uci:fairy-stockfish"
 
 
@@ -59,7 +62,7 @@ class Entry(NamedTuple):
 
     opponents: tuple[str, ...] = (RELEASED,)
     budget: str = "seconds=0.1"  # ours, against outside engines
-    judge: str = RELEASED  # of the openings
+    judge: str | None = RELEASED  # of the openings
     opening_moves: int | None = None
 
 
@@ -73,6 +76,8 @@ LEAGUE = {
     # Too few of its openings of four moves are level.
     "animal-shogi": Entry((RELEASED, "fairy-20k"), judge=FAIRY_STOCKFISH, opening_moves=6),
     "gardner-chess": Entry((RELEASED, "fairy-1k", "fairy-20k"), judge=FAIRY_STOCKFISH, opening_moves=4),
+    "backgammon": Entry((GNUBG,), "seconds=0.02", judge=None),
+    "2048": Entry((ALONE,), "seconds=0.002", judge=None),  # a game is won if it reaches that tile
 }
 
 
@@ -139,6 +144,8 @@ def compile_kernels(game, minutes):
 def outcomes(game, agent, opponent, seed, folder, arguments):
     """Wins, draws and losses."""
     entry, games = LEAGUE[game], arguments.games
+    if entry.judge is None:
+        return [outcomes_with_chance(game, f"{agent}:{entry.budget}", opponent, seed, folder, games)]
     if entry.judge == RELEASED:
         judge = f"{released_agent(game, arguments.out)}:simulations=100"
     else:
@@ -162,6 +169,26 @@ def outcomes(game, agent, opponent, seed, folder, arguments):
     is_timed = "seconds=" in players[0]
     with ThreadPoolExecutor(1 if is_timed else core_count()) as pool:  # an engine uses only one core
         return list(pool.map(play, range(len(parts))))
+
+
+def outcomes_with_chance(game, player, opponent, seed, folder, games):
+    file = folder / f"{opponent} {games} games.json"
+    if not file.exists():
+        if opponent == ALONE:
+            result = sparring.score(game, player, games=games, seed=seed)
+            loaded = sparring.load_game(game)
+            wins = sum(int(loaded._record(state).board.max() >= 11) for state in result._states)
+            tally, points = [wins, 0, games - wins], result.mean
+        else:
+            program = shlex.split(installed("gtp:gnubg").removeprefix("gtp:"))[0]
+            with contextlib.closing(GnuBackgammon(program)) as engine:
+                result = sparring.match(game, player, engine, games=games, seed=seed)
+            tally, points = [result.wins, 0, result.losses], result.mean_margin
+        folder.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps([tally, points]))
+    tally, points = json.loads(file.read_text())
+    print(f"{game}, seed {seed}: {points:+,.3f} points a game", file=sys.stderr)
+    return tally
 
 
 def league(arguments):
@@ -194,7 +221,7 @@ def summary(parts):
 
 
 if __name__ == "__main__":
-    opponents = [RELEASED, *ENGINES]
+    opponents = [RELEASED, *ENGINES, GNUBG, ALONE]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", metavar="GAME", default=list(LEAGUE), help="by default all")
     parser.add_argument("--minutes", type=float, nargs="+", default=[10], help="a run for each budget")

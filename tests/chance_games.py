@@ -8,7 +8,7 @@ import sparring
 
 
 class Race(sparring.Rules):
-    """Step by one, or gamble on a loaded die and then a coin. Six steps win; after five turns it is a draw."""
+    """Step by one, or gamble on a loaded die and then a coin. Six steps win; five turns make a draw."""
 
     name, board_shape, action_count, outcome_count, max_moves, plane_count = "race", (1, 8), 2, 3, 40, 3
     fields = {"places": ("int8", (2,)), "turns": "int8", "die": "int8", "is_coin": "bool"}

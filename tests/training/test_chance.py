@@ -13,7 +13,13 @@ import sparring
 from sparring.networks import load_agent
 
 PIG = ROOT / "examples" / "pig.py"
-QUICK = {"ladder.share": 0, "selfplay.lanes": 128, "selfplay.moves": 8, "learning.batch_size": 128, "learning.reuse": 4}
+QUICK = {
+    "ladder.share": 0,
+    "selfplay.lanes": 128,
+    "selfplay.moves": 8,
+    "learning.batch_size": 128,
+    "learning.reuse": 4,
+}
 
 
 def mean_loss(player):
@@ -21,14 +27,20 @@ def mean_loss(player):
     positions = decisions(player.game)
     best = np.array([exact_value(position) for position in positions])
     worst = np.array([min(exact_move_value(position, move) for move in "12") for position in positions])
-    return (best - list(map(exact_move_value, positions, player.choose(positions)))).sum() / (best - worst).sum()
+    return (best - list(map(exact_move_value, positions, player.choose(positions)))).sum() / (
+        best - worst
+    ).sum()
 
 
 @pytest.mark.parametrize("rules", [Race, Offers])
 @pytest.mark.parametrize("method", ["td", "alphazero", "gumbel", "rmcts", "klent", "qzero", "ppo", "dqn"])
 def test_every_method_learns(tmp_path, method, rules):
     game = loaded(rules)
-    settings = QUICK | {"network.kind": "sparse", "network.channels": 32, "search.simulations": 1 if method == "td" else 16}
+    settings = QUICK | {
+        "network.kind": "sparse",
+        "network.channels": 32,
+        "search.simulations": 1 if method == "td" else 16,
+    }
     run = sparring.train(game, method=method, iterations=25, workers=1, out=tmp_path, settings=settings)
     assert mean_loss(sparring.load_player(f"{run.agent}:simulations=0", game)) < 0.08  # by chance it is 0.5
 
@@ -46,7 +58,9 @@ def test_the_scale_of_scores_widens_and_a_resumed_run_is_the_same(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         settings["checkpoint_seconds"] = 0
-        sparring.train(game, iterations=8, workers=1, out=tmp_path / "parts", settings=settings, on_iteration=interrupt)
+        sparring.train(
+            game, iterations=8, workers=1, out=tmp_path / "parts", settings=settings, on_iteration=interrupt
+        )
     assert_same_run(whole.folder, sparring.resume(tmp_path / "parts").folder)
 
 
@@ -58,30 +72,50 @@ def test_start_schemes_roll_too(tmp_path, starts):
 def test_afterstates_are_learnt_only_where_they_suffice():
     games = [sparring.load_game("backgammon"), loaded(Offers), loaded(Race)]
     plans = [sparring.training.plan((game,), None, None, [{"iterations": 1}], None)[1] for game in games]
-    assert [(plan.method, plan.td.afterstates) for plan in plans] == [("td", True), ("td", True), ("td", False)]
+    assert [(plan.method, plan.td.afterstates) for plan in plans] == [
+        ("td", True),
+        ("td", True),
+        ("td", False),
+    ]
 
 
 def test_both_colours_get_the_same_dice_and_a_record_keeps_them(cli, tmp_path):
-    cli("match", "backgammon", "random", "minimax:depth=1", "--games", 4, "--save", "games.jsonl", "--json").json()
-    games = [json.loads(line)["moves"].split() for line in (tmp_path / "games.jsonl").read_text().splitlines()]
+    cli(
+        "match", "backgammon", "random", "minimax:depth=1", "--games", 4, "--save", "games.jsonl", "--json"
+    ).json()
+    games = [
+        json.loads(line)["moves"].split() for line in (tmp_path / "games.jsonl").read_text().splitlines()
+    ]
     rolls = [[move for move in moves if move.isdigit()][:20] for moves in games]
     assert rolls[0] == rolls[1] != rolls[2] == rolls[3] and games[0] != games[1]
     reviewed = cli("analyze", "backgammon", "minimax:depth=1", "--record", "games.jsonl", "--json").json()
-    assert [position["played"] for position in reviewed["positions"]] == [move for move in games[0] if not move.isdigit()]
+    assert [position["played"] for position in reviewed["positions"]] == [
+        move for move in games[0] if not move.isdigit()
+    ]
 
 
 def test_score_gives_the_mean_of_a_game_for_one(cli):
     game = loaded(Offers)
     result = sparring.score(game, "minimax:depth=4", games=2000)
     assert result.interval[0] < exact_value(game.position()) < result.interval[1] < result.interval[0] + 200
-    assert cli("score", "2048", "random", "--games", 20, "--json").json().keys() >= {"mean", "interval", "games"}
+    assert cli("score", "2048", "random", "--games", 20, "--json").json().keys() >= {
+        "mean",
+        "interval",
+        "games",
+    }
     assert "use score" in cli("match", "2048", "random", "random").refusal()
     assert "use match" in cli("score", "connect4", "random").refusal()
 
 
 def test_the_ladder_and_a_report_show_the_mean_score(tmp_path):
-    run = train_tiny(tmp_path / "run", loaded(Offers), {"ladder.share": 0.9, "ladder.simulations": 0}, iterations=8)
-    assert any(1000 < rating["mean_score"] < 12_000 for line in metrics(run.folder) for rating in line.get("ratings", ()))
+    run = train_tiny(
+        tmp_path / "run", loaded(Offers), {"ladder.share": 0.9, "ladder.simulations": 0}, iterations=8
+    )
+    assert any(
+        1000 < rating["mean_score"] < 12_000
+        for line in metrics(run.folder)
+        for rating in line.get("ratings", ())
+    )
     (standing,) = sparring.report(run.folder, games=20, game=loaded(Offers)).standings
     assert 1000 < standing.final.mean < 12_000
 

@@ -98,7 +98,7 @@ class Player:
         """End an outside engine's process now, and not when the player is collected."""
 
     def analyze(self, positions: Sequence[Position]) -> list[Analysis]:
-        """Each position's value, and each legal move's probability and value. Before a roll, only the value."""
+        """Each position's value, and each legal move's probability and value. Before a roll it has none."""
         decisions = iter(
             self._analyze_decisions([position for position in positions if not position.is_chance])
         )

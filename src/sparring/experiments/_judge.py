@@ -49,7 +49,7 @@ class Judge:
         self._played, self._logged_at = 0, time.monotonic()
 
     def curve(self, entry: Entry) -> list[float]:
-        """The mean score against the opponents, or in a game for one in points, for each of `entry.spread`."""
+        """The mean score against the opponents, or alone in points, for each of `entry.spread`."""
         return [self._strength(entry, line, None) for line in entry.spread(self._measure.points)]
 
     def scaling(self, entry: Entry) -> list[float]:

@@ -15,11 +15,12 @@ from sparring.experiments._entries import Entry, find_entries
 from sparring.experiments._judge import Judge, opponents_of
 from sparring.experiments._page import MARK, Page
 from sparring.experiments._plots import Plotter
-from sparring.experiments._standings import is_in_points, (
+from sparring.experiments._standings import (
     ALL_GAMES,
     MAX_ENTRANTS,
     Curves,
     Standing,
+    is_in_points,
     measure_curves,
     standings,
 )
@@ -71,7 +72,9 @@ def report(
         curves = measure_curves(entries, judge, measure)
         rows = standings(curves, entries[0].variant if entries else "", judge, measure)
     tables = {
-        name: standings_table([row for row in rows if row.game == name], measure.level, is_in_points(curves.get(name, {})))
+        name: standings_table(
+            [row for row in rows if row.game == name], measure.level, is_in_points(curves.get(name, {}))
+        )
         for name in dict.fromkeys(row.game for row in rows)
     }
     begun = [entry for entry in entries if entry.folders[-1].holds_a_run and entry.lines]
@@ -140,7 +143,12 @@ def _add_games(
         page.add("h2", game)
         if game in curves:
             opponents = opponents_of(measure, next(iter(variants.values()))[0].game)
-            page.add("p", f"The opponents are {', '.join(opponents)}." if opponents else "A score is the mean of a game's points.")
+            page.add(
+                "p",
+                f"The opponents are {', '.join(opponents)}."
+                if opponents
+                else "A score is the mean of a game's points.",
+            )
             png = figures[f"strength-{stem}.png"] = plotter.strength(game, curves[game], measure.scaling)
             page.add_image(png, "Strength against time and against evaluations")
             page.add_table(tables[game])

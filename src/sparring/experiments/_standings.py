@@ -85,7 +85,9 @@ def standings(curves: Curves, baseline: str, judge: Judge, measure: Measure) -> 
         if all(seeds):
             rows.append(_standing(ALL_GAMES, name, seeds, base))
     for game, variants in curves.items():
-        ratings = _tournament(variants, judge) if measure.tournament_games and not is_in_points(variants) else {}
+        ratings = (
+            _tournament(variants, judge) if measure.tournament_games and not is_in_points(variants) else {}
+        )
         for name, own in variants.items():
             minutes = [first_reaching(measure.level, one.minutes, one.scores) for one in own]
             evaluations = [first_reaching(measure.level, one.evaluations, one.scores) for one in own]

@@ -79,7 +79,7 @@ def rewards(game: Game, states: np.ndarray, players: np.ndarray, scale: Scale) -
 
 
 def step_rewards(game: Game, before: np.ndarray, after: np.ndarray, scale: Scale) -> np.ndarray:
-    """(batch,) for the player to move `before`: the game's result, or in a game for one, the points gained."""
+    """(batch,) for the player to move `before`: the game's result, or if alone, the points gained."""
     if scale.score_weight:
         return np.float32(scale.score_weight) * (game.margins(after, 0) - game.margins(before, 0))
     return rewards(game, after, game.to_move(before), scale)

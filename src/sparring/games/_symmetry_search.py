@@ -37,7 +37,9 @@ def twin_start(game: "Game", planes: np.ndarray) -> np.ndarray:
     if not np.array_equal(seen[planes], seen):
         cells = math.prod(game.rules.board_shape)
         game.rules._transform_start(game._record(start[0]), planes[:cells] % cells)
-        for candidate in itertools.islice(_with_moved_places(game, start, planes[:cells] % cells), _MOST_STARTS):
+        for candidate in itertools.islice(
+            _with_moved_places(game, start, planes[:cells] % cells), _MOST_STARTS
+        ):
             with contextlib.suppress(Exception):  # a wrong guess may break the rules
                 if np.array_equal(game.observations(candidate).ravel(), seen[planes]):
                     return candidate
@@ -65,7 +67,7 @@ def _with_moved_places(game: "Game", start: np.ndarray, cells: np.ndarray) -> It
 def twin_outcomes(
     game: "Game", states: np.ndarray, twins: np.ndarray, outcomes: np.ndarray, planes: np.ndarray
 ) -> np.ndarray:
-    """For each twin, an outcome as likely that keeps it the state's image, if it has one; by choice the same."""
+    """For each twin, an outcome as likely that keeps it the state's image; the same one, if that does."""
     after, odds = game.step(states, outcomes), game.odds(twins)
     rows, candidates = np.nonzero(odds)
     children = game.step(twins[rows], candidates)

@@ -1,4 +1,4 @@
-"""Minimax where there is chance, or only one player: alpha-beta's search, with the heuristic as its network."""
+"""Minimax with chance, or for one player: alpha-beta's search, with the heuristic as its network."""
 
 import math
 

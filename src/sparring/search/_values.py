@@ -92,7 +92,7 @@ def action_values(
     scale: Scale,
     value_of: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Each move's worth to its player: the game's result, or `value_of` the next state with a move to make."""
+    """Each move's worth to its player: the game's result, or `value_of` the next state with a move."""
     return _step_values(
         game, states, actions, scale, lambda after: expected_values(game, after, scale, value_of)
     )

@@ -43,7 +43,11 @@ def test_a_turn_of_backgammon_reaches_what_it_does_in_openspiel(seed):
     theirs = pyspiel.load_game("backgammon(scoring_type=full_scoring)").new_initial_state()
     while not theirs.is_terminal():
         outcomes = [outcome for outcome, _ in theirs.chance_outcomes()]
-        theirs.apply_action(rng.choice([each for each in outcomes if position.moves or theirs.child(each).current_player() == 0]))
+        theirs.apply_action(
+            rng.choice(
+                [each for each in outcomes if position.moves or theirs.child(each).current_player() == 0]
+            )
+        )
         dice = str(theirs).partition("Dice:")[2].split()[0]
         position, mover = position.play("".join(sorted(dice[:2], reverse=True))), theirs.current_player()
         reached, waiting = {}, [theirs]
@@ -66,7 +70,9 @@ def test_both_dice_are_played_where_they_can_be():
     assert sorted(backgammon({24: 1, 6: 1}, {7: 2}, "61").legal_moves()) == ["24/23"]
 
 
-@pytest.mark.parametrize(("loser", "points"), [({6: 14}, 1), ({6: 15}, 2), ({6: 14, 19: 1}, 3), ({6: 14, 25: 1}, 3)])
+@pytest.mark.parametrize(
+    ("loser", "points"), [({6: 14}, 1), ({6: 15}, 2), ({6: 14, 19: 1}, 3), ({6: 14, 25: 1}, 3)]
+)
 def test_gammons_count(loser, points):
     end = backgammon({1: 1}, loser, "21").play("1/off")
     assert (end.winner, end.game.margins(end.state[None], 0)[0]) == (0, points)

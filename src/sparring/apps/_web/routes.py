@@ -22,7 +22,16 @@ from sparring.apps._web.guard import Guard
 from sparring.apps._web.views import board_view, run_view
 from sparring.arena import EnginePlayer, SearchSummary, engine_protocol
 from sparring.games import Position, open_options
-from sparring.records import MAX_STEPS_WITH_CHANCE, Record, Step, Walk, parse_record, usual_suffix, walk, writer_for
+from sparring.records import (
+    MAX_STEPS_WITH_CHANCE,
+    Record,
+    Step,
+    Walk,
+    parse_record,
+    usual_suffix,
+    walk,
+    writer_for,
+)
 
 MAX_SIMULATIONS = 10_000
 MAX_SECONDS = 30.0  # of any one search, whatever its simulations

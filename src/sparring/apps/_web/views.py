@@ -35,7 +35,9 @@ def board_view(walked: Walk) -> dict[str, Any]:
         "outcomes": list(position.outcomes().items()),  # the page rolls
         "winner": position.winner,
         "margin": float(game.margins(position.state[None], 0)[0]),
-        "moves": [_move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()],
+        "moves": [
+            _move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()
+        ],
         "last": last,
         "rolled": rolled,  # since that move
     }
@@ -78,7 +80,9 @@ def run_view(run: RunFolder) -> dict[str, Any]:
     for line in lines:
         for rating in line.get("ratings", ()):
             if "mean_score" in rating:
-                curves["score"].setdefault(rating["game"], []).append((line["seconds"] / 60, rating["mean_score"]))
+                curves["score"].setdefault(rating["game"], []).append(
+                    (line["seconds"] / 60, rating["mean_score"])
+                )
                 continue
             # An even score is the opponent's own rung, and a clean sweep is one above it.
             level = RUNGS.index(rating["opponent"]) + 2 * rating["score"] - 1

@@ -102,7 +102,7 @@ class Backgammon(Rules):
         return lead
 
     def observe(self, state: State, planes: np.ndarray) -> None:
-        """Each side's stacks (7 + 7) and checkers off (2), the lead in pips, and the dice; from the mover's side."""
+        """From the mover's side: stacks (7 + 7), checkers off (2), the lead in pips, the dice."""
         for side in range(2):
             player = state.to_move ^ side
             for point in range(1, BAR + 1):

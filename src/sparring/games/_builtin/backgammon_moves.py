@@ -1,7 +1,5 @@
 """Which checkers may move. A set of points is a whole number with a bit for each."""
 
-import numpy as np
-
 from sparring.games._rules import State
 
 OFF, BAR = 0, 25
@@ -12,9 +10,9 @@ def _occupied(state: State) -> tuple[int, int]:
     """The mover's points, the bar included, and those that the opponent holds."""
     own = blocked = 0
     for point in range(1, BAR):
-        own |= np.int64(state.checkers[state.to_move, point] > 0) << point
-        blocked |= np.int64(state.checkers[1 - state.to_move, BAR - point] > 1) << point
-    return own | np.int64(state.checkers[state.to_move, BAR] > 0) << BAR, blocked
+        own |= int(state.checkers[state.to_move, point] > 0) << point
+        blocked |= int(state.checkers[1 - state.to_move, BAR - point] > 1) << point
+    return own | int(state.checkers[state.to_move, BAR] > 0) << BAR, blocked
 
 
 def _sources(own: int, blocked: int, die: int) -> int:
@@ -54,7 +52,7 @@ def _with_follow_up(state: State, own: int, blocked: int, die: int, other_die: i
 def playable_dice(state: State) -> tuple[int, int]:
     """The sources for each of the two dice. Both must be played where they can, and else the higher."""
     own, blocked = _occupied(state)
-    high, low = np.int64(state.dice[0]), np.int64(state.dice[1])
+    high, low = int(state.dice[0]), int(state.dice[1])
     if low == 0:  # in a double, no order of the moves plays more of them than another
         return _sources(own, blocked, high), 0
     by_high, by_low = (

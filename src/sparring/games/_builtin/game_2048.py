@@ -11,6 +11,9 @@ _LINES = np.array(
     [_CELLS.T, _CELLS[::-1].T, _CELLS, _CELLS[:, ::-1]]
 )  # (direction, line, place from the front)
 _KINDS = 16  # of tile that the network tells apart
+_NEIGHBOURS = np.full((16, 4), -1)  # (cell, direction)
+for _direction, _lines in enumerate(_LINES):
+    _NEIGHBOURS[_lines[:, 1:], _direction] = _lines[:, :-1]
 
 
 class Game2048(Rules):
@@ -23,7 +26,7 @@ class Game2048(Rules):
     outcome_count = 32  # twice the cell, and 1 more for a 4
     max_moves = 30_000
     fields = {"board": ("int8", (16,)), "score": "int32"}
-    plane_count = _KINDS
+    plane_count = _KINDS + 3 * 4
     binary_planes = True
     board_symmetries = SQUARE
     max_margin = 4_000_000
@@ -67,7 +70,7 @@ class Game2048(Rules):
             filled, mergeable = 0, 0
             for place in range(4):
                 cell = _LINES[action, line, place]
-                tile = np.int64(state.board[cell])
+                tile = int(state.board[cell])
                 if tile == 0:
                     continue
                 state.board[cell] = 0
@@ -84,29 +87,24 @@ class Game2048(Rules):
         return state.score
 
     def observe(self, state: State, planes: np.ndarray) -> None:
-        """A plane for each kind of tile."""
+        """Each kind of tile (16); by direction, tiles whose neighbour is equal, twice and more (12)."""
         for cell in range(16):
             if state.board[cell]:
                 planes[min(_KINDS, state.board[cell]) - 1, cell // 4, cell % 4] = 1
-
-    def write_input_list(self, state: State, inputs: np.ndarray, values: np.ndarray) -> int:
-        count = 0
-        for cell in range(16):
-            if state.board[cell]:
-                inputs[count], values[count] = 16 * (min(_KINDS, state.board[cell]) - 1) + cell, 1
-                count += 1
-        return count
+                for direction in range(4):
+                    plane = _neighbour_plane(state, cell, direction)
+                    if plane:
+                        planes[plane, cell // 4, cell % 4] = 1
 
     def symmetries(self, plane_count: int) -> list[Symmetry]:
         places = np.arange(16 * plane_count).reshape(plane_count, 16)
         fronts = [set(_LINES[action, :, 0].tolist()) for action in range(4)]
-        return [
-            Symmetry(
-                places[:, cells],
-                np.array([fronts.index(set(cells[list(front)].tolist())) for front in fronts]),
-            )
-            for cells in cell_permutations(self)[1:]
-        ]
+        found = []
+        for cells in cell_permutations(self)[1:]:
+            directions = np.array([fronts.index(set(cells[list(front)].tolist())) for front in fronts])
+            planes = [*range(_KINDS), *(_KINDS + 3 * directions[:, None] + np.arange(3)).ravel()]
+            found.append(Symmetry(places[planes][:, cells], directions))
+        return found
 
     def move_name(self, state: State, action: int) -> str:
         return _DIRECTIONS[action]
@@ -119,3 +117,11 @@ class Game2048(Rules):
             [str(1 << tile) if tile else "." for tile in row] for row in state.board.reshape(4, 4).tolist()
         ]
         return Drawing(cells, list("1234"), list("abcd"), notes=[f"Score: {state.score}"])
+
+
+def _neighbour_plane(state: State, cell: int, direction: int) -> int:
+    """0 if there is no tile that way, or a lower one. A shape is then learnt once, for tiles of all sizes."""
+    other = _NEIGHBOURS[cell, direction]
+    if other < 0 or state.board[other] < state.board[cell]:
+        return 0
+    return _KINDS + 3 * direction + min(2, state.board[other] - state.board[cell])

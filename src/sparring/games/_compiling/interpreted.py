@@ -21,7 +21,7 @@ class InterpretedRule:
     """One rule, and in `compiled` a stub with the compiled rule's signature that calls back into it."""
 
     def __init__(self, rule: str, method: Callable[..., Any], dtype: np.dtype, widens: bool) -> None:
-        """With `widens`, it counts in 64 bits as it would if compiled. NumPy's int8 would overflow in `8 * row`."""
+        """With `widens`, it counts in 64 bits, as if compiled. NumPy's int8 would overflow in `64 * row`."""
         parameters, returns = SIGNATURES[rule]
         self._method = method
         self._returns_nothing = returns == numba.types.none

@@ -27,6 +27,8 @@ _ALONE: Layer = {
     "selfplay.moves": 64,
     "learning.value_lambda": 0.9,
     "learning.reuse": 1.0,
+    "learning.rate": 0.0015,  # moves differ by a very small part of the score to come
+    "network.channels": 128,
 }
 
 

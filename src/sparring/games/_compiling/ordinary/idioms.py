@@ -46,7 +46,7 @@ def rewrite_idioms(
     )
 
 
-def _value_classes(names: Iterable[Any]) -> list[type]:
+def _value_classes(names: Iterable[Any]) -> list[Any]:
     classes = filter(inspect.isclass, names)
     return [kind for kind in classes if issubclass(kind, enum.Enum | tuple) or dataclasses.is_dataclass(kind)]
 
@@ -346,7 +346,13 @@ class _Idioms(ast.NodeTransformer):
                 return self._as(node, "[_each for _part in items for _each in _part]", items=items)
             case [test, items] if function is itertools.takewhile:
                 target, value = self._applied(node, test)
-                return at(node, call(function, ast.DictComp(value, load(target.id), [ast.comprehension(target, items, [], 0)])))
+                return at(
+                    node,
+                    call(
+                        function,
+                        ast.DictComp(value, load(target.id), [ast.comprehension(target, items, [], 0)]),
+                    ),
+                )
             case [items, stop] if function is itertools.islice:
                 return self._as(node, "[_each for _each in items][:stop]", items=items, stop=stop)
             case [items] if function is itertools.pairwise:

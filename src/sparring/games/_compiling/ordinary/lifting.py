@@ -134,7 +134,9 @@ class _Lifter(ast.NodeTransformer):
         if kind is next and extra is None:
             after = "raise error('no item is left')"
         parts = {"result": load(self._context.new_name("result")), "extra": extra or ast.Constant(0)}
-        parts |= {"key": node.key, "item": node.value} if isinstance(node, ast.DictComp) else {"item": node.elt}
+        parts |= (
+            {"key": node.key, "item": node.value} if isinstance(node, ast.DictComp) else {"item": node.elt}
+        )
 
         def code(template: str) -> list[ast.stmt]:
             return statements(node, self._context, template, set=set, error=ValueError, **parts)

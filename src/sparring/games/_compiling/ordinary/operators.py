@@ -19,7 +19,7 @@ class Operator(NamedTuple):
 
 
 def operator_function(defined: Operator, compiled_method: Any) -> Callable[..., Any]:
-    """For compiled code: the class's method if the left side is of that class, and else the usual operator."""
+    """For compiled code: the class's method if the left side is of that class, and else the usual one."""
     usual = getattr(operator, defined.name)
 
     def apply(left: Any, right: Any) -> Any:
