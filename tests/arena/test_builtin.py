@@ -15,6 +15,7 @@ from sparring.networks._agents.file import load_agent
 
 def test_each_game_has_one_of_at_most_two_megabytes():
     assert sorted(builtin_files()) == sorted(GAMES)
+    assert all(strongest_player(sparring.load_game(game)) == "builtin" for game in ("backgammon", "2048"))
     shipped = list(builtin_files()["go"].parent.rglob("*.safetensors"))
     assert len(shipped) > len(GAMES) and all(file.stat().st_size <= 2_000_000 for file in shipped)
 
@@ -31,6 +32,14 @@ def test_with_a_tenth_of_the_simulations_it_beats_the_solver(game):
 )
 def test_it_plays_other_sizes(spec):
     assert sparring.match(spec, "Builtin:simulations=10", "random", games=10).score >= 0.8
+
+
+def test_the_agents_for_chance_beat_a_shallow_minimax():
+    assert sparring.match("backgammon", "builtin:depth=1", "minimax:depth=1", games=20).score >= 0.9
+    assert (
+        sparring.score("2048", "builtin:depth=1", games=10).mean
+        > 3 * sparring.score("2048", "minimax:depth=1").mean
+    )
 
 
 def test_games_without_one_are_told_so_and_get_the_solver():

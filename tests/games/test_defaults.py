@@ -7,14 +7,16 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import ROOT, scrambled, train_tiny
+from helpers import ROOT, constant_evaluator, random_states, scrambled, train_tiny
 
 import sparring
 from sparring import RulesError, check_game, load_game
 from sparring.apps._web.views import board_view
 from sparring.networks import build_network
 from sparring.records import Walk
+from sparring.search import PUCT, RMCTS, Gumbel
 from sparring.training import plan
+from sparring.training._buffers.samples import codec_for
 
 STEPS = [(0, 1), (1, 0), (0, -1), (-1, 0)]
 
@@ -121,6 +123,32 @@ def test_the_policy_tells_a_move_from_its_reverse():
     network = scrambled(build_network(game, ("policy",), settings.network), seed=0)
     logits = network(torch.from_numpy(game.observations(game.start_states(1))))["policy"].reshape(20, 20)
     assert all(abs(logits[cell, cell + 1] - logits[cell + 1, cell]) > 1e-4 for cell in range(4))
+
+
+@pytest.mark.parametrize("search", [PUCT, Gumbel, RMCTS])
+def test_unused_actions_change_no_search(search):
+    results = []
+    for members in ({}, {"action_count": 4096}):
+        game = load_game(sliders(**members))
+        results.append(
+            search(game, constant_evaluator).run(random_states(game, 6, 9), rng=np.random.default_rng(0))
+        )
+    narrow, wide = results
+    assert wide.actions.tolist() == narrow.actions.tolist() and not wide.policy[:, 400:].any()
+    for name in ("policy", "visits", "action_values"):
+        np.testing.assert_allclose(getattr(wide, name)[:, :400], getattr(narrow, name), atol=1e-6)
+
+
+def test_a_sample_keeps_only_the_legal_part_of_a_wide_policy():
+    wide = sliders(action_count=4096, board_symmetries=["mirror"])
+    (game,), settings = plan((wide,), None, None, [{"method": "gumbel", "iterations": 1}], None)
+    states, codec = random_states(game, 20, 9), codec_for(game, settings)
+    legal = game.legal_masks(states)
+    policy = (legal / legal.sum(axis=1, keepdims=True)).astype(np.float16)
+    packed = codec.pack({"state": states, "action": legal.argmax(axis=1)}, {"policy": policy})
+    batch = codec.unpack(packed, np.random.default_rng(0))
+    assert packed["policy"].shape[1] < 64 and (batch["legal"] != legal).any()
+    assert np.allclose(batch["policy"], batch["legal"] / legal.sum(axis=1, keepdims=True), atol=1e-3)
 
 
 def overflowing(self, state, action):

@@ -14,6 +14,7 @@ from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
+from sparring.search._trees.roots import column_of
 from sparring.search._trees.tree import Forest, back_up, draw_outcome, edges_of, expand, open_node, tree_of
 from sparring.search._trees.workspace import workspace_at
 
@@ -75,7 +76,7 @@ def _select_at_root(tree: Forest, sigma: Sigma, scores: np.ndarray, visits: int,
     _sigma_of_completed(tree, 0, sigma, scratch)
     best, best_gap, best_score = -1, np.inf, -np.inf
     for index in range(len(edges)):
-        gap, score = abs(edges[index].visits - visits), scores[edges[index].action] + scratch[index]
+        gap, score = abs(edges[index].visits - visits), scores[column_of(tree, index)] + scratch[index]
         if not edges[index].refuted and (gap < best_gap or (gap == best_gap and score > best_score)):
             best, best_gap, best_score = index, gap, score
     return best
@@ -110,7 +111,7 @@ def _gather(
     sigma: Sigma,
     budgets: np.ndarray,
     schedules: np.ndarray,  # (roots, simulations)
-    scores: np.ndarray,  # (roots, actions) gumbel + logit
+    scores: np.ndarray,  # (roots, columns) gumbel + logit
     scratch: np.ndarray,
 ) -> int:
     """Simulate in each tree until a leaf needs the network. Returns the rows to evaluate."""
@@ -145,7 +146,7 @@ def _read_sigmas(address: int, sigma: Sigma, scratch: np.ndarray, out: np.ndarra
         _sigma_of_completed(tree, 0, sigma, scratch)
         edges = edges_of(tree, 0)
         for index in range(len(edges)):
-            out[root, edges[index].action] = scratch[index]
+            out[root, column_of(tree, index)] = scratch[index]
 
 
 class Gumbel(GuidedSearch):

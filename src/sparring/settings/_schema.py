@@ -193,6 +193,9 @@ class LearningSettings(Section):
     replay_on_disk: bool = setting(False, "keep replay in the run folder; a checkpoint writes only new rows")
     replay_window: Positive = setting(1.0, "learn from this newest fraction of all samples so far", None, 1)
     symmetries: bool = setting(True, "show each sample under a random symmetry")
+    policy_entries: int = setting(
+        0, "a sample keeps only this many of its policy's highest entries; 0 keeps all", 0, 32_000
+    )
     all_symmetries: bool = setting(False, "store each sample under every symmetry instead")
     value_weight: float = setting(1.0, "weight of the value loss", 0, 1000)
     value_lambda: float = setting(1.0, "value target: 1 is the game's result, 0 the search's value", 0, 1)

@@ -32,8 +32,8 @@ STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to l
 _USE_CHANCE = "leave luck to outcome_count, odds and resolve"
 _BATCH, _BATCH_IN_PYTHON = 100, 8
 _MOST_SECONDS_IN_PYTHON = 10.0  # then it makes do with fewer games
-_PLAIN_SECONDS = 1.5
-_GAMES_IN_PYTHON, _SECONDS_IN_PYTHON = 24, 3.0  # before training
+_PLAIN_SECONDS = 1.0
+_GAMES_IN_PYTHON, _SECONDS_IN_PYTHON = 24, 2.0  # before training
 _NAMED_GAMES = 8  # of each batch; names and drawings are plain Python, and slow
 _log = logging.getLogger("sparring")
 
@@ -95,7 +95,7 @@ def check_quickly(game: Game) -> None:
         _log.info(
             "%s runs as plain Python, so it trains far more slowly than compiled rules would.", game.name
         )
-        checker.play_briefly(_GAMES_IN_PYTHON, time.monotonic() + _SECONDS_IN_PYTHON)
+        checker.play_briefly(_GAMES_IN_PYTHON, _SECONDS_IN_PYTHON)
 
 
 class _Checker:
@@ -132,8 +132,9 @@ class _Checker:
         self._in_python(lambda: self._game.symmetries, 0)
         return ends
 
-    def play_briefly(self, games: int, deadline: float) -> None:
-        self._deadline = deadline
+    def play_briefly(self, games: int, seconds: float) -> None:
+        _ = self._game._table  # compiling is not part of the time
+        self._deadline = time.monotonic() + seconds
         self.play(games)
 
     def _object_to(self, fault: str) -> None:
@@ -267,7 +268,10 @@ class _Checker:
 
     def _check_texts(self, states: np.ndarray, masks: np.ndarray) -> None:
         began = time.monotonic()
-        for row in range(min(_NAMED_GAMES if self._naming_seconds < _PLAIN_SECONDS / 2 else 1, len(states))):
+        count = _NAMED_GAMES
+        if self._naming_seconds > _PLAIN_SECONDS / 2:
+            count = int(self._actions.shape[1] % 7 == 0)  # an odd step, so that both players get their turn
+        for row in range(min(count, len(states))):
             self._in_python(functools.partial(self._check_names, states[row], masks[row], row), row)
         self._naming_seconds += time.monotonic() - began
 

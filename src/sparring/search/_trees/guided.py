@@ -13,7 +13,7 @@ from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees import tree, workspace
 from sparring.search._trees.leaves import NOT_A_NUMBER, deliver_to_roots, plant_all
-from sparring.search._trees.roots import Roots, read_roots, write_priors
+from sparring.search._trees.roots import Roots, by_action, read_roots, write_priors
 from sparring.search._trees.symmetries import under_symmetries
 from sparring.search._values import NetworkEvaluator, lacks_policy, one_move_ahead, policy_logits
 from sparring.settings import RewardScale, SearchSettings
@@ -80,7 +80,8 @@ class GuidedSearch(Search):
         return line
 
     def _priors(self, result: SearchResult) -> np.ndarray:
-        return self._roots(1).priors[0]
+        roots = self._roots(1)
+        return by_action(roots, roots.priors, self.game.action_count)[0]
 
     def _leaves_per_root(self, simulations: int) -> int:
         """The most rows that one root adds to a batch."""
@@ -187,7 +188,7 @@ class GuidedSearch(Search):
         return policy_logits(values, self._scoring.scale), np.nanmax(values, axis=1)
 
     def _roots(self, count: int) -> Roots:
-        return read_roots(self._work.address, count, self.game.action_count)
+        return read_roots(self._work.address, self._forest, count)
 
     def _result(self, roots: Roots, weights: np.ndarray, actions: np.ndarray | None = None) -> SearchResult:
         """The result for a search's weights over the moves. Proofs overrule them."""
@@ -198,12 +199,13 @@ class GuidedSearch(Search):
         best = np.where(policy == policy.max(axis=1, keepdims=True), tie_break, -np.inf).argmax(axis=1)
         if actions is not None:
             best = np.where(roots.playable[np.arange(len(best)), actions], actions, best)
+        count = self.game.action_count
         return SearchResult(
-            best,
-            policy.astype(np.float32),
+            roots.actions[np.arange(len(best)), best],
+            by_action(roots, policy.astype(np.float32), count),
             roots.values,
-            roots.action_values.astype(np.float32),
-            roots.visits,
+            by_action(roots, roots.action_values.astype(np.float32), count, np.nan),
+            by_action(roots, roots.visits, count),
             roots.proven,
         )
 

@@ -1,32 +1,59 @@
-"""The roots of the trees as (roots, actions) arrays."""
+"""The roots of the trees as arrays with a column for each action.
+
+Where the actions are very many, the columns are instead each root's legal moves, so that the cost follows those.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.compiling import kernel
-from sparring.search._trees.tree import edges_of, open_node, rank, tree_of
+from sparring._support.compiling import inlined, kernel
+from sparring.search._trees.tree import Forest, edges_of, open_node, rank, tree_of
 from sparring.search._trees.workspace import workspace_at
+
+_MOST_COLUMNS = 1500
 
 
 class Roots(NamedTuple):
-    """Each (roots, actions) but the last two."""
+    """Each (roots, columns) but the last two."""
 
     priors: np.ndarray
     visits: np.ndarray
     action_values: np.ndarray
     playable: np.ndarray  # legal, and not proven worse than another move
+    actions: np.ndarray  # of each column, or -1
     values: np.ndarray
     proven: np.ndarray
 
 
-def read_roots(address: int, count: int, action_count: int) -> Roots:
-    shape = (count, action_count)
+@inlined
+def column_of(tree: Forest, index: int) -> int:
+    """Of the root's edge with this index."""
+    return index if len(tree.mask) > _MOST_COLUMNS else edges_of(tree, 0)[index].action
+
+
+def by_action(roots: Roots, columns: np.ndarray, action_count: int, blank: float = 0) -> np.ndarray:
+    """(roots, actions)."""
+    if action_count <= _MOST_COLUMNS:
+        return columns
+    spread = np.full((len(columns), action_count), blank, columns.dtype)
+    rows, places = np.nonzero(roots.actions >= 0)
+    spread[rows, roots.actions[rows, places]] = columns[rows, places]
+    return spread
+
+
+def read_roots(address: int, forest: Forest, count: int) -> Roots:
+    action_count = len(forest.mask)
+    shape = (
+        count,
+        action_count if action_count <= _MOST_COLUMNS else forest.nodes["edge_count"][:count, 0].max(),
+    )
     roots = Roots(
         np.zeros(shape),
         np.zeros(shape, np.int32),
         np.full(shape, np.nan),
         np.zeros(shape, bool),
+        np.full(shape, -1),
         np.empty(count, np.float32),
         np.empty(count, bool),
     )
@@ -47,18 +74,20 @@ def _read(address: int, roots: Roots) -> None:
             if edges[index].exact:
                 best = max(best, rank(edges[index]))
         for index in range(len(edges)):
-            edge = edges[index]
-            roots.priors[root, edge.action], roots.visits[root, edge.action] = edge.prior, edge.visits
+            edge, column = edges[index], column_of(tree, index)
+            roots.actions[root, column] = edge.action
+            roots.priors[root, column], roots.visits[root, column] = edge.prior, edge.visits
             if edge.exact or edge.visits > 0:
-                roots.action_values[root, edge.action] = edge.value
+                roots.action_values[root, column] = edge.value
             is_best = edge.exact and rank(edge) == best
-            roots.playable[root, edge.action] = is_best if top.proven else not edge.refuted
+            roots.playable[root, column] = is_best if top.proven else not edge.refuted
 
 
 @kernel
 def write_priors(address: int, priors: np.ndarray) -> None:
     forest = workspace_at(address).forest
     for root in range(len(priors)):
-        edges = edges_of(tree_of(forest, root), 0)
+        tree = tree_of(forest, root)
+        edges = edges_of(tree, 0)
         for index in range(len(edges)):
-            edges[index].prior = priors[root, edges[index].action]
+            edges[index].prior = priors[root, column_of(tree, index)]

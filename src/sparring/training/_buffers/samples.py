@@ -24,6 +24,7 @@ class SampleCodec:
         store_all: bool = False,
         endings: bool = False,
         keeps_legal: bool = True,
+        policy_entries: int = 0,
     ) -> None:
         self.action_columns = action_columns
         self._game = game
@@ -38,6 +39,8 @@ class SampleCodec:
         self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
         self._store_all = store_all
         self._keeps_legal = keeps_legal
+        is_cut = "policy" in action_columns and policy_entries < game.action_count
+        self._policy_entries = policy_entries if is_cut else 0
 
     def pack(self, steps: Columns, targets: Columns) -> Columns:
         planes = self._game.observations(steps["state"])
@@ -66,6 +69,8 @@ class SampleCodec:
         packed |= {name: self._packed_planes(plain[name]) for name in self._plane_columns}
         if self._keeps_legal:
             packed["legal"] = np.packbits(plain["legal"], axis=1, bitorder="little")
+        if self._policy_entries:
+            packed["policy_actions"], packed["policy"] = _highest(packed["policy"], self._policy_entries)
         packed["action"] = plain["action"].astype(np.int16)
         return packed
 
@@ -99,10 +104,14 @@ class SampleCodec:
             batch["planes"][:, -self._scalar_count :] = batch.pop("scalars")[:, :, None, None]
         if self._keeps_legal:
             batch["legal"] = _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen)
-        return batch | {
-            "action": tables.action_images[chosen, packed["action"]].astype(np.int64),
-            **{name: gathered(batch[name], tables.actions, chosen) for name in self.action_columns},
-        }
+        for name in self.action_columns:
+            if name == "policy" and self._policy_entries:
+                places = tables.action_images[chosen[:, None], batch.pop("policy_actions")]
+                entries, batch[name] = batch[name], np.zeros((count, self._game.action_count), np.float32)
+                np.put_along_axis(batch[name], places, entries, axis=1)
+            else:
+                batch[name] = gathered(batch[name], tables.actions, chosen)
+        return batch | {"action": tables.action_images[chosen, packed["action"]].astype(np.int64)}
 
 
 def codec_for(game: Game, settings: Settings) -> SampleCodec:
@@ -114,6 +123,7 @@ def codec_for(game: Game, settings: Settings) -> SampleCodec:
         learning.all_symmetries,
         endings=learning.ending_weight > 0,
         keeps_legal=method._reads_legal,
+        policy_entries=0 if method.on_policy else learning.policy_entries,  # that buffer packs by itself
     )
 
 
@@ -138,6 +148,13 @@ def _bits_per_value(game: Game) -> int:
     if not 0 < levels <= 4:
         return 16
     return 1 if levels <= 2 else 2
+
+
+def _highest(policy: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The actions (samples, count) of the highest entries, and those, scaled to sum to 1."""
+    actions = np.argpartition(-policy.astype(np.float32), count - 1, axis=1)[:, :count]
+    entries = np.take_along_axis(policy, actions, axis=1).astype(np.float32)
+    return actions.astype(np.int16), (entries / entries.sum(axis=1, keepdims=True)).astype(policy.dtype)
 
 
 def _narrowed(column: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from sparring.training._selfplay.actor import CHUNK_MOVES
 from sparring.training._selfplay.starts.go_exploit import archive_capacity
 
 _log = logging.getLogger("sparring")
+_LONGEST_USUAL_GAME = 600  # a move limit beyond it is only a safeguard
 _BATCH = "learning.batch_size or the network's size"
 
 
@@ -134,11 +135,14 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"
     method = METHODS[settings.method]
     sample = sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0)
+    if entries := settings.learning.policy_entries:
+        sample = min(sample, sample - 2 * game.action_count + 4 * entries)
     copies = 8 if settings.learning.all_symmetries else 1
     moves = game.rules.max_moves if selfplay.whole_games else selfplay.moves
     chunk = moves if selfplay.whole_games else min(moves, CHUNK_MOVES)
     in_replay = 0 if method.on_policy or settings.learning.replay_on_disk else settings.learning.replay_size
-    lane = saving * (step * (chunk + game.rules.max_moves / 4) + sample * moves * copies) + planes * chunk
+    waiting = min(game.rules.max_moves / 4, _LONGEST_USUAL_GAME / 2)  # steps of a game in progress
+    lane = saving * (step * (chunk + waiting) + sample * moves * copies) + planes * chunk
     return {
         "learning.replay_size": saving * in_replay * sample,
         archive_limit: saving * archive_capacity(game, settings.starts) * game._packed_size,

@@ -16,6 +16,7 @@ from sparring.training._setup.sparse_recipe import SPARSE_NETWORK, TD, sparse_td
 DEFAULT_METHOD = "gumbel"
 _ARCHIVE_BYTES = 100e6
 _TRANSITION_BYTES = 256
+_MANY_ACTIONS, _POLICY_ENTRIES_PER_MOVE = 1500, 3
 _MOST_BRANCHING_FOR_TWO_MOVES = 65  # of looking ahead, where the network misses threats
 
 _SHARED: Layer = {
@@ -211,6 +212,8 @@ def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size:
     each = np.clip(size.lane_factor * 512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512)
     lanes = workers * max(8, int(each / len(games)))
     moves = int(np.clip(2048 * min(1, USUAL_CELLS / tokens) / lanes / len(games), 4, 64)) if searches else 8
+    if searches and not all(game._is_compiled for game in games):  # progress shows only between iterations
+        lanes, moves = min(lanes, 16 * workers, max(workers, 32)), min(moves, 8)
     return {"selfplay.lanes": lanes, "selfplay.moves": moves}
 
 
@@ -234,5 +237,10 @@ def _lookahead(game: Game, kind: str) -> int:
 
 
 def _replay(game: Game, action_columns: int, endings: bool, size: Size, game_count: int) -> Layer:
-    samples = size.replay_bytes / game_count / sample_bytes(game, action_columns, endings)
-    return {"learning.replay_size": int(min(size.replay_samples, samples))}
+    each, layer = sample_bytes(game, action_columns, endings), {}
+    entries = int(_POLICY_ENTRIES_PER_MOVE * profile_of(game).branching) + 16
+    if action_columns == 1 and game.action_count > max(_MANY_ACTIONS, 4 * entries):
+        each, layer = sample_bytes(game, 0, endings) + 4 * entries, {"learning.policy_entries": entries}
+    return layer | {
+        "learning.replay_size": int(min(size.replay_samples, size.replay_bytes / game_count / each))
+    }
