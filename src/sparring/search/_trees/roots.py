@@ -1,6 +1,6 @@
 """The roots of the trees as arrays with a column for each action.
 
-Where the actions are very many, the columns are instead each root's legal moves, so that the cost follows those.
+Among very many actions, the columns are instead each root's legal moves, so that the cost follows those.
 """
 
 from typing import NamedTuple

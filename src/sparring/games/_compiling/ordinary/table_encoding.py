@@ -23,7 +23,6 @@ from numba import types
 from sparring.games._compiling.ordinary.table_types import ConstantDict, ConstantList
 
 HEADER_WORDS = 2
-HASH_FACTOR = 0x9E3779B97F4A7C15
 HASH_SHIFT = 40
 LONGEST_TUPLE = 8  # a longer one is read as a list, which compiles faster
 MAX_WORDS = 20_000_000
@@ -195,7 +194,9 @@ def _append_block(words: list[int], value: Any, kind: types.Type) -> None:
 def _append_list(words: list[int], items: list[Any], kind: types.Type, length: int) -> None:
     """A dict's default lies beyond the `length` of its values."""
     is_long = length == len(items) >= _FEWEST_HASHED
-    slot_count = 1 << (4 * length).bit_length() if is_long and is_hashed(kind) else 0
+    slot_count = (
+        1 << (8 * length if length < 1000 else 2 * length).bit_length() if is_long and is_hashed(kind) else 0
+    )
     first, size = len(words) + HEADER_WORDS, width(kind)
     words += [length, slot_count, *[0] * (size * len(items))]
     slots = [0] * slot_count  # a place plus 1; 0 where free
@@ -216,10 +217,12 @@ def _append_list(words: list[int], items: list[Any], kind: types.Type, length: i
 
 def _hash(key: tuple[int, ...]) -> int:
     """`tables.py` has the same in machine code."""
-    value = 0
-    for word in key:
-        value = (value + word) * HASH_FACTOR % 2**64
-    return value >> HASH_SHIFT
+    return sum(word * hash_factor(place) for place, word in enumerate(key)) % 2**64 >> HASH_SHIFT
+
+
+def hash_factor(place: int) -> int:
+    """For a key's word. Its highest bit is set."""
+    return pow(0x9E3779B97F4A7C15, place + 1, 2**64) | 2**63
 
 
 def _as_words(data: bytes) -> list[int]:

@@ -17,9 +17,9 @@ from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, lower_cast, overload, overload_method
 
 from sparring.games._compiling.ordinary.table_encoding import (
-    HASH_FACTOR,
     HASH_SHIFT,
     HEADER_WORDS,
+    hash_factor,
     is_hashed,
     width,
 )
@@ -153,8 +153,8 @@ def _key_words(context: Any, builder: Any, value: Any, key: types.Type, item: ty
 def _hash(typing_context: Any, table: Any, key: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = WORD(0)
-        for word in _key_words(context, builder, values[1], key, table.dtype):
-            total = builder.mul(builder.add(total, word), WORD(HASH_FACTOR - 2**64))
+        for place, word in enumerate(_key_words(context, builder, values[1], key, table.dtype)):
+            total = builder.add(total, builder.mul(word, WORD(hash_factor(place) - 2**64)))
         return builder.lshr(total, WORD(HASH_SHIFT))
 
     return types.int64(table, key), generate

@@ -8,6 +8,7 @@ from unittest import mock
 from numba import types
 from numba.core.interpreter import Interpreter
 from numba.core.typing.context import BaseContext
+from numba.cpython.listobj import ListInstance
 from numba.np import arrayobj
 
 from sparring.games._compiling.ordinary.table_types import ConstantList
@@ -48,7 +49,15 @@ def numba_adjusted() -> Iterator[None]:
             return types.List(item)
         return unified
 
+    fill_with_zeros = ListInstance.zfill
+
+    def fill_references(items: Any, start: Any, stop: Any) -> None:
+        if items._context.data_model_manager[items.dtype].contains_nrt_meminfo():
+            fill_with_zeros(items, start, stop)
+
     with (
+        # Numba clears a list's spare room, which matters only if its items are counted references.
+        mock.patch.object(ListInstance, "zfill", fill_references),
         # A variable may hold a tuple on one path, and a range or a longer tuple on another.
         mock.patch.object(BaseContext, "unify_pairs", unify_sequences),
         # Numba drops the temporary in `f(x := y)`, though the call still needs it.
