@@ -247,7 +247,7 @@ def analyze(
     game: GameName,
     player: PlayerName,
     position: Annotated[str | None, Option(help='The moves from the start; "" for the start itself.')] = None,
-    record: Annotated[Path | None, Option(help="SGF, Othello's PGN, or a list of moves.")] = None,
+    record: Annotated[Path | None, Option(help="SGF, PGN, GGF, or a list of moves.")] = None,
     number: Annotated[int, Option(min=1, help="Which game of the record's file.")] = 1,
     encoding: Annotated[str | None, Option(help="The record's, if it is misread.")] = None,
     annotate: Annotated[Path | None, Option(help="Write the record with comments to this new file.")] = None,

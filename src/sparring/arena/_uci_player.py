@@ -109,17 +109,24 @@ class UciPlayer(EnginePlayer):
 
     def _go(self, position: Position, past: Sequence[str], allowed: list[str]) -> str:
         """The engine's best move, as it writes it."""
-        moves = self._transcripts.of(position, past)
+        described = self._described(position, past)
         self.last_search = SearchReport()
         with self._engine.closed_on_error():
             self._engine.send("ucinewgame")  # the games of a batch take turns, and must not share a table
             self._wait_until_ready()
-            self._engine.send(" ".join(["position startpos moves", *moves]) if moves else "position startpos")
+            self._engine.send(f"position {described}")
             # An engine's rules may allow more than ours do. Such a move should not cost it the game.
             for words in self._ask(f"go {self._limits} searchmoves {' '.join(allowed)}", until="bestmove"):
                 if words[0] == "info":
                     self.last_search = _updated(self.last_search, " ".join(words))
         return words[1] if len(words) > 1 else ""
+
+    def _described(self, position: Position, past: Sequence[str]) -> str:
+        """By its moves, which tell of repetitions. A game that began from a diagram has to go by one."""
+        moves = self._transcripts.of(position, past)
+        if moves is None:
+            return f"fen {self.game.rules._write_diagram(position._record())}"
+        return " ".join(["startpos moves", *moves]) if moves else "startpos"
 
     def _wait_until_ready(self) -> None:
         for _ in self._ask("isready", until="readyok"):
@@ -142,16 +149,19 @@ class _Transcripts:
         self._start = game.position()
         self._recent: OrderedDict[tuple[str, ...], tuple[Position, tuple[str, ...]]] = OrderedDict()
 
-    def of(self, position: Position, past: Sequence[str]) -> tuple[str, ...]:
+    def of(self, position: Position, past: Sequence[str]) -> tuple[str, ...] | None:
+        """None if these moves do not lead from the start to the position."""
         past = tuple(past)
         # Since the engine last saw this game, it has moved, and so has its opponent unless it plays both.
         known = self._recent.get(past[:-1]) or self._recent.get(past[:-2])
         reached, written = known or (self._start, ())
         for move in past[len(written) :]:
+            if move not in reached.legal_moves():
+                return None
             written += (reached.game.rules._engine_move(reached._record(), reached.action(move)),)
             reached = reached.play(move)
         if reached != position:
-            raise InputError("a UCI engine needs the moves that lead to a position")
+            return None
         self._recent[past] = reached, written
         self._recent.move_to_end(past)
         if len(self._recent) > self.capacity:

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from sparring._support.errors import InputError
+
 if TYPE_CHECKING:
-    from sparring.games._game import Game
+    from sparring.games._game import Game, Position
 
 State: TypeAlias = Any
 """One position: a NumPy record of the game's `fields`, after these four.
@@ -93,6 +95,14 @@ class Rules:
 
     # What records, outside engines and the page need to know of a built-in game.
     _record_format: Literal["sgf", "pgn"] | None = None  # beside the move lists that every game has
+    _sgf_game: tuple[int, int] = (
+        0,
+        0,
+    )  # SGF's number for it, and the size of a board whose record gives none
+    _sgf_numbers_rows: bool = False  # a cell is c2 there, and not cb
+    _pgn_sides: Sequence[str] = ("black", "white")  # the tags of the first player and of the second
+    _has_solver_lines: bool = False  # a move list may have a position's moves and a score on each line
+    _has_fixed_names: bool = False  # an action has the same name in every position
     _has_transcripts: bool = False  # a move list may hold many games, one on each line
     _is_editable: bool = False  # it has set-up stones and moves out of turn, which `go_editing` makes
     _engine_protocol: Literal["gtp", "uci"] | None = None
@@ -223,6 +233,17 @@ class Rules:
     def _engine_move(self, state: State, action: int) -> str:
         """How a UCI engine writes a legal move."""
         return self.move_name(state, action)
+
+    def _read_move(self, position: "Position", text: str) -> str | None:
+        """The legal move that a text stands for in another notation of the game's players."""
+        return None
+
+    def _pgn_move(self, position: "Position", move: str) -> str:
+        return move.upper()
+
+    def _write_diagram(self, state: State) -> str:
+        """What `read_diagram` reads, for an outside engine."""
+        raise InputError("a UCI engine needs the moves that lead to a position")
 
     def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """How deep minimax looks from each record. Othello's reference player reads out its endings."""

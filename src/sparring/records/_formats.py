@@ -7,6 +7,7 @@ from sparring._support.errors import InputError, quote
 from sparring._support.files import read_bytes
 from sparring.games import Game, built_in_names
 from sparring.records._encodings import decode_record
+from sparring.records._ggf import is_ggf, read_ggf
 from sparring.records._move_lists import read_move_list, write_move_list
 from sparring.records._pgn import is_pgn, read_pgn, write_pgn
 from sparring.records._record import MAX_MEGABYTES, Record, walk
@@ -27,7 +28,11 @@ def parse_record(data: bytes, game: Game, number: int = 1, encoding: str | None 
     if "\0" in text:
         raise InputError("it is not a text file")
     is_plain = text.lstrip().lower().startswith(("# sparring moves", '{"'))
-    if not is_plain and is_pgn(text) and game.rules._record_format != "sgf":
+    if not is_plain and is_ggf(text):
+        if not game.rules._has_transcripts:
+            raise InputError(f"it is a record of Othello in GGF, and the game is {quote(game.name)}")
+        record = read_ggf(text, game, number)
+    elif not is_plain and is_pgn(text, game) and game.rules._record_format != "sgf":
         _require_suffix(".pgn", game)
         record = read_pgn(text, game, number)
     elif not is_plain and is_sgf(text):

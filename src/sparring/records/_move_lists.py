@@ -9,11 +9,12 @@ from dataclasses import replace
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games import Game, parse_game_options, with_options
 from sparring.records import _game_log
-from sparring.records._record import Record, Step, chosen, commented, most_steps, walk
+from sparring.records._record import Record, Step, chosen, commented, is_diagram, most_steps, walk
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"(?im)^[ \t]*#[ \t]*sparring moves (\d{1,9}):[ \t]*(.*)")
 _LABEL = re.compile(r"(?im)^[ \t]*+moves[ \t]*+:")  # as `sparring play` ends
+_SOLVER_LINE = re.compile(r"([0-9]++)[ \t]++([+-]?[0-9]{1,2})")
 _COMMENT = re.compile(r"(?:^|\s)#")
 
 
@@ -23,28 +24,64 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
     if header := _HEADER.search(text):
         game = _named(game, header[2], int(header[1]), FORMAT_VERSION)
     lines = _LABEL.sub("", _HEADER.sub("", text)).split("\n")
-    lines = [line for line in lines if line.strip() and not line.startswith("```")]
+    lines = [line for line in lines if line.strip() and not line.startswith(("```", "%"))]
     if len(lines) > 1 and _is_title(lines[0], game):
         lines = lines[1:]
     played = [line for line in lines if not line.lstrip().startswith("#")]
-    games = [[line] for line in played] if _has_a_game_a_line(played, game) else [lines]
+    games = _solver_lines(played, game) or _diagram_lines(played, game)
+    games = games or ([[line] for line in played] if _has_a_game_a_line(played, game) else [lines])
     steps, opening = _steps(chosen(games, number), game)
     if not steps and not header:
         raise InputError("it holds no moves")
     return Record(game, steps, comment=opening, games_in_file=len(games))
 
 
+def _solver_lines(lines: list[str], game: Game) -> list[list[str]]:
+    """A solver's test file has on each line moves that run together, and then their score."""
+    found = [_SOLVER_LINE.fullmatch(line.strip()) for line in lines] if game.rules._has_solver_lines else []
+    scored = [(match[1], match[2]) for match in found if match]
+    if (
+        not scored
+        or len(scored) < len(lines)
+        or all(len(game.rules.split_moves(moves)) == 1 for moves, _ in scored)
+    ):
+        return []
+    as_moves = [" ".join(pair) for pair in scored]
+    if len(as_moves) <= game.rules.max_moves and _plays(as_moves, game):
+        raise InputError(
+            f"in {quote(as_moves[0])}, the last number may be a move or a solver's score; "
+            "run it together with the moves, or give the score a sign"
+        )
+    return [[moves] for moves, _ in scored]
+
+
+def _diagram_lines(lines: list[str], game: Game) -> list[list[str]]:
+    """A file of positions, such as OBF or FEN, has one on each line."""
+    is_such = len(lines) > 1 and all(_is_diagram_line(line, game) for line in lines[:2])
+    return [[line] for line in lines] if is_such else []
+
+
+def _is_diagram_line(line: str, game: Game) -> bool:
+    return bool(is_diagram(game, line.strip().strip('"')))
+
+
 def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
     """The moves, each with the comment that ends its line, and the comment before them."""
     moves, comments = list[str](), defaultdict[int, list[str]](list)
+    set_up = []
     for line in lines:
+        if not moves and not set_up and not line.lstrip().startswith("#") and _is_diagram_line(line, game):
+            diagram, _, scores = line.strip().strip('"').partition(";")
+            set_up = [Step(diagram=diagram)]
+            line = "".join(re.findall(r"^\s*+(\w++)\s*+:", scores))  # OBF scores its best move first
         written, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
         words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", written))
         moves += (move for word in words[: most_steps(game) + 1] for move in game.rules.split_moves(word))
         if len(moves) > most_steps(game):
             break
         comments[len(moves)] += filter(None, [comment.strip()])
-    return commented(moves[: most_steps(game) + 1], comments)
+    steps, opening = commented(moves[: most_steps(game) + 1], comments)
+    return [*set_up, *steps], opening
 
 
 def _plays(lines: list[str], game: Game) -> bool:
@@ -57,6 +94,8 @@ def _plays(lines: list[str], game: Game) -> bool:
 def _is_title(line: str, game: Game) -> bool:
     """It has a plain word and begins with no move, so it is no mistyped line of moves."""
     opening = {move.lower() for move in game.position()._names.values()}
+    if _is_diagram_line(line, game):
+        return False
     words = re.findall(r"[^\s,;]+", line.lower())
     words = [word for word in words if word not in ("pass", "swap")]
     has_plain_word = any(re.fullmatch(r"[^\W\d]{3,}\W?", word) for word in words)
@@ -101,8 +140,11 @@ def _logged_game(text: str, game: Game, number: int) -> Record:
 
 def write_move_list(record: Record, notes: Sequence[str]) -> str:
     moves = walk(record.game, record.steps).moves
+    set_up = [step for step in record.steps if step.diagram]
     try:
-        is_plain = walk(record.game, [replace(step, player=None) for step in moves]).moves == moves
+        is_plain = (
+            walk(record.game, [*set_up, *(replace(step, player=None) for step in moves)]).moves == moves
+        )
     except IllegalMoveError:
         is_plain = False
     if not is_plain or any(step.stones for step in record.steps):
@@ -111,6 +153,7 @@ def write_move_list(record: Record, notes: Sequence[str]) -> str:
     lines = [f"# sparring moves {FORMAT_VERSION}: {record.game.spec}"]
     headers = (heading, record.result, record.comment)
     lines += [f"# {' '.join(text.split())}" for text in headers if text.strip()]
+    lines += [" ".join(str(step.diagram).split()) for step in set_up]
     for step, note in zip(moves, notes, strict=True):
         comment = " ".join(f"{step.comment} {note}".split())
         lines.append(f"{step.move}  # {comment}" if comment else str(step.move))

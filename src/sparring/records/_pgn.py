@@ -1,4 +1,4 @@
-"""Othello games in the PGN form of the WTHOR archive's conversions: tags, then numbered moves."""
+"""PGN: tags, then numbered moves. Chess uses it, and so do conversions of Othello's WTHOR archive."""
 
 import re
 from collections import defaultdict
@@ -6,22 +6,28 @@ from collections.abc import Sequence
 
 from sparring._support.errors import InputError
 from sparring.games import Game, with_options
-from sparring.records._record import Record, chosen, commented, walk
+from sparring.records._record import Record, Step, chosen, commented, walk
 
 _TOKEN = re.compile(
     r"""\[\s*+(?P<tag>\w++)\s*+["“”']?
     (?P<value>(?:[^\n\]"]|"(?![ ]?\])|\](?=[^\n\[]{0,255}"[ ]?\])){0,1000}+)"?\s*+\]
-    |\{(?P<comment>[^}]*+)\}?|[;%\#].*|\$\d+|\d++\s*+\.++|(?P<bracket>[()])
+    |\{(?P<comment>[^}]*+)\}?|(?:[;%]|(?<!\S)\#).*|\$\d+|\d++\s*+\.++|(?P<bracket>[()])
     |(?P<result>(?:\d++\s*+[-:–]\s*+\d++|1/2-1/2|\*)(?!\S))|(?P<moves>[^\s,{()\[]++|\[)""",  # noqa: RUF001
     re.VERBOSE,
 )
 _TAG_LINE = r"^[ \t]*+\[[ \t]*+[A-Za-z]\w*+[ \t]++\S.*\]"
-_TAG_OR_COMMENT = re.compile(rf"(?m)(?P<tag>{_TAG_LINE})|\{{[^{{}}]*+\}}|[;%#].*")
+_TAG_OR_COMMENT = re.compile(rf"(?m)(?P<tag>{_TAG_LINE})|\{{[^{{}}]*+\}}|(?:[;%]|(?<!\S)#).*")
+_RESULTS = {0: "1-0", 1: "0-1", None: "1/2-1/2"}
+_SPELLINGS = {"fen": "FEN", "setup": "SetUp"}
 _MAX_GAME_CHARACTERS = 500_000
 
 
-def is_pgn(text: str) -> bool:
-    return bool(re.search(_TAG_LINE, text, re.MULTILINE))
+def is_pgn(text: str, game: Game) -> bool:
+    """In chess the tags are often left out."""
+    is_numbered = (
+        game.rules._pgn_sides[0] == "white" and re.search(r"(?m)^\s*+1\s*+\.", text) and "/" not in text[:8]
+    )
+    return bool(is_numbered or re.search(_TAG_LINE, text, re.MULTILINE))
 
 
 def read_pgn(text: str, game: Game, number: int) -> Record:
@@ -45,13 +51,13 @@ def read_pgn(text: str, game: Game, number: int) -> Record:
             moves += game.rules.split_moves(word)
     if depth:
         raise InputError("a variation's bracket is not closed")
-    if "fen" in tags:
-        raise InputError("a game that starts from a FEN tag is not supported")
-    if re.fullmatch(r"\d{1,2}", tags.get("size", "")):
+    if "size" in game.options and re.fullmatch(r"\d{1,2}", tags.get("size", "")):
         game = with_options(game, {"size": int(tags["size"])})
     steps, opening = commented(moves, comments)
-    players = (tags.get("black", ""), tags.get("white", ""))
-    return Record(game, steps, players, tags.get("result", ""), opening, len(games), tags)
+    if "fen" in tags:
+        steps.insert(0, Step(diagram=tags["fen"]))
+    first, second = (tags.get(side, "") for side in game.rules._pgn_sides)
+    return Record(game, steps, (first, second), tags.get("result", ""), opening, len(games), tags)
 
 
 def _split(text: str) -> list[str]:
@@ -62,21 +68,33 @@ def _split(text: str) -> list[str]:
         if part["tag"] and has_moves:
             starts.append(part.start())
             has_moves = False
-    starts = starts or [0]
+    if not starts:  # without tags, a title ends at the first move's number
+        first_move = re.search(r"(?m)^\s*+1\s*+\.", text)
+        starts = [first_move.start() if first_move else 0]
     return [text[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
 
 
 def write_pgn(record: Record, notes: Sequence[str]) -> str:
-    tags = {"event": "?"} | (record.source or {}) | dict(zip(("black", "white"), record.players, strict=True))
-    tags |= {"result": record.result or "*", "size": str(record.game.options["size"])}
+    rules, (moves, before, final) = record.game.rules, walk(record.game, record.steps)
+    is_chess = rules._pgn_sides[0] == "white"
+    tags = {"event": "?"} | (record.source or {}) | dict(zip(rules._pgn_sides, record.players, strict=True))
+    played_out = _RESULTS[final.winner] if is_chess and final.is_over else "*"
+    tags["result"] = record.result or played_out
+    tags |= {"variant": rules._engine_variant} if is_chess else {"size": str(record.game.options["size"])}
+    for step in record.steps:
+        tags |= {"setup": "1", "fen": step.diagram} if step.diagram else {}
     escaped = {
         name: re.sub(r'(["\\])', r"\\\1", " ".join(value.split())[:255]) for name, value in tags.items()
     }
-    lines = [f'[{name.capitalize()} "{value}"]' for name, value in escaped.items()]
+    lines = [f'[{_SPELLINGS.get(name, name.capitalize())} "{value}"]' for name, value in escaped.items()]
     lines += ["", *_braced(record.comment)]
-    for index, (step, note) in enumerate(zip(walk(record.game, record.steps).moves, notes, strict=True)):
-        number = [] if index % 2 else [f"{index // 2 + 1}."]
-        lines.append(" ".join([*number, str(step.move).upper(), *_braced(f"{step.comment} {note}")]))
+    skipped = before[0].to_move if before and is_chess else 0
+    for ply, (step, position, note) in enumerate(zip(moves, before, notes, strict=True), skipped):
+        number = [f"{ply // 2 + 1}."] if ply % 2 == 0 else ["1..."] if ply == skipped else []
+        move = rules._pgn_move(position, str(step.move))
+        lines.append(" ".join([*number, move, *_braced(f"{step.comment} {note}")]))
+    if is_chess:
+        lines.append(tags["result"] if tags["result"] in _RESULTS.values() else "*")
     return "\n".join(lines) + "\n"
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -10,9 +11,10 @@ import numpy as np
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import read_text
-from sparring.games import Game, Position, split_words
+from sparring.games import Game, split_words
 
 MAX_MEGABYTES = 50
+_log = logging.getLogger("sparring")
 _SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 100
 
@@ -23,24 +25,85 @@ class PositionSet(NamedTuple):
     pasts: list[tuple[str, ...]]  # the moves that lead to each
 
 
+class _Case(NamedTuple):
+    line: int
+    position: str
+    best: str
+
+
 def read_position_set(path: Path, game: Game) -> PositionSet:
     lines = read_text(path, MAX_MEGABYTES).split("\n")
     start, separator, header = _find_header(path, lines)
     rows = csv.reader(io.StringIO("\n".join(lines[start + 1 :])), delimiter=separator, skipinitialspace=True)
-    states, best, pasts = [], [], []
+    cases = []
     try:
         for row in rows:
-            if not any(cell.strip() for cell in row) or _names(row) == header or _is_comment(row):
-                continue
-            position, actions = _read_row(game, header, row)
-            states.append(position.state)
-            pasts.append(position.moves)
-            best.append(np.isin(np.arange(game.action_count), actions))
+            if any(cell.strip() for cell in row) and _names(row) != header and not _is_comment(row):
+                cases.append(_Case(start + 1 + rows.line_num, *_cells(header, row)))
     except (InputError, csv.Error) as error:
+        _played(path, game, cases)  # an earlier line's fault comes first
         raise InputError(f"{path}, line {start + 1 + rows.line_num}: {error}") from None
-    if not states:
+    if not cases:
         raise InputError(f"{path} has a header and no positions")
-    return PositionSet(np.stack(states), np.stack(best), pasts)
+    empty = [case.line for case in cases if not case.position]
+    if 0 < len(empty) < len(cases):
+        lines_named = ", ".join(map(str, empty[:5])) + (" and more" if len(empty) > 5 else "")
+        _log.warning("%s, line %s: the position is empty, and is taken as the start.", path, lines_named)
+    return _played(path, game, cases)
+
+
+def _played(path: Path, game: Game, cases: list[_Case]) -> PositionSet:
+    found = PositionSet(
+        game.start_states(len(cases)), np.zeros((len(cases), game.action_count), bool), [()] * len(cases)
+    )
+    for row in _play_together(game, cases, found):
+        case = cases[row]
+        try:
+            position = game.position(case.position)._ready_for(case.best)
+            if position.is_chance:
+                raise InputError("chance is next in this position; end it with the roll")
+            found.best[row, [position.action(move) for move in _moves(game, case.best, together=False)]] = (
+                True
+            )
+        except InputError as error:
+            raise InputError(f"{path}, line {case.line}: {error}") from None
+        found.states[row], found.pasts[row] = position.state, position.moves
+    return found
+
+
+def _play_together(game: Game, cases: list[_Case], found: PositionSet) -> list[int]:
+    """Fill in the plain cases, a move of each at a time. Returns the rows left to read one by one."""
+    if not (cases and game._trusted and game.rules._has_fixed_names):
+        return list(range(len(cases)))
+    start = game._record(game.start_states(1)[0])
+    names = [game.rules.move_name(start, action) for action in range(game.action_count)]
+    actions = {name.lower(): action for action, name in enumerate(names)}
+    played = [[actions.get(move.lower(), -1) for move in _moves(game, case.position)] for case in cases]
+    lengths = np.array(list(map(len, played)))
+    is_plain = lengths <= game.rules.max_moves
+    for ply in range(lengths[is_plain].max(initial=0)):
+        rows = np.flatnonzero(is_plain & (lengths > ply))
+        chosen = np.array([played[row][ply] for row in rows.tolist()], np.int64)
+        is_legal = (chosen >= 0) & game.legal_masks(found.states[rows])[np.arange(len(rows)), chosen]
+        is_plain[rows] = is_legal
+        found.states[rows[is_legal]] = game.step(found.states[rows[is_legal]], chosen[is_legal])
+    legal = game.legal_masks(found.states)
+    for row in np.flatnonzero(is_plain).tolist():
+        best = [actions.get(move.lower(), -1) for move in split_words(cases[row].best)]
+        is_plain[row] = all(action >= 0 and legal[row, action] for action in best)
+        if is_plain[row]:
+            found.best[row, best], found.pasts[row] = True, tuple(names[action] for action in played[row])
+    return np.flatnonzero(~is_plain).tolist()
+
+
+def _moves(game: Game, text: str, together: bool = True) -> list[str]:
+    """Best moves are separated by spaces, so that 45 is no two columns."""
+    split = [game.rules.split_moves(word) for word in split_words(text)]
+    if together:
+        return [move for moves in split for move in moves]
+    return [
+        moves[0] if len(moves) == 1 else word for moves, word in zip(split, split_words(text), strict=True)
+    ]
 
 
 def _names(row: list[str]) -> list[str]:
@@ -66,7 +129,7 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     raise InputError(f"{path} has no header row with the columns position and best")
 
 
-def _read_row(game: Game, header: list[str], row: list[str]) -> tuple[Position, list[int]]:
+def _cells(header: list[str], row: list[str]) -> tuple[str, str]:
     named = max(index for index, name in enumerate(header) if name) + 1
     if any(cell.strip() for cell in row[named:]):
         raise InputError(
@@ -76,10 +139,7 @@ def _read_row(game: Game, header: list[str], row: list[str]) -> tuple[Position, 
     cells = {name: _plain(cell) for name, cell in pairs if name in ("position", "best")}
     if not cells.get("best") or "position" not in cells:
         raise InputError("the row names no best move")
-    position = game.position(cells["position"])._ready_for(cells["best"])
-    if position.is_chance:
-        raise InputError("chance is next in this position; end it with the roll")
-    return position, [position.action(move) for move in split_words(cells["best"])]
+    return cells["position"], cells["best"]
 
 
 def _plain(cell: str) -> str:
@@ -87,5 +147,5 @@ def _plain(cell: str) -> str:
     cell = cell.strip()
     if re.fullmatch(r"\d(?:[.,]\d+)?[eE]\+\d+", cell):
         raise InputError(f"a spreadsheet has rounded these moves to {quote(cell)}; save the column as text")
-    match = re.fullmatch(r"""'(\d+)|="(.*)"|(\d{1,15})\.0+""", cell)
+    match = re.fullmatch(r"""'(\d+)|="(.*)"|(\d{1,15})[.,]0+""", cell)
     return cell if match is None else match[match.lastindex or 0]

@@ -6,22 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparring._support.errors import IllegalMoveError, InputError
+from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games import Game, Position, go_editing
 
 MAX_MEGABYTES = 10
+_LONGEST_DIAGRAM = 100_000
 MAX_STEPS = 5_000
 MAX_STEPS_WITH_CHANCE = 30_000  # a roll counts as a move, and a good game of 2048 is long
 
 
 @dataclass(frozen=True)
 class Step:
-    """A move, or in Go a set-up, which has none."""
+    """A move, or a set-up, which has none."""
 
     move: str | None = None
     player: int | None = None  # Go: who makes the move whatever the turn, or who is to move after a set-up
     stones: str | None = None  # Go: the whole board, a digit for each point
     comment: str = ""
+    diagram: str | None = None  # a position to begin from, as the game's `read_diagram` takes it
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ def walk(game: Game, steps: Sequence[Step]) -> Walk:
 def take_step(position: Position, step: Step) -> tuple[Position, Position]:
     """The position in which the step is made, and the one after it."""
     game = position.game
+    if step.diagram is not None:
+        if not is_diagram(game, step.diagram):
+            raise InputError(f"{quote(step.diagram)} is no diagram of {game.name}")
+        return position, game.position(step.diagram)
     if step.player is None and step.move is not None:
         if not game.rules._is_editable:  # where either player may move, no pass is implied
             position = position._ready_for(step.move)
@@ -78,6 +84,13 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
     if len(step.stones) != game.action_count - 1 or set(step.stones) - set("012"):
         raise InputError("a set-up needs 0, 1 or 2 for each point")
     return position, go_editing.set_up(game, np.array(list(step.stones), int), step.player)
+
+
+def is_diagram(game: Game, text: str) -> bool:
+    """One that is written wrongly raises `InputError`."""
+    return len(text) < _LONGEST_DIAGRAM and game.rules.read_diagram(
+        text.strip(), game._record(game.start_states(1)[0])
+    )
 
 
 def set_up_step(stones: np.ndarray, to_move: int, comment: str = "") -> Step:

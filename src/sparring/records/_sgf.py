@@ -1,4 +1,4 @@
-"""SGF for Go, FF[1] to FF[4]. sgfmill has the grammar; its game classes refuse too many real files."""
+"""SGF, FF[1] to FF[4], mostly for Go. sgfmill has the grammar; its classes refuse too many real files."""
 
 import copy
 import re
@@ -8,14 +8,14 @@ import numpy as np
 from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game, go_editing, with_options
+from sparring.games import GAMES, Game, built_in_names, go_editing, with_options
 from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
-
-Node = dict[str, list[bytes]]  # raw values, in UTF-8
+from sparring.records._stone_sgf import Node, stone_nodes, stone_steps
 
 _SET_UP = {"AE": 0, "AB": 1, "AW": 2}
 # A value (to the end, if it is not closed), a bracket that lacks its ";", or a property's name.
 _TOKEN = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|\((?=\s*+[A-Za-z]++\s*+\[)|[A-Za-z]++", re.DOTALL)
+_STRUCTURE = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[();]", re.DOTALL)
 _START = re.compile(r"\(\s*+(?:;|[A-Z]{1,2}\[)")
 
 
@@ -25,7 +25,7 @@ def is_sgf(text: str) -> bool:
 
 def read_sgf(text: str, game: Game, number: int) -> Record:
     start = _START.search(text)
-    regular = _TOKEN.sub(_regular, text[start.start() if start else 0 :])
+    regular = _with_last_variations_bracketed(_TOKEN.sub(_regular, text[start.start() if start else 0 :]))
     try:
         trees = sgf_grammar.parse_sgf_collection(regular.encode())
     except ValueError as error:
@@ -39,18 +39,45 @@ def read_sgf(text: str, game: Game, number: int) -> Record:
     def first(name: str) -> str:
         return next((_text(node[name][0]).strip() for node in nodes if name in node), "")
 
-    if first("GM") not in ("", "1"):
-        raise InputError(f"it is an SGF of another game than Go: GM is {quote(first('GM'))}")
-    komi = {"komi": _komi(first("KM"))} if first("KM") else {}
-    game = with_options(game, {"size": _size(first("SZ") or "19")} | komi)
-    opening, *nodes_with_comments = _with_comments_on_moves(nodes)
-    steps = list(_steps(game, nodes_with_comments, first("HA")))
+    number_of_game, usual_size = game.rules._sgf_game
+    if first("GM") not in ("", str(number_of_game)):
+        owners = built_in_names(lambda rules: rules._sgf_game[0] and str(rules._sgf_game[0]) == first("GM"))
+        other = GAMES[owners[0]]._title if owners else "another game"
+        raise InputError(f"it is an SGF of {other}, not of {game.rules._title}: GM is {quote(first('GM'))}")
+    komi = {"komi": _komi(first("KM"))} if first("KM") and "komi" in game.options else {}
+    game = with_options(game, {"size": _size(first("SZ") or str(usual_size))} | komi)
+    opening, *played = _with_comments_on_moves(nodes)
+    if game.rules._is_editable:
+        steps = list(_steps(game, played, first("HA")))
+    else:
+        steps = list(stone_steps(game, played, list(map(_comment, played))))
     return Record(game, steps, (first("PB"), first("PW")), first("RE"), _comment(opening), len(trees), tree)
 
 
 def _regular(token: re.Match) -> str:
     text = token[0]
     return "(;" if text == "(" else text.upper() if text.isalpha() and text.islower() else text
+
+
+def _with_last_variations_bracketed(text: str) -> str:
+    """Editors of the 1990s leave a node's last variation without brackets of its own."""
+    added = [0]  # for each open bracket, those that we have opened within it
+    last = ""
+
+    def mend(token: re.Match) -> str:
+        nonlocal last
+        mark, before = token[0], last
+        last = mark
+        if mark == "(":
+            added.append(0)
+        elif mark == ")" and len(added) > 1:
+            return ")" * (1 + added.pop())
+        elif mark == ";" and before == ")" and len(added) > 1:
+            added[-1] += 1
+            return "(;"
+        return mark
+
+    return _STRUCTURE.sub(mend, text)
 
 
 def _text(value: bytes) -> str:
@@ -152,13 +179,21 @@ def write_sgf(record: Record, notes: Sequence[str]) -> str:
     """`notes` has a text, perhaps empty, to add to each move's comment."""
     tree = _main_line_copy(record.source) if record.source else _new_tree(record)
     root, options = tree.sequence[0], record.game.options
-    root |= {"GM": [b"1"], "FF": [b"4"], "CA": [b"UTF-8"], "SZ": [b"%d" % options["size"]]}
-    root |= {"KM": [b"%g" % options["komi"]]}
-    nodes = (node for node in sgf_grammar.main_sequence_iter(tree) for name in "BW" if name in node)
-    for node, note in zip(nodes, notes, strict=True):
+    root |= {"GM": [b"%d" % record.game.rules._sgf_game[0]], "FF": [b"4"], "CA": [b"UTF-8"]}
+    root |= {"SZ": [b"%d" % options["size"]]} | (
+        {"KM": [b"%g" % options["komi"]]} if "komi" in options else {}
+    )
+    nodes = [
+        node for node in sgf_grammar.main_sequence_iter(tree) for name in "BW" if _is_move(node.get(name))
+    ]
+    for node, note in zip(nodes[: len(notes)], notes, strict=True):
         if note:
             node["C"] = [sgf_grammar.escape_text("\n\n".join(filter(None, (_comment(node), note))).encode())]
     return sgf_grammar.serialise_game_tree(tree).decode()
+
+
+def _is_move(values: list[bytes] | None) -> bool:
+    return values is not None and values[0].strip().lower() != b"swap-sides"
 
 
 def _main_line_copy(tree: sgf_grammar.Coarse_game_tree) -> sgf_grammar.Coarse_game_tree:
@@ -175,9 +210,18 @@ def _main_line_copy(tree: sgf_grammar.Coarse_game_tree) -> sgf_grammar.Coarse_ga
 def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
     game, tree = record.game, sgf_grammar.Coarse_game_tree()
     size, position, final = game.rules.board_shape[0], game.position(), walk(game, record.steps).final
-    result = record.result or (go_editing.score_text(final) if final.is_over else "")
+    result = record.result
+    if final.is_over and not result:
+        result = (
+            go_editing.score_text(final)
+            if game.rules._is_editable
+            else {0: "B+", 1: "W+", None: "0"}[final.winner]
+        )
     texts = {"PB": record.players[0], "PW": record.players[1], "RE": result, "C": record.comment}
     tree.sequence = [{name: [sgf_grammar.escape_text(text.encode())] for name, text in texts.items() if text}]
+    if not game.rules._is_editable:
+        tree.sequence += stone_nodes(record)
+        return tree
     for step in record.steps:
         before, position = take_step(position, step)
         node: Node = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}

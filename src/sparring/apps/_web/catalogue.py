@@ -68,6 +68,7 @@ class Catalogue:
                 "choices": game.rules._option_choices,
                 "is_alone": game.player_count == 1,
                 "record_format": game.rules._record_format,
+                "sgf_number": game.rules._sgf_game[0],
             }
             for name, game in self._games.items()
         ]

@@ -202,7 +202,7 @@ def _with_forced_passes(record: Record) -> list[Step]:
     steps: list[Step] = []
     for step, position in zip(moves, before, strict=True):
         steps += [Step("pass")] * (len(position.moves) - len(steps)) + [Step(step.move, comment=step.comment)]
-    return steps
+    return [*(step for step in record.steps if step.diagram), *steps]
 
 
 def _failure(request: Request, error: Exception, status: int) -> JSONResponse:

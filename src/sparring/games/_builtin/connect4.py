@@ -11,6 +11,7 @@ class Connect4(StoneRules):
     """Drop a stone into a column; four in a row win."""
 
     name = _style = "connect4"
+    _has_solver_lines = True
     _title = "Connect 4"
     plane_count = 3
     board_symmetries = ("mirror",)

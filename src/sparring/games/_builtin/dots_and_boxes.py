@@ -13,6 +13,7 @@ class DotsAndBoxes(Rules):
     """Draw a line; closing a box scores it and gives another move."""
 
     name = _style = "dots-and-boxes"
+    _has_fixed_names = True
     _title = "Dots-and-Boxes"
     plane_count = 7
     binary_planes = True

@@ -4,6 +4,9 @@ A square is 5 * file + rank. The state holds the board as White sees it, with Wh
 actions and planes are the mover's, for whom Black's ranks are mirrored.
 """
 
+import re
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sparring.games._builtin.bitboards import lowest_square
@@ -29,6 +32,7 @@ from sparring.games._builtin.gardner_moves import (
     legal_targets,
     watched_pieces,
 )
+from sparring.games._builtin.gardner_notation import LETTERS, is_fen, read_fen, read_san, write_fen, write_san
 from sparring.games._builtin.repetition import (
     HISTORY,
     begin_move,
@@ -40,8 +44,10 @@ from sparring.games._builtin.repetition import (
 )
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
+if TYPE_CHECKING:
+    from sparring.games._game import Position
+
 _MOST_MOVES = 10 * 16  # no piece has more than a queen in the centre
-_LETTERS = ".PNBRQK"
 _WORTH = np.array([0, 1, 3, 3, 5, 9, 0])
 _KEYS = zobrist_keys(b"gardner-chess", (25, 13))
 
@@ -78,6 +84,8 @@ class GardnerChess(Rules):
 
     name = _style = "gardner-chess"
     _title = "Gardner chess"
+    _record_format = "pgn"
+    _pgn_sides = ("white", "black")
     _engine_protocol = "uci"
     _engine_variant = "gardner"
     board_shape = (5, 5)
@@ -229,9 +237,29 @@ class GardnerChess(Rules):
             name += "rbn"[offset // 3] if offset < 9 else "q"
         return name
 
+    def split_moves(self, word: str) -> list[str]:
+        """Without the number in `1. b3` or `1.b3`."""
+        move = re.sub(r"^[0-9]+\.+", "", word)
+        return [move] if move else []
+
+    def read_diagram(self, text: str, state: State) -> bool:
+        if is_fen(text):
+            read_fen(text, state)
+            remember_start(state, _KEYS)
+        return is_fen(text)
+
+    def _write_diagram(self, state: State) -> str:
+        return write_fen(state)
+
+    def _read_move(self, position: "Position", text: str) -> str | None:
+        return read_san(position, text)
+
+    def _pgn_move(self, position: "Position", move: str) -> str:
+        return write_san(position, move)
+
     def draw(self, state: State) -> Drawing:
         return draw_pieces(
-            state.pieces.reshape(5, 5).T[::-1], _LETTERS, ["Capitals are White, the first player"]
+            state.pieces.reshape(5, 5).T[::-1], LETTERS, ["Capitals are White, the first player"]
         )
 
 

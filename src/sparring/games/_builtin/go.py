@@ -45,6 +45,7 @@ class Go(StoneRules):
     _shown_options = {"komi": ("komi",)}
     _logs_moves = True
     _record_format = "sgf"
+    _sgf_game = (1, 19)
     _is_editable = True
     _engine_protocol = "gtp"
     _option_choices = {"ko": ("positional", "simple")}

@@ -5,7 +5,14 @@ import itertools
 import numpy as np
 
 from sparring._support.specs import require_range
-from sparring.games._builtin.stones import DIRECTIONS, StoneRules, connection_score, makes_line, mark_empty
+from sparring.games._builtin.stones import (
+    DIRECTIONS,
+    StoneRules,
+    connection_score,
+    makes_line,
+    mark_empty,
+    split_cells,
+)
 from sparring.games._rules import Drawing, Planes, State, Symmetry, draw_stones
 from sparring.games._symmetries import SQUARE, cell_permutations
 
@@ -18,6 +25,8 @@ class Gomoku(StoneRules):
     """Place a stone; `line` or more in a row win."""
 
     name = _style = "gomoku"
+    _record_format = "sgf"
+    _sgf_game = (4, 15)
     _title = "Gomoku"
     board_symmetries = SQUARE
     size_options = ("size",)
@@ -96,6 +105,9 @@ class Gomoku(StoneRules):
 
     def heuristic(self, state: State) -> float:
         return connection_score(state.board, state.to_move, self.line)
+
+    def split_moves(self, word: str) -> list[str]:
+        return split_cells(word)
 
     def draw(self, state: State) -> Drawing:
         return draw_stones(state.board, layout="points")

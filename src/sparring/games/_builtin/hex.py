@@ -11,7 +11,7 @@ from sparring.games._builtin.hex_planes import (
     mark_chains,
     mark_paths,
 )
-from sparring.games._builtin.stones import StoneRules, mark_empty
+from sparring.games._builtin.stones import StoneRules, mark_empty, split_cells
 from sparring.games._rules import Drawing, Planes, State, cell_name, draw_stones
 
 _NEIGHBOURS = ((-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0))
@@ -21,6 +21,9 @@ class Hex(StoneRules):
     """The first player joins top and bottom, the second left and right."""
 
     name = _style = "hex"
+    _record_format = "sgf"
+    _sgf_game = (11, 11)
+    _sgf_numbers_rows = True
     _title = "Hex"
     plane_count = 4
     board_symmetries = ("half-turn",)
@@ -103,6 +106,9 @@ class Hex(StoneRules):
 
     def move_name(self, state: State, action: int) -> str:
         return "swap" if action == self.swap_action else cell_name(*divmod(action, self.size))
+
+    def split_moves(self, word: str) -> list[str]:
+        return split_cells(word)
 
     def draw(self, state: State) -> Drawing:
         return draw_stones(state.board, layout="hexagons", notes=["X joins top and bottom, O left and right"])

@@ -177,10 +177,14 @@ class Othello(StoneRules):
         return "pass" if action == self.pass_action else cell_name(*divmod(action, self.size))
 
     def split_moves(self, word: str) -> list[str]:
-        return re.findall(r"pass|[a-z]\d+|.+", word, re.IGNORECASE)
+        moves = re.findall(r"pass|pa|ps|--|[a-z]\d+|.+", word, re.IGNORECASE)
+        return ["pass" if move.lower() in ("pa", "ps", "--") else move for move in moves]
 
     def read_diagram(self, text: str, state: State) -> bool:
-        marks = re.sub(r"[\s,;]", "", text).upper()
+        diagram = re.split(r"(?i);\s*+(?=%|(?:[a-z]\d{1,2}|pa|ps)\s*+:)", text, maxsplit=1)[
+            0
+        ]  # OBF adds scores
+        marks = re.sub(r"[\s,;]", "", diagram).upper()
         if not re.fullmatch(r"[XO.-]{5,}", marks):
             return False
         if len(marks) != self.size**2 + 1 or marks[-1] not in "XO":

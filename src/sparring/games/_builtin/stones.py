@@ -1,5 +1,7 @@
 """What the games of black and white stones share. A board holds 0, or 1 + the player who owns the cell."""
 
+import re
+
 import numpy as np
 
 from sparring.games._rules import Planes, Rules, State
@@ -12,6 +14,7 @@ class StoneRules(Rules):
 
     plane_count = 2
     binary_planes = True
+    _has_fixed_names = True
 
     def observe(self, state: State, planes: np.ndarray) -> None:
         """The mover's stones, then the opponent's."""
@@ -39,6 +42,11 @@ class StoneRules(Rules):
         """+1 for the mover's stones and -1 for the opponent's."""
         for cell in range(state.board.size):
             planes.flat[cell] = side(state.board.flat[cell], state.to_move)
+
+
+def split_cells(word: str) -> list[str]:
+    """Cells may run together, as in e5d4f6."""
+    return re.findall(r"swap|[a-z]\d+|.+", word, re.IGNORECASE)
 
 
 def side(stone: int, player: int) -> int:

@@ -14,7 +14,7 @@ let valued = { judge: "", moves: [] };
 // Drops the values that no longer belong to the game or to the analyst.
 function align() {
   const judge = JSON.stringify([state.game, state.options, state.analyst, state.strength]);
-  const moves = state.steps.map((step) => `${step.move} ${step.stones}`);
+  const moves = state.steps.map((step) => `${step.move} ${step.stones} ${step.diagram}`);
   const parting = moves.findIndex((move, index) => move !== valued.moves[index]);
   values = judge === valued.judge ? values.slice(0, 1 + (parting < 0 ? moves.length : parting)) : [];
   valued = { judge, moves };

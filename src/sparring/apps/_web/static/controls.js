@@ -41,9 +41,18 @@ export function newGame(changes = {}) {
   return change({ ...UNPLAYED, sides, ...board });
 }
 
+// The game that a file is of: by SGF's number for it, or else the chosen one if it can be.
+async function gameOfFile(file) {
+  const [chosen, suffix] = [entryOf($("game").value), file.name.toLowerCase().split(".").at(-1)];
+  const beginning = await file.slice(0, 10_000).text();
+  const number = Number(/GM\s*\[\s*(\d+)/.exec(beginning)?.[1] ?? (chosen.sgf_number || 1));
+  const format = { ggf: "pgn", obf: "pgn" }[suffix] ?? suffix;
+  const fitting = catalogue.games.filter((game) => game.record_format === format && (format !== "sgf" || game.sgf_number === number));
+  return (fitting.includes(chosen) && format === suffix ? chosen : (fitting[0] ?? chosen)).name;
+}
+
 async function load(number) {
-  const isItsFormat = ({ record_format }) => record_format && collection.name.toLowerCase().endsWith(`.${record_format}`);
-  const board = catalogue.games.find(isItsFormat)?.name ?? $("game").value;
+  const board = await gameOfFile(collection);
   if (board !== $("game").value) showSetup(board, {});
   const options = Object.entries(chosenBoard().options).map((pair) => pair.join("="));
   try {

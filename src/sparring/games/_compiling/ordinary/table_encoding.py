@@ -194,9 +194,8 @@ def _append_block(words: list[int], value: Any, kind: types.Type) -> None:
 def _append_list(words: list[int], items: list[Any], kind: types.Type, length: int) -> None:
     """A dict's default lies beyond the `length` of its values."""
     is_long = length == len(items) >= _FEWEST_HASHED
-    slot_count = (
-        1 << (8 * length if length < 1000 else 2 * length).bit_length() if is_long and is_hashed(kind) else 0
-    )
+    fewest_slots = 8 * length if length < 1000 else 2 * length
+    slot_count = 1 << fewest_slots.bit_length() if is_long and is_hashed(kind) else 0
     first, size = len(words) + HEADER_WORDS, width(kind)
     words += [length, slot_count, *[0] * (size * len(items))]
     slots = [0] * slot_count  # a place plus 1; 0 where free
