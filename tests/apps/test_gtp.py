@@ -1,8 +1,10 @@
 import io
+import itertools
 import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from helpers import system_program, train_tiny
 
@@ -115,6 +117,94 @@ def test_the_clock_shortens_a_search_and_never_lengthens_it():
 
     assert visits("uct:simulations=10000000", Clock(0, 1, 5)) < 100_000
     assert visits("uct:simulations=50", Clock(10**6, 0, 0)) <= 50
+
+
+def walls(black_rows=range(1, 10)):
+    """Black has column E and White column F, so Black leads by 9 before the komi."""
+    return "; ".join([*(f"play b e{row}" for row in black_rows), *(f"play w f{row}" for row in range(1, 10))])
+
+
+def stones(diagram):
+    rows = diagram.split()
+    return "; ".join(
+        f"play {'bw'['XO'.index(mark)]} {'abcdefghj'[column]}{len(rows) - row}"
+        for row, marks in enumerate(rows)
+        for column, mark in enumerate(marks)
+        if mark != "."
+    )
+
+
+@pytest.mark.parametrize("player", ["builtin:simulations=50", "builtin:level=1", "random"])
+def test_it_passes_when_that_ends_a_won_game(talk, player):
+    assert talk(f"{walls()}; play w pass; genmove b", player)[-1] == "= pass"
+
+
+def test_dead_stones_come_off_before_the_count(talk):
+    ending = "play w b5; play b pass; play w pass; final_status_list dead; final_score; kgs-genmove_cleanup b"
+    *_, dead, score, cleaning = talk(f"{walls()}; {ending}")
+    assert (dead, score) == ("= B5", "= B+1.5") and cleaning != "= pass"
+
+
+def test_stones_in_seki_live(talk):
+    board = stones(".X.O.OX.. XXXOOOX.. OOOXXXX.. " + "..OX..... " * 6)
+    *_, dead, seki = talk(f"{board}; final_status_list dead; final_status_list seki")
+    *_, their_dead, their_seki = gnu_go(
+        f"boardsize 9; {board}; final_status_list dead; final_status_list seki"
+    )
+    assert "B9" in seki and (dead, sorted(seki.split())) == (their_dead, sorted(their_seki.split()))
+
+
+@pytest.mark.parametrize(
+    ("rules", "score"), [("chinese", "B+6.5"), ("aga", "B+7.5"), ("new_zealand", "B+8.5")]
+)
+def test_white_is_compensated_for_a_handicap(talk, rules, score):
+    script = f"kgs-rules {rules}; komi 0.5; set_free_handicap e1 e2; {walls(range(3, 10))}; final_score"
+    assert talk(script)[-1] == f"= {score}"
+
+
+def test_it_resigns_only_when_allowed():
+    def answer(may_resign):
+        session = GoSession("builtin:simulations=50", None, 0, may_resign)
+        for row, column in itertools.product((2, 4, 6, 8), "abcdefghj"):
+            session.play(0, f"{column}{row}")
+        return session.best_move(1)
+
+    assert answer(True) == "resign" != answer(False)
+
+
+def test_the_servers_commands_are_taken(talk):
+    times = "kgs-time_settings none; kgs-time_settings absolute 60; kgs-time_settings canadian 60 30 5"
+    replies = talk(
+        f"{times}; kgs-time_settings byoyomi 0 10 5; komi 375; kgs-time_settings byoyomi 1; kgs-rules x"
+    )
+    assert replies == ["="] * 5 + ["? syntax error", "? unknown rules"]
+    clock = Clock(0, 10, 1, counts_periods=True)
+    clock.set_left(10, 5)
+    assert 5 < clock.allowance(50) < 10
+
+
+def test_an_analysis_shows_only_the_permitted_moves(talk):
+    only, without = talk("lz-analyze b 10 allow b C3,G7 1; lz-analyze b 10 avoid b E5,pass 1", "builtin")
+    assert set(re.findall(r"info move (\w+)", only)) == {"C3", "G7"}
+    assert "info move" in without and "info move E5" not in without
+
+
+def test_an_agents_visits_grow_while_it_analyses():
+    session = GoSession("builtin", None, 0)
+    visits = [{line.moves[0]: line.visits for line in session.analyse(0, 0.05).lines} for _ in range(6)]
+    totals = [sum(counts.values()) for counts in visits]
+    assert totals == sorted(set(totals)) and all(
+        visits[-1][move] >= count for move, count in visits[0].items()
+    )
+
+
+def test_kata_analyze_gives_rates_leads_and_ownership(talk):
+    report = talk(f"{walls()}; kata-analyze w 10 maxmoves 2 ownership true", "builtin")[-1]
+    moves, owners = report.split("\n")[1].split(" ownership ")
+    assert 1 <= moves.count("info move") <= 2 and 0 <= float(re.search(r"winrate (\S+)", moves)[1]) <= 1
+    assert abs(float(re.search(r"scoreLead (\S+)", moves)[1])) < 30
+    by_column = np.array(owners.split(), float).reshape(9, 9).mean(axis=0)
+    assert by_column[4] < 0 < by_column[5]
 
 
 def test_canadian_time():

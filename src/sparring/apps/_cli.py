@@ -216,6 +216,10 @@ def gtp(
     player: PlayerName,
     game: Annotated[str | None, Option(help="The first board, such as go:size=19,ko=simple.")] = None,
     seed: Seed = 0,
+    resign: Annotated[bool, Option("--resign", help="Resign a hopeless game.")] = False,
+    capture_all_dead: Annotated[
+        bool, Option("--capture-all-dead", help="For a referee who counts every stone as alive.")
+    ] = False,
 ) -> None:
     """Be a Go engine for Sabaki, GoGui and the like."""
     from sparring.apps._gtp import GtpEngine
@@ -223,7 +227,7 @@ def gtp(
 
     protocol = sys.stdout
     with contextlib.redirect_stdout(sys.stderr):
-        GtpEngine(GoSession(player, game, seed), sys.stdin, protocol).run()
+        GtpEngine(GoSession(player, game, seed, resign), sys.stdin, protocol, capture_all_dead).run()
 
 
 @app.command()

@@ -1,5 +1,6 @@
-"""A player as a Go engine, by version 2 of the Go Text Protocol and Leela Zero's `lz-analyze`."""
+"""A player as a Go engine, by version 2 of the Go Text Protocol and what front ends and servers add to it."""
 
+import functools
 import inspect
 import itertools
 import logging
@@ -14,11 +15,18 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from sparring._support.errors import EngineError, EvaluatorError, InputError
+from sparring.apps._gtp_analysis import COLOURS, AnalysisRequest, katago_line, leela_line, read_request
 from sparring.apps._output import board_text, printable
-from sparring.arena import Clock, GoSession, SearchSummary
+from sparring.arena import Clock, GoSession, SearchSummary, judge_stones
 from sparring.games import go_editing
 
 MAX_LINE = 100_000
+# By the rules' name: the handicap stones for which White gets no point. None is all of them.
+_UNCOMPENSATED = {
+    **dict.fromkeys(("chinese", "chinese-kgs", "chinese-ogs"), 0),
+    **dict.fromkeys(("aga", "bga"), 1),
+    **dict.fromkeys(("japanese", "korean", "new-zealand", "tromp-taylor"), None),
+}
 
 
 class _RefusalError(InputError):
@@ -26,8 +34,8 @@ class _RefusalError(InputError):
 
 
 class GtpEngine:
-    def __init__(self, session: GoSession, source: TextIO, out: TextIO) -> None:
-        self._session, self._out = session, out
+    def __init__(self, session: GoSession, source: TextIO, out: TextIO, captures_dead: bool = False) -> None:
+        self._session, self._out, self._captures_dead = session, out, captures_dead
         self._lines: queue.Queue[str | None] = queue.Queue(maxsize=1000)
         self._spoken_to = threading.Condition()
         threading.Thread(target=self._listen, args=(source,), daemon=True).start()
@@ -43,20 +51,28 @@ class GtpEngine:
             "clear_board": session.clear,
             "komi": lambda komi: session.set_komi(_number(komi)),
             "play": self._play,
-            "genmove": lambda colour: session.make_move(_player(colour)),
-            "reg_genmove": lambda colour: session.best_move(_player(colour)),
+            "genmove": lambda colour: session.make_move(_player(colour), None, captures_dead),
+            "kgs-genmove_cleanup": lambda colour: session.make_move(_player(colour), None, True),
+            "reg_genmove": lambda colour: session.best_move(_player(colour), None, captures_dead),
             "undo": lambda: _refusing_with("cannot undo", session.undo),
             "fixed_handicap": lambda count: self._handicap(session.fixed_handicap, _whole(count)),
             "place_free_handicap": lambda count: self._handicap(session.free_handicap, _whole(count)),
             "set_free_handicap": self._set_free_handicap,
             "loadsgf": self._loadsgf,
-            "final_score": lambda: go_editing.score_text(session.position),
+            "final_score": self._final_score,
             "final_status_list": self._final_status_list,
             "showboard": lambda: "\n".join(["", *board_text(session.position.drawing())]),
             "time_settings": self._time_settings,
             "time_left": self._time_left,
-            "lz-analyze": self._analyze,
-            "lz-genmove_analyze": self._genmove_analyze,
+            "kgs-time_settings": self._kgs_time_settings,
+            "kgs-rules": self._rules,
+            "kata-set-rules": self._rules,
+            "get_komi": lambda: f"{session.game.options['komi']:g}",
+            "stop": lambda: "",
+            "lz-analyze": functools.partial(self._analyze, False),
+            "lz-genmove_analyze": functools.partial(self._genmove_analyze, False),
+            "kata-analyze": functools.partial(self._analyze, True),
+            "kata-genmove_analyze": functools.partial(self._genmove_analyze, True),
         }
 
     def run(self) -> None:
@@ -138,14 +154,38 @@ class GtpEngine:
         _refusing_with("cannot load file", self._session.load, Path(" ".join(words).strip('"')), before)
         return ("black", "white")[self._session.position.to_move]
 
+    def _final_score(self) -> str:
+        position = self._session.position
+        return go_editing.score_text(go_editing.without(position, judge_stones(position).dead))
+
     def _final_status_list(self, status: str) -> str:
-        """Our rules count every stone as alive."""
         if status.lower() not in ("alive", "seki", "dead"):
             raise _RefusalError("syntax error")
-        if status.lower() != "alive":
-            return ""
-        points = go_editing.stones_of(self._session.position).nonzero()[0].tolist()
+        dead, seki, _ = judge_stones(self._session.position)
+        alive = (go_editing.stones_of(self._session.position) > 0) & ~dead & ~seki
+        points = {"alive": alive, "seki": seki, "dead": dead}[status.lower()].nonzero()[0].tolist()
         return " ".join(go_editing.vertex_name(self._session.game, point) for point in points)
+
+    def _rules(self, name: str) -> None:
+        """Only the compensation for a handicap follows them. The count is always by area."""
+        name = name.lower().replace("_", "-")
+        if name not in _UNCOMPENSATED:
+            raise _RefusalError("unknown rules")
+        self._session.uncompensated = _UNCOMPENSATED[name]
+
+    def _kgs_time_settings(self, kind: str, *numbers: str) -> None:
+        match kind.lower(), numbers:
+            case "none", ():
+                self._session.set_time(Clock())
+            case "absolute", (main,):
+                self._time_settings(main, "0", "0")
+            case "canadian", (main, period, stones):
+                self._time_settings(main, period, stones)
+            case "byoyomi", (main, period, periods):
+                seconds = _number(period) if _whole(periods) else 0.0
+                self._session.set_time(Clock(_number(main), seconds, 1, counts_periods=True))
+            case _:
+                raise _RefusalError("syntax error")
 
     def _time_settings(self, main: str, period: str, stones: str) -> None:
         self._session.set_time(Clock(_number(main), _number(period), _whole(stones)))
@@ -153,39 +193,35 @@ class GtpEngine:
     def _time_left(self, colour: str, seconds: str, stones: str) -> None:
         self._session.clocks[_player(colour)].set_left(_number(seconds), _whole(stones))
 
-    def _analyze(self, *words: str) -> Iterator[str]:
-        """Until the next command. The cache of evaluations makes each round deeper than the last."""
-        player, interval = self._analysis_options(words)
+    def _analyze(self, as_katago: bool, *words: str) -> Iterator[str]:
+        """Until the next command."""
+        request = read_request(words, self._session.position.to_move)
+        permitted = request.permitted(
+            go_editing.on_turn(self._session.position, request.player).legal_moves()
+        )
         while True:
-            due = time.monotonic() + interval
-            yield _info(self._session.analyse(player, seconds=min(1.0, max(0.1, interval))))
+            due = time.monotonic() + request.interval
+            summary = self._session.analyse(request.player, min(1.0, max(0.1, request.interval)), permitted)
+            yield self._report(as_katago, request, summary)
             with self._spoken_to:
                 if self._spoken_to.wait_for(lambda: not self._lines.empty(), due - time.monotonic()):
                     return
 
-    def _genmove_analyze(self, *words: str) -> Iterator[str]:
-        player, _ = self._analysis_options(words)
-        move = self._session.make_move(player, summaries := list[SearchSummary]())
-        yield from map(_info, summaries)
+    def _genmove_analyze(self, as_katago: bool, *words: str) -> Iterator[str]:
+        request = read_request(words, self._session.position.to_move)
+        began, summaries = time.monotonic(), list[SearchSummary]()
+        move = self._session.best_move(request.player, summaries, self._captures_dead)
+        reports = [self._report(as_katago, request, summary) for summary in summaries[-1:]]
+        self._session.finish_turn(request.player, move, time.monotonic() - began)
+        yield from reports
         yield f"play {move}"
 
-    def _analysis_options(self, words: tuple[str, ...]) -> tuple[int, float]:
-        """An optional colour, then the interval in centiseconds. Leela Zero's other keys are ignored."""
-        has_colour = bool(words) and words[0].lower() in ("b", "w", "black", "white")
-        player = _player(words[0]) if has_colour else self._session.position.to_move
-        rest = [word.lower() for word in (words[1:] if has_colour else words)]
-        interval = rest[rest.index("interval") + 1 :][:1] if "interval" in rest else rest[:1]
-        return player, max(0.05, _whole(interval[0]) / 100) if interval and interval[0].isdecimal() else 1.0
-
-
-def _info(summary: SearchSummary) -> str:
-    """Rates and priors are in hundredths of a percent. No bound is kept, so `lcb` repeats the rate."""
-    return " ".join(
-        f"info move {line.moves[0]} visits {line.visits} winrate {round(5000 * (1 + line.value))} "
-        f"prior {round(10_000 * line.prior)} lcb {round(5000 * (1 + line.value))} order {order} "
-        f"pv {' '.join(line.moves)}"
-        for order, line in enumerate(summary.lines)
-    )
+    def _report(self, as_katago: bool, request: AnalysisRequest, summary: SearchSummary) -> str:
+        summary = summary._replace(lines=summary.lines[: request.most_moves])
+        if not as_katago:
+            return leela_line(summary)
+        ownership, leads = self._session.forecast(request.player, [line.moves[0] for line in summary.lines])
+        return katago_line(summary, leads, ownership if request.wants_ownership else None)
 
 
 def _refusing_with(message: str, action: Callable[..., Any], *arguments: Any) -> Any:
@@ -198,9 +234,9 @@ def _refusing_with(message: str, action: Callable[..., Any], *arguments: Any) ->
 
 
 def _player(colour: str) -> int:
-    if colour.lower() not in ("b", "black", "w", "white"):
+    if colour.lower() not in COLOURS:
         raise _RefusalError("syntax error")
-    return "bw".index(colour[0].lower())
+    return COLOURS[colour.lower()]
 
 
 def _whole(word: str) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 
 from sparring._support.errors import IllegalMoveError
 from sparring.apps._output import board_text, printable
-from sparring.arena import Player
-from sparring.games import Position
+from sparring.arena import EnginePlayer, Player, judge_stones, move_as_people_do
+from sparring.games import Position, go_editing
 
 _HELP = "Type a move, or: moves, hint, undo, quit."
 
@@ -28,7 +28,7 @@ def play_in_terminal(position: Position, opponent: Player, side: int, seed: int 
             position = rolled
             continue
         if position.to_move != side:
-            (move,) = opponent.choose([position])
+            move = _opponents_move(opponent, position)
             if move == "resign" and move not in position.legal_moves():
                 print(printable(f"{opponent.name} resigns. You win."))
                 return
@@ -45,11 +45,42 @@ def play_in_terminal(position: Position, opponent: Player, side: int, seed: int 
     _draw(position)
     if is_alone:
         print(f"The final score is {position.margin:,.10g}.")
+    elif position.game.rules._is_editable:
+        _count(position, side)
     else:
         print(
             "A draw." if position.winner is None else "You win." if position.winner == side else "You lose."
         )
     print(printable(f"Moves: {' '.join(position.moves)}"))
+
+
+def _opponents_move(opponent: Player, position: Position) -> str:
+    may_end = position.game.rules._is_editable and go_editing.has_passed(position)
+    if may_end and not isinstance(opponent, EnginePlayer):
+        return move_as_people_do(position, opponent._summarise)
+    return opponent.choose([position])[0]
+
+
+def _count(position: Position, side: int) -> None:
+    """The end of a game of Go. The person may correct which stones are dead."""
+    game, dead = position.game, judge_stones(position).dead
+    while True:
+        names = " ".join(go_editing.vertex_name(game, point) for point in np.flatnonzero(dead).tolist())
+        counted = go_editing.without(position, dead)
+        print(f"Dead stones: {names or 'none'}. The score is {go_editing.score_text(counted)}.")
+        try:
+            words = input("Type a stone to change its group, or nothing to agree: ").replace(",", " ").split()
+        except EOFError:
+            words = []
+            print()
+        if not words or words[0].lower() in ("quit", "q", "exit"):
+            break
+        try:
+            dead = go_editing.with_chains_flipped(position, dead, words)
+        except IllegalMoveError as error:
+            print(printable(error))
+    lead = game.margins(counted.state[None], side)[0]
+    print("You win." if lead > 0 else "You lose." if lead < 0 else "A draw.")
 
 
 def _draw(position: Position) -> None:

@@ -2,8 +2,10 @@
 
 from sparring.arena._engine_player import EnginePlayer, engine_protocol
 from sparring.arena._engine_process import end_all_engines
+from sparring.arena._go_scoring import judge_stones, move_as_people_do
 from sparring.arena._go_session import Clock, GoSession
 from sparring.arena._grading import FileGrade, Grade, grade
+from sparring.arena._levels import SET_BY_A_LEVEL, TOP_LEVEL
 from sparring.arena._loading import (
     AGENT_OPTIONS,
     agent_path,

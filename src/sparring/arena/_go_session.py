@@ -10,14 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from sparring._support.errors import InputError
+from sparring.arena._go_scoring import bare_network, move_as_people_do, move_with_clean_up
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._loading import agent_path, load_player
-from sparring.arena._player import SearchSummary
+from sparring.arena._player import Line, Player, SearchSummary
 from sparring.games import Game, Position, built_in_names, go_editing, load_game, with_options
 from sparring.networks import load_agent
 from sparring.records import read_record, take_step
 
 _LAG_SECONDS = 0.1
+_HOPELESS = (0.5, 0.9)  # the range of the size of a value that resigns
+_MOST_SEARCHED_APART = 8  # permitted moves that get a search each, in an analysis of some moves only
 
 
 @dataclass
@@ -29,8 +32,10 @@ class Clock:
     period_stones: int = 0  # with a period, 0 means no limit
     left: float = 0.0
     stones_left: int = 0
+    counts_periods: bool = False  # Japanese byo-yomi, in which servers tell periods in the place of stones
 
     def set_left(self, seconds: float, stones: int) -> None:
+        stones = min(1, stones) if self.counts_periods else stones
         self.main, self.left, self.stones_left = (0.0, seconds, stones) if stones else (seconds, 0.0, 0)
 
     def allowance(self, moves_to_come: int) -> float | None:
@@ -52,7 +57,7 @@ class Clock:
 
 
 class GoSession:
-    def __init__(self, player: str, first_game: str | None, seed: int) -> None:
+    def __init__(self, player: str, first_game: str | None, seed: int, may_resign: bool = False) -> None:
         editable = built_in_names(lambda rules: rules._is_editable)  # GTP lets either colour move at any time
         path = None if first_game else agent_path(player)
         learnt = load_agent(path[0]).description.games if path else ()
@@ -61,14 +66,22 @@ class GoSession:
         if not game.rules._is_editable:
             raise InputError(f"GTP is spoken for {' or '.join(editable)}, not for {game.name}")
         self._player_of = functools.lru_cache(maxsize=2)(lambda game: load_player(player, game, seed=seed))
-        self.game, self._time = game, Clock()
+        self.game, self._time, self._may_resign = game, Clock(), may_resign
+        self.uncompensated: int | None = None  # White gets a point for each handicap stone beyond these
         self._player_of(game)
         self.clear()
 
     @property
     def position(self) -> Position:
         last = self._positions[-1]
-        return Position(self.game, last.state, last.moves)  # komi may have changed since
+        position = Position(self.game, last.state, last.moves)  # komi may have changed since
+        if self.uncompensated is None:
+            return go_editing.with_extra_komi(position, 0)
+        return go_editing.with_extra_komi(position, max(0, self._handicap() - self.uncompensated))
+
+    def _handicap(self) -> int:
+        stones = go_editing.stones_of(self._positions[0])
+        return 0 if (stones == 2).any() else int((stones == 1).sum())
 
     def clear(self) -> None:
         self._positions = [self.game.position()]
@@ -83,7 +96,9 @@ class GoSession:
         self.clear()
 
     def set_komi(self, komi: float) -> None:
-        self.game = with_options(self.game, {"komi": komi})
+        """More than the board has points is as good as that many."""
+        points = self.game.action_count - 1
+        self.game = with_options(self.game, {"komi": float(np.clip(komi, -points, points))})
 
     def play(self, player: int, vertex: str) -> None:
         self._positions.append(go_editing.on_turn(self.position, player).play(vertex))
@@ -130,30 +145,80 @@ class GoSession:
         self._positions = [go_editing.set_up(self.game, np.isin(everywhere, list(points)).astype(int), 1)]
         return list(vertices)
 
-    def best_move(self, player: int, summaries: list[SearchSummary] | None = None) -> str:
+    def best_move(
+        self, player: int, summaries: list[SearchSummary] | None = None, captures_dead: bool = False
+    ) -> str:
         """Within the player's own budget, and the clock's. A search's findings are added to `summaries`."""
         position, chooser = go_editing.on_turn(self.position, player), self._player_of(self.game)
         if isinstance(chooser, GtpPlayer):
             return chooser.choose([position])[0]
-        empty = int((go_editing.stones_of(position) == 0).sum())
-        summary = chooser._summarise(position, within=self.clocks[player].allowance(max(15, empty // 2)))
-        if summaries is not None:
-            summaries.append(summary)
-        return summary.choice
+        stones = go_editing.stones_of(position)
+        within = self.clocks[player].allowance(max(15, int((stones == 0).sum()) // 2))
+        found: list[SearchSummary] = []
 
-    def make_move(self, player: int, summaries: list[SearchSummary] | None = None) -> str:
+        def search(searched: Position) -> SearchSummary:
+            found.append(chooser._summarise(searched, within=within))
+            return found[-1]
+
+        move = move_with_clean_up(position, search) if captures_dead else move_as_people_do(position, search)
+        if summaries is not None:
+            summaries += found
+        is_begun = 4 * (stones > 0).sum() >= len(stones)  # White's first moves at a handicap look lost too
+        narrowest_loss = -np.clip(chooser._scale.win, *_HOPELESS)
+        is_hopeless = is_begun and found and found[-1].value < narrowest_loss and move != "pass"
+        return "resign" if self._may_resign and is_hopeless else move
+
+    def make_move(
+        self, player: int, summaries: list[SearchSummary] | None = None, captures_dead: bool = False
+    ) -> str:
         began = time.monotonic()
-        move = self.best_move(player, summaries)
-        self.clocks[player].spend(time.monotonic() - began)
-        if move != "resign":
-            self.play(player, move)
+        move = self.best_move(player, summaries, captures_dead)
+        self.finish_turn(player, move, time.monotonic() - began)
         return move
 
-    def analyse(self, player: int, seconds: float) -> SearchSummary:
+    def finish_turn(self, player: int, move: str, seconds: float) -> None:
+        self.clocks[player].spend(seconds)
+        if move != "resign":
+            self.play(player, move)
+
+    def analyse(self, player: int, seconds: float, permitted: Sequence[str] | None = None) -> SearchSummary:
+        """It goes on from the last analysis of this position. Only the `permitted` moves are shown."""
+        position, analyst = go_editing.on_turn(self.position, player), self._player_of(self.game)
+        is_apart = permitted is not None and 0 < len(permitted) <= _MOST_SEARCHED_APART
+        share = seconds / (1 + len(permitted or ()) * is_apart)
+        summary = analyst._summarise(position, seconds=share, scores_every_move=True, continues=not is_apart)
+        if permitted is None:
+            return summary
+        lines = [line for line in summary.lines if line.moves[0] in permitted]
+        if is_apart or not lines:
+            priors = {line.moves[0]: line.prior for line in lines}
+            lines = [
+                _line_of(analyst, position, move, share, priors.get(move, 0.0))
+                for move in permitted[:_MOST_SEARCHED_APART]
+            ]
+            lines.sort(key=lambda line: -line.value)
+        return summary._replace(lines=lines)
+
+    def forecast(self, player: int, moves: Sequence[str]) -> tuple[np.ndarray, list[float]]:
+        """The player's ownership of each point (points,), and its lead in points after each move."""
         position = go_editing.on_turn(self.position, player)
-        return self._player_of(self.game)._summarise(position, seconds=seconds, scores_every_move=True)
+        own = self._player_of(self.game)
+        reader = own if own._ownership else bare_network(self.game)
+        owners = reader.ownership([position, *map(position.play, moves)]).reshape(1 + len(moves), -1)
+        komi = self.game.options["komi"] + int(position._record().extra_komi)
+        return owners[0], (-owners[1:].sum(axis=1) + (komi if player else -komi)).tolist()
 
     def _change(self, game: Game) -> None:
         """Raises if the player cannot play it. Its rules are not compiled until the first move."""
         self._player_of(game)
         self.game = game
+
+
+def _line_of(analyst: Player, position: Position, move: str, seconds: float, prior: float) -> Line:
+    """A move's line, by a search of the position after it."""
+    after = position.play(move)
+    if after.is_over:
+        return Line([move], 1, float(after.game.outcomes(after.state[None], position.to_move)[0]), prior, 0.0)
+    replies = analyst._summarise(after, seconds=seconds).lines
+    visits = sum(reply.visits for reply in replies)
+    return Line([move, *replies[0].moves], 1 + visits, -replies[0].value, prior, 0.0)

@@ -27,6 +27,9 @@ class GtpPlayer(EnginePlayer):
             accepted, reply = self._ask(command)
             if not accepted:
                 raise InputError(f"the engine {self._engine.name} refuses {command}: {quote(reply)}")
+        # Our games are played out. Other engines are told so by their options, and Sparring by this command.
+        is_ours = self.game.rules._is_editable and self._ask("name") == (True, "Sparring")
+        self._genmove = "kgs-genmove_cleanup" if is_ours else "genmove"
 
     def _move(self, position: Position, past: Sequence[str]) -> int:
         if position.legal_moves() == ["pass"]:
@@ -37,7 +40,7 @@ class GtpPlayer(EnginePlayer):
                 self._ask(f"play {_COLOURS[player]} pass")  # a refusal does no harm
             else:
                 self._tell(f"play {_COLOURS[player]} {move}")
-        reply = self._tell(f"genmove {_COLOURS[position.to_move]}")
+        reply = self._tell(f"{self._genmove} {_COLOURS[position.to_move]}")
         try:
             return RESIGNS if reply.lower() == "resign" else position.action(reply)
         except IllegalMoveError:

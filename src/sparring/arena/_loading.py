@@ -9,6 +9,7 @@ from typing import Any, get_args
 from sparring._support.errors import InputError, quote, unknown
 from sparring._support.specs import parse_options, require_range
 from sparring.arena._gtp_player import GtpPlayer
+from sparring.arena._levels import with_level
 from sparring.arena._player import Player
 from sparring.arena._uci_player import UciPlayer
 from sparring.games import Game, GameSpec, load_game, scale_of
@@ -132,15 +133,16 @@ def _classical_player(text: str, game: Game, seed: int, threads: int | None) -> 
 def _agent_player(
     text: str, agent: Agent, options_text: str, game: Game | None, seed: int, threads: int | None
 ) -> Player:
-    options = parse_options(options_text, AGENT_OPTIONS, "agent")
-    own = pop_player_options(options, fewest_simulations=0)
-    int8 = options.pop("int8", True)
+    options = parse_options(options_text, AGENT_OPTIONS | {"level": int}, "agent")
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
+    heads, kind = agent.description.heads, agent.description.network.kind
+    options = with_level(options, _usual_search(heads), usual_simulations(kind, heads, view, None))
+    own = pop_player_options(options, fewest_simulations=0)
+    int8 = options.pop("int8", True)
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
         raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
-    heads = agent.description.heads
-    usual = usual_simulations(agent.description.network.kind, heads, view, options.get("search"))
+    usual = usual_simulations(kind, heads, view, options.get("search"))
     if "depth" not in options:
         options.setdefault("simulations", usual)
     make_search = agent_searches(learnt.search, learnt.reward, view, heads, options)

@@ -171,6 +171,7 @@ class Player:
         seconds: float | None = None,
         within: float | None = None,
         scores_every_move: bool = False,
+        continues: bool = False,
     ) -> SearchSummary:
         """With this budget, or else the player's own. A time `within` which to answer only shortens that."""
         states, search = self._states([position]), self._idle_search(True, position.state[None])
@@ -179,7 +180,7 @@ class Player:
         if within and not seconds:  # the search goes by time, and stops at its simulations if they come first
             limit = simulations or search._simulations
         seconds = min(filter(None, (seconds, within)), default=None)
-        rng = self._rng.spawn(1)[0]
+        rng, search._continues = self._rng.spawn(1)[0], continues
         result = search.run(
             states,
             simulations=simulations,
@@ -199,6 +200,7 @@ class Player:
             moves = _named(position, search._line(action)[:_LINE_MOVES])
             value, prior, probability = float(values[action]), float(priors[action]), float(policy[action])
             lines.append(Line(moves, int(visits[action]), value, prior, probability))
+        search._continues = False
         self._idle[True].append(search)
         action = sample_actions(result.policy, self._rng, self._temperature)[0] if self._temperature else best
         return SearchSummary(position.move_name(int(action)), float(result.values[0]), lines)

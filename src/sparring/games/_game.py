@@ -376,8 +376,8 @@ class Position:
             for action in self._names:
                 if self._game.rules.move_name(self._record(), action) == wanted:
                     return action
-        if self._game._trusted and (name := self._game.rules._read_move(self, str(move).strip())):
-            return self.action(name)
+        if self._game._trusted and (meant := self._game.rules._read_move(self, str(move).strip())):
+            return self.action(meant)
         if self.is_over:
             raise IllegalMoveError(f"illegal move {quote(move)}: the game is over")
         legal = list(self._names.values())

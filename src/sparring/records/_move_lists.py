@@ -68,7 +68,7 @@ def _is_diagram_line(line: str, game: Game) -> bool:
 def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
     """The moves, each with the comment that ends its line, and the comment before them."""
     moves, comments = list[str](), defaultdict[int, list[str]](list)
-    set_up = []
+    set_up = list[Step]()
     for line in lines:
         if not moves and not set_up and not line.lstrip().startswith("#") and _is_diagram_line(line, game):
             diagram, _, scores = line.strip().strip('"').partition(";")

@@ -14,7 +14,7 @@ from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
-from sparring.search._trees.reuse import reroot
+from sparring.search._trees.reuse import has_root, reroot
 from sparring.search._trees.tree import Forest, back_up, draw_outcome, edges_of, expand, open_node, tree_of
 from sparring.search._trees.workspace import workspace_at
 
@@ -117,7 +117,8 @@ class PUCT(GuidedSearch):
         states, budgets, noisy = request.states, request.budgets, request.noisy
         settings, address = self.settings, self._work.address
         may_reuse = settings.reuse_tree and len(states) == 1 and self.game.player_count == 2
-        if not (may_reuse and reroot(self._forest, address, states[0])):
+        is_planted = may_reuse and self._continues and has_root(self._forest, states[0])
+        if not (is_planted or (may_reuse and reroot(self._forest, address, states[0]))):
             self._plant(states)
         before_noise = self._tempered_roots(request)
         self._add_noise(before_noise, request)

@@ -60,6 +60,7 @@ class Search:
     """
 
     _visits_rank_moves = True
+    _continues = False  # a search of the last one's position adds to its tree, if it keeps trees
 
     def __init__(self, game: Game, simulations: int) -> None:
         self.game = game

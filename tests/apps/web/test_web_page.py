@@ -52,6 +52,7 @@ def page(browser, address):
     )
     page.goto(address)
     expect(page.locator("#status")).to_have_text("Red to move.")
+    page.click("#advanced summary")
     yield page
     context.close()
     assert not faults
@@ -249,3 +250,32 @@ def test_a_runs_curves_are_live_and_its_checkpoints_play(page, run):
         click(page, "0,0")
     expect(page.locator("#history li")).to_have_count(2)
     assert asked.value.post_data_json["iteration"] == 1
+
+
+def test_a_game_of_go_is_counted_without_dead_stones_which_a_click_corrects(page, tmp_path):
+    walls = "".join(f";B[e{row}];W[f{row}]" for row in "abcdefghi")
+    (tmp_path / "over.sgf").write_text(f"(;SZ[9]KM[7.5]{walls};B[];W[be];B[];W[])")
+    page.set_input_files("#file", tmp_path / "over.sgf")
+    expect(page.locator("#status")).to_have_text("Black wins by 1.5.")
+    expect(page.locator(".cell.dead")).to_have_attribute("data-key", "4,1")
+    click(page, "4,1")
+    expect(page.locator("#status")).to_have_text("White wins by 35.5.")
+
+
+def test_a_level_a_hint_and_a_switch(page):
+    page.click("#advanced summary")  # closes it
+    expect(page.locator("#player-1")).not_to_contain_text("solver")
+    page.select_option("#game", "hex")
+    page.get_by_role("switch").set_checked(False)
+    start(page, "hex", size=5)
+    page.select_option("#level", "2")
+    page.click("#hint")
+    expect(page.locator("#status")).to_contain_text("Try ")
+    page.select_option("#player-1", label="Computer")
+    with page.expect_request("**/move") as asked:
+        click(page, "2,2")
+    assert (asked.value.post_data_json["level"], asked.value.post_data_json["options"]["swap"]) == (
+        2,
+        "false",
+    )
+    expect(page.locator("#history li")).to_have_count(2)

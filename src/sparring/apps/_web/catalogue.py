@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sparring._support.errors import InputError, quote
-from sparring.arena import Player, agent_path, engine_protocol, load_player
+from sparring.arena import SET_BY_A_LEVEL, Player, agent_path, engine_protocol, load_player
 from sparring.games import (
     GAME_FILE,
     GAMES,
@@ -27,6 +27,7 @@ from sparring.networks import BUILTIN, has_builtin, load_agent
 from sparring.training import RunFolder
 
 MAX_BOARDS = 200  # each is compiled, and stays in memory
+_BUDGET = ("level", *SET_BY_A_LEVEL)
 _ALWAYS_THERE = (BUILTIN, "solver", "uct", "minimax", "random")
 
 
@@ -42,8 +43,18 @@ class PlayerEntry:
         return RunFolder(self.path) if self.path and self.path.is_dir() else None
 
     @property
+    def is_agent(self) -> bool:
+        return bool(self.path) or self.spec.partition(":")[0].lower() == BUILTIN
+
+    @property
     def counts_simulations(self) -> bool:
-        return bool(self.path) or self.spec.partition(":")[0].lower() in (BUILTIN, "solver", "uct")
+        return self.is_agent or self.spec.partition(":")[0].lower() in ("solver", "uct")
+
+    def options_at(self, level: int) -> str:
+        """An agent's, with the level in the place of its own budget."""
+        own = self.options if self.path else self.spec.partition(":")[2]
+        kept = [pair for pair in own.split(",") if pair.partition("=")[0].strip().lower() not in _BUDGET]
+        return ",".join(filter(None, [*kept, f"level={level}"]))
 
 
 class Catalogue:
@@ -53,6 +64,7 @@ class Catalogue:
         self._lock = threading.Lock()
         self._loaded = functools.lru_cache(maxsize=8)(self._load)
         named = [self._entry(spec) for spec in players]
+        self._named_count = len(named)
         self._games |= {name: load_game(name) for name in GAMES.built_in if name not in self._games}
         self.entries = [
             replace(entry, games=entry.games or self._games_of(entry.spec))
@@ -92,14 +104,17 @@ class Catalogue:
             raise InputError("this server has no such player; reload the page")
         return self.entries[number]
 
-    def player(self, number: int, iteration: int | None, game: Game) -> Player:
+    def player(self, number: int, iteration: int | None, game: Game, level: int | None = None) -> Player:
         entry = self.entry(number)
-        spec, changed = entry.spec, 0
+        spec, options, changed = entry.spec, entry.options, 0
+        if level and entry.is_agent:
+            options = entry.options_at(level)
+            spec = f"{entry.path or BUILTIN}:{options}"
         if run := entry.run:
             file = run.agent if iteration is None else run.past_agents().get(iteration)
             if file is None or not file.is_file():
                 raise InputError("that run has no such checkpoint, or no longer keeps it")
-            spec, changed = f"{file}:{entry.options}", file.stat().st_mtime_ns
+            spec, changed = f"{file}:{options}", file.stat().st_mtime_ns
         with self._lock:
             return self._loaded(spec, game, changed)
 
@@ -132,6 +147,10 @@ class Catalogue:
         names = [name for name in learnt_names if name in self._games]
         self._loaded(spec, self._games[names[0]], 0)  # a bad option is refused now
         return PlayerEntry(spec, names, path, options)
+
+    def is_named(self, entry: PlayerEntry) -> bool:
+        """On the command line."""
+        return self.entries.index(entry) < self._named_count
 
     def _games_of(self, spec: str) -> list[str]:
         is_shipped = spec.partition(":")[0].lower() == BUILTIN

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
+import numpy as np
 from fastapi import Body, FastAPI, Query, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
@@ -19,8 +20,8 @@ from sparring._support.errors import EngineError, EvaluatorError, InputError, qu
 from sparring._support.machine import core_count
 from sparring.apps._web.catalogue import Catalogue
 from sparring.apps._web.guard import Guard
-from sparring.apps._web.views import board_view, run_view
-from sparring.arena import EnginePlayer, SearchSummary, engine_protocol
+from sparring.apps._web.views import board_view, counted_view, run_view
+from sparring.arena import TOP_LEVEL, EnginePlayer, SearchSummary, engine_protocol, move_as_people_do
 from sparring.games import Position, open_options
 from sparring.records import (
     MAX_STEPS_WITH_CHANCE,
@@ -45,12 +46,14 @@ class Board(BaseModel):
     game: Word
     options: Annotated[dict[Word, Word], Field(max_length=32)] = {}
     steps: Annotated[list[Step], Field(max_length=MAX_STEPS_WITH_CHANCE)] = []
+    flipped: Annotated[list[Word], Field(max_length=1000)] = []  # Go: stones whose marking the user changed
 
 
 class Question(Board):
     player: int
     iteration: int | None = None
     simulations: Annotated[int, Field(ge=1, le=MAX_SIMULATIONS)] | None = None
+    level: Annotated[int, Field(ge=1, le=TOP_LEVEL)] | None = None
 
 
 class GraphQuestion(Question):
@@ -85,7 +88,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         return walk(catalogue.game(board.game, board.options), board.steps)
 
     def summarise(question: Question, position: Position, scores_every_move: bool = False) -> SearchSummary:
-        player = catalogue.player(question.player, question.iteration, position.game)
+        player = catalogue.player(question.player, question.iteration, position.game, question.level)
         counts = catalogue.entry(question.player).counts_simulations
         simulations = question.simulations if counts else None
         if simulations:  # the strong levels take the same time with either engine, and the weak stay weak
@@ -101,6 +104,8 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                 "name": entry.spec,
                 "games": entry.games,
                 "is_run": bool(entry.run),
+                "is_agent": entry.is_agent,
+                "is_advanced": not (entry.is_agent or catalogue.is_named(entry)),
                 "counts_simulations": entry.counts_simulations,
                 "analyses": not (engine_protocol(entry.spec) or entry.spec.lower().startswith("random")),
             }
@@ -110,15 +115,18 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
 
     @app.post("/_api/position")
     def _position(board: Board) -> dict:
-        return board_view(walked(board))
+        found = walked(board)
+        return board_view(found) | counted_view(found.final, board.flipped)
 
     @app.post("/_api/move")
     def _move(question: Question) -> dict:
         with a_turn_to_search():
             position = walked(question).final
-            player = catalogue.player(question.player, question.iteration, position.game)
+            player = catalogue.player(question.player, question.iteration, position.game, question.level)
             if isinstance(player, EnginePlayer):
                 return {"move": player.choose([position])[0]}
+            if position.game.rules._is_editable:
+                return {"move": move_as_people_do(position, functools.partial(summarise, question))}
             return {"move": summarise(question, position).choice}
 
     @app.post("/_api/analysis")
@@ -137,7 +145,9 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                     break
                 position = walked(question.model_copy(update={"steps": question.steps[:end]})).final
                 if position.is_over:
-                    values.append({"value": float(position.game.outcomes(position.state[None], 0)[0])})
+                    counted = counted_view(position, question.flipped)
+                    outcome = position.game.outcomes(position.state[None], 0)[0]
+                    values.append({"value": float(np.sign(counted["margin"]) if counted else outcome)})
                     continue
                 if position.is_chance:  # the graph steps where the luck has been seen
                     values.append({"value": None})
@@ -172,6 +182,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         game = catalogue.game(played.game, played.options)
         won = ("W+R", "B+R") if game.rules._record_format == "sgf" else ("0-1", "1-0")
         result = played.result if played.resigned is None else won[played.resigned]
+        result = result or counted_view(walk(game, played.steps).final, played.flipped).get("score", "")
         record = Record(game, played.steps, played.players, result, played.comment)
         suffix = usual_suffix(game)
         notes = [""] * len(walk(game, played.steps).moves)

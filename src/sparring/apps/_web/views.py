@@ -1,9 +1,11 @@
 """Positions and runs as the page shows them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from sparring.arena import judge_stones
 from sparring.games import Cell, Drawing, Position, go_editing
 from sparring.records import Walk
 from sparring.training import RUNGS, RunFolder
@@ -40,6 +42,21 @@ def board_view(walked: Walk) -> dict[str, Any]:
         ],
         "last": last,
         "rolled": rolled,  # since that move
+    }
+
+
+def counted_view(position: Position, flipped: Sequence[str]) -> dict[str, Any]:
+    """A finished game of Go without its dead stones. Any other position has nothing to add."""
+    if not (position.is_over and position.game.rules._is_editable):
+        return {}
+    dead = go_editing.with_chains_flipped(position, judge_stones(position).dead, flipped)
+    counted = go_editing.without(position, dead)
+    lead = float(position.game.margins(counted.state[None], 0)[0])
+    return {
+        "dead": np.argwhere(dead.reshape(position.game.rules.board_shape)).tolist(),
+        "margin": lead,
+        "winner": int(lead < 0) if lead else None,
+        "score": go_editing.score_text(counted),
     }
 
 

@@ -75,7 +75,7 @@ class Go(StoneRules):
             "liberty_sum": ("int32", by_point),
             "liberty_squares": ("int32", by_point),
             "log": ("int16", (self.max_moves - 1,)),  # the last move of all needs no entry
-            "extra_komi": "int16",  # only self-play sets it
+            "extra_komi": "int16",  # of self-play's varied starts, and for a handicap
             "hashes": ("uint64", (self.max_moves + 1 if self.superko else 1,)),  # of the board after each ply
             "seen": (
                 "uint8",

@@ -1,8 +1,14 @@
-"""What records and GTP ask of Go beyond its rules: set-up stones, handicaps, moves out of turn."""
+"""What records and GTP ask of Go beyond its rules: set-up stones, handicaps, moves out of turn, scoring."""
+
+import functools
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
+from sparring.games._builtin.go import Go
+from sparring.games._builtin.go_planes import AREA, LIBERTIES_AFTER, STONES
 from sparring.games._compiling.batch import play_all
 from sparring.games._game import Game, Position
 
@@ -67,6 +73,84 @@ def force(position: Position, action: int) -> Position:
     if chain.sum() == 1:
         raise IllegalMoveError(f"{name} is a suicide of one stone")
     return set_up(game, np.where(chain, 0, stones), int(record.to_move))
+
+
+def chains(position: Position) -> list[np.ndarray]:
+    """The points of each."""
+    labels = np.where(stones_of(position) > 0, position._record().chain, -1)
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0])]
+
+
+def liberties(position: Position, chain: np.ndarray) -> np.ndarray:
+    around = np.unique(cast(Go, position.game.rules).neighbours[chain])
+    return around[(around >= 0) & (stones_of(position)[around] == 0)]
+
+
+def without(position: Position, dead: np.ndarray) -> Position:
+    """The board with these stones (points,) taken off."""
+    cleared = set_up(position.game, np.where(dead, 0, stones_of(position)), position.to_move)
+    return with_extra_komi(cleared, int(position._record().extra_komi))
+
+
+def with_chains_flipped(position: Position, dead: np.ndarray, vertices: Sequence[str]) -> np.ndarray:
+    """`dead` (points,), with the chain of each of these stones marked the other way."""
+    dead = dead.copy()
+    for vertex in vertices:
+        point = vertex_action(position.game, vertex)
+        chain = next((chain for chain in chains(position) if point in chain), None)
+        if chain is None:
+            raise IllegalMoveError(f"there is no stone on {quote(vertex)}")
+        dead[chain] = ~dead[chain]
+    return dead
+
+
+def with_extra_komi(position: Position, points: int) -> Position:
+    state = position.state
+    position.game._record(state).extra_komi = points
+    return Position(position.game, state, position.moves)
+
+
+def has_passed(position: Position) -> bool:
+    """Whether a pass now would end the game."""
+    return bool(position._record().passes)
+
+
+def before_any_pass(position: Position) -> Position:
+    state = position.state
+    position.game._record(state).passes = 0
+    return Position(position.game, state, position.moves)
+
+
+def areas(game: Game, states: np.ndarray) -> np.ndarray:
+    """(states, points): 1 for Black's stones and territory as the board stands, -1 for White's, else 0."""
+    planes = _planes_by_point(game, states)
+    return (planes[:, AREA] - planes[:, AREA + 1]) * np.where(game.to_move(states) == 0, 1, -1)[:, None]
+
+
+def neutral_and_safe(game: Game, states: np.ndarray) -> np.ndarray:
+    """(states, points): those of nobody's area where the mover's stone would not be in atari."""
+    planes = _planes_by_point(game, states)
+    return planes[:, [AREA, AREA + 1, LIBERTIES_AFTER]].sum(axis=1) == 0
+
+
+def large_self_ataris(game: Game, states: np.ndarray) -> np.ndarray:
+    """(states, points): where the mover would put a chain of three or more in atari, as in a seki."""
+    planes, chain = _planes_by_point(game, states), states.view(game._dtype)["chain"][:, 0]
+    is_own = planes[:, STONES] > 0
+    sizes = ((chain[:, :, None] == chain[:, None, :]) & is_own[:, None, :]).sum(axis=2) * is_own
+    neighbours = cast(Go, game.rules).neighbours
+    joined = (sizes[:, neighbours] * (neighbours >= 0)).max(axis=2)
+    return (planes[:, LIBERTIES_AFTER] > 0) & (joined >= 3)
+
+
+def _planes_by_point(game: Game, states: np.ndarray) -> np.ndarray:
+    planes = _with_area_planes(game).observations(states)
+    return planes.reshape(*planes.shape[:2], -1)
+
+
+@functools.lru_cache(maxsize=4)
+def _with_area_planes(game: Game) -> Game:
+    return game.with_planes("komi")
 
 
 def most_handicap(size: int) -> int:

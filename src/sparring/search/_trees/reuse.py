@@ -8,6 +8,10 @@ from sparring.search._trees.tree import ANSWERED, EDGES, NODES, Forest, tree_of
 from sparring.search._trees.workspace import workspace_at
 
 
+def has_root(forest: Forest, state: np.ndarray) -> bool:
+    return bool(forest.used[0, NODES] and (forest.states[0, 0] == state).all())
+
+
 def reroot(forest: Forest, address: int, state: np.ndarray) -> bool:
     """Make `state` the root of the first tree if it lies below its root. Otherwise return False."""
     count = int(forest.used[0, NODES])

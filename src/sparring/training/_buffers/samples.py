@@ -106,7 +106,7 @@ class SampleCodec:
             batch["legal"] = _unpacked(packed["legal"], 1, _TRUTH, tables.actions, chosen)
         for name in self.action_columns:
             if name == "policy" and self._policy_entries:
-                places = tables.action_images[chosen[:, None], batch.pop("policy_actions")]
+                places = tables.action_images[chosen[:, None], batch.pop("policy_actions").astype(np.intp)]
                 entries, batch[name] = batch[name], np.zeros((count, self._game.action_count), np.float32)
                 np.put_along_axis(batch[name], places, entries, axis=1)
             else:

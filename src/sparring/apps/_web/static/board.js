@@ -6,7 +6,7 @@ import { lookOf } from "./looks.js";
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 const ADVISED_MOVES = 10;
 
-let shown; // { view, lines, isOpen, turned, onMove }
+let shown; // { view, lines, isOpen, turned, onMove, onMark }
 let picked = null; // the key of the cell or piece in hand that a move starts from
 let rivals = []; // moves that the clicks so far leave open, such as promotions
 let focused = "0,0";
@@ -24,7 +24,13 @@ const movesTo = (key) =>
   openMoves().filter((move) => keyOf(move.source) === picked && move.targets.map(keyOf).includes(key));
 const startsMove = (key) => openMoves().some((move) => keyOf(move.source) === key);
 
+const isMarkable = (key) => Boolean(shown.view.dead) && shown.view.owners.some((cell) => keyOf(cell.slice(0, 2)) === key);
+
 function click(key) {
+  if (isMarkable(key)) {
+    const [row, column] = key.split(",");
+    return shown.onMark(shown.view.column_labels[column] + shown.view.row_labels[row]);
+  }
   rivals = movesTo(key);
   if (rivals.length === 1) return shown.onMove(rivals.pop().name);
   if (!rivals.length) picked = key !== picked && startsMove(key) ? key : null;
@@ -107,6 +113,7 @@ function cell(look, place, row, column, owner) {
   const { view } = shown;
   const [key, text] = [keyOf([row, column]), view.cells[row][column]];
   const arriving = movesTo(key);
+  const isDead = view.dead?.map(keyOf).includes(key);
   const isLast = keyOf(view.last?.at ?? null) === key;
   const wasLeft = keyOf(view.last?.source ?? null) === key;
   const isHinted = (look.marksLegal || picked) && arriving.some((move) => keyOf(move.at) === key);
@@ -117,11 +124,11 @@ function cell(look, place, row, column, owner) {
     "g",
     {
       transform: `translate(${place})`,
-      class: `cell ${arriving.length || startsMove(key) ? "open" : ""} ${key === picked ? "picked" : ""}`,
+      class: `cell ${arriving.length || startsMove(key) || isMarkable(key) ? "open" : ""} ${key === picked ? "picked" : ""} ${isDead ? "dead" : ""}`,
       role: "button",
       tabindex: key === focused ? 0 : -1,
       "data-key": key,
-      "aria-label": `${where}, ${content.trim()}${arriving.length ? `, play ${arriving[0].name}` : ""}`,
+      "aria-label": `${where}, ${isDead ? "dead " : ""}${content.trim()}${arriving.length ? `, play ${arriving[0].name}` : ""}`,
       onclick: () => click(key),
       onkeydown: (event) => press(event, row, column),
     },
@@ -145,16 +152,21 @@ function advice(centre) {
     .slice(0, ADVISED_MOVES)
     .filter((line, index, all) => all.findIndex((other) => keyOf(other.at) === keyOf(line.at)) === index);
   const arrows = advised
-    .filter((line) => Array.isArray(line.source))
+    .filter((line) => Array.isArray(line.source) && keyOf(line.source) !== keyOf(line.at))
     .map((line) => {
       const [[x1, y1], [x2, y2]] = [centre(...line.source), centre(...line.at)];
-      return svg("line", { x1: x1 + (x2 - x1) * 0.25, y1: y1 + (y2 - y1) * 0.25, x2, y2, class: "arrow" });
+      const short = 40 / Math.hypot(x2 - x1, y2 - y1); // it stops before the piece that it takes
+      const along = (share) => [x1 + (x2 - x1) * share, y1 + (y2 - y1) * share];
+      const [[fromX, fromY], [toX, toY]] = [along(0.7 * short), along(1 - 0.8 * short)];
+      return svg("line", { x1: fromX, y1: fromY, x2: toX, y2: toY, class: "arrow" });
     });
-  const scale = shown.view.moves.some((move) => move.source) ? 0.6 : 1; // leave the piece below in view
+  const size = shown.view.moves.some((move) => move.source) ? "scale(0.6)" : "";
+  const isTaken = (cell) => shown.view.owners.some((owned) => keyOf(owned.slice(0, 2)) === keyOf(cell));
+  const placed = (cell) => (isTaken(cell) ? "translate(34,-34) scale(0.45)" : size); // leave the piece in view
   const badges = advised.map((line) =>
     svg(
       "g",
-      { transform: `translate(${centre(...line.at)}) scale(${scale})`, class: `advice ${line.rank ? "" : "best"}` },
+      { transform: `translate(${centre(...line.at)}) ${placed(line.at)}`, class: `advice ${line.rank ? "" : "best"}` },
       svg("circle", { r: 43 }),
       svg("text", { y: -14 }, percent(line.probability)),
       svg("text", { y: 14, "font-size": 22 }, signed(line.value)),

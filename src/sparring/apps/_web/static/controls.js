@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { $, fillSelect, html, showError } from "./dom.js";
-import { change, currentView, goTo, isOpen, play, undo } from "./play.js";
+import { change, currentView, goTo, hint, isOpen, play, show, undo } from "./play.js";
 import { PERSON, catalogue, nameOf, playersOf, request, state } from "./state.js";
 
 const UNPLAYED = { steps: [], cursor: 0, paused: false, resigned: null, names: ["", ""], result: "", comment: "" };
@@ -13,14 +13,21 @@ const entryOf = (game) => catalogue.games.find(({ name }) => name === game);
 export const titleOf = (game) => entryOf(game)?.title ?? game;
 export const defaultsOf = (game) => entryOf(game).options;
 
+function optionField(name, value, isSwitch, words) {
+  if (isSwitch) return html("input", { name, type: "checkbox", role: "switch", checked: String(value) === "true" ? "" : undefined });
+  const field = words
+    ? html("select", { name }, words.map((word) => html("option", {}, word)))
+    : html("input", { name, type: "number", step: "any", required: "" });
+  field.value = value;
+  return field;
+}
+
+const valueOf = (field) => (field.type === "checkbox" ? String(field.checked) : field.value);
+
 export function showSetup(game, options) {
   fillSelect($("game"), catalogue.games.map(({ name }) => [name, titleOf(name)]), game);
   const fields = Object.entries(defaultsOf(game)).map(([name, usual]) => {
-    const words = typeof usual === "boolean" ? ["true", "false"] : entryOf(game).choices[name];
-    const field = words
-      ? html("select", { name }, words.map((word) => html("option", {}, word)))
-      : html("input", { name, type: "number", step: "any", required: "" });
-    field.value = options[name] ?? usual;
+    const field = optionField(name, options[name] ?? usual, typeof usual === "boolean", entryOf(game).choices[name]);
     return html("label", {}, name[0].toUpperCase() + name.slice(1), field);
   });
   $("options").replaceChildren(...fields);
@@ -28,7 +35,7 @@ export function showSetup(game, options) {
 
 const chosenBoard = () => ({
   game: $("game").value,
-  options: Object.fromEntries([...$("options").querySelectorAll("[name]")].map((field) => [field.name, field.value])),
+  options: Object.fromEntries([...$("options").querySelectorAll("[name]")].map((field) => [field.name, valueOf(field)])),
 });
 
 // Another game gets its best opponent in the place of the last game's.
@@ -104,6 +111,9 @@ export function connectControls() {
   on("last", "click", () => goTo(state.steps.length));
   on("undo", "click", undo);
   on("pause", "click", () => change({ paused: !state.paused }));
+  on("hint", "click", hint);
+  on("level", "change", (level) => change({ level }));
+  on("advanced", "toggle", () => currentView() && show());
   on("strength", "change", (strength) => change({ strength }));
   on("analyst", "change", (analyst) => change({ analyst }));
   for (const side of [0, 1]) {

@@ -20,7 +20,7 @@ showView();
 try {
   Object.assign(catalogue, await call("catalogue"));
   const [stored, game] = [restore(), catalogue.games[0].name];
-  Object.assign(state, { sides: [PERSON, playersOf(game)[0].name], strength: "", analyst: "" });
+  Object.assign(state, { sides: [PERSON, playersOf(game)[0].name], level: "5", strength: "", flipped: [], analyst: "" });
   connectControls();
   watchRuns();
   if (stored) {

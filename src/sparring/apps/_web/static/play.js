@@ -5,13 +5,14 @@ import { call, search } from "./api.js";
 import { showBoard } from "./board.js";
 import { $, fillSelect, html, refill, showError } from "./dom.js";
 import { lookOf } from "./looks.js";
-import { PERSON, locate, nameOf, playersOf, question, request, state, store } from "./state.js";
+import { PERSON, catalogue, locate, moveQuestion, nameOf, playersOf, question, request, state, store } from "./state.js";
 
 const WATCHING_MILLISECONDS = 250; // the least time for a move, so that a person can follow
 const SLOW_MILLISECONDS = 1500;
 
 let view = null;
 let summary = null;
+let hinted = null; // the line that a hint gave
 let pending = null; // changes that the server has not yet accepted
 let round = 0; // answers that belong to an earlier one are dropped
 
@@ -29,7 +30,7 @@ const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
 export async function change(changes) {
   const own = ++round;
   const isWanted = () => own === round;
-  pending = { ...pending, ...changes };
+  pending = { ...pending, ...("cursor" in changes ? { flipped: [] } : {}), ...changes };
   const next = { ...state, ...pending };
   next.cursor = Math.max(0, Math.min(next.steps.length, next.cursor));
   pause(SLOW_MILLISECONDS).then(() => {
@@ -38,7 +39,7 @@ export async function change(changes) {
   try {
     const answer = await call("position", request(next.cursor, next));
     if (!isWanted()) return;
-    [view, summary, pending] = [answer, null, null];
+    [view, summary, hinted, pending] = [answer, null, null, null];
     Object.assign(state, next, { isOver: view.is_over });
     showError(null);
     mendPlayers();
@@ -71,7 +72,7 @@ async function roll(isWanted) {
 }
 
 async function letAgentMove(isWanted) {
-  const asked = search("move", question(state.sides[view.to_move]), isWanted);
+  const asked = search("move", moveQuestion(state.sides[view.to_move]), isWanted);
   const [{ move }] = await Promise.all([asked, pause(WATCHING_MILLISECONDS)]);
   if (!isWanted()) return;
   if (view.moves.some(({ name }) => name === move)) play(move);
@@ -96,6 +97,22 @@ export function play(move) {
   const steps = isRecorded ? state.steps : [...state.steps.slice(0, state.cursor), { move }];
   change({ steps, cursor: state.cursor + 1, paused: false, ...(isRecorded ? {} : { resigned: null, result: "" }) });
 }
+
+export async function hint() {
+  const own = round;
+  const isWanted = () => own === round;
+  const adviser = playersOf(state.game).find((player) => player.analyses).name;
+  try {
+    const answer = await search("analysis", question(adviser), isWanted);
+    if (!isWanted()) return;
+    [hinted] = answer.lines;
+    show();
+  } catch (error) {
+    if (isWanted()) showError(error);
+  }
+}
+
+const mark = (vertex) => change({ flipped: [...state.flipped, vertex] });
 
 export const goTo = (cursor) => change({ cursor });
 
@@ -132,11 +149,12 @@ function statusText(sides) {
   return `${passed}${named(view.to_move)} to move.${isAtEnd() && state.result ? ` Recorded result: ${state.result}` : ""}`;
 }
 
-function show() {
+export function show() {
   const { sides } = lookOf(view);
   const turned = state.sides[1] === PERSON && state.sides[0] !== PERSON;
-  showBoard({ view, lines: summary?.lines, isOpen: isOpen(), turned, onMove: play });
-  $("status").textContent = statusText(sides);
+  showBoard({ view, lines: summary?.lines ?? (hinted && [hinted]), isOpen: isOpen(), turned, onMove: play, onMark: mark });
+  $("status").textContent = statusText(sides) + (hinted ? ` Try ${hinted.moves[0]}.` : "");
+  $("hint").disabled = !isOpen();
   $("notes").textContent = notes(sides).join("\n");
   $("comment").textContent = state.steps[state.cursor - 1]?.comment || (state.cursor ? "" : state.comment);
   $("legal").replaceChildren(...view.moves.map(({ name }) => html("option", { value: name })));
@@ -160,13 +178,14 @@ function notes(sides) {
     backgammon: view.notes.slice(0, 1).map((text) => text.replace("X", sides[0]).replace("O", sides[1])),
     othello: [counts.join(", ")],
     "dots-and-boxes": [counts.join(", ")],
-    go: [`Komi ${state.options.komi}. Area scoring: capture dead stones before you pass.`],
+    go: [`Komi ${state.options.komi}. ${view.dead ? "Faint stones are dead. Click a group to change that." : "Area scoring. Pass when the game is over."}`],
   };
   return own[view.style] ?? [];
 }
 
 function showPlayers(sides) {
-  const fitting = playersOf(state.game);
+  const isShown = (player, rank) => $("advanced").open || !player.is_advanced || rank === 0 || player.name === state.analyst;
+  const fitting = playersOf(state.game).filter(isShown);
   const choices = (players, ...more) => [...new Set([...more, ...players.map(({ name }) => name)])].map((name) => [name, nameOf(name)]);
   sides.forEach((name, side) => {
     $(`side-${side}`).textContent = view.is_alone ? "Player" : name;
@@ -175,6 +194,8 @@ function showPlayers(sides) {
   });
   fillSelect($("analyst"), [["", "Off"], ...choices(fitting.filter((player) => player.analyses))], state.analyst);
   $("strength").value = state.strength;
+  $("level").value = state.level;
+  $("level").disabled = Boolean(state.strength) || !state.sides.some((side) => catalogue.players[locate(side)?.player]?.is_agent);
 }
 
 function showHistory(numbers) {

@@ -3,6 +3,8 @@
 const KEY = "sparring-game-1";
 
 export const PERSON = "person";
+const PLAIN_NAMES = new Map([[PERSON, "You"], ["builtin", "Computer"]]);
+const TOP_LEVEL = 10;
 export const catalogue = {}; // the server's games and players
 
 // `steps` is the whole game, and `cursor` how many of them the board shows.
@@ -43,11 +45,17 @@ export function locate(choice) {
   return player < 0 ? null : { player, iteration: iteration ? Number(iteration) : null };
 }
 
-export const nameOf = (choice) => (choice === PERSON ? "You" : choice.replace(/#(\d+)$/, " at iteration $1"));
+export const nameOf = (choice) => PLAIN_NAMES.get(choice) ?? choice.replace(/#(\d+)$/, " at iteration $1");
 
 export function request(count = state.cursor, board = state) {
   const options = Object.fromEntries(Object.entries(board.options).map(([key, value]) => [key, String(value)]));
-  return { game: board.game, options, steps: board.steps.slice(0, count) };
+  return { game: board.game, options, steps: board.steps.slice(0, count), flipped: count === board.cursor ? board.flipped : [] };
 }
 
 export const question = (choice, count) => ({ ...request(count), ...locate(choice), simulations: Number(state.strength) || null });
+
+// The level is the opponent's alone: hints and analyses are at full strength.
+export function moveQuestion(choice) {
+  const level = Number(state.level);
+  return { ...question(choice), level: state.strength || level === TOP_LEVEL ? null : level };
+}
