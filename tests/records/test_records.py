@@ -166,7 +166,7 @@ def test_superko_still_holds_after_a_set_up():
         ("# sparring moves 2: othello\nf5", OTHELLO, "upgrade"),
         ('[Event "x"]\n1. f5 (d3', OTHELLO, "not closed"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_bad_record_is_named(text, game, message):
     with pytest.raises(InputError, match=re.escape(message)):

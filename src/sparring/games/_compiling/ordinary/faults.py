@@ -57,7 +57,7 @@ def _kind(name: str) -> str:
 
 
 def _two_kinds(first: str, second: str) -> str:
-    one, other = _kind(first), _kind(second)
+    one, other = sorted((_kind(first), _kind(second)), reverse=True)  # Numba gives them in any order
     return f"{one} with items of two kinds" if one == other else f"both {one} and {other}"
 
 

@@ -224,7 +224,7 @@ class _Idioms(ast.NodeTransformer):
         if function in (np.any, np.all) and axis:
             return self._along_axis(node, function.__name__, node.args[0], axis)
         if function is np.unravel_index and isinstance(shape := node.args[-1], ast.Tuple):
-            return self._fixed_tuple(node, call(library.unravel_index, *node.args), len(shape.elts))
+            return self._fixed_tuple(node, call(library.coordinates, *node.args), len(shape.elts))
         if function in (np.diagonal, np.trace, np.unravel_index):
             return at(node, ast.Call(Known(getattr(library, function.__name__)), node.args, node.keywords))
         if function is np.array and node.args:

@@ -84,8 +84,12 @@ def trace(array: Any, offset: int = 0) -> Any:
 
 
 def unravel_index(index: int, shape: Any) -> Any:
+    return tuple(coordinates(index, shape))
+
+
+def coordinates(index: int, shape: Any) -> list[int]:
     digits = []
     for side in reversed(shape):
         index, digit = divmod(index, side)
         digits.append(digit)
-    return tuple(digits[::-1])
+    return digits[::-1]
