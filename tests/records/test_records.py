@@ -159,7 +159,7 @@ def test_superko_still_holds_after_a_set_up():
         ("(;GM[3]SZ[8])", GO, "another game"),
         ("(;SZ[9]KM[six])", GO, "komi"),
         ("(;SZ[9]" + ";B[]" * 5001 + ")", GO, "limited to 5,000"),
-        ("(;SZ[9];B[aa])", OTHELLO, "SGF is for .*go"),
+        ("(;SZ[9];B[aa])", OTHELLO, "SGF is for go"),
         ("f5d6a1", OTHELLO, "move 3: illegal move 'a1'"),
         ("", OTHELLO, "no moves"),
         ("# sparring moves 1: /tmp/game.py\n1", OTHELLO, "not of othello"),

@@ -13,7 +13,7 @@ from typing import Any
 from sparring._support.errors import InputError
 from sparring.experiments._study import Study, Trial
 from sparring.experiments._study_folder import StudyFolder
-from sparring.games import GAME_FILE, Game, load_game
+from sparring.games import GAME_FILE, Game, load_game, parse_game_options, with_options
 from sparring.settings import Layer, flatten, settings_for
 from sparring.training import RunFolder
 
@@ -103,7 +103,7 @@ def find_entries(paths: Sequence[Path], moved: Game | None) -> tuple[list[Entry]
             entries += entries_of_trial(folder, study, trial, prefix)
     runs = [RunFolder(path) for path in found.values() if not StudyFolder(path).plan.exists()]
     for name, seeds in _by_variant(runs).items():
-        games = [load_game(_placed(source, moved)) for source in seeds[0].read_settings().games]
+        games = [_game_of_run(source, moved) for source in seeds[0].read_settings().games]
         entries += [Entry(name, game, [run]) for run in seeds for game in games]
     return entries, studies
 
@@ -114,6 +114,14 @@ def _walk(path: Path, depth: int) -> Iterator[Path]:
     elif depth and path.is_dir():
         for child in sorted(path.glob("[!.]*/")):
             yield from _walk(child, depth - 1)
+
+
+def _game_of_run(source: str, given: Game | None) -> Game:
+    """A run keeps only the name of a game that was a class in Python, so that has to be given again."""
+    name, _, options = source.partition(":")
+    if given and not given._trusted and not GAME_FILE.fullmatch(source) and name == given.name:
+        return with_options(given, parse_game_options(given, options))
+    return load_game(_placed(source, given))
 
 
 def _placed(source: str, moved: Game | None) -> str:

@@ -10,7 +10,8 @@ from sparring.records._record import Record, Step, chosen, commented, walk
 
 _TOKEN = re.compile(
     r"""\[\s*+(?P<tag>\w++)\s*+["“”']?
-    (?P<value>(?:[^\n\]"]|"(?![ ]?\])|\](?=[^\n\[]{0,255}"[ ]?\])){0,1000}+)"?\s*+\]
+    (?P<value>(?<=")(?:\\.|[^\n"\\]){0,1000}+(?="\s*+\])  # as the standard has it, or else loosely
+    |(?:[^\n\]"]|"(?![ ]?\])|\](?=[^\n\[]{0,255}"[ ]?\])){0,1000}+)"?\s*+\]
     |\{(?P<comment>[^}]*+)\}?|(?:[;%]|(?<!\S)\#).*|\$\d+|\d++\s*+\.++|(?P<bracket>[()])
     |(?P<result>(?:\d++\s*+[-:–]\s*+\d++|1/2-1/2|\*)(?!\S))|(?P<moves>[^\s,{()\[]++|\[)""",  # noqa: RUF001
     re.VERBOSE,
