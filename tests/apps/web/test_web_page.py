@@ -174,6 +174,7 @@ def test_a_game_is_finished_by_keyboard_at_phone_width_and_survives_a_reload(pag
     page.reload()
     expect(page.locator("#status")).to_have_text("Red wins.")
     expect_moves(page, "1 2 1 2 1 2 1")
+    page.click("#advanced summary")
     page.select_option("#analyst", "solver")
     expect(page.locator("#worst button").first).to_contain_text("6. 2")
     assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
@@ -268,10 +269,11 @@ def test_a_level_a_hint_and_a_switch(page):
     page.select_option("#game", "hex")
     page.get_by_role("switch").set_checked(False)
     start(page, "hex", size=5)
-    page.select_option("#level", "2")
     page.click("#hint")
     expect(page.locator("#status")).to_contain_text("Try ")
     page.select_option("#player-1", label="Computer")
+    page.select_option("#level", "2")
+    page.wait_for_function("() => JSON.parse(sessionStorage['sparring-game-1']).level === '2'")
     with page.expect_request("**/move") as asked:
         click(page, "2,2")
     assert (asked.value.post_data_json["level"], asked.value.post_data_json["options"]["swap"]) == (
