@@ -266,9 +266,10 @@ def test_a_game_of_go_is_counted_without_dead_stones_which_a_click_corrects(page
 def test_a_level_a_hint_and_a_switch(page):
     page.click("#advanced summary")  # closes it
     expect(page.locator("#player-1")).not_to_contain_text("solver")
-    page.select_option("#game", "hex")
-    page.get_by_role("switch").set_checked(False)
     start(page, "hex", size=5)
+    page.get_by_role("switch").set_checked(False)
+    page.click("#new")
+    page.wait_for_function("() => JSON.parse(sessionStorage['sparring-game-1']).options.swap === 'false'")
     page.click("#hint")
     expect(page.locator("#status")).to_contain_text("Try ")
     page.select_option("#player-1", label="Computer")
