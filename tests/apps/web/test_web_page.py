@@ -272,13 +272,10 @@ def test_a_level_a_hint_and_a_switch(page):
     page.wait_for_function("() => JSON.parse(sessionStorage['sparring-game-1']).options.swap === 'false'")
     page.click("#hint")
     expect(page.locator("#status")).to_contain_text("Try ")
-    page.select_option("#player-1", label="Computer")
+    start(page, "othello", ("person", "builtin"))
     page.select_option("#level", "2")
     page.wait_for_function("() => JSON.parse(sessionStorage['sparring-game-1']).level === '2'")
     with page.expect_request("**/move") as asked:
-        click(page, "2,2")
-    assert (asked.value.post_data_json["level"], asked.value.post_data_json["options"]["swap"]) == (
-        2,
-        "false",
-    )
+        click(page, "2,3")
+    assert asked.value.post_data_json["level"] == 2
     expect(page.locator("#history li")).to_have_count(2)

@@ -101,15 +101,20 @@ export function play(move) {
 export async function hint() {
   const own = round;
   const isWanted = () => own === round;
-  const adviser = playersOf(state.game).find((player) => player.analyses).name;
-  try {
-    const answer = await search("analysis", question(adviser), isWanted);
+  let failure = null;
+  // An agent may not know the board's options, and then the next player advises.
+  for (const adviser of playersOf(state.game).filter((player) => player.analyses)) {
+    try {
+      const answer = await search("analysis", question(adviser.name), isWanted);
+      if (!isWanted()) return;
+      [hinted] = answer.lines;
+      return show();
+    } catch (error) {
+      failure ??= error;
+    }
     if (!isWanted()) return;
-    [hinted] = answer.lines;
-    show();
-  } catch (error) {
-    if (isWanted()) showError(error);
   }
+  showError(failure);
 }
 
 const mark = (vertex) => change({ flipped: [...state.flipped, vertex] });
