@@ -75,13 +75,14 @@ class GoSession:
     def position(self) -> Position:
         last = self._positions[-1]
         position = Position(self.game, last.state, last.moves)  # komi may have changed since
-        if self.uncompensated is None:
-            return go_editing.with_extra_komi(position, 0)
-        return go_editing.with_extra_komi(position, max(0, self._handicap() - self.uncompensated))
+        return go_editing.with_extra_komi(position, self._compensation())
 
-    def _handicap(self) -> int:
+    def _compensation(self) -> int:
+        """White's points for a handicap, which is a set-up of black stones alone."""
         stones = go_editing.stones_of(self._positions[0])
-        return 0 if (stones == 2).any() else int((stones == 1).sum())
+        if self.uncompensated is None or (stones == 2).any():
+            return 0
+        return max(0, int((stones == 1).sum()) - self.uncompensated)
 
     def clear(self) -> None:
         self._positions = [self.game.position()]
