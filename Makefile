@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 .PHONY: train test lint
 
@@ -16,16 +15,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sparring needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing into .venv; this takes a few minutes, once."
-	$(INSTALL) --editable .
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) install.py
 	@touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing into .venv with the extras and the test peers; this takes a few minutes, once."
-	$(INSTALL) --editable '.[openspiel,ray,tensorboard,dev]'
+.venv/installed-dev: pyproject.toml constraints.txt
+	@$(PYTHON) install.py --dev
 	@touch $@ .venv/installed

@@ -5,6 +5,7 @@ import sys
 import uuid
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import GAMES, TIC_TAC_TOE, tiny_settings
 
@@ -125,7 +126,27 @@ def test_a_game_in_the_terminal(cli, monkeypatch):
         assert said in out
 
 
+def test_the_terminal_counts_go_without_dead_stones_and_takes_a_correction(cli, monkeypatch):
+    walls = " ".join(f"E{row} F{row}" for row in range(1, 10))
+    monkeypatch.setattr(sys, "stdin", io.StringIO("pass\nA1\nb5\n\n"))
+    out = cli("play", "go", "builtin:simulations=8", "--position", f"{walls} pass B5").out
+    said = [
+        "Dead stones: B5. The score is B+1.5.",
+        "no stone on 'A1'",
+        "none. The score is W+35.5",
+        "You lose.",
+    ]
+    assert [out.index(text) for text in said] == sorted(out.index(text) for text in said)
+
+
 def test_the_terminal_game_ends_with_its_input(cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO(""))
     finished = cli("play", "hex:size=3", "random", "--second")
     assert finished.status == 0 and "random plays" in finished.out
+
+
+def test_doctor_names_the_versions_and_measures_the_back_end(cli):
+    found = cli("doctor", "--json").json()
+    assert found["versions"]["numpy"] == np.__version__ and found["devices"]["cpu"] == "works"
+    assert (found["backend"] == "int8") == (found["byte_products"] != "portable")
+    assert found["evaluations_per_second"] > 0 and f"Back end:   {found['backend']}" in cli("doctor").out

@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import itertools
 import re
@@ -11,6 +12,8 @@ from helpers import system_program, train_tiny
 import sparring
 from sparring.arena._go_session import Clock, GoSession
 from sparring.games._builtin.go_editing import handicap_points
+from sparring.records import read_record
+from sparring.records._sgf import write_sgf
 
 
 @pytest.fixture
@@ -46,14 +49,14 @@ def test_replies_are_those_of_the_reference_implementation(talk):
 
 def test_fixed_handicaps_are_gnu_gos():
     for size in range(7, 20):
+        game = sparring.load_game(f"go:size={size}")
         for count in range(2, 10):
             reply = gnu_go(f"boardsize {size}; fixed_handicap {count}")[1] if count in (3, 5, 6, 9) else None
             if reply and reply.startswith("?"):
                 with pytest.raises(sparring.InputError):
-                    handicap_points(size, count)
+                    handicap_points(game, count)
             elif reply:
-                rules = sparring.load_game(f"go:size={size}").rules
-                assert {rules.move_name(None, point) for point in handicap_points(size, count)} == set(
+                assert {game.rules.move_name(None, point) for point in handicap_points(game, count)} == set(
                     reply.split()[1:]
                 )
 
@@ -212,3 +215,18 @@ def test_canadian_time():
     clock.spend(16)
     assert (clock.main, clock.left, clock.stones_left) == (0, 24, 2)
     assert 0 < clock.allowance(50) < 12 and Clock(0, 1, 0).allowance(50) is None
+
+
+def test_a_board_that_is_not_square_is_played_counted_and_saved(talk, tmp_path):
+    walls = "".join(f";B[e{row}];W[f{row}]" for row in "abcdefg")
+    (tmp_path / "wide.sgf").write_text(f"(;SZ[9:7]KM[0.5]{walls};B[ia];W[])")
+    script = "loadsgf wide.sgf; final_status_list dead; final_score; boardsize 9:7; play b A8; play b J7; "
+    script += "genmove w; rectangular_boardsize 9 7; fixed_handicap 4; boardsize 9 4"
+    replies = talk(script, "builtin:simulations=8")
+    assert replies[1:6] == ["= J7", "= B+6.5", "=", "? illegal move", "="]  # 35 points against 28
+    assert re.fullmatch(r"= [A-J][1-7]", replies[6])
+    assert replies[7:] == ["=", "= C3 G5 C5 G3", "? unacceptable size"]
+    record = read_record(tmp_path / "wide.sgf", sparring.load_game("go"))
+    written = write_sgf(dataclasses.replace(record, source=None), [""] * 16)
+    assert "SZ[9:7]" in written and "B[ia]" in written
+    assert sparring.load_game("go:size=9X9") is sparring.load_game("go")

@@ -298,6 +298,15 @@ def slices_and_masks(state):
     return np.trace(board) + len(cells & EDGE) + both.sum() + sum(np.unravel_index(state.turns, (4, 2, 2)))
 
 
+def ranges_and_mixed_operands(state):
+    row = range(2, 30, 3) if state.to_move else range(16, 0, -2)
+    totals = state.kings[0].copy()
+    totals += [state.turns, 1]
+    corner = np.s_[state.to_move : state.to_move + 2, :3]
+    found = row[state.turns % 8] + row[-1] + sum(row[1::2]) + row.index(14)
+    return found + totals.sum() + state.board[corner].sum() + (state.board[0] == [0, 1, 2, 0]).sum()
+
+
 def much_memory(state):
     return sum(len(list(range(state.turns + 3000))) for _ in range(20))
 
@@ -316,5 +325,6 @@ IDIOMS = [
     texts_and_counts,
     none_and_mixed_sequences,
     slices_and_masks,
+    ranges_and_mixed_operands,
     much_memory,
 ]

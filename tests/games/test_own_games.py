@@ -2,11 +2,12 @@
 
 import logging
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, TIC_TAC_TOE, constant_evaluator, train_tiny
+from helpers import FIXTURES, ROOT, TIC_TAC_TOE, constant_evaluator, train_tiny
 
 import sparring
 from sparring import InputError, RulesError, check_game, load_game
@@ -214,6 +215,19 @@ def test_an_installed_package_adds_a_game(tmp_path, monkeypatch, cli):
 def test_the_tutorial_builds_a_game_that_passes(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "own-game.md").read_text(), re.DOTALL)
     assert check_game(write(tmp_path, "\n".join(blocks))).symmetries == 1
+
+
+def test_openspiels_flattened_board_is_unfolded_but_not_for_a_released_run(tmp_path):
+    spec = "openspiel:gomoku(size=4,connect=3)"
+    game = sparring.load_game(spec)
+    planes = game.observations(game.step(game.start_states(1), np.array([6])))[0]
+    assert planes.shape == (4, 4, 4) and any(np.argwhere(plane).tolist() == [[1, 2]] for plane in planes)
+    run = shutil.copytree(FIXTURES / "run-v2-flat-board", tmp_path / "run")
+    assert sparring.match(spec, f"{run}:simulations=2", "random", games=2).games == 2
+    assert sparring.resume(run, iterations=1).iterations == 2
+    assert (
+        sparring.train(spec, from_agent=run, iterations=1, out=tmp_path / "more", workers=1).iterations == 1
+    )
 
 
 def test_an_openspiel_game_trains_and_plays(tmp_path):

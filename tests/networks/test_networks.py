@@ -10,7 +10,7 @@ from helpers import FIXTURES, random_states, scrambled
 
 import sparring
 from sparring import InputError, load_game
-from sparring.networks._backends import choice, devices
+from sparring.networks._backends import choice
 from sparring.networks._backends.choice import make_backend, pick_backend
 from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
@@ -63,13 +63,14 @@ def test_the_faster_back_end_is_picked_only_if_the_clock_may_decide(monkeypatch)
     ]
 
 
-@pytest.mark.parametrize(
-    ("cuda", "mps", "found"), [(True, True, "cuda"), (False, True, "mps"), (False, False, "cpu")]
-)
-def test_auto_finds_a_gpu(monkeypatch, cuda, mps, found):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
-    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
-    assert devices.find_device("auto") == found
+def test_the_shipped_agents_play_without_pytorch():
+    program = """
+import sys, sparring
+from sparring._support.byte_vectors import IS_FAST
+for game in ("connect4", "gardner-chess"):
+    assert sparring.match(game, "builtin:simulations=20", "random", games=2).wins == 2
+print(IS_FAST and "torch" in sys.modules)"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
 def test_an_agent_file_alone_plays_in_a_new_process(tiny_run, tmp_path):

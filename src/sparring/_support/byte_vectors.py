@@ -1,14 +1,17 @@
-"""Products of bytes on x86 processors, and the way from vectors of floats to bytes and back.
+"""Products of bytes, and the way from vectors of floats to bytes and back.
 
 One instruction multiplies four unsigned bytes by four signed ones in each lane, and adds them up.
+x86 and ARM processors have such instructions. Any other gets a portable form, which is no faster than floats.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
+import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 
 from sparring._support.vectors import (
     BYTES,
@@ -23,13 +26,38 @@ from sparring._support.vectors import (
     repeated,
 )
 
-AVAILABLE = ("avx512bw" if WIDTH == 16 else "avx2") in FEATURES
-_FUSED = ("avx512vnni" if WIDTH == 16 else "avxvnni") in FEATURES
-HIGHEST_CODE = 255 if _FUSED else 127  # without VNNI, pairs of products are summed in 16 bits
+
+def _has_arm_dot_products() -> bool:
+    """The list of features omits them, so LLVM is asked what it makes of a dot product here."""
+    if not llvm.get_process_triple().startswith(("aarch64", "arm64")):
+        return False
+    probe = """
+    declare i32 @llvm.vector.reduce.add.v16i32(<16 x i32>)
+    define i32 @probe(<16 x i8> %bytes, <16 x i8> %others) {
+      %left = sext <16 x i8> %bytes to <16 x i32>
+      %right = sext <16 x i8> %others to <16 x i32>
+      %products = mul <16 x i32> %left, %right
+      %sum = call i32 @llvm.vector.reduce.add.v16i32(<16 x i32> %products)
+      ret i32 %sum
+    }"""
+    machine = cpu_target.target_context.codegen()._tm
+    return "sdot" in machine.emit_assembly(llvm.parse_assembly(probe))
+
+
+def _byte_products() -> str:
+    if ("avx512bw" if WIDTH == 16 else "avx2") in FEATURES:
+        return "vnni" if ("avx512vnni" if WIDTH == 16 else "avxvnni") in FEATURES else "pairs"
+    return "neon" if _has_arm_dot_products() else "portable"
+
+
+BYTE_PRODUCTS = _byte_products()
+IS_FAST = BYTE_PRODUCTS != "portable"
+# Without VNNI, x86 sums pairs of products in 16 bits. NEON takes both bytes as signed.
+HIGHEST_CODE = 127 if BYTE_PRODUCTS in ("pairs", "neon") else 255
 TILE_ROWS, TILE_COLUMNS = 4, 2 * WIDTH
 # Without VNNI, half the multiplications only widen sums. They are saved by summing SPAN groups of four bytes
 # in 16 bits. The groups' first two signed bytes, or their last two, may then total this much in each sign.
-SPAN, SPAN_LIMIT = 1 if _FUSED else 8, (2**15 - 1) // HIGHEST_CODE
+SPAN, SPAN_LIMIT = 8 if BYTE_PRODUCTS == "pairs" else 1, (2**15 - 1) // HIGHEST_CODE
 
 _BYTES, _OCTETS = ir.VectorType(ir.IntType(8), WIDTH), ir.VectorType(ir.IntType(8), BYTES)
 _SHORTS = ir.VectorType(ir.IntType(16), 2 * WIDTH)
@@ -51,10 +79,39 @@ def _opaque(builder: Any, vector: Any) -> Any:
     return builder.asm(ir.FunctionType(vector.type, [vector.type]), "", "=v,0", [vector], True)
 
 
+def _lanes(builder: Any, numbers: range, first: Any, second: Any = None) -> Any:
+    """These lanes of a vector, or of two side by side."""
+    places = ir.VectorType(ir.IntType(32), len(numbers))(list(numbers))
+    return builder.shuffle_vector(first, first if second is None else second, places)
+
+
+def _add_neon_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
+    """A vector is two of NEON's registers."""
+    sixteen_bytes, halves = ir.VectorType(ir.IntType(8), 16), []
+    for half in (range(4), range(4, 8)):
+        sums = _lanes(builder, half, total)
+        factors = [builder.bitcast(_lanes(builder, half, own), sixteen_bytes) for own in (unsigned, signed)]
+        halves.append(call_llvm(builder, "aarch64.neon.sdot.v4i32.v16i8", sums.type, sums, *factors))
+    return _lanes(builder, range(8), *halves)
+
+
+def _add_portable_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
+    for place in range(4):
+        to_top, to_bottom = INTEGERS([24 - 8 * place] * WIDTH), INTEGERS([24] * WIDTH)
+        left = builder.lshr(builder.shl(unsigned, to_top), to_bottom)
+        right = builder.ashr(builder.shl(signed, to_top), to_bottom)
+        total = builder.add(total, builder.mul(left, right))
+    return total
+
+
 def _add_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
-    if _FUSED:
+    if BYTE_PRODUCTS == "vnni":
         return call_llvm(builder, f"x86.avx512.vpdpbusd.{8 * BYTES}", INTEGERS, total, unsigned, signed)
-    return builder.add(total, _widened(builder, _pair_products(builder, unsigned, signed)))
+    if BYTE_PRODUCTS == "pairs":
+        return builder.add(total, _widened(builder, _pair_products(builder, unsigned, signed)))
+    if BYTE_PRODUCTS == "neon":
+        return _add_neon_products(builder, total, unsigned, signed)
+    return _add_portable_products(builder, total, unsigned, signed)
 
 
 def byte_tile(*, unsigned_left: bool, bounded: bool = False) -> Any:

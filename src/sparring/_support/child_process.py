@@ -16,6 +16,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import cloudpickle
+import psutil
+
+from sparring._support.systems import (
+    apart_from_ctrl_c,
+    ask_this_process_to_end,
+    kill_with_children,
+    take_standard_input,
+)
 
 
 class ChildProcess:
@@ -23,9 +31,9 @@ class ChildProcess:
 
     def __init__(self, serve: Callable[[Iterator[Any]], Iterator[Any]]) -> None:
         command = [sys.executable, "-P", "-c", f"import {__name__} as child; child._main()"]
-        # In a session of its own, Ctrl-C does not reach it before the parent has saved.
+        # Ctrl-C must not reach it before the parent has saved.
         self._process: Any = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **apart_from_ctrl_c()
         )
         self.send(sys.path)
         self.send(serve)
@@ -47,7 +55,22 @@ class ChildProcess:
 
     def kill(self) -> None:
         with contextlib.suppress(OSError), self._process:
-            self._process.kill()
+            if self.is_running:
+                kill_with_children(self._process)  # on Windows, a virtual environment's Python starts another
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
+    @contextlib.contextmanager
+    def suspended(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(psutil.Error):  # it has ended
+                top = psutil.Process(self._process.pid)
+                for process in (top, *top.children()) if self.is_running else ():
+                    process.suspend()
+                    stack.callback(process.resume)
+            yield
 
 
 def _main() -> None:
@@ -66,13 +89,14 @@ def _main() -> None:
 def _messages() -> Iterator[Any]:
     """When the parent hangs up or dies, this process gets a signal to save and end."""
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    pipe = os.fdopen(take_standard_input(), "rb")
 
     def listen() -> None:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError), os.fdopen(os.dup(0), "rb") as pipe:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError), pipe:
             while True:
                 inbox.put(pickle.load(pipe))
         while True:  # a user's code may swallow one
-            os.kill(os.getpid(), signal.SIGTERM)
+            ask_this_process_to_end()
             time.sleep(5)
 
     threading.Thread(target=listen, daemon=True).start()

@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,55 +14,133 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
+
+from sparring._support.helper_compiler import HelperCompiler
 
 _log = logging.getLogger("sparring")
 
 
-@functools.cache
-def announce_compiling() -> None:
-    _log.info("Compiling to machine code. The result is cached, so only the first run waits.")
+# By the beginning of a module's name. Whatever else is compiled is a user's game.
+_PARTS = {
+    "sparring.search": "the search",
+    "sparring.networks": "the network",
+    "sparring.methods": "the learning",
+    "sparring.training": "the learning",
+    "sparring._support": "",
+}
+_PATIENCE_SECONDS = 120  # for another process that is compiling the same function
+_announced: set[str] = set()
+
+on_compiling_a_kernel: list[Callable[[], None]] = []
+
+
+def announce_compiling(module: str = "") -> None:
+    part = next((words for start, words in _PARTS.items() if module.startswith(start)), "the rules")
+    if part and part not in _announced:
+        why = "" if _announced else " to machine code. The result is cached, so only the first run waits"
+        _announced.add(part)
+        _log.info("Compiling %s%s.", part, why)
 
 
 class ForgivingCache(FunctionCache):
+    """Of several processes that miss it, one compiles and the others take its result."""
+
+    def __init__(self, function: Callable[..., Any], is_ours: bool = False, is_kernel: bool = False) -> None:
+        super().__init__(function)
+        self._module, self._is_kernel = function.__module__, is_kernel
+        self._is_ours = is_ours
+        self._claim: contextlib.ExitStack | None = None
+
+    def around(self, compile_function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        """A dispatcher's `compile`, which gives up its claim however it ends."""
+
+        def compile_and_release(signature: Any) -> Any:
+            with global_compiler_lock, contextlib.ExitStack() as self._claim:
+                return compile_function(signature)
+
+        return compile_and_release
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        compiled = self._load(signature, context)
+        if compiled is not None:
+            return compiled
+        announce_compiling(self._module)
+        for listener in on_compiling_a_kernel if self._is_kernel else ():
+            listener()
+        if self._claim is None:
+            return None
+        self._claim.enter_context(_without_collecting_garbage())
+        with contextlib.suppress(OSError):  # a timeout too
+            self._claim.enter_context(self._lock())
+        return self._load(signature, context)
+
+    def _lock(self) -> Any:
+        import filelock
+
+        path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+        return filelock.FileLock(path, timeout=_PATIENCE_SECONDS)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         try:
-            compiled = super().load_overload(signature, context)
+            if not self._is_ours:
+                return super().load_overload(signature, context)
+            # Numba would first import all that it could ever compile, SciPy too. Our code needs none of it.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged cache file is a miss, and starts an empty index
-            compiled = None
             with contextlib.suppress(OSError):
                 self.flush()
-        if compiled is None:
-            announce_compiling()
-        return compiled
+            return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs only the next start
             super().save_overload(signature, data)
 
 
-def compile_cached(function: Callable[..., Any], digest: str, **options: Any) -> Any:
+@contextlib.contextmanager
+def _without_collecting_garbage() -> Iterator[None]:
+    """The compiler makes millions of objects, and each collection would walk through them all."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def compile_cached(function: Callable[..., Any], digest: str, is_kernel: bool = False, **options: Any) -> Any:
     """Compile `function` on its first call. `digest` must cover all that is compiled into it.
 
     Numba keys its cache and its symbols by name, and misses a change in another file. So the digest
     goes into the name.
     """
     function.__qualname__ += f"_{digest[:12]}"
-    dispatcher = numba.njit(nogil=True, **options)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written: compile in every process
-        dispatcher._cache = ForgivingCache(function)
+        dispatcher._cache = ForgivingCache(function, function.__module__.startswith("sparring."), is_kernel)
+        dispatcher.compile = dispatcher._cache.around(dispatcher.compile)
     return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function over preallocated arrays. It cannot allocate, so it counts no references."""
-    return compile_cached(function, _module_digest(function.__module__), _nrt=False, error_model="numpy")
+    digest = _module_digest(function.__module__)
+    return compile_cached(function, digest, is_kernel=True, _nrt=False, error_model="numpy")
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small helper that is compiled into the kernels that call it, and is never called from Python."""
     return numba.njit(
-        _nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        _nrt=False,
+        error_model="numpy",
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        pipeline_class=HelperCompiler,
     )(function)
 
 

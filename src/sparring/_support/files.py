@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import filelock
-
 from sparring._support.errors import InputError
+from sparring._support.systems import patiently
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -81,7 +80,7 @@ def write_whole(path: Path, data: bytes) -> None:
         scratch.write_bytes(data)
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
-        scratch.replace(path)
+        patiently(lambda: scratch.replace(path))
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -89,6 +88,8 @@ def write_whole(path: Path, data: bytes) -> None:
 @contextmanager
 def locked(folder: Path, activity: str) -> Iterator[None]:
     """Make the folder, and keep other processes out of it. The lock ends with this process."""
+    import filelock  # it is slow to import, and most commands lock nothing
+
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)

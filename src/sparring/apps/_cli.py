@@ -1,6 +1,8 @@
 """The `sparring` command. Each command imports what it needs itself, so that help is instant."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -12,6 +14,7 @@ import typer
 from typer import Argument, Option
 
 import sparring
+from sparring._support.systems import ENDING_SIGNALS
 from sparring.apps import _output
 
 app = typer.Typer(
@@ -222,12 +225,12 @@ def gtp(
     ] = False,
 ) -> None:
     """Be a Go engine for Sabaki, GoGui and the like."""
-    from sparring.apps._gtp import GtpEngine
+    from sparring.apps._gtp import GtpEngine, protocol_streams
     from sparring.arena import GoSession
 
-    protocol = sys.stdout
+    commands, replies = protocol_streams()
     with contextlib.redirect_stdout(sys.stderr):
-        GtpEngine(GoSession(player, game, seed, resign), sys.stdin, protocol, capture_all_dead).run()
+        GtpEngine(GoSession(player, game, seed, resign), commands, replies, capture_all_dead).run()
 
 
 @app.command()
@@ -372,12 +375,23 @@ def check(
     _output.show(report, json, lambda: _output.check_text(report))
 
 
+@app.command()
+def doctor(json: Json = False) -> None:
+    """Describe this machine and its speed, for a bug report."""
+    from sparring.apps._doctor import diagnose, diagnosis_text
+
+    found = diagnose()
+    _output.show(found, json, lambda: diagnosis_text(found))
+
+
 _BEGAN = time.monotonic()
 
 
 def main() -> NoReturn:
+    gc.set_threshold(50_000)  # importing makes many objects and no garbage
+    atexit.register(gc.freeze)  # nor is it worth a search at the end
     # These act as Ctrl-C, so that engines and workers are ended; but `nohup` keeps its effect.
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [*ENDING_SIGNALS, *([signal.SIGHUP] if hasattr(signal, "SIGHUP") else [])]
     before = {
         number: signal.signal(number, signal.default_int_handler)
         for number in numbers

@@ -2,11 +2,14 @@
 
 import functools
 import inspect
+import io
 import itertools
 import logging
 import math
+import os
 import queue
 import re
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +18,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from sparring._support.errors import EngineError, EvaluatorError, InputError
+from sparring._support.systems import take_standard_input
 from sparring.apps._gtp_analysis import COLOURS, AnalysisRequest, katago_line, leela_line, read_request
 from sparring.apps._output import board_text, printable
 from sparring.arena import Clock, GoSession, SearchSummary, judge_stones
@@ -33,6 +37,16 @@ class _RefusalError(InputError):
     """Its text is one of the protocol's standard messages."""
 
 
+def protocol_streams() -> tuple[TextIO, TextIO]:
+    """The commands, which a thread will wait for, and the replies, whose lines end alike on every system."""
+    commands, is_the_real_one = sys.stdin, sys.stdin is sys.__stdin__
+    if is_the_real_one and not commands.isatty():
+        commands = os.fdopen(take_standard_input(), encoding=commands.encoding, errors="replace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(newline="\n")
+    return commands, sys.stdout
+
+
 class GtpEngine:
     def __init__(self, session: GoSession, source: TextIO, out: TextIO, captures_dead: bool = False) -> None:
         self._session, self._out, self._captures_dead = session, out, captures_dead
@@ -47,7 +61,8 @@ class GtpEngine:
             "known_command": lambda name: str(name.lower() in self._commands).lower(),
             "list_commands": lambda: "\n".join(self._commands),
             "quit": lambda: "",
-            "boardsize": lambda size: _refusing_with("unacceptable size", session.resize, _whole(size)),
+            "boardsize": self._boardsize,
+            "rectangular_boardsize": lambda columns, rows: self._boardsize(columns, rows),
             "clear_board": session.clear,
             "komi": lambda komi: session.set_komi(_number(komi)),
             "play": self._play,
@@ -129,6 +144,12 @@ class GtpEngine:
         self._lines.put(line)
         with self._spoken_to:
             self._spoken_to.notify()
+
+    def _boardsize(self, columns: str, rows: str = "") -> None:
+        """KataGo's extension gives both sides: as 9 7, or 9:7."""
+        if not rows:
+            columns, _, rows = columns.partition(":")
+        _refusing_with("unacceptable size", self._session.resize, _whole(columns), _whole(rows or columns))
 
     def _play(self, colour: str, vertex: str) -> None:
         if not re.fullmatch(r"(?i)pass|resign|[a-hj-z][0-9]{1,2}", vertex):

@@ -4,11 +4,13 @@ import contextlib
 import dataclasses
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from sparring._support import systems
 from sparring._support.specs import format_spec
 
 if TYPE_CHECKING:
@@ -34,7 +36,9 @@ def streams(as_json: bool) -> Iterator[None]:
     global _results
     for stream in (sys.stdin, sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # Windows gives a pipe or a file its old code page, which lacks most of the world's letters.
+            is_legacy = systems.IS_WINDOWS and not stream.isatty() and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(errors="replace", encoding="utf-8" if is_legacy else stream.encoding)
     logging.getLogger("sparring").addHandler(_HANDLER)
     logging.getLogger("sparring").setLevel(logging.INFO)
     _results = sys.stdout

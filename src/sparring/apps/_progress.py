@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shlex
 import shutil
 import sys
 import time
@@ -15,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Column
 
+from sparring._support.systems import command_to_paste
 from sparring.apps._output import printable, show
 from sparring.games import load_game, shortest_spec
 from sparring.training import Run, TrainingInterrupted, clock_text, progress_text, rating_text
@@ -44,8 +44,14 @@ class _Display:
         )
         self._task = self._bar.add_task("", total=1)
         self._printed_at = float("-inf")
+        self._waiting = self._console.status(
+            "Starting: loading PyTorch, compiling, and measuring this machine"
+        )
+        if self._console.is_terminal:
+            self._waiting.start()
 
     def update(self, metrics: dict[str, Any]) -> None:
+        self._waiting.stop()
         clock, line = clock_text(metrics), progress_text(metrics)
         for rating in metrics.get("ratings", ()):
             where = f" in {printable(rating['game'])}" if "by_game" in metrics else ""
@@ -59,6 +65,7 @@ class _Display:
             self._console.print(f"{line}  ({metrics['progress']:.0%})", soft_wrap=True)
 
     def close(self) -> None:
+        self._waiting.stop()
         if self._bar.live.is_started:
             self._bar.stop()
 
@@ -83,4 +90,4 @@ def _command(*words: object) -> str:
     program = "sparring" if shutil.which("sparring") or Path(sys.argv[0]).stem != "sparring" else sys.argv[0]
     if Path(program).is_relative_to(Path.cwd()):
         program = os.path.relpath(program)
-    return shlex.join([program, *map(str, words)])
+    return command_to_paste([program, *map(str, words)])

@@ -4,6 +4,7 @@ import os
 import sys
 
 import numpy as np
+from rich.console import detect_legacy_windows
 
 from sparring._support.errors import IllegalMoveError
 from sparring.apps._output import board_text, printable
@@ -84,7 +85,7 @@ def _count(position: Position, side: int) -> None:
 
 
 def _draw(position: Position) -> None:
-    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and not detect_legacy_windows()
     print("", *board_text(position.drawing(), colour), "", sep="\n")
 
 

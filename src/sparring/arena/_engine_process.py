@@ -3,9 +3,7 @@
 import contextlib
 import os
 import queue
-import shlex
 import shutil
-import signal
 import subprocess
 import threading
 import time
@@ -15,6 +13,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from sparring._support.errors import EngineError, InputError, quote
+from sparring._support.systems import apart_from_ctrl_c, join_program, kill_with_children, split_program
 
 _MAX_LINE_BYTES = 4096
 _MAX_REPLY_LINES = 10_000
@@ -33,10 +32,10 @@ class EngineProcess:
 
     def __init__(self, command: str, protocol: str, timeout: float) -> None:
         try:
-            words = shlex.split(command, posix=os.name == "posix")
+            name, arguments = split_program(command)
         except ValueError as error:
             raise InputError(f"cannot read the engine's command {quote(command)}: {error}") from None
-        name = os.path.expanduser(words[0]) if words else ""  # noqa: PTH111 - it must keep a leading "./"
+        name = os.path.expanduser(name)  # noqa: PTH111 - it must keep a leading "./"
         program = shutil.which(name) or shutil.which(name, path=_DEBIAN_GAMES)
         if program is None:
             raise InputError(f"there is no program {quote(name)} to run as a {protocol.upper()} engine")
@@ -44,7 +43,7 @@ class EngineProcess:
         pipe = subprocess.PIPE
         try:
             self._process = subprocess.Popen(
-                [program, *words[1:]], stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+                join_program(program, arguments), stdin=pipe, stdout=pipe, stderr=pipe, **apart_from_ctrl_c()
             )
         except OSError as error:
             raise InputError(f"cannot run {quote(name)}: {error.strerror}") from None
@@ -127,6 +126,5 @@ def _end(process: subprocess.Popen) -> None:
         process.stdin.write(b"quit\n")
     with contextlib.suppress(subprocess.TimeoutExpired):
         process.wait(0.5)
-    with contextlib.suppress(OSError):  # its group holds what a wrapper script has started
-        os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+    kill_with_children(process)
     process.wait()

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sparring._support.errors import InputError
+from sparring._support.specs import board_size
 from sparring.arena._go_scoring import bare_network, move_as_people_do, move_with_clean_up
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._loading import agent_path, load_player
@@ -91,9 +92,9 @@ class GoSession:
     def set_time(self, clock: Clock) -> None:
         self._time, self.clocks = clock, [copy.copy(clock), copy.copy(clock)]
 
-    def resize(self, size: int) -> None:
-        komi = float(np.clip(self.game.options["komi"], -size * size, size * size))
-        self._change(with_options(self.game, {"size": size, "komi": komi}))
+    def resize(self, columns: int, rows: int) -> None:
+        komi = float(np.clip(self.game.options["komi"], -columns * rows, columns * rows))
+        self._change(with_options(self.game, {"size": board_size(f"{columns}x{rows}"), "komi": komi}))
         self.clear()
 
     def set_komi(self, komi: float) -> None:
@@ -125,18 +126,18 @@ class GoSession:
             self._positions.append(after)
 
     def fixed_handicap(self, count: int) -> list[str]:
-        points = go_editing.handicap_points(self.game.options["size"], count)
+        points = go_editing.handicap_points(self.game, count)
         return self.set_handicap([go_editing.vertex_name(self.game, point) for point in points])
 
     def free_handicap(self, count: int) -> list[str]:
         """The fixed placement, or as much of it as the board has; the protocol allows fewer stones."""
-        size = self.game.options["size"]
-        if not 2 <= count < size * size:
-            raise InputError(f"a handicap is 2 to {size * size - 1} stones")
-        if size < 7:
-            points = (2 * size + 1, 3 * size - 2)
-            return self.set_handicap([go_editing.vertex_name(self.game, point) for point in points])
-        return self.fixed_handicap(min(count, go_editing.most_handicap(size)))
+        rows, columns = self.game.rules.board_shape
+        if not 2 <= count < rows * columns:
+            raise InputError(f"a handicap is 2 to {rows * columns - 1} stones")
+        if most := go_editing.most_handicap(self.game):
+            return self.fixed_handicap(min(count, most))
+        points = (2 * columns + 1, 3 * columns - 2)
+        return self.set_handicap([go_editing.vertex_name(self.game, point) for point in points])
 
     def set_handicap(self, vertices: Sequence[str]) -> list[str]:
         points = {go_editing.vertex_action(self.game, vertex) for vertex in vertices}
@@ -164,10 +165,7 @@ class GoSession:
         move = move_with_clean_up(position, search) if captures_dead else move_as_people_do(position, search)
         if summaries is not None:
             summaries += found
-        is_begun = 4 * (stones > 0).sum() >= len(stones)  # White's first moves at a handicap look lost too
-        narrowest_loss = -np.clip(chooser._scale.win, *_HOPELESS)
-        is_hopeless = is_begun and found and found[-1].value < narrowest_loss and move != "pass"
-        return "resign" if self._may_resign and is_hopeless else move
+        return "resign" if self._may_resign and _is_hopeless(chooser, stones, move, found) else move
 
     def make_move(
         self, player: int, summaries: list[SearchSummary] | None = None, captures_dead: bool = False
@@ -213,6 +211,14 @@ class GoSession:
         """Raises if the player cannot play it. Its rules are not compiled until the first move."""
         self._player_of(game)
         self.game = game
+
+
+def _is_hopeless(player: Player, stones: np.ndarray, move: str, searches: list[SearchSummary]) -> bool:
+    is_begun = 4 * (stones > 0).sum() >= len(stones)  # White's first moves at a handicap look lost too
+    if not is_begun or not searches or move == "pass":
+        return False
+    narrowest_loss = -np.clip(player._scale.win, *_HOPELESS)
+    return bool(searches[-1].value < narrowest_loss)
 
 
 def _line_of(analyst: Player, position: Position, move: str, seconds: float, prior: float) -> Line:

@@ -147,10 +147,9 @@ def _agent_player(
         options.setdefault("simulations", usual)
     make_search = agent_searches(learnt.search, learnt.reward, view, heads, options)
 
-    from sparring.networks import pick_backend
+    from sparring.networks import backend_for_play
 
-    _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)
-    evaluator = as_evaluator(backend, learnt.q_reading, heads)
+    evaluator = as_evaluator(backend_for_play(agent, view, int8), learnt.q_reading, heads)
     scale = scale_of(view, learnt.reward)
     return Player(
         text,

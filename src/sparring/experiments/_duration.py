@@ -18,7 +18,7 @@ from sparring.experiments._judge import opponents_of, player_options
 from sparring.experiments._study import Measure
 from sparring.games import Game, random_actions
 from sparring.methods import METHODS
-from sparring.networks import best_seconds, build_network, find_device, pick_backend
+from sparring.networks import best_seconds, build_network, find_device, memory_format_for, pick_backend
 from sparring.settings import NetworkSettings, Settings, settings_for
 from sparring.training import forward_for
 
@@ -82,7 +82,9 @@ def _network_seconds(
     network, threads = build_network(game, heads, settings).to(find_device(device)), torch.get_num_threads()
     batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
     planes = game.observations(game._first_decisions(batch))
-    tensor = torch.from_numpy(planes).to(find_device(device), memory_format=torch.channels_last)
+    tensor = torch.from_numpy(planes).to(
+        find_device(device), memory_format=memory_format_for(find_device(device))
+    )
     _, backend = pick_backend(network, game.planes_shape, batch, timed=False, int8=int8)
 
     def learn() -> None:

@@ -8,6 +8,7 @@ from sparring.games._checking.identity import (
     is_variant,
     require_same_game,
     stored_spec,
+    with_stored_board,
 )
 from sparring.games._compiling.batch import hash_planes, mix, nth_legal, random_actions
 from sparring.games._compiling.calls import (

@@ -14,7 +14,7 @@ import numpy as np
 
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.registry import Registry
-from sparring._support.specs import format_spec, parse_options
+from sparring._support.specs import OptionType, board_size, format_spec, parse_options
 from sparring.games._checking.members import misspelt_members
 from sparring.games._compiling.calls import CHANCE_HEADER, HEADER
 from sparring.games._compiling.rule_table import is_built_in
@@ -163,9 +163,16 @@ def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Ga
     if not (inspect.isclass(rules_class) and issubclass(rules_class, Rules)):
         raise RulesError(f"{quote(rules_class)} is not a subclass of sparring.Rules")
     defaults = default_options(rules_class)
-    kinds = {name: type(default) for name, default in defaults.items()}
+    kinds = _option_types(rules_class, defaults)
     options = defaults | parse_options(options_text, kinds, getattr(rules_class, "name", "the game"))
     return _instance(rules_class, options, file)
+
+
+def _option_types(rules: type[Rules], options: Mapping[str, Any]) -> dict[str, OptionType]:
+    return {
+        name: board_size if name in rules._rectangular_options else type(value)
+        for name, value in options.items()
+    }
 
 
 def open_options(game: Game) -> dict[str, Any]:
@@ -174,7 +181,7 @@ def open_options(game: Game) -> dict[str, Any]:
 
 
 def parse_game_options(game: Game, text: str) -> dict[str, Any]:
-    options = parse_options(text, {name: type(value) for name, value in game.options.items()}, game.name)
+    options = parse_options(text, _option_types(type(game.rules), game.options), game.name)
     for key in options.keys() - open_options(game).keys():
         if options.pop(key) != game.options[key].lower():
             raise InputError(f"the option {key} of {game.name} can be set only where the game is named")

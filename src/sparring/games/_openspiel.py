@@ -19,14 +19,14 @@ _MOST_MOVES = 4000  # a state has room for them all
 
 
 class OpenSpielRules(ObjectRules):
-    def __init__(self, game_string: str = "") -> None:
+    def __init__(self, game_string: str = "", board_shape: tuple[int, int] | None = None) -> None:
         self._game = _load(game_string)
         self._first_player = max(0, self._game.new_initial_state().current_player())  # in chess it is 1
         self._names = functools.lru_cache(maxsize=16)(self._names_uncached)
         shape = self._game.observation_tensor_shape()
-        layers, rows, columns = (math.prod(shape[:-2]), *shape[-2:]) if len(shape) > 1 else (shape[0], 1, 1)
         self.name = f"openspiel:{self._game}"
-        self.board_shape = (rows, columns)
+        self.board_shape = board_shape or _board_shape(shape, self._game.num_distinct_actions())
+        layers = math.prod(shape) // math.prod(self.board_shape)
         self.plane_count = layers + 1  # the last says whose turn it is, which many observations leave out
         self.moves = range(self._game.num_distinct_actions())
         self.max_moves = self._game.max_game_length()
@@ -109,6 +109,16 @@ class OpenSpielRules(ObjectRules):
             action: name if name and uses[name.lower()] == 1 else f"{name}~{action}"
             for action, name in names.items()
         }
+
+
+def _board_shape(tensor_shape: list[int], action_count: int) -> tuple[int, int]:
+    """Some games give each plane of a square board as one row, with an action for each cell."""
+    if len(tensor_shape) == 1:
+        return 1, 1
+    rows, columns = tensor_shape[-2:]
+    side = math.isqrt(columns)
+    is_flattened = len(tensor_shape) == 2 and side * side == columns == action_count and side > 2
+    return (side, side) if is_flattened else (rows, columns)
 
 
 def _load(game_string: str) -> Any:

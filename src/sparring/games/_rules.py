@@ -87,6 +87,7 @@ class Rules:
     compiled: bool = True  # False runs the rules as plain Python without trying Numba
     size_options: Sequence[str] = ()  # options that set the board's sides, so a run can begin on small ones
     _recipe_planes: Mapping[str, str] = {}  # by kind of network: which of `other_planes` the recipe takes
+    _rectangular_options: Sequence[str] = ()  # a square's side, which may also be a text such as "9x7"
     _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
     _shown_options: Mapping[str, Sequence[str]] = {}  # by planes: those of them that the network sees
     _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
@@ -95,10 +96,7 @@ class Rules:
 
     # What records, outside engines and the page need to know of a built-in game.
     _record_format: Literal["sgf", "pgn"] | None = None  # beside the move lists that every game has
-    _sgf_game: tuple[int, int] = (
-        0,
-        0,
-    )  # SGF's number for it, and the size of a board whose record gives none
+    _sgf_game: tuple[int, int] = (0, 0)  # SGF's number for it, and the size where a record gives none
     _sgf_numbers_rows: bool = False  # a cell is c2 there, and not cb
     _pgn_sides: Sequence[str] = ("black", "white")  # the tags of the first player and of the second
     _has_solver_lines: bool = False  # a move list may have a position's moves and a score on each line

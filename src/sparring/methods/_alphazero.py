@@ -6,8 +6,9 @@ RMCTS: Frankston and Howard (2026), https://arxiv.org/abs/2601.01301
 AlphaViT's sampling of moves and its first replay: Fujita, https://arxiv.org/abs/2408.13871
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from torch import Tensor
 
 from sparring.methods._losses import Forward, log_policy, mean_entropy
 from sparring.methods._method import Columns, Method, Turn
@@ -22,6 +23,9 @@ from sparring.search import (
     masked_softmax,
     sample_actions,
 )
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 class AlphaZero(Method):
@@ -76,7 +80,7 @@ class AlphaZero(Method):
             targets["ending"] = self.game.observations(endings)[:, self.game._ending_planes]
         return targets
 
-    def loss(self, network: Forward, batch: dict[str, Tensor]) -> dict[str, Tensor]:
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         outputs = network(batch["planes"])
         logs = log_policy(outputs["policy"], batch["legal"])
         policy_loss = -(batch["policy"] * logs).sum(1).mean()

@@ -10,7 +10,6 @@ import numpy as np
 
 from sparring.methods._losses import Forward, log_policy, played
 from sparring.methods._method import Columns, Method, Turn
-from sparring.methods._returns import action_returns
 from sparring.search import masked_softmax, sample_actions
 
 if TYPE_CHECKING:
@@ -48,15 +47,7 @@ class Klent(Method):
         }
 
     def targets(self, steps: Columns) -> Columns:
-        trace = self.settings.klent.trace
-        returns = action_returns(
-            steps["reward"],
-            steps["estimate"],
-            steps["same_mover"],
-            steps["last"],
-            trace,
-            gains=self.game.player_count == 1,
-        )
+        returns = self._action_returns(steps, self.settings.klent.trace)
         return {"return": returns} | {name: steps[name] for name in ("policy", "entropy", "kl")}
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:

@@ -7,6 +7,7 @@ import numpy as np
 from sparring._support.registry import Registry
 from sparring.games import Game, scale_of
 from sparring.methods._losses import Forward
+from sparring.methods._returns import action_returns
 from sparring.networks import Predictor, QReading, as_evaluator
 from sparring.search import AlphaBeta, GuidedSearch
 from sparring.settings import Settings
@@ -109,6 +110,13 @@ class Method:
     def concern(self, losses: dict[str, float]) -> str | None:
         """A warning for the user, given an iteration's mean losses."""
         return None
+
+    def _action_returns(self, steps: Columns, trace: float) -> np.ndarray:
+        """The lambda-return of each step's action, from the column "estimate"."""
+        is_alone = self.game.player_count == 1
+        return action_returns(
+            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], trace, gains=is_alone
+        )
 
 
 METHODS: Registry[type[Method]] = Registry(

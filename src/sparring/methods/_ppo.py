@@ -9,7 +9,6 @@ import numpy as np
 
 from sparring.methods._losses import Forward, log_policy, played
 from sparring.methods._method import Columns, Method, Turn
-from sparring.methods._returns import action_returns
 from sparring.search import masked_softmax, sample_actions
 
 if TYPE_CHECKING:
@@ -28,15 +27,7 @@ class Ppo(Method):
 
     def targets(self, steps: Columns) -> Columns:
         """GAE's advantage is the action's lambda-return less the state's value."""
-        trace = self.settings.ppo.trace
-        returns = action_returns(
-            steps["reward"],
-            steps["estimate"],
-            steps["same_mover"],
-            steps["last"],
-            trace,
-            gains=self.game.player_count == 1,
-        )
+        returns = self._action_returns(steps, self.settings.ppo.trace)
         advantages = (returns - steps["estimate"]) / self.value_unit
         return {"return": returns, "advantage": advantages, "log_chance": steps["log_chance"]}
 

@@ -32,8 +32,17 @@ from sparring.networks._models.slots import GameSlot, assign_slots, output_count
 
 if TYPE_CHECKING:
     from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend
-    from sparring.networks._backends.devices import find_device, has_fast_bf16
+    from sparring.networks._backends.devices import (
+        accelerators,
+        fault_of,
+        find_device,
+        first_sentence,
+        has_fast_bf16,
+        is_device_failure,
+        memory_format_for,
+    )
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
+    from sparring.networks._backends.playing import backend_for_play
     from sparring.networks._backends.sparse.learning import forward_sparsely
     from sparring.networks._models.alphavit import Transformer
     from sparring.networks._models.resnet import ResNet
@@ -41,7 +50,7 @@ if TYPE_CHECKING:
 
 __all__ = ["NetworkBuilder", "Predictor", "QReading", "export", "register_network"]
 
-# These load PyTorch, so they are imported when they are first asked for.
+# These load PyTorch or many kernels, so they are imported when they are first asked for.
 __getattr__ = lazy_names(
     __name__,
     {
@@ -51,8 +60,17 @@ __getattr__ = lazy_names(
             "make_backend",
             "pick_backend",
         ),
-        "sparring.networks._backends.devices": ("find_device", "has_fast_bf16"),
+        "sparring.networks._backends.devices": (
+            "accelerators",
+            "fault_of",
+            "find_device",
+            "first_sentence",
+            "has_fast_bf16",
+            "is_device_failure",
+            "memory_format_for",
+        ),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
+        "sparring.networks._backends.playing": ("backend_for_play",),
         "sparring.networks._models.alphavit": ("Transformer",),
         "sparring.networks._models.resnet": ("ResNet",),
         "sparring.networks._models.sparse": ("SparseNetwork",),

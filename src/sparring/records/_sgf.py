@@ -8,6 +8,7 @@ import numpy as np
 from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
+from sparring._support.specs import board_size
 from sparring.games import GAMES, Game, built_in_names, go_editing, with_options
 from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
 from sparring.records._stone_sgf import Node, stone_nodes, stone_steps
@@ -45,7 +46,7 @@ def read_sgf(text: str, game: Game, number: int) -> Record:
         other = GAMES[owners[0]]._title if owners else "another game"
         raise InputError(f"it is an SGF of {other}, not of {game.rules._title}: GM is {quote(first('GM'))}")
     komi = {"komi": _komi(first("KM"))} if first("KM") and "komi" in game.options else {}
-    game = with_options(game, {"size": _size(first("SZ") or str(usual_size))} | komi)
+    game = with_options(game, {"size": _size(game, first("SZ") or str(usual_size))} | komi)
     opening, *played = _with_comments_on_moves(nodes)
     if game.rules._is_editable:
         steps = list(_steps(game, played, first("HA")))
@@ -99,11 +100,15 @@ def _with_comments_on_moves(nodes: list[Node]) -> list[Node]:
     return copies
 
 
-def _size(text: str) -> int:
-    match = re.fullmatch(r"(\d{1,3})(?:\s*:\s*\1)?", text)
+def _size(game: Game, text: str) -> int | str:
+    """SZ has a square's side, or columns:rows."""
+    match = re.fullmatch(r"(\d{1,3})(?:\s*:\s*(\d{1,3}))?", text)
     if not match:
+        raise InputError(f"its size must be like 9 or 9:7, and SZ is {quote(text)}")
+    size = board_size(f"{match[1]}x{match[2] or match[1]}")
+    if isinstance(size, str) and not game.rules._rectangular_options:
         raise InputError(f"its board must be square, and SZ is {quote(text)}")
-    return int(match[1])
+    return size
 
 
 def _komi(text: str) -> float:
@@ -118,18 +123,18 @@ def _komi(text: str) -> float:
 
 
 def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
-    size, position, moves = game.rules.board_shape[0], game.position(), 0
+    position, moves = game.position(), 0
     opening = next((node for node in nodes if node.keys() & {"B", "W", *_SET_UP}), {})
     count = int(handicap) if re.fullmatch(r"\d", handicap) else 0
     if count >= 2 and "W" in opening and not opening.keys() & _SET_UP:  # some servers leave the stones out
-        points = go_editing.handicap_points(size, count)
-        nodes = [{"AB": [_point_text(point, size) for point in points]}, *nodes]
+        points = go_editing.handicap_points(game, count)
+        nodes = [{"AB": [_point_text(game, point) for point in points]}, *nodes]
     for node in nodes:
         steps, stones = [], go_editing.stones_of(position)
         try:
             for name, stone in _SET_UP.items():
                 for value in node.get(name, ()):
-                    stones.reshape(size, size)[_rectangle(_text(value), size)] = stone
+                    stones.reshape(game.rules.board_shape)[_rectangle(game, _text(value))] = stone
             named = {"B": 0, "1": 0, "W": 1, "2": 1}.get(_text(node.get("PL", [b""])[0]).strip().upper()[:1])
             if node.keys() & _SET_UP:
                 usual = 1 if count >= 2 and not moves else position.to_move
@@ -149,30 +154,32 @@ def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
         yield from steps
 
 
-def _point(text: str, size: int) -> tuple[int, int]:
-    letters = "".join(text.split()).lower()
-    if len(letters) != 2 or not all(0 <= ord(letter) - ord("a") < size for letter in letters):
-        raise IllegalMoveError(f"{quote(text)} is not a point of a board of size {size}")
-    return ord(letters[1]) - ord("a"), ord(letters[0]) - ord("a")
+def _point(game: Game, text: str) -> tuple[int, int]:
+    """(row, column). The column's letter comes first."""
+    place = [ord(letter) - ord("a") for letter in reversed("".join(text.split()).lower())]
+    rows, columns = game.rules.board_shape
+    if len(place) != 2 or not (0 <= place[0] < rows and 0 <= place[1] < columns):
+        raise IllegalMoveError(f"{quote(text)} is not a point of a board of size {game.options['size']}")
+    return place[0], place[1]
 
 
-def _point_text(point: int, size: int) -> bytes:
-    return bytes(ord("a") + number for number in (point % size, point // size))
+def _point_text(game: Game, point: int) -> bytes:
+    row, column = divmod(point, game.rules.board_shape[1])
+    return bytes([ord("a") + column, ord("a") + row])
 
 
-def _rectangle(text: str, size: int) -> tuple[slice, slice]:
+def _rectangle(game: Game, text: str) -> tuple[slice, slice]:
     if not text.strip():
         return slice(0), slice(0)
-    rows, columns = zip(*(_point(corner, size) for corner in text.split(":", 1)), strict=True)
+    rows, columns = zip(*(_point(game, corner) for corner in text.split(":", 1)), strict=True)
     return slice(min(rows), max(rows) + 1), slice(min(columns), max(columns) + 1)
 
 
 def _vertex(game: Game, text: str) -> str:
     if text.strip().lower() in ("", "tt", "pass"):
         return "pass"
-    size = game.rules.board_shape[0]
-    row, column = _point(text, size)
-    return go_editing.vertex_name(game, row * size + column)
+    row, column = _point(game, text)
+    return go_editing.vertex_name(game, row * game.rules.board_shape[1] + column)
 
 
 def write_sgf(record: Record, notes: Sequence[str]) -> str:
@@ -180,9 +187,9 @@ def write_sgf(record: Record, notes: Sequence[str]) -> str:
     tree = _main_line_copy(record.source) if record.source else _new_tree(record)
     root, options = tree.sequence[0], record.game.options
     root |= {"GM": [b"%d" % record.game.rules._sgf_game[0]], "FF": [b"4"], "CA": [b"UTF-8"]}
-    root |= {"SZ": [b"%d" % options["size"]]} | (
-        {"KM": [b"%g" % options["komi"]]} if "komi" in options else {}
-    )
+    root["SZ"] = [str(options["size"]).replace("x", ":").encode()]
+    if "komi" in options:
+        root["KM"] = [b"%g" % options["komi"]]
     nodes = [
         node for node in sgf_grammar.main_sequence_iter(tree) for name in "BW" if _is_move(node.get(name))
     ]
@@ -209,7 +216,7 @@ def _main_line_copy(tree: sgf_grammar.Coarse_game_tree) -> sgf_grammar.Coarse_ga
 
 def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
     game, tree = record.game, sgf_grammar.Coarse_game_tree()
-    size, position, final = game.rules.board_shape[0], game.position(), walk(game, record.steps).final
+    position, final = game.position(), walk(game, record.steps).final
     result = record.result
     if final.is_over and not result:
         result = (
@@ -229,11 +236,11 @@ def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
             old, new = go_editing.stones_of(before), go_editing.stones_of(position)
             for name, stone in _SET_UP.items():
                 if points := np.flatnonzero((new != old) & (new == stone)).tolist():
-                    node[name] = [_point_text(point, size) for point in points]
+                    node[name] = [_point_text(game, point) for point in points]
             node["PL"] = [(b"B", b"W")[position.to_move]]
         else:
             point = go_editing.vertex_action(game, step.move)
-            node["BW"[before.to_move]] = [b"" if point == size * size else _point_text(point, size)]
+            node["BW"[before.to_move]] = [b"" if point == game.action_count - 1 else _point_text(game, point)]
         if step.move is None and len(tree.sequence) == 1 and "PL" not in tree.sequence[0]:
             tree.sequence[0] |= node  # where editors expect handicap stones
         else:

@@ -7,6 +7,7 @@ from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._monitoring.display import clock_text, progress_text, rating_text
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._run import Run, TrainingInterrupted, resume, train
+from sparring.training._setup.measurements import REFERENCE_NETWORK
 from sparring.training._setup.planning import plan
 from sparring.training._setup.run_setup import set_up_run
 

@@ -6,6 +6,7 @@ import logging
 import signal
 import threading
 import time
+import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,10 @@ from torch import nn
 
 from sparring._support.errors import EvaluatorError, TrainingError, WorkerError
 from sparring._support.machine import keep_freed_memory
+from sparring._support.systems import ENDING_SIGNALS
 from sparring._support.tensor_files import Arrays
 from sparring.methods import Stage
+from sparring.networks import first_sentence, is_device_failure
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._learning.gradients import use_one_thread
 from sparring.training._learning.learner import scheduled_rate
@@ -42,6 +45,7 @@ class Loop:
     began: float  # when the run would have begun had it never stopped, by `time.monotonic`
     on_iteration: Callable[[Metrics], None] | None
     on_ray: bool
+    is_precompiling: Callable[[], bool]
     interrupted: bool = False
     _log_events: Callable[[Metrics], None] | None = None  # to TensorBoard
     _is_closing: bool = False
@@ -58,7 +62,7 @@ class Loop:
             self._load_state(stack, setup, networks, saved)
             self._start_workers(stack)
             stack.callback(setattr, self, "_is_closing", True)
-            with self._catching_signals():
+            with self._catching_signals(), self._saving_if_the_device_fails():
                 self._iterate()
         return self._state.counters
 
@@ -161,7 +165,7 @@ class Loop:
                 }
             if game.settings.selfplay.count_states:
                 own["unique_states_by_depth"] = game.coverage.by_depth()
-        if ratings := self._ladder.advance(self._seconds()):
+        if not self._may_ladder_wait() and (ratings := self._ladder.advance(self._seconds())):
             metrics["ratings"] = ratings
         state.counters.seconds = self._seconds()
         line = metrics_line(state.counters, self.budget, metrics, [own.game for own in games], by_game)
@@ -170,6 +174,10 @@ class Loop:
             self._log_events(line)
         if self.on_iteration:
             self.on_iteration(line)
+
+    def _may_ladder_wait(self) -> bool:
+        """A run against the clock does not stand still while the ladder's searches are being compiled."""
+        return bool(self._state.settings.minutes) and self.is_precompiling()
 
     def _is_time_to_save(self) -> bool:
         wanted = self._state.settings.checkpoint_seconds
@@ -251,7 +259,7 @@ class Loop:
         self._ladder = Ladder(state, self._should_stop)
         if self.on_ray or settings.cluster.asynchronous:
             self._ladder = BackgroundLadder(state, executor.play_match, _thread_pool(stack, 1))
-        else:
+        elif not self._may_ladder_wait():
             self._ladder.warm_up()
         self._collected_at = time.perf_counter()
 
@@ -261,13 +269,24 @@ class Loop:
         _log.info("Training %s by %s on %s in %s", games, settings.method, where, self.folder.path)
 
     @contextlib.contextmanager
+    def _saving_if_the_device_fails(self) -> Iterator[None]:
+        try:
+            yield
+        except RuntimeError as error:
+            if is_device_failure(error) and self._state.counters.iterations:
+                traceback.clear_frames(error.__traceback__)  # they hold the card's memory
+                with contextlib.suppress(RuntimeError):
+                    self._save()
+            raise
+
+    @contextlib.contextmanager
     def _catching_signals(self) -> Iterator[None]:
         def interrupt(*_: object) -> None:
             self.interrupted = True
 
         with contextlib.ExitStack() as stack:
             if threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGINT, signal.SIGTERM):
+                for number in (signal.SIGINT, *ENDING_SIGNALS):
                     before = signal.signal(number, interrupt)
                     stack.callback(signal.signal, number, before)
             yield
@@ -281,13 +300,18 @@ def _thread_pool(stack: contextlib.ExitStack, threads: int) -> ThreadPoolExecuto
 def _explaining_failures(folder: RunFolder) -> Iterator[None]:
     try:
         yield
-    except (WorkerError, TrainingError, EvaluatorError, OSError) as error:
+    except (WorkerError, TrainingError, EvaluatorError, OSError, RuntimeError) as error:
         if isinstance(error, WorkerError):
             cause = f"training stopped: {error}"
         elif isinstance(error, OSError):
             cause = f"cannot write to {folder.path}: {error.strerror}"
-        else:
+        elif isinstance(error, TrainingError | EvaluatorError):
             cause = f"training stopped: {error}; try a lower learning.rate"
+        elif is_device_failure(error):
+            advice = "free its memory, lower learning.batch_size, or resume with --device cpu"
+            cause = f"the device failed ({first_sentence(error)}); {advice}"
+        else:
+            raise
         kept = "The last good checkpoint is kept." if folder.agent.exists() else "No checkpoint was saved."
         raise TrainingError(f"{cause}. {kept}") from error
 

@@ -32,6 +32,7 @@ from sparring.training._persistence.resuming import read_progress
 from sparring.training._setup.explaining import explanation
 from sparring.training._setup.feasibility import require_feasible, warn_of_disk
 from sparring.training._setup.planning import asks_for_sparse, plan
+from sparring.training._setup.precompiling import Precompiler
 from sparring.training._setup.run_setup import RunSetup, inherit, set_up_run
 
 if TYPE_CHECKING:
@@ -99,9 +100,15 @@ def train(
         on_iteration = on_iteration or _notebook_display(stack)
         cluster = None if ray is None else stack.enter_context(Connection(ray))
         cores = cluster.cpu_count if cluster else core_count
-        loaded, planned = plan(games, preset, file, layers, parent, cores)
+        precompiler = stack.enter_context(contextlib.closing(Precompiler()))
+
+        def plan_with(more: Mapping[str, Any]) -> RunSetup:
+            return set_up_run(*plan(games, preset, file, [*layers, more], parent, cores, precompiler), parent)
+
+        setup = _on_the_faster_device(plan_with)
+        loaded, planned = list(setup.games), setup.settings
         warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
-        setup, networks = _prepare(set_up_run(loaded, planned, parent), parent, cluster)
+        setup, networks = _prepare(setup, parent, cluster)
         from sparring.training._loop import Loop
 
         names = "-".join(dict.fromkeys(game.name for game in loaded))
@@ -114,7 +121,14 @@ def train(
         folder.write_settings(setup.settings)
         if not preset and not parent and len(loaded) == 1:
             _log.info("%s", explanation(loaded[0], setup.settings))
-        loop = Loop(folder, Budget.beyond(Counters(), planned), began, on_iteration, bool(cluster))
+        loop = Loop(
+            folder,
+            Budget.beyond(Counters(), planned),
+            began,
+            on_iteration,
+            bool(cluster),
+            precompiler.is_busy,
+        )
         counters = loop.run(setup, networks, None)
     return _outcome(folder, loaded, counters, loop.interrupted)
 
@@ -162,10 +176,18 @@ def resume(
             _log.info("This run's budget is spent; ask for more minutes or iterations to go on.")
 
         require_feasible(loaded, settings)
-        setup, networks = _prepare(setup, parent, cluster)
+        precompiler = stack.enter_context(contextlib.closing(Precompiler()))
+        precompiler.expect(setup.games[0], setup.own_settings[0])
         from sparring.training._loop import Loop
+        from sparring.training._setup.devices import suited_to_this_machine
 
-        loop = Loop(run_folder, budget, began - counters.seconds, on_iteration, bool(cluster))
+        if not device:
+            setup = suited_to_this_machine(setup)
+        elif setup.settings.device == "auto":
+            setup = _on_the_faster_device(lambda more: setup.with_settings(**more))
+        setup, networks = _prepare(setup, parent, cluster)
+        began -= counters.seconds
+        loop = Loop(run_folder, budget, began, on_iteration, bool(cluster), precompiler.is_busy)
         counters = loop.run(setup, networks, (counters, arrays) if checkpoint else None)
     return _outcome(run_folder, loaded, counters, loop.interrupted)
 
@@ -208,6 +230,21 @@ def _find_games(sources: Sequence[str], moved: GameSpec | None) -> list[Game]:
             source = f"{file}:{match[2] or ''}"
         games.append(load_game(source))
     return games
+
+
+def _on_the_faster_device(set_up_with: Callable[[Mapping[str, Any]], RunSetup]) -> RunSetup:
+    """Resolves `auto`. An accelerator is tried with the settings that it would get."""
+    setup = set_up_with({})
+    if setup.settings.device != "auto":
+        return setup
+    from sparring.networks import find_device
+    from sparring.training._setup.devices import is_faster_than_cpu
+
+    if (device := find_device("auto")) != "cpu":
+        accelerated = set_up_with({"device": device})
+        if is_faster_than_cpu(accelerated, device):
+            return accelerated
+    return setup.with_settings(device="cpu")
 
 
 def _prepare(

@@ -33,7 +33,7 @@ from sparring.training._selfplay.actor import Job, JobResult, Weights
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
-from sparring.training._setup.run_setup import RunSetup, playing_weights
+from sparring.training._setup.run_setup import RunSetup, play_device_of, playing_weights
 
 
 class GameTrainingState:
@@ -45,7 +45,8 @@ class GameTrainingState:
         self.scores = Scores()  # of the last iteration
         parts = np.array_split(range(settings.selfplay.lanes), groups)
         self.lane_counts = [len(part) for part in parts if len(part)]
-        self.history = History(game, settings.history, folder.of_game("history", number), settings.device)
+        history_folder = folder.of_game("history", number)
+        self.history = History(game, settings.history, history_folder, play_device_of(settings))
         self.coverage = Coverage(game)
         self._archive_lock = threading.Lock()  # asynchronous workers borrow while the learner adds
         self._replay_folder = folder.of_game("replay", number)

@@ -218,7 +218,7 @@ def test_a_record_is_loaded_analysed_and_saved(page, tmp_path):
     expect(page.locator("#status")).to_have_text("Black (<i>古力) to move.")
     page.click("#back")
     expect(page.locator("#comment")).to_have_text("<script>x</script>")
-    page.select_option("#analyst", "solver")
+    page.select_option("#analyst", "builtin")  # rollouts would now and then advise a pass, which has no point
     expect(page.locator("#board .advice.best")).to_have_count(1)
     expect(page.locator("#line")).to_contain_text("Main line")
     expect(page.locator("#graph polyline")).to_have_attribute("points", re.compile(r"^(\S+ ){3}\S+$"))

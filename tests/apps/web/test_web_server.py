@@ -21,6 +21,12 @@ def client(tiny_run):
     )
 
 
+def test_a_scripts_type_does_not_come_from_the_system(client, monkeypatch):
+    monkeypatch.setattr("starlette.responses.guess_type", lambda path: ("text/plain", None))
+    assert client.get("/main.js").headers["content-type"].startswith("text/javascript")
+    assert client.get("/").headers["content-type"].startswith("text/html")
+
+
 def test_a_checkpoint_finds_the_win_and_its_line(client):
     assert client.post("/_api/move", json=QUESTION | {"iteration": 1}).json() == {"move": "1"}
     threat = QUESTION | {"steps": [{"move": move} for move in "3344"], "simulations": 2000}

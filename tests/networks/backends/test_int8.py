@@ -11,14 +11,15 @@ from helpers import ROOT, assert_same_run, scrambled, train_tiny
 
 import sparring
 from sparring import InputError, load_game
-from sparring._support.byte_vectors import AVAILABLE
+from sparring._support.byte_vectors import BYTE_PRODUCTS, IS_FAST
 from sparring.networks._backends.choice import make_backend, pick_backend
 from sparring.networks._backends.int8.trunk import forward_in_int8
 from sparring.networks._models.kinds import build_network
 from sparring.networks._models.slots import assign_slots
+from sparring.networks._models.stored import pooling_weights, resnet_shapes, sparse_shapes
 from sparring.settings import NetworkSettings
 
-pytestmark = pytest.mark.skipif(not AVAILABLE, reason="int8 needs an x86 CPU with AVX2")
+pytestmark = pytest.mark.skipif(not IS_FAST, reason="this processor has no products of bytes")
 HEADS = ("policy", "value", "action_values")
 SHAPES = [
     ("connect4", {"action_head": "cells", "stem_kernel": 5, "dueling": True, "bounded_q": True}),
@@ -53,6 +54,25 @@ def test_play_agrees_with_the_network_whatever_the_batch(spec, shape):
     for head, expected in network(planes).items():
         assert (expected - torch.from_numpy(outputs[head])).square().mean().sqrt() < 0.06 * expected.std()
         np.testing.assert_allclose(alone[head], outputs[head][-2:-1], atol=1e-6)
+
+
+@pytest.mark.parametrize(("spec", "shape"), SHAPES)
+def test_the_shapes_that_a_file_must_have_are_pytorchs(spec, shape):
+    game, settings = load_game(spec), NetworkSettings(**shape)
+    slot = assign_slots([game], [0], settings)[0].model_copy(update={"grid": (3, 2)})
+    sparse = settings.model_copy(update={"kind": "sparse"})
+    wanted = resnet_shapes(game, HEADS, settings, slot), sparse_shapes(game, HEADS, sparse)
+    for own, shapes in zip((settings, sparse), wanted, strict=True):
+        weights = build_network(game, HEADS, own, slot=slot).state_dict()
+        assert shapes == {name: tensor.shape for name, tensor in weights.items()}
+
+
+def test_pooling_to_a_grid_is_pytorchs():
+    board = torch.rand(1, 7, 5)
+    pooled = board.flatten().numpy() @ pooling_weights((7, 5), (3, 6))
+    np.testing.assert_allclose(
+        pooled, torch.nn.functional.adaptive_avg_pool2d(board, (3, 6)).flatten(), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(("spec", "shape"), SHAPES)
@@ -91,6 +111,7 @@ def test_rounding_errors_do_not_add_up_over_batches():
     assert (ours - exact).norm() < 0.1 * exact.norm()
 
 
+@pytest.mark.skipif(BYTE_PRODUCTS != "vnni", reason="the other tests do this here")
 def test_a_cpu_without_vnni_agrees_too(tmp_path):
     target = {
         "NUMBA_CPU_NAME": "haswell",

@@ -78,6 +78,7 @@ class Catalogue:
                 "title": game.rules._title if game._trusted else name,
                 "options": open_options(game),
                 "choices": game.rules._option_choices,
+                "rectangular": game.rules._rectangular_options,
                 "is_alone": game.player_count == 1,
                 "record_format": game.rules._record_format,
                 "sgf_number": game.rules._sgf_game[0],

@@ -7,12 +7,12 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import Body, FastAPI, Query, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, Field
 
@@ -38,6 +38,13 @@ MAX_SIMULATIONS = 10_000
 MAX_SECONDS = 30.0  # of any one search, whatever its simulations
 MAX_SEARCHES = min(16, 2 + core_count())
 MAX_VALUES = 8  # positions in one request for the graph
+
+_MEDIA_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
 
 Word = Annotated[str, Field(max_length=200)]
 
@@ -69,6 +76,15 @@ class PlayedGame(Board):
 
 class _BusyError(Exception):
     pass
+
+
+class _PageFiles(StaticFiles):
+    """Windows' registry may call a script plain text, and the browser would then not run it."""
+
+    def file_response(self, full_path: Any, *arguments: Any, **keywords: Any) -> Response:
+        response = super().file_response(full_path, *arguments, **keywords)
+        response.headers["content-type"] = _MEDIA_TYPES[Path(full_path).suffix]
+        return response
 
 
 def build_app(catalogue: Catalogue, host: str) -> Guard:
@@ -203,7 +219,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         (EvaluatorError, 500),
     ):
         app.add_exception_handler(kind, functools.partial(_failure, status=status))
-    app.mount("/", StaticFiles(directory=Path(__file__).parent / "static", html=True))
+    app.mount("/", _PageFiles(directory=Path(__file__).parent / "static", html=True))
     return Guard(app, host)
 
 

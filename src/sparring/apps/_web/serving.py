@@ -22,7 +22,8 @@ def serve_page(players: list[str], games: list[str], host: str, port: int, brows
         )
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0
-        cause = os.strerror(number) if number > 0 else "unknown host"
+        is_unknown = number <= 0 or isinstance(error, socket.gaierror)
+        cause = "unknown host" if is_unknown else str(error).partition("] ")[2].partition(" (while")[0]
         raise InputError(
             f"cannot listen on {quote(host)}, port {port}: {cause}; see --port and --host"
         ) from None

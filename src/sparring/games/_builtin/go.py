@@ -4,12 +4,13 @@ Each chain keeps its stones in a ring, and the count, sum and sum of squares of 
 once for every stone that it touches). So captures and ataris are known without a flood fill.
 """
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sparring._support.errors import unknown
-from sparring._support.specs import require_range
+from sparring._support.specs import board_sides, require_range
 from sparring.games._builtin.go_planes import (
     AREA,
     ILLEGAL,
@@ -38,8 +39,8 @@ class Go(StoneRules):
     name = _style = "go"
     _title = "Go"
     plane_count = 10
-    board_symmetries = SQUARE
-    size_options = ("size",)
+    board_symmetries: Sequence[str] = SQUARE
+    size_options = _rectangular_options = ("size",)
     _recipe_planes = {"resnet": "komi"}
     _lenient_options = ("komi", "ko")
     _shown_options = {"komi": ("komi",)}
@@ -50,17 +51,22 @@ class Go(StoneRules):
     _engine_protocol = "gtp"
     _option_choices = {"ko": ("positional", "simple")}
 
-    def __init__(self, size: int = 9, komi: float = 7.5, ko: str = "positional") -> None:
-        require_range("go size", size, 5, 19)
-        require_range("go komi", komi, -size * size, size * size)
+    def __init__(self, size: int | str = 9, komi: float = 7.5, ko: str = "positional") -> None:
+        rows, columns = board_sides(size)
+        for length in (rows, columns):
+            require_range("go size", length, 5, 19)
+        require_range("go komi", komi, -rows * columns, rows * columns)
         if ko not in self._option_choices["ko"]:
             raise unknown("ko rule", ko, self._option_choices["ko"])
-        self._engine_setup = (f"boardsize {size}", f"komi {komi:g}")
+        resize = f"boardsize {columns}"
+        if rows != columns:
+            resize, self.board_symmetries = f"rectangular_boardsize {columns} {rows}", ("mirror", "flip")
+        self._engine_setup = (resize, f"komi {komi:g}")
         self.size, self.komi, self.superko = size, komi, ko == "positional"
-        self.points = self.pass_action = size * size
-        self.board_shape = (size, size)
+        self.points = self.pass_action = rows * columns
+        self.board_shape = (rows, columns)
         self.action_count, self.max_moves = self.points + 1, 2 * self.points
-        self.max_margin, self.margin_unit = self.points + abs(komi), size
+        self.max_margin, self.margin_unit = self.points + abs(komi), (rows + columns) // 2
         self.filter_bits = 1 << (8 * self.max_moves).bit_length()
         by_point = (self.points,)
         self.fields = {
@@ -77,12 +83,9 @@ class Go(StoneRules):
             "log": ("int16", (self.max_moves - 1,)),  # the last move of all needs no entry
             "extra_komi": "int16",  # of self-play's varied starts, and for a handicap
             "hashes": ("uint64", (self.max_moves + 1 if self.superko else 1,)),  # of the board after each ply
-            "seen": (
-                "uint8",
-                (self.filter_bits // 8 if self.superko else 1,),
-            ),  # a bit for each: a quick "no"
+            "seen": ("uint8", (self.filter_bits // 8 if self.superko else 1,)),  # a bit each: a quick "no"
         }
-        grid = np.pad(np.arange(self.points).reshape(size, size), 1, constant_values=-1)
+        grid = np.pad(np.arange(self.points).reshape(rows, columns), 1, constant_values=-1)
         around = (grid[:-2, 1:-1], grid[2:, 1:-1], grid[1:-1, :-2], grid[1:-1, 2:])
         self.neighbours = np.stack(around, axis=-1).reshape(self.points, 4)  # -1 off the board
         self.stone_keys = zobrist_keys(b"go", (3, self.points))
@@ -295,14 +298,16 @@ class Go(StoneRules):
         return with_komi_and_handicap(game, states, rng)
 
     def move_name(self, state: State, action: int) -> str:
-        row, column = divmod(action, self.size)
-        return "pass" if action == self.pass_action else f"{_COLUMNS[column]}{self.size - row}"
+        rows, columns = self.board_shape
+        row, column = divmod(action, columns)
+        return "pass" if action == self.pass_action else f"{_COLUMNS[column]}{rows - row}"
 
     def draw(self, state: State) -> Drawing:
+        rows, columns = self.board_shape
         return draw_stones(
             state.board,
-            row_labels=[str(self.size - row) for row in range(self.size)],
-            column_labels=list(_COLUMNS[: self.size]),
+            row_labels=[str(rows - row) for row in range(rows)],
+            column_labels=list(_COLUMNS[:columns]),
             layout="points",
             notes=[f"X is Black; komi {self.komi:g}"],
         )

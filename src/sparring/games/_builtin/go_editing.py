@@ -153,20 +153,29 @@ def _with_area_planes(game: Game) -> Game:
     return game.with_planes("komi")
 
 
-def most_handicap(size: int) -> int:
-    return 0 if size < 7 else 9 if size % 2 and size > 7 else 4
+def most_handicap(game: Game) -> int:
+    """Beyond four, the stones need a middle line each way."""
+    sides = game.rules.board_shape
+    if min(sides) < 7:
+        return 0
+    return 9 if all(side % 2 and side > 7 for side in sides) else 4
 
 
-def handicap_points(size: int, count: int) -> list[int]:
+def handicap_points(game: Game, count: int) -> list[int]:
     """The fixed placement of GTP's section 4.1.1."""
-    if not 2 <= count <= most_handicap(size):
-        raise InputError(f"a board of size {size} has no fixed handicap of {count}")
-    near = 3 if size >= 12 else 2
-    middle, far = size // 2, size - 1 - near
-    points = [(far, near), (near, far), (near, near), (far, far)]
-    points += [(middle, near), (middle, far), (far, middle), (near, middle)]
-    centre = [(middle, middle)] if count > 4 and count % 2 else []
-    return [row * size + column for row, column in points[: count - len(centre)] + centre]
+    if not 2 <= count <= most_handicap(game):
+        raise InputError(f"a board of size {game.options['size']} has no fixed handicap of {count}")
+    rows, columns = game.rules.board_shape
+    (top, middle, bottom), (left, centre, right) = _star_lines(rows), _star_lines(columns)
+    points = [(bottom, left), (top, right), (top, left), (bottom, right)]
+    points += [(middle, left), (middle, right), (bottom, centre), (top, centre)]
+    tengen = [(middle, centre)] if count > 4 and count % 2 else []
+    return [row * columns + column for row, column in points[: count - len(tengen)] + tengen]
+
+
+def _star_lines(side: int) -> tuple[int, int, int]:
+    near = 3 if side >= 12 else 2
+    return near, side // 2, side - 1 - near
 
 
 def score_text(position: Position) -> str:

@@ -10,7 +10,7 @@ _KOMI_FOR_A_STONE = 10  # with less than its worth, some handicap games stay lop
 
 
 def with_komi_and_handicap(game: Game, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    size = game.rules.board_shape[0]
+    size = min(game.rules.board_shape)
     is_empty = game.plies(states) == 0
     has_handicap = is_empty & (rng.random(len(states)) < _HANDICAP_PROBABILITY)
     stones = np.where(has_handicap, rng.integers(2, 2 + size // 2, len(states)), 0)

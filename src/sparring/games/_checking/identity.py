@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import math
 
 import numpy as np
 from pydantic import BaseModel
@@ -12,6 +13,7 @@ from sparring._support.specs import format_spec
 from sparring.games._compiling.batch import pick_all
 from sparring.games._game import Game
 from sparring.games._loading import GAMES, with_options
+from sparring.games._openspiel import OpenSpielRules
 
 _log = logging.getLogger("sparring")
 
@@ -65,6 +67,16 @@ def require_same_game(stored: GameIdentity, game: Game, planes: str, owner: str)
             "%s has been edited since %s was trained; sample games still go the same.", game._file, owner
         )
     return game
+
+
+def with_stored_board(stored: GameIdentity, game: Game) -> Game:
+    """Release 7027195 left OpenSpiel's flattened boards flat, and its agents and runs still see them so."""
+    if not isinstance(game.rules, OpenSpielRules) or stored.name != game.name:
+        return game
+    planes, rows, columns = stored.planes_shape
+    if (planes, rows, columns) != (2, game.planes_shape[0] - 1, math.prod(game.rules.board_shape)):
+        return game
+    return Game(OpenSpielRules(game.name.partition(":")[2], (rows, columns)))
 
 
 def is_variant(stored: GameIdentity, game: Game) -> bool:

@@ -48,7 +48,7 @@ class _Translator:
             raise RecursionError(f"{original.__name__} calls itself")
         self._begun.add(original)
         function = _rebuild(original, self._check_bounds)
-        options = {"boundscheck": self._check_bounds, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        options = {"boundscheck": self._check_bounds, "no_cpython_wrapper": True}
 
         digest = hashlib.sha256(self._salt.encode())
         for code in _code_objects(function.__code__):

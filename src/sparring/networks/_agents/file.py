@@ -10,7 +10,15 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
-from sparring.games import Game, GameIdentity, is_variant, require_same_game, stored_spec, with_options
+from sparring.games import (
+    Game,
+    GameIdentity,
+    is_variant,
+    require_same_game,
+    stored_spec,
+    with_options,
+    with_stored_board,
+)
 from sparring.networks._evaluator import QReading
 from sparring.networks._models.kinds import build_network, is_sparse, size_bound_heads
 from sparring.networks._models.slots import GameSlot, sole_slot
@@ -81,7 +89,7 @@ class Agent:
     def view_of(self, game: Game) -> Game:
         """`game` with the planes that this agent reads, once its rules are known to be unchanged."""
         learnt, planes = self.learnt(game), self.description.network.planes
-        changed = learnt.changed_options(game)
+        game, changed = with_stored_board(learnt, game), learnt.changed_options(game)
         require_same_game(learnt, with_options(game, learnt.options) if changed else game, planes, self.label)
         view = game.with_planes(planes)
         unseen = [key for key in changed if key not in view._shown_options]
@@ -102,15 +110,19 @@ class Agent:
     def has_ownership(self) -> bool:
         return any(name.startswith(ENDING_WEIGHTS) for name in self.weights)
 
+    def fits_board(self, view: Game) -> bool:
+        """Not if it is another size, and a head has a weight for each cell."""
+        is_resized = view.planes_shape != self.learnt(view).planes_shape
+        return not (is_resized and size_bound_heads(self.description.heads, self.description.network))
+
     def network(self, view: Game, with_ownership: bool = False) -> "nn.Module":
         learnt, description = self.learnt(view), self.description
         heads, weights = description.heads, without_ending(self.weights)
         if with_ownership:
             heads, weights = (*heads, "_ending"), self.weights
         network = build_network(view, heads, description.network, slot=learnt.slot)
-        if view.planes_shape != learnt.planes_shape and (
-            size_bound_heads(description.heads, description.network) or not fits(network, weights)
-        ):
+        is_resized = view.planes_shape != learnt.planes_shape
+        if not self.fits_board(view) or (is_resized and not fits(network, weights)):
             raise InputError(
                 f"{self.label} was trained on {learnt.spec}, not on {view.spec}, and its network depends on "
                 "the size; train --from it on the new size"

@@ -10,9 +10,9 @@ import torch
 from torch import nn
 
 from sparring._support.errors import InputError
-from sparring.networks._backends.devices import has_fast_bf16
-from sparring.networks._backends.int8.backend import Int8Backend
-from sparring.networks._backends.int8.trunk import REQUIREMENTS, runs_in_int8
+from sparring.networks._backends.devices import has_fast_bf16, memory_format_for
+from sparring.networks._backends.int8.backend import REQUIREMENTS, Int8Backend
+from sparring.networks._backends.int8.trunk import has_int8_kernels, runs_in_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
 from sparring.networks._models.alphavit import Transformer
 from sparring.networks._models.sparse import SparseNetwork
@@ -35,7 +35,8 @@ class TorchBackend:
         self._device = next(network.parameters()).device
         self._dtype = torch.bfloat16 if bf16 else torch.float32
         self._copy = copy.deepcopy(network).eval().to(self._dtype)
-        self._copy.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self._format = memory_format_for(self._device)
+        self._copy.to(memory_format=self._format)  # type: ignore[call-overload]
 
     def refresh(self) -> None:
         self._copy.load_state_dict(self._network.state_dict())
@@ -46,13 +47,24 @@ class TorchBackend:
             parts = [self(part) for part in np.array_split(planes, -(-rows // most))]
             return {head: np.concatenate([part[head] for part in parts]) for head in parts[0]}
         # PyTorch prepares its convolutions anew for each batch size, so it is given only a few.
-        shape = (rows if rows < 8 else -(-rows // 8) * 8, *planes.shape[1:])
+        step = 8 if self._device.type == "cpu" else 128
+        shape = (rows if rows < 8 else -(-rows // step) * step, *planes.shape[1:])
         with torch.inference_mode():
-            batch = torch.empty(
-                shape, dtype=self._dtype, device=self._device, memory_format=torch.channels_last
-            ).zero_()
-            batch[:rows] = torch.from_numpy(planes)
-            return {head: output[:rows].float().cpu().numpy() for head, output in self._copy(batch).items()}
+            batch = torch.empty(shape, dtype=self._dtype, device=self._device, memory_format=self._format)
+            batch.zero_()[:rows] = torch.from_numpy(planes)
+            outputs = {head: output[:rows].float() for head, output in self._copy(batch).items()}
+            if self._device.type == "cpu":
+                return {head: output.numpy() for head, output in outputs.items()}
+            return _fetched_at_once(outputs)
+
+
+def _fetched_at_once(outputs: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    """Each transfer from a device waits for it anew."""
+    joined = torch.cat([output.flatten() for output in outputs.values()]).cpu()
+    parts = joined.split([output.numel() for output in outputs.values()])
+    return {
+        head: part.reshape(outputs[head].shape).numpy() for head, part in zip(outputs, parts, strict=True)
+    }
 
 
 def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -> Backend:
@@ -67,7 +79,7 @@ def make_backend(name: str, network: nn.Module, planes_shape: tuple[int, ...]) -
             raise InputError("backend=sparse runs only network.kind=sparse; set backend=auto")
         return SparseBackend(network, planes_shape)
     if name == "int8":
-        if not runs_in_int8(network):
+        if not has_int8_kernels(network):
             raise InputError(f"backend=int8 needs {REQUIREMENTS}; set backend=auto")
         return Int8Backend(network, planes_shape)
     if name != "onnx":
@@ -95,7 +107,7 @@ def pick_backend(
     device = next(network.parameters()).device.type
     names = ["onnx", "torch"] if device == "cpu" else ["torch"]
     if has_fast_bf16(device):
-        names.insert(0 if batch_size >= 128 else len(names), "torch-bf16")
+        names.insert(0 if batch_size >= 128 or device != "cpu" else len(names), "torch-bf16")
     if device == "cpu" and isinstance(network, Transformer) and network.settings.channels < _WIDE:
         names = ["compiled", *(name for name in names if name == "torch-bf16")]  # no other comes close
     backends = {}

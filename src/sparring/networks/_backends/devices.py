@@ -1,23 +1,71 @@
-"""Which device PyTorch uses."""
+"""Which device PyTorch uses, and what each kind of device can do."""
 
+import functools
+import logging
 import re
+import warnings
 
 import torch
 
 from sparring._support.errors import InputError, quote
 
+_log = logging.getLogger("sparring")
+
 
 def find_device(name: str) -> str:
-    """`name` checked against this machine, with `auto` resolved."""
+    """`name` checked against this machine. `auto` is the first accelerator that works, or else the CPU."""
     if name == "auto":
-        return "cuda" if torch.cuda.is_available() else "mps" if torch.backends.mps.is_available() else "cpu"
-    match = re.fullmatch(r"cpu|mps|cuda(?::(\d{1,3}))?", name)
-    if not match:
+        for device in accelerators():
+            if (fault := fault_of(device)) is None:
+                return device
+            _log.warning("The %s device cannot be used (%s), so the CPU will do the work.", device, fault)
+        return "cpu"
+    if not re.fullmatch(r"cpu|mps|cuda(?::\d{1,3})?", name):
         raise InputError(f"the device must be auto, cpu, cuda, cuda:N or mps, not {quote(name)}")
-    no_cuda = name.startswith("cuda") and int(match[1] or 0) >= torch.cuda.device_count()
-    if no_cuda or (name == "mps" and not torch.backends.mps.is_available()):
+    if not is_present(name):
         raise InputError(f"PyTorch finds no {name} device on this machine; use --device cpu")
+    if name != "cpu" and (fault := fault_of(name)):
+        raise InputError(f"the {name} device cannot be used ({fault}); use --device cpu")
     return name
+
+
+def accelerators() -> list[str]:
+    return [device for device in ("cuda", "mps") if is_present(device)]
+
+
+def is_present(device: str) -> bool:
+    kind, _, number = device.partition(":")
+    if kind == "cuda":
+        return torch.cuda.is_available() and int(number or 0) < torch.cuda.device_count()
+    return kind != "mps" or torch.backends.mps.is_available()
+
+
+@functools.cache
+def fault_of(device: str) -> str | None:
+    """PyTorch also finds cards that it has no code for, and cards whose memory is full."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            weights = torch.ones(4, 4, 3, 3, device=device, requires_grad=True)
+            total = torch.conv2d(torch.ones(2, 4, 5, 5, device=device), weights).sum()
+            total.backward()
+            return None if total.item() == 2 * 4 * 9 * 36 else "it computes wrongly"
+    except Exception as error:
+        return first_sentence(error)
+
+
+def is_device_failure(error: BaseException) -> bool:
+    """MPS and older releases of PyTorch raise a plain `RuntimeError`."""
+    is_named = isinstance(error, RuntimeError) and re.search(r"CUDA|cuDNN|CUBLAS|MPS", str(error))
+    return isinstance(error, torch.OutOfMemoryError) or bool(is_named)
+
+
+def first_sentence(error: BaseException) -> str:
+    return re.split(r"\. |\n", str(error).strip())[0][:200] or type(error).__name__
+
+
+def memory_format_for(device: str | torch.device) -> torch.memory_format:
+    """Channels last is faster, but on MPS it is unsafe with batch norm."""
+    return torch.contiguous_format if torch.device(device).type == "mps" else torch.channels_last
 
 
 def has_fast_bf16(device: str) -> bool:

@@ -15,7 +15,7 @@ from sparring._support.machine import require_memory
 from sparring.games import Game
 from sparring.networks._models.attention import DecoderLayer, EncoderLayer, dropout
 from sparring.networks._models.heads import ActionReader, zeroed
-from sparring.networks._models.slots import GameSlot, most_actions_on_a_cell, outputs_by_action
+from sparring.networks._models.slots import GameSlot, action_index, most_actions_on_a_cell, outputs_by_action
 from sparring.settings import NetworkSettings
 
 
@@ -99,12 +99,13 @@ class AlphaViT(Transformer):
         super().__init__(game, heads, settings, slot, slot.outputs)
         self.embeddings["pass"] = self._table(1)
         rows, columns = game.rules.board_shape
-        self.reader = ActionReader(
+        index = action_index(
             outputs_by_action(game, settings),
             lambda cell, output: (
                 (cell[0] * columns + cell[1] if cell else rows * columns) * slot.outputs + output
             ),
         )
+        self.reader = ActionReader(index)
 
     def embed(self, planes: Tensor) -> list[Tensor]:
         """Equation 3."""

@@ -1,13 +1,14 @@
 """Heads that read a policy, action values or a value off features (batch, channels, rows, columns)."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sparring.games import Cell, Game
-from sparring.networks._models.slots import GameSlot, Output, output_counts, outputs_by_action
+from sparring.games import Game
+from sparring.networks._models.slots import GameSlot, cell_head_index, output_counts
+from sparring.networks._models.stored import pooling_weights
 from sparring.settings import NetworkSettings
 
 
@@ -21,6 +22,11 @@ class HeadInputs(NamedTuple):
 
 def norm_layer(settings: NetworkSettings, channels: int) -> nn.Module:
     return nn.BatchNorm2d(channels) if settings.norm == "batch" else nn.Identity()
+
+
+def arrays_of(network: nn.Module) -> dict[str, np.ndarray]:
+    """On the CPU they share the network's memory."""
+    return {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
 
 
 def zeroed(layer: nn.Module) -> nn.Module:
@@ -112,11 +118,7 @@ class PoolToGrid(nn.Module):
 
     def __init__(self, board: tuple[int, int], grid: tuple[int, int]) -> None:
         super().__init__()
-        rows, columns = (
-            nn.functional.adaptive_avg_pool1d(torch.eye(side), new)
-            for side, new in zip(board, grid, strict=True)
-        )
-        self.register_buffer("weights", torch.kron(rows, columns), persistent=False)
+        self.register_buffer("weights", torch.from_numpy(pooling_weights(board, grid)), persistent=False)
 
     def forward(self, features: Tensor) -> Tensor:
         return (features.flatten(2) @ self.weights).flatten(1)
@@ -127,14 +129,10 @@ class ActionReader(nn.Module):
 
     index: Tensor  # (actions * most cells,) into the outputs with a 0 before them
 
-    def __init__(self, outputs: list[list[Output]], place: Callable[[Cell | None, int], int]) -> None:
-        """`place(cell, n)` is where a cell's output n lies; the cell is None for an action that has none."""
+    def __init__(self, index: np.ndarray) -> None:
         super().__init__()
-        self.most_cells = max(map(len, outputs))
-        index = []
-        for own in outputs:
-            index += [1 + place(*output) for output in own] + [0] * (self.most_cells - len(own))
-        self.register_buffer("index", torch.tensor(index), persistent=False)
+        self.most_cells = index.shape[1]
+        self.register_buffer("index", torch.from_numpy(index.ravel()), persistent=False)
 
     def forward(self, outputs: Tensor) -> Tensor:
         picked = torch.cat([0 * outputs[:, :1], outputs], dim=1).index_select(1, self.index)
@@ -146,14 +144,10 @@ class CellHead(nn.Module):
 
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
         super().__init__()
-        _, rows, columns = game.planes_shape
         depth, unplaced = output_counts(game, settings)
         self.on_cells = zeroed(Pointwise(settings.channels, depth))
         self.elsewhere = zeroed(nn.Linear(settings.channels, unplaced)) if unplaced else None
-        self.reader = ActionReader(
-            outputs_by_action(game, settings),
-            lambda cell, n: (n * rows + cell[0]) * columns + cell[1] if cell else depth * rows * columns + n,
-        )
+        self.reader = ActionReader(cell_head_index(game, settings))
 
     def forward(self, features: Tensor | HeadInputs) -> Tensor:
         outputs = self.on_cells(features).flatten(1)

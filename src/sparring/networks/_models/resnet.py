@@ -6,8 +6,9 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.networks._models.heads import build_head, norm_layer, zeroed
+from sparring.networks._models.heads import arrays_of, build_head, norm_layer, zeroed
 from sparring.networks._models.slots import GameSlot
+from sparring.networks._models.stored import StoredNetwork, head_layout
 from sparring.settings import NetworkSettings
 
 
@@ -56,6 +57,10 @@ class ResNet(nn.Module):
         self.stem = nn.Sequential(stem, *([] if settings.preactivation else rectify))
         self.blocks = nn.Sequential(*blocks, *(rectify if settings.preactivation else []))
         self.heads = nn.ModuleDict({name: build_head(name, game, settings, slot) for name in heads})
+        self._layout = head_layout(game, settings, slot)
+
+    def stored(self) -> StoredNetwork:
+        return StoredNetwork(self.settings, tuple(self.heads), arrays_of(self), self._layout)
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         features = self.blocks(self.stem(planes))

@@ -1,7 +1,7 @@
 """Several games, or sizes of one, in one set of weights."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
@@ -71,6 +71,26 @@ def outputs_by_action(game: Game, settings: NetworkSettings) -> list[list[Output
         else:
             outputs.append([(cell, repeat) for cell in path or (None,)])
     return outputs
+
+
+def action_index(outputs: list[list[Output]], place: Callable[[Cell | None, int], int]) -> np.ndarray:
+    """(actions, most cells): where each action's outputs lie, in a row that has a 0 before them all.
+
+    `place(cell, n)` is where a cell's output n lies; the cell is None for an action that has none.
+    """
+    index = np.zeros((len(outputs), max(map(len, outputs))), np.int64)
+    for action, own in enumerate(outputs):
+        index[action, : len(own)] = [1 + place(*output) for output in own]
+    return index
+
+
+def cell_head_index(game: Game, settings: NetworkSettings) -> np.ndarray:
+    """For outputs that are planes, and then those of the actions without a cell."""
+    (_, rows, columns), (depth, _) = game.planes_shape, output_counts(game, settings)
+    return action_index(
+        outputs_by_action(game, settings),
+        lambda cell, n: (n * rows + cell[0]) * columns + cell[1] if cell else depth * rows * columns + n,
+    )
 
 
 def _direction(path: Sequence[Cell], place: int) -> int:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sparring._support.errors import InputError
+from sparring._support.systems import patiently
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.methods import Columns
 from sparring.training._buffers.ring import Ring
@@ -39,7 +40,8 @@ class DiskRing(Ring):
             path = self._path(number)
             path.touch()
             with path.open("r+b") as file:  # not through the map, where a full disk would kill the process
-                file.truncate(self._file_rows * self._dtype.itemsize)
+                if number not in self._maps:  # Windows lets nobody set the size of a mapped file
+                    file.truncate(self._file_rows * self._dtype.itemsize)
                 file.seek(place * self._dtype.itemsize)
                 file.write(part.tobytes())
             self._unsynced.add(path)
@@ -73,7 +75,7 @@ class DiskRing(Ring):
         for path in self._folder.glob("*.rows"):
             if path.stem.isdecimal() and int(path.stem) < self._oldest_file():
                 self._maps.pop(int(path.stem), None)
-                path.unlink()
+                patiently(path.unlink)
 
     def _learn_layout(self, rows: Columns) -> None:
         self._dtype = np.dtype([(name, rows[name].dtype, rows[name].shape[1:]) for name in sorted(rows)])

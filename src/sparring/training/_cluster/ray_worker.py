@@ -8,13 +8,12 @@ from typing import Any
 import ray
 import torch
 
-from sparring._support.byte_vectors import AVAILABLE
 from sparring._support.machine import keep_freed_memory
-from sparring.networks import has_fast_bf16
 from sparring.training._cluster.ranks import Rank, Rendezvous
 from sparring.training._cluster.shipping import unpack_setup
 from sparring.training._monitoring.ladder import MatchRunner
 from sparring.training._selfplay.actor import Actor, Replica, Weights
+from sparring.training._setup.devices import runs_well
 from sparring.training._setup.run_setup import RunSetup
 
 
@@ -64,5 +63,5 @@ class RayWorker:
         """The learner's back end, unless this machine's hardware wants another."""
         settings = setup.settings
         is_alike = settings.device.startswith(self._device)
-        is_able = {"torch-bf16": has_fast_bf16(self._device), "int8": AVAILABLE}.get(settings.backend, True)
+        is_able = runs_well(settings.backend, self._device)
         return setup if is_alike and is_able else setup.with_settings(backend="auto")

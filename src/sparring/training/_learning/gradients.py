@@ -1,5 +1,6 @@
 """A batch's losses and gradients, shared out among threads."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -11,7 +12,14 @@ from torch import Tensor, nn
 
 from sparring._support.errors import InputError
 from sparring.methods import METHODS, Columns, Method, Stage
-from sparring.networks import SparseNetwork, forward_in_int8, forward_sparsely, has_fast_bf16, runs_in_int8
+from sparring.networks import (
+    SparseNetwork,
+    forward_in_int8,
+    forward_sparsely,
+    has_fast_bf16,
+    memory_format_for,
+    runs_in_int8,
+)
 from sparring.training._buffers.ring import split
 from sparring.training._selfplay.actor import Replica, Weights
 from sparring.training._setup.run_setup import RunSetup, frozen_copies
@@ -35,7 +43,7 @@ def build_models(
     """`played` gives the weights of this iteration's self-play, for a loss that asks `predict`."""
     method = METHODS[setup.settings.method]
     targets = frozen_copies(networks) if method.target_rule(setup.settings) else [None] * len(networks)
-    replica = functools.cache(lambda: Replica(setup, setup.settings.device))  # no built-in loss asks
+    replica = functools.cache(lambda: Replica(setup, setup.play_device))  # no built-in loss asks
 
     def predict(game: int, planes: np.ndarray) -> dict[str, np.ndarray]:
         if played is None:
@@ -90,7 +98,8 @@ class Gradients:
             tensors |= {f"next_{head}": output for head, output in following.items()}
         losses = model.method.loss(lambda planes: self._forward(model.network, planes), tensors)
         gradients = torch.autograd.grad(losses["loss"] * share, self.parameters, materialize_grads=True)
-        return {name: loss.item() * share for name, loss in losses.items()}, list(gradients)
+        values = torch.stack([loss.detach().reshape(()) for loss in losses.values()]).tolist()  # one transfer
+        return {name: value * share for name, value in zip(losses, values, strict=True)}, list(gradients)
 
 
 def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:
@@ -101,8 +110,8 @@ def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor],
     bf16 = has_fast_bf16(device)
 
     def in_floats(network: nn.Module, planes: Tensor) -> dict[str, Tensor]:
-        with torch.autocast(device, torch.bfloat16, enabled=bf16):
-            outputs = network(planes.contiguous(memory_format=torch.channels_last))
+        with torch.autocast(device, torch.bfloat16) if bf16 else contextlib.nullcontext():
+            outputs = network(planes.contiguous(memory_format=memory_format_for(device)))
         return {name: output.float() for name, output in outputs.items()}
 
     return forward_in_int8 if int8 and runs_in_int8(network) else in_floats

@@ -79,14 +79,18 @@ class Ladder:
         self._turns = itertools.cycle(range(len(state.setup.named_games)))
         self._match: Match | Solitaire | None = None
         self._longest_step = 0.0
+        self._runner: MatchRunner | None = None
 
     def warm_up(self) -> None:
         setup = self._state.setup
-        if self._share:
-            self._runner = MatchRunner(setup, setup.settings.device, setup.threads)
+        if self._share and not self._runner:
+            self._runner = MatchRunner(setup, setup.play_device, setup.threads)
 
     def advance(self, seconds: float) -> list[dict[str, Any]]:
         """Use what is left of its share of the run's `seconds`. Returns the rating, if a match ended."""
+        self.warm_up()
+        if not self._runner:
+            return []
         counters = self._state.counters
         while (
             counters.ladder_seconds + self._longest_step < self._share * seconds and not self._should_stop()

@@ -1,5 +1,6 @@
 """The run folder. `docs/formats.md` describes its files."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -57,7 +58,7 @@ class RunFolder:
         write_whole(self._settings, to_toml(settings).encode())
 
     def append_metrics(self, metrics: dict[str, Any]) -> None:
-        with self._metrics.open("a", encoding="utf-8") as file:
+        with self._metrics.open("a", encoding="utf-8", newline="\n") as file:
             file.write(json.dumps({"format_version": METRICS_VERSION, **metrics}) + "\n")
 
     def read_checkpoint(self) -> tuple[dict[str, Any], Arrays] | None:
@@ -103,4 +104,5 @@ def _thin(agents: dict[int, Path], limit: int) -> None:
     while len(agents) > limit:
         kept = sorted(agents)
         crowded = min(range(1, len(kept) - 1), key=lambda index: kept[index + 1] - kept[index - 1])
-        agents.pop(kept[crowded]).unlink()
+        with contextlib.suppress(PermissionError):  # Windows: it is being read, and goes at the next save
+            agents.pop(kept[crowded]).unlink()

@@ -7,7 +7,7 @@ from typing import Any
 
 from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays
-from sparring.games import Game, GameIdentity, require_same_game
+from sparring.games import Game, GameIdentity, require_same_game, with_stored_board
 from sparring.networks import LearntGame, sole_slot
 from sparring.settings import Settings, flatten, settings_for
 from sparring.training._budget import Budget, Counters
@@ -47,6 +47,7 @@ def read_progress(
         raise InputError(f"the checkpoint in {folder} is damaged or from a newer release") from None
     if len(games) != len(saved.games):
         raise InputError(f"the games cannot change within a run; start a new one --from {folder}")
+    games = [with_stored_board(stored, game) for stored, game in zip(learnt, games, strict=False)]
     is_regrouped = False
     for stored, game in zip(learnt, games, strict=False):
         require_same_game(stored, game, settings.network.planes, str(folder))

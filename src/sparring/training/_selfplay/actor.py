@@ -72,7 +72,7 @@ def with_backend(setup: RunSetup) -> RunSetup:
     """With the fastest back end here. A budget that can be repeated exactly gets one without a race."""
     settings = setup.settings
     timed = not (settings.iterations or settings.evaluations or settings.updates)
-    return setup.with_settings(backend=_pick_backend(setup, setup.networks(settings.device)[0], timed))
+    return setup.with_settings(backend=_pick_backend(setup, setup.networks(setup.play_device)[0], timed))
 
 
 def _pick_backend(setup: RunSetup, network: "nn.Module", timed: bool) -> str:

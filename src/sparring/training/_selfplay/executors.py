@@ -24,12 +24,12 @@ class Executor:
         setup, settings = self._setup, self._setup.settings
         for number in range(setup.threads):
             if number == 0 or settings.cluster.asynchronous:  # in step, all play with the same weights
-                replica = Replica(setup, settings.device)
+                replica = Replica(setup, setup.play_device)
             actor = Actor(setup, replica, self._should_stop)
             self._idle.put(actor)
         actor.warm_up()
         if settings.cluster.asynchronous and settings.ladder.share:
-            self._match_runner = MatchRunner(setup, settings.device, 1)
+            self._match_runner = MatchRunner(setup, setup.play_device, 1)
 
     def play(self, job: Job, weights: Weights) -> JobResult:
         actor = self._idle.get()

@@ -1,8 +1,10 @@
 """What the recipe goes by: how a game goes under random play, and how fast this machine plays it."""
 
+import contextlib
 import functools
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ _MOST_MOVES = 600  # random players can take very long to end a game
 _SAMPLED_TURNS, _LONGEST_TURN, _WIDEST_TURN = 48, 4, 5000
 
 # Speed 1 is a core that evaluates this many cells of a board in a second, with this network.
-_REFERENCE_NETWORK = NetworkSettings(blocks=4, channels=32, action_head="cells", value_head="pooled")
+REFERENCE_NETWORK = NetworkSettings(blocks=4, channels=32, action_head="cells", value_head="pooled")
 _REFERENCE_CELLS_PER_SECOND = 1_200_000
 _BATCH = 32
 _TRIES, _SECONDS = 4, 0.2  # the best counts, since new threads may share a core at first
@@ -108,7 +110,11 @@ def _look_different(game: Game, states: np.ndarray) -> bool:
         return False
 
 
-def measure_speed(game: Game, threads: int) -> float:
+def measure_speed(
+    game: Game,
+    threads: int,
+    quiet: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
+) -> float:
     """Of one thread while all of them work, on the rules and a small ResNet together.
 
     It is rounded to a power of the root of 2, so that a little noise seldom changes the recipe.
@@ -117,7 +123,7 @@ def measure_speed(game: Game, threads: int) -> float:
 
     from sparring.networks import build_network, pick_backend
 
-    network = build_network(game, ("policy", "value"), _REFERENCE_NETWORK)
+    network = build_network(game, ("policy", "value"), REFERENCE_NETWORK)
     _, backend = pick_backend(network, game.planes_shape, _BATCH, timed=False, int8=True)
     states = np.resize(profile_of(game).states, (_BATCH, game.state_size))
     actions = random_actions(game.legal_masks(states), np.random.default_rng(0))
@@ -138,7 +144,7 @@ def measure_speed(game: Game, threads: int) -> float:
     torch.set_num_threads(1)
     try:
         evaluate()  # compiles
-        with ThreadPoolExecutor(threads) as pool:
+        with quiet(), ThreadPoolExecutor(threads) as pool:
             rates = [np.mean(list(pool.map(positions_per_second, range(threads)))) for _ in range(_TRIES)]
     finally:
         torch.set_num_threads(before)

@@ -1,12 +1,22 @@
 """From what the user asked for to settings that are known to work, before anything is written."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
-from sparring.games import Game, GameSpec, check_quickly, identify, is_variant, load_game, source_of
+from sparring.games import (
+    Game,
+    GameSpec,
+    check_quickly,
+    identify,
+    is_variant,
+    load_game,
+    source_of,
+    with_stored_board,
+)
 from sparring.networks import TRANSFORMERS, Agent, is_sparse
 from sparring.settings import (
     MAX_WORKERS,
@@ -19,12 +29,15 @@ from sparring.settings import (
     preset_layer,
     read_layer,
     require_games_of_tables,
+    settings_for,
 )
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._growth import cell_count
+from sparring.training._setup.cuda_recipe import on_cuda
 from sparring.training._setup.engine import engine_for
 from sparring.training._setup.feasibility import require_feasible
 from sparring.training._setup.measurements import measure_speed
+from sparring.training._setup.precompiling import Precompiler
 from sparring.training._setup.recipes import level_starts, recipe, recipe_planes
 from sparring.training._setup.resnet_recipe import growth
 from sparring.training._setup.sizes import size_for
@@ -42,10 +55,13 @@ def plan(
     overrides: list[Mapping[str, Any]],
     parent: Agent | None,
     cores: Callable[[], int] = core_count,
+    precompiler: Precompiler | None = None,
 ) -> tuple[list[Game], Settings]:
     """Later layers win: the recipe or the preset, the parent's network, the file, then `overrides`."""
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
     games = _load_games(names or build_settings(_merged(layers)).games)
+    if parent:
+        games = [with_stored_board(parent.learnt(own), own) if parent.knows(own) else own for own in games]
     for layer in layers:
         require_games_of_tables(layer, [game.spec for game in games])
     asked = [
@@ -84,10 +100,15 @@ def plan(
         return settings
 
     settings = settle(shared)  # what is wrong is refused before anything slow is measured
+    if precompiler:
+        precompiler.expect(games[lead], settings_for(settings, games[lead].spec))
     if not preset and _is_sized_by_speed(settings, asked[lead]):
         threads = min(workers, core_count())
         busy_share = min(workers, cores()) / workers
-        settings = settle(shared | {"speed": busy_share * measure_speed(games[lead], threads)})
+        speed = measure_speed(
+            games[lead], threads, precompiler.paused if precompiler else contextlib.nullcontext
+        )
+        settings = settle(shared | {"speed": busy_share * speed})
     return games, settings
 
 
@@ -104,7 +125,9 @@ def _are_one_game(games: list[Game]) -> bool:
 
 
 def _is_sized_by_speed(settings: Settings, asked: Layer) -> bool:
-    is_open = settings.speed is None and "network.blocks" not in asked
+    is_open = (
+        settings.speed is None and "network.blocks" not in asked and not settings.device.startswith("cuda")
+    )
     return is_open and settings.minutes is not None and settings.network.kind == "resnet"
 
 
@@ -117,6 +140,8 @@ def _over_the_recipe(games: list[Game], asked: list[Layer], lead: int, shared: L
     for game, layer, own in zip(games, recipes, asked, strict=True):
         if "starts.kind" not in own:  # a scheme that is asked for, as by a stored file, is left as it is
             layer |= level_starts(game, layer["method"])
+        if given.device.startswith("cuda") and not is_sparse(given.network.kind):
+            layer |= on_cuda(games, given.network.kind, given.minutes, workers)
     if given.minutes and len(games) == 1 and not any(key.startswith(_NO_GROWTH) for key in asked[lead]):
         recipes[0] |= growth(games[0], size, recipes[0])
     return [own | later for own, later in zip(recipes, asked, strict=True)]

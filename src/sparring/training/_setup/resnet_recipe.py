@@ -17,7 +17,7 @@ _FEWEST_ACTIONS = 24  # a smaller board teaches little
 _MOST_BOARDS = 5  # the rules are compiled anew for each
 
 # From four blocks on. With less decay, or uncentred, most units of the first blocks die.
-_DEEP: Layer = {
+DEEP: Layer = {
     "learning.weight_decay": 0.08,
     "learning.centre_updates": True,
     "learning.head_rate_fraction": 0.4,
@@ -43,7 +43,7 @@ def resnet(game: Game, size: Size, searches: bool) -> Layer:
         "network.action_head": "cells" if 2 * placed > game.action_count else "dense",
         "network.value_head": "pooled" if pools_value else "grid",
     }
-    return _DEEP | layer if blocks >= 4 else layer
+    return DEEP | layer if blocks >= 4 else layer
 
 
 def growth(game: Game, size: Size, layer: Layer) -> Layer:
@@ -77,6 +77,8 @@ def _size_options(game: Game) -> list[str]:
     """A wrong one is no error, since a game's author may have used the name for something else."""
     declared = game.rules.size_options
     names = [str(name) for name in declared] if isinstance(declared, list | tuple) else [str(declared)]
+    if any(isinstance(game.options[name], str) for name in game.rules._rectangular_options):
+        return []
     if wrong := [name for name in names if type(game.options.get(name)) is not int]:
         _log.warning(
             "%s will not grow: %r in size_options is no option with a whole number.", game.name, wrong[0]

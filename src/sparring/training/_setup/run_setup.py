@@ -63,6 +63,10 @@ class RunSetup:
         return min(self.workers, core_count())
 
     @property
+    def play_device(self) -> str:
+        return play_device_of(self.settings)
+
+    @property
     def plays_while_learning(self) -> bool:
         """An on-policy method may not learn from the games of older weights, so it never does."""
         cluster = self.settings.cluster
@@ -73,7 +77,7 @@ class RunSetup:
 
     def networks(self, device: str, learners: bool = False) -> list["nn.Module"]:
         """Fresh ones, one for each board, that share their weights. Only `learners` predict the ending."""
-        import torch
+        from sparring.networks import memory_format_for
 
         settings = self.settings
         heads = tuple(METHODS[settings.method].heads)
@@ -88,9 +92,14 @@ class RunSetup:
                 f"this {settings.network.kind} depends on the board's size, so it learns only one"
             )
         for network in networks:
-            network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+            network.to(device, memory_format=memory_format_for(device))  # type: ignore[call-overload]
         share_weights(networks)
         return networks
+
+
+def play_device_of(settings: Settings) -> str:
+    """MPS must be called from one thread only. That is the learner's, so the CPU plays."""
+    return "cpu" if settings.device == "mps" else settings.device
 
 
 def playing_weights(network: "nn.Module") -> Arrays:

@@ -28,6 +28,7 @@ export function showSetup(game, options) {
   fillSelect($("game"), catalogue.games.map(({ name }) => [name, titleOf(name)]), game);
   const fields = Object.entries(defaultsOf(game)).map(([name, usual]) => {
     const field = optionField(name, options[name] ?? usual, typeof usual === "boolean", entryOf(game).choices[name]);
+    if (entryOf(game).rectangular.includes(name)) Object.assign(field, { type: "text", title: "Such as 9, or 9x7", value: options[name] ?? usual });
     return html("label", {}, name[0].toUpperCase() + name.slice(1), field);
   });
   $("options").replaceChildren(...fields);

@@ -22,6 +22,7 @@ from sparring.games._compiling.ordinary.cache import HelperCache, compiler_diges
 from sparring.games._compiling.ordinary.conversions import as_pair, as_tuple
 from sparring.games._compiling.ordinary.empty_containers import LEARNT, empty_maker
 from sparring.games._compiling.ordinary.faults import REPORTED, Fault, NotCompilableError, explain
+from sparring.games._compiling.ordinary.operands import register_operands
 from sparring.games._compiling.ordinary.operators import Operator, operator_function
 from sparring.games._compiling.ordinary.state_type import state_type
 from sparring.games._compiling.ordinary.tables import table_reader
@@ -31,6 +32,8 @@ from sparring.games._compiling.ordinary.workarounds import numba_adjusted
 
 _FAULTS = "#faults"  # the global in which a function's faults are gathered
 _loaded: dict[str, MachineCode] = {}
+
+register_operands()
 
 
 @global_compiler_lock

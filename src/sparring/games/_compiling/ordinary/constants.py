@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sparring.games._compiling.ordinary.faults import USE_BASICS
-from sparring.games._compiling.ordinary.syntax import Context, Known, at, bound_names
+from sparring.games._compiling.ordinary.syntax import Context, Known, at, bound_names, call, is_known
 from sparring.games._compiling.ordinary.table_encoding import LONGEST_TUPLE, NoTableError, common_type, plain
 
 _SCALARS = (int, float, str, bool, type(None))
@@ -90,6 +90,8 @@ class _Marker(ast.NodeTransformer):
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
         self.generic_visit(node)
+        if is_known(node.value, np.s_):
+            return _as_value(node.slice)
         node.value = _as_table(node.value)
         table = node.value
         if isinstance(table, Known) and not isinstance(node.ctx, ast.Load):
@@ -197,6 +199,16 @@ class _Marker(ast.NodeTransformer):
         nearest = difflib.get_close_matches(name, others, n=1)
         mend = f"did you mean {nearest[0]}?" if nearest else "define it"
         return self._context.refuse(node, f"{name} is not defined", mend)
+
+
+def _as_value(index: ast.expr) -> ast.expr:
+    """What `np.s_[index]` gives."""
+    if isinstance(index, ast.Tuple):
+        return at(index, ast.Tuple(list(map(_as_value, index.elts)), ast.Load()))
+    if not isinstance(index, ast.Slice):
+        return index
+    bounds = [index.lower, index.upper, *filter(None, [index.step])]
+    return at(index, call(slice, *(bound or Known(None) for bound in bounds)))
 
 
 def _as_table(node: ast.expr) -> ast.expr:

@@ -8,6 +8,7 @@ from unittest import mock
 from numba import types
 from numba.core.interpreter import Interpreter
 from numba.core.typing.context import BaseContext
+from numba.core.typing.npydecl import NumpyRulesInplaceArrayOperator
 from numba.cpython.listobj import ListInstance
 from numba.np import arrayobj
 
@@ -55,7 +56,15 @@ def numba_adjusted() -> Iterator[None]:
         if items._context.data_model_manager[items.dtype].contains_nrt_meminfo():
             fill_with_zeros(items, start, stop)
 
+    type_in_place = NumpyRulesInplaceArrayOperator.generic
+
+    def type_without_lists(template: Any, arguments: Any, keywords: Any) -> Any:
+        has_list = any(isinstance(kind, types.List | ConstantList) for kind in arguments)
+        return None if has_list else type_in_place(template, arguments, keywords)
+
     with (
+        # It crashes on `array += list`, before `operands.py` is asked.
+        mock.patch.object(NumpyRulesInplaceArrayOperator, "generic", type_without_lists),
         # Numba clears a list's spare room, which matters only if its items are counted references.
         mock.patch.object(ListInstance, "zfill", fill_references),
         # A variable may hold a tuple on one path, and a range or a longer tuple on another.

@@ -1,13 +1,14 @@
 """The kernels as a step in PyTorch's graph. The weights stay in float32, and the heads are PyTorch's."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sparring._support.byte_vectors import AVAILABLE
+from sparring._support.byte_vectors import IS_FAST
+from sparring.networks._backends.int8.backend import suits_int8
 from sparring.networks._backends.int8.backward import Scratch, backward
 from sparring.networks._backends.int8.forward import forward, forward_weights
 from sparring.networks._backends.int8.layout import (
@@ -21,21 +22,17 @@ from sparring.networks._backends.int8.layout import (
 from sparring.networks._models.heads import HeadInputs, Pointwise
 from sparring.networks._models.resnet import ResNet
 
-REQUIREMENTS = (
-    "an x86 CPU with AVX2, and a resnet with blocks, a multiple of 32 channels, no norm and no preactivation"
-)
 
-
-def runs_in_int8(network: nn.Module) -> bool:
-    if not (AVAILABLE and isinstance(network, ResNet)) or next(network.parameters()).device.type != "cpu":
+def has_int8_kernels(network: nn.Module) -> TypeGuard[ResNet]:
+    """They run on any processor."""
+    if not isinstance(network, ResNet):
         return False
-    settings = network.settings
-    return (
-        settings.blocks > 0
-        and settings.channels % 32 == 0
-        and settings.norm == "none"
-        and not settings.preactivation
-    )
+    return next(network.parameters()).device.type == "cpu" and suits_int8(network.settings)
+
+
+def runs_in_int8(network: nn.Module) -> TypeGuard[ResNet]:
+    """Whether they also beat floats on this one."""
+    return IS_FAST and has_int8_kernels(network)
 
 
 def projections_of(network: Any) -> list[Pointwise]:

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from sparring._support.addressed_calls import kernel_address
 from sparring._support.compiling import inlined, kernel
@@ -22,7 +21,7 @@ from sparring.networks._backends.sparse.accumulator import (
 from sparring.networks._backends.sparse.inputs import empty_inputs, fold_uniform_planes
 from sparring.networks._backends.sparse.layers import all_outputs, first_output, hidden_layer
 from sparring.networks._backends.sparse.weights import Weights, quantise
-from sparring.networks._models.sparse import SparseNetwork
+from sparring.networks._models.stored import Storable
 from sparring.search import VALUE_SIGNATURE, ValueKernel
 
 
@@ -41,20 +40,29 @@ class _Memory(NamedTuple):
 
 
 class SparseBackend:
-    def __init__(self, network: SparseNetwork, planes_shape: tuple[int, ...]) -> None:
+    def __init__(self, network: Storable, planes_shape: tuple[int, ...]) -> None:
         self._network = network
         self._planes_shape = tuple(planes_shape)
-        self._heads = sorted(network.heads, key=lambda name: name != "value")
+        stored = network.stored()
+        self._bounded_q = stored.settings.bounded_q
+        heads = [name for name in (*stored.heads, "dueling") if f"heads.{name}.bias" in stored.weights]
+        self._heads = sorted(heads, key=lambda name: name != "value")
         self.value_kernel = self._value_kernel if "value" in self._heads else None
         self.refresh()
 
     def refresh(self) -> None:
-        network = self._network
-        heads = [network.heads[name] for name in self._heads]
-        tensors = [network.rows, network.bias, network.hidden.weight, network.hidden.bias]
-        tensors += [torch.cat([head.get_parameter(part) for head in heads]) for part in ("weight", "bias")]
-        self._weights = quantise(*(tensor.detach().cpu().numpy() for tensor in tensors))
-        self._head_ends = np.cumsum([len(head.get_parameter("bias")) for head in heads])
+        weights = self._network.stored().weights
+        head_weights = [weights[f"heads.{name}.weight"] for name in self._heads]
+        head_biases = [weights[f"heads.{name}.bias"] for name in self._heads]
+        self._weights = quantise(
+            weights["rows"],
+            weights["bias"],
+            weights["hidden.weight"],
+            weights["hidden.bias"],
+            np.concatenate(head_weights),
+            np.concatenate(head_biases),
+        )
+        self._head_ends = np.cumsum(list(map(len, head_biases)))
 
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
         self._require_shape(planes.shape[1:])
@@ -62,7 +70,7 @@ class SparseBackend:
         outputs = np.empty((len(planes), self._head_ends[-1]), np.float32)
         _evaluate_all(memory, np.require(planes, np.float32, ("C", "W")).reshape(len(planes), -1), outputs)
         by_head = dict(zip(self._heads, np.split(outputs, self._head_ends[:-1], axis=1), strict=True))
-        return finish_heads(by_head, self._network.settings.bounded_q)
+        return finish_heads(by_head, self._bounded_q)
 
     def _value_kernel(self, game: Game) -> ValueKernel:
         """With the present weights, for one thread."""

@@ -1,0 +1,117 @@
+"""The choice of a device, and its failures. Stand-ins take the place of real accelerators."""
+
+import logging
+import shutil
+
+import pytest
+import torch
+from helpers import metrics, train_tiny
+
+import sparring
+from sparring.networks._backends import devices
+from sparring.training import _run, plan
+from sparring.training._learning.learner import Learner
+from sparring.training._setup import devices as trial
+from sparring.training._setup.run_setup import set_up_run
+
+
+@pytest.fixture
+def card(monkeypatch):
+    """One that PyTorch finds, and has no code for."""
+    monkeypatch.setattr(devices, "is_present", lambda device: device != "mps")
+
+    def fail(*arguments, **keywords):
+        raise RuntimeError("CUDA error: no kernel image is available\nMore advice.")
+
+    monkeypatch.setattr(torch, "ones", fail)
+    devices.fault_of.cache_clear()
+    yield
+    devices.fault_of.cache_clear()
+
+
+def planned(**given):
+    return set_up_run(*plan(("connect4",), None, None, [{"workers": 2, "speed": 1} | given], None), None)
+
+
+def test_a_card_that_cannot_run_a_step_is_passed_over_or_refused(card, caplog):
+    assert devices.find_device("auto") == "cpu"
+    assert "cannot be used (CUDA error: no kernel image is available), so the CPU" in caplog.text
+    with pytest.raises(sparring.InputError, match=r"cuda device cannot be used .* use --device cpu"):
+        devices.find_device("cuda")
+    assert devices.fault_of("meta")
+
+
+@pytest.mark.parametrize(
+    ("device", "seconds", "chosen", "channels"),
+    [
+        ("cuda", 0.1, "cuda", 128),
+        ("cuda", 3.0, "cpu", 32),
+        ("cuda", torch.OutOfMemoryError("CUDA out of memory"), "cpu", 32),
+        ("mps", 0.1, "mps", 32),
+        ("mps", 3.0, "cpu", 32),
+    ],
+)
+def test_auto_takes_a_device_only_if_the_runs_own_step_is_faster(
+    monkeypatch, device, seconds, chosen, channels
+):
+    def seconds_per_sample(setup, on, batch):
+        if on != "cpu" and isinstance(seconds, Exception):
+            raise seconds
+        return 1.0 if on == "cpu" else seconds
+
+    monkeypatch.setattr(devices, "accelerators", lambda: [device])
+    monkeypatch.setattr(devices, "fault_of", lambda device: None)
+    monkeypatch.setattr(trial, "seconds_per_sample", seconds_per_sample)
+    setup = _run._on_the_faster_device(lambda more: planned(**more))
+    assert (setup.settings.device, setup.settings.network.channels) == (chosen, channels)
+    assert setup.play_device == ("cuda" if chosen == "cuda" else "cpu")
+
+
+def test_the_trial_takes_a_real_step_which_a_device_that_cannot_compute_fails(caplog):
+    setup = planned(int8=False)
+    assert trial.seconds_per_sample(setup, "cpu", 8) > 0
+    assert not trial.is_faster_than_cpu(setup, "meta") and "The meta device fails" in caplog.text
+
+
+def test_a_card_gets_batches_that_fill_it_and_fit_it():
+    small, large = (
+        plan((game,), None, None, [{"device": "cuda", "workers": 4, "minutes": minutes}], None)[1]
+        for game, minutes in (("connect4", 5), ("go:size=19", 600))
+    )
+    assert (small.network.blocks, small.learning.batch_size, small.selfplay.lanes) == (6, 2048, 4760)
+    assert (large.network.blocks, large.learning.batch_size, large.selfplay.lanes) == (16, 64, 552)
+    assert planned(device="cuda", **{"network.channels": 48}).settings.network.channels == 48
+    assert devices.memory_format_for("mps") == torch.contiguous_format
+
+
+def test_a_card_that_fills_up_gives_one_line_and_a_saved_run(tmp_path, monkeypatch):
+    update = Learner.update
+
+    def fail_later(learner, game, batch, stage, *others):
+        if (tmp_path / "metrics.jsonl").exists() and len(metrics(tmp_path)) == 3:
+            raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2 GiB.\nSee the manual.")
+        return update(learner, game, batch, stage, *others)
+
+    with monkeypatch.context() as patches, pytest.raises(sparring.TrainingError) as failure:
+        patches.setattr(Learner, "update", fail_later)
+        train_tiny(tmp_path, iterations=6)
+    assert str(failure.value).startswith("the device failed (CUDA out of memory); free its memory")
+    assert "\n" not in str(failure.value) and len(metrics(tmp_path)) == 3
+    assert sparring.networks.load_agent(tmp_path).description.iterations == 3
+    assert sparring.resume(tmp_path).iterations == 6
+
+
+@pytest.mark.parametrize(
+    ("stored", "said"),
+    [({"device": "cuda:7"}, "no working cuda:7 device"), ({"backend": "int8"}, "goes on in floats")],
+)
+def test_a_run_goes_on_where_its_device_or_instructions_are_missing(
+    tiny_run, tmp_path, monkeypatch, caplog, stored, said
+):
+    folder = sparring.training.RunFolder(shutil.copytree(tiny_run.folder, tmp_path / "moved"))
+    folder.write_settings(folder.read_settings().model_copy(update=stored))
+    before = folder.read_settings()
+    monkeypatch.setattr(trial, "IS_FAST", False)
+    with caplog.at_level(logging.INFO):
+        assert sparring.resume(folder.path, iterations=1).iterations == 4
+    assert said in caplog.text and folder.read_settings() == before
