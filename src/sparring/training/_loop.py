@@ -249,6 +249,8 @@ class Loop:
             distributed = DistributedGradients(state.learner.gradients, ranks, host, invite)
             stack.callback(distributed.close)
             state.learner.compute_gradients = distributed
+        if self.is_precompiling():  # rather than wait for the search
+            state.learner.gradients.compile_kernels()
         executor.warm_up()
 
         pool = _thread_pool(stack, setup.workers if self.on_ray else setup.threads)

@@ -89,6 +89,14 @@ class Gradients:
         totals = {name: sum(part[name] for part in losses) for name in losses[0]}
         return totals, [sum(others, first) for first, *others in zip(*gradients, strict=True)]
 
+    def compile_kernels(self) -> None:
+        """It changes nothing: networks that run on our kernels keep no statistics."""
+        network, _, method = self.models[0]
+        if self._forward in (forward_in_int8, forward_sparsely):
+            planes = torch.from_numpy(method.game.observations(method.game._first_decisions(4)))
+            total = torch.stack([output.sum() for output in self._forward(network, planes).values()]).sum()
+            torch.autograd.grad(total, self.parameters, allow_unused=True)
+
     def _of_shard(self, model: GameModel, shard: Columns, batch_size: int) -> LossesAndGradients:
         tensors = {name: torch.from_numpy(array).to(self._device) for name, array in shard.items()}
         share = len(shard["planes"]) / batch_size
