@@ -43,6 +43,8 @@ def install(extras):
         subprocess.run([sys.executable, "-m", "venv", "--clear", VENV], check=True)
     print("Installing into .venv; this takes a few minutes, once.", flush=True)
     pip = [python, "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt"]
+    if not sys.dont_write_bytecode:  # then each module is compiled at its first import, and most never are
+        pip.append("--no-compile")
     subprocess.run([*pip, "--editable", "." + extras], cwd=ROOT, check=True)
     print("Done. The command is", python.with_name("sparring").relative_to(ROOT))
 

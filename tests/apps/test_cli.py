@@ -129,12 +129,12 @@ def test_a_game_in_the_terminal(cli, monkeypatch):
 def test_the_terminal_counts_go_without_dead_stones_and_takes_a_correction(cli, monkeypatch):
     walls = " ".join(f"E{row} F{row}" for row in range(1, 10))
     monkeypatch.setattr(sys, "stdin", io.StringIO("pass\nA1\nb5\n\n"))
-    out = cli("play", "go", "builtin:simulations=8", "--position", f"{walls} pass B5").out
+    out = cli("play", "go", "builtin:simulations=8", "--position", f"{walls} pass B5 pass").out
     said = [
         "Dead stones: B5. The score is B+1.5.",
         "no stone on 'A1'",
         "none. The score is W+35.5",
-        "You lose.",
+        "You win.",
     ]
     assert [out.index(text) for text in said] == sorted(out.index(text) for text in said)
 

@@ -53,6 +53,7 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_a_variant_that_learns_beats_one_that_cannot_and_a_failure_is_survived(compared):
     _, result = compared
     learns, frozen = result.report.standings

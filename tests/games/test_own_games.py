@@ -181,6 +181,7 @@ def test_an_agent_needs_its_game_file_and_notices_changed_rules(tmp_path, caplog
             use()
 
 
+@pytest.mark.slow
 def test_the_tic_tac_toe_agent_never_loses(tmp_path):
     """Against every possible line of play, so against perfect play too."""
     run = sparring.train(TIC_TAC_TOE, iterations=25, out=tmp_path / "run", settings={"ladder.share": 0})
@@ -223,7 +224,8 @@ def test_openspiels_flattened_board_is_unfolded_but_not_for_a_released_run(tmp_p
     planes = game.observations(game.step(game.start_states(1), np.array([6])))[0]
     assert planes.shape == (4, 4, 4) and any(np.argwhere(plane).tolist() == [[1, 2]] for plane in planes)
     run = shutil.copytree(FIXTURES / "run-v2-flat-board", tmp_path / "run")
-    assert sparring.match(spec, f"{run}:simulations=2", "random", games=2).games == 2
+    result = sparring.match(spec, f"{run}:simulations=2", "random", games=2)
+    assert result.wins + result.draws + result.losses == 2
     assert sparring.resume(run, iterations=1).iterations == 2
     assert (
         sparring.train(spec, from_agent=run, iterations=1, out=tmp_path / "more", workers=1).iterations == 1

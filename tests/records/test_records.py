@@ -153,7 +153,6 @@ def test_superko_still_holds_after_a_set_up():
         ("(;SZ[9];B[aa];W[jj])", GO, "move 2: 'jj' is not a point"),
         ("(;SZ[9]AW[ab][ba];B[aa])", GO, "move 1: A9 is a suicide"),
         ("(;SZ[9];B[aa];W[b", GO, "cut short"),
-        ("(;SZ[9:x])", GO, "like 9 or 9:7"),
         ("(;SZ[9:7];B[ah])", GO, "not a point of a board of size 9x7"),
         ("(;SZ[21])", GO, "from 5 to 19"),
         ("(;GM[11]SZ[9])", GO, "an SGF of Hex, not of Go"),

@@ -118,7 +118,11 @@ def test_another_seed_gives_another_run(tiny_run, tmp_path):
 
 @pytest.mark.parametrize(
     ("number", "method"),
-    [(signal.SIGTERM, "alphazero"), (signal.SIGKILL, "alphazero"), (signal.SIGKILL, "qzero")],
+    [
+        (signal.SIGTERM, "alphazero"),
+        pytest.param(signal.SIGKILL, "alphazero", marks=pytest.mark.slow),
+        (signal.SIGKILL, "qzero"),
+    ],
 )
 def test_a_killed_process_resumes_exactly(tmp_path, number, method):
     changes = {"checkpoint_seconds": 0, "method": method}

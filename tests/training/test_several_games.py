@@ -38,6 +38,7 @@ def bare_values(agent, spec):
     return player._search(random_states(player.game, 20, 4), np.random.default_rng(0)).values
 
 
+@pytest.mark.slow
 def test_each_game_is_learnt_by_one_set_of_weights(tmp_path):
     games = ["connect4:width=5,height=4", TIC_TAC_TOE]
     run = sparring.train(

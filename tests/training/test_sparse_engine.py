@@ -78,6 +78,7 @@ def test_the_ladder_rates_it(tmp_path):
     assert any(line.get("ratings") for line in metrics(run.folder))
 
 
+@pytest.mark.slow
 def test_a_study_sets_the_two_engines_side_by_side(tmp_path):
     (tmp_path / "study.toml").write_text(
         """

@@ -34,6 +34,7 @@ def test_each_learns_a_game_with_extra_turns_and_plays_with_every_search(tmp_pat
 
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])
 @pytest.mark.parametrize("method", FOUR)
+@pytest.mark.slow
 def test_each_trains_on_every_game(tmp_path, method, game):
     changes = {"selfplay.lanes": 2, "selfplay.moves": 130, "learning.reuse": 0.5, "backend": "torch"}
     run = train_tiny(tmp_path / "run", game, changes, method=method, iterations=2)
@@ -70,6 +71,7 @@ def test_the_papers_networks_have_their_sizes(preset, spec, parameters):
         ("qzero", "qzero", "go:size=19"),
     ],
 )
+@pytest.mark.slow
 def test_the_papers_networks_take_learning_steps(tmp_path, preset, method, game):
     changes = {
         "selfplay": {"lanes": 1, "moves": 4, "unfinished": "bootstrap"},

@@ -272,7 +272,9 @@ class Settings(Section):
     iterations: int | None = setting(None, "the budget in iterations", 1, 10**9)
     evaluations: int | None = setting(None, "the budget in network evaluations of self-play", 1, 10**15)
     updates: int | None = setting(None, "the budget in updates of the network", 1, 10**12)
-    device: str = setting("auto", "`cpu`, `cuda`, `cuda:N` or `mps`; `auto` takes a GPU if there is one")
+    device: str = setting(
+        "auto", "`cpu`, `cuda`, `cuda:N` or `mps`; `auto` takes a GPU if it works and is faster"
+    )
     workers: int | None = setting(
         None, "threads, or Ray actors; by default one for each core", 1, MAX_WORKERS
     )

@@ -178,6 +178,7 @@ def pgx_games(spec, name, games):
         going_on &= ~game.is_over(ours) & ~np.asarray(peer.terminated)
 
 
+@pytest.mark.slow
 def test_gardner_chess_matches_pgx():
     """Pgx also marks an older board as repeated if it came again later; we mark it if it had come before."""
     older_marks = np.isin(np.arange(115), [14 * age + plane for age in range(1, 8) for plane in (12, 13)])
@@ -217,6 +218,7 @@ def test_animal_shogi_matches_pgx():
 @pytest.mark.parametrize(
     ("spec", "name"), [("hex", "hex"), ("go:ko=simple", "go_9x9"), ("othello", "othello")]
 )
+@pytest.mark.slow
 def test_klent_planes_are_those_of_pgx(spec, name):
     for _, (game, ours, over, _, planes) in zip(range(40), pgx_games(spec, name, 8), strict=False):
         assert np.array_equal(game.observations(ours)[~over], planes[~over])

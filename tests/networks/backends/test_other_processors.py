@@ -47,6 +47,7 @@ def checked_results(python, processor, folder):
 
 
 @pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="it names an x86 processor")
+@pytest.mark.slow
 def test_the_portable_form_agrees(tmp_path):
     assert checked_results([sys.executable], "x86-64", tmp_path)["products"] == "portable"
 

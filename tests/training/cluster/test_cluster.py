@@ -14,7 +14,9 @@ SCENARIOS = Path(__file__).with_name("cluster_scenarios.py")
 
 
 # Ray reads one token in a process's life. Private clusters share theirs, and the nodes need another.
-@pytest.mark.parametrize("chosen", ["not test_nodes", "test_nodes"], ids=["private", "nodes"])
+@pytest.mark.parametrize(
+    "chosen", ["not test_nodes", pytest.param("test_nodes", marks=pytest.mark.slow)], ids=["private", "nodes"]
+)
 def test_in_a_network_of_its_own(chosen, tmp_path):
     isolated = [system_program("unshare"), "--net", *(["--map-root-user"] if os.geteuid() else [])]
     if subprocess.run([*isolated, "true"], capture_output=True).returncode and not os.environ.get(

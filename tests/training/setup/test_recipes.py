@@ -25,7 +25,7 @@ def test_the_size_follows_the_budget_the_cores_and_the_board():
 
 def test_a_slow_machine_gets_a_smaller_network_and_other_budgets_never_ask_the_clock(monkeypatch):
     for speed, blocks in ((2.0, 6), (1.0, 4), (0.2, 2)):
-        monkeypatch.setattr(planning, "measure_speed", lambda game, threads, speed=speed: speed)
+        monkeypatch.setattr(planning, "measure_speed", lambda *arguments, speed=speed: speed)
         settings = planned("connect4", minutes=5, speed=None, workers=1)
         assert (settings.speed, settings.network.blocks) == (speed, blocks)
     assert planned("connect4", iterations=5, speed=None).speed is None

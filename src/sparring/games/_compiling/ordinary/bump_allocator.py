@@ -8,6 +8,7 @@ against `bump_allocator.ll` in the place of Numba's run time.
 import ctypes
 import functools
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,11 @@ import llvmlite.binding as llvm
 _STACK_BYTES = 32_768  # more comes from the heap, in chunks
 
 _RUN_TIME = Path(__file__).with_suffix(".ll").read_text(encoding="ascii")
+# So large a frame must touch each page of the stack in turn. On Windows, LLVM does that unasked.
+_STACK_PROBE = "" if sys.platform == "win32" else '"probe-stack"="inline-asm"'
 _ENTRY_WITH_REGION = """
 declare i32 @"{rule}"({parameters})
-define i32 @"{entry}"({parameters}) "probe-stack"="inline-asm" {{
+define i32 @"{entry}"({parameters}) {probe} {{
   %memory = alloca [{stack} x i8], align 16
   %region = alloca %Region
   %end = getelementptr i8, ptr %memory, i64 {stack}
@@ -73,7 +76,7 @@ def relinked(source: str, rule: str, entry: str) -> Any:
     arguments = module.get_function(rule).arguments
     parameters = ", ".join(f"{argument.type} %a{place}" for place, argument in enumerate(arguments))
     template = _ENTRY_WITH_REGION if needed & _REPLACED else _ENTRY
-    words = {"rule": rule, "entry": entry, "parameters": parameters}
+    words = {"rule": rule, "entry": entry, "parameters": parameters, "probe": _STACK_PROBE}
     unwrappers = [
         function.name for function in module.functions if function.name.startswith("__excinfo_unwrap")
     ]

@@ -1,7 +1,7 @@
 """Changes to Numba's own workings, which hold only while a user's rule is being compiled."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 from unittest import mock
 
@@ -11,11 +11,16 @@ from numba.core.typing.context import BaseContext
 from numba.core.typing.npydecl import NumpyRulesInplaceArrayOperator
 from numba.cpython.listobj import ListInstance
 from numba.np import arrayobj
+from numba.np.ufunc.array_exprs import RewriteArrayExprs
 
 from sparring.games._compiling.ordinary.table_types import ConstantList
 from sparring.games._compiling.ordinary.tables import implements
 
 UNFOLDED = "unfolded"  # a variable whose name begins so keeps the temporary that it was assigned from
+
+
+def _has_list(kinds: Iterable[types.Type]) -> bool:
+    return any(isinstance(kind, types.List | ConstantList) for kind in kinds)
 
 
 def _raise_wrong_shape(given: Any, wanted: Any) -> None:
@@ -59,12 +64,19 @@ def numba_adjusted() -> Iterator[None]:
     type_in_place = NumpyRulesInplaceArrayOperator.generic
 
     def type_without_lists(template: Any, arguments: Any, keywords: Any) -> Any:
-        has_list = any(isinstance(kind, types.List | ConstantList) for kind in arguments)
-        return None if has_list else type_in_place(template, arguments, keywords)
+        return None if _has_list(arguments) else type_in_place(template, arguments, keywords)
+
+    fuse = RewriteArrayExprs._match_array_expr
+
+    def fuse_without_lists(rewrite: Any, instruction: Any, expression: Any, target: str) -> None:
+        if not _has_list(rewrite.typemap[operand.name] for operand in expression.list_vars()):
+            fuse(rewrite, instruction, expression, target)
 
     with (
         # It crashes on `array += list`, before `operands.py` is asked.
         mock.patch.object(NumpyRulesInplaceArrayOperator, "generic", type_without_lists),
+        # And it would take `array + list` cell by cell.
+        mock.patch.object(RewriteArrayExprs, "_match_array_expr", fuse_without_lists),
         # Numba clears a list's spare room, which matters only if its items are counted references.
         mock.patch.object(ListInstance, "zfill", fill_references),
         # A variable may hold a tuple on one path, and a range or a longer tuple on another.
