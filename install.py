@@ -27,9 +27,15 @@ def refusal(version, system, machine):
     return None
 
 
+def own_refusal():
+    return refusal(sys.version_info, platform.system(), platform.machine())
+
+
 def works(python):
+    """Whether an environment's Python has pip, and is one that Sparring supports."""
+    check = "import pip._internal.cli.main, install, sys; sys.exit(install.own_refusal())"
     try:
-        return subprocess.run([python, "-m", "pip", "--version"], capture_output=True).returncode == 0
+        return subprocess.run([python, "-B", "-c", check], cwd=ROOT, capture_output=True).returncode == 0
     except OSError:
         return False
 
@@ -37,7 +43,7 @@ def works(python):
 def install(extras):
     python = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not works(python):
-        cause = refusal(sys.version_info, platform.system(), platform.machine())
+        cause = own_refusal()
         if cause:
             sys.exit("error: " + cause)
         subprocess.run([sys.executable, "-m", "venv", "--clear", VENV], check=True)

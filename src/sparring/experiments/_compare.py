@@ -102,8 +102,11 @@ def _costs(study: Study, trials: list[Trial], defaults: dict[str, object]) -> tu
                 )
                 set_up_run(games, settings, None)
                 seconds += training_seconds(games, settings)
-                on_cpu = find_device(settings.device) == "cpu"  # a GPU serves one run at a time
-                cores = max(cores, (settings.workers or 1) if on_cpu else core_count())
+                plays_on_cpu = find_device(settings.device) in (
+                    "cpu",
+                    "mps",
+                )  # a card serves one run at a time
+                cores = max(cores, (settings.workers or 1) if plays_on_cpu else core_count())
         except InputError as error:
             raise InputError(f"variant {quote(trial.variant)}: {error}") from None
         by_kind[kind] = seconds + measuring_seconds(games, settings, study.measure)

@@ -14,6 +14,8 @@ from sparring.training._setup.run_setup import RunSetup
 
 MAX_BOARDS = 16
 
+MOST_LANES = 8192  # that we choose ourselves; more would finish too few games
+
 
 def smaller_boards(game: Game, settings: Settings) -> list[Game]:
     """Those that `growth.boards` names, in its order."""
@@ -53,6 +55,7 @@ def settings_of_board(setup: RunSetup, number: int) -> Settings:
     if number < len(setup.named_games):
         return settings
     lanes = settings.selfplay.lanes * cell_count(setup.games[0]) // cell_count(setup.games[number])
+    lanes = min(lanes, max(MOST_LANES, settings.selfplay.lanes))
     return settings.model_copy(update={"selfplay": settings.selfplay.model_copy(update={"lanes": lanes})})
 
 

@@ -103,9 +103,10 @@ def train(
         precompiler = stack.enter_context(contextlib.closing(Precompiler()))
 
         def plan_with(more: Mapping[str, Any]) -> RunSetup:
-            return set_up_run(*plan(games, preset, file, [*layers, more], parent, cores, precompiler), parent)
+            planned = plan(games, preset, file, [*layers, more], parent, cores, precompiler, bool(cluster))
+            return set_up_run(*planned, parent)
 
-        setup = _on_the_faster_device(plan_with)
+        setup = _on_the_faster_device(plan_with, precompiler, cluster)
         loaded, planned = list(setup.games), setup.settings
         warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
         setup, networks = _prepare(setup, parent, cluster)
@@ -168,6 +169,7 @@ def resume(
             setup, counters, budget = read_progress(description, arrays, loaded, settings, run_folder.path)
         else:
             parent = load_agent(run_folder.parent_agent) if run_folder.parent_agent.exists() else None
+            loaded = [parent.on_its_board(own) for own in loaded] if parent else loaded
             setup, counters = set_up_run(loaded, settings, parent), Counters()
             budget = Budget.beyond(counters, settings)
         if more.minutes or more.iterations:
@@ -184,7 +186,7 @@ def resume(
         if not device:
             setup = suited_to_this_machine(setup)
         elif setup.settings.device == "auto":
-            setup = _on_the_faster_device(lambda more: setup.with_settings(**more))
+            setup = _on_the_faster_device(lambda more: setup.with_settings(**more), precompiler, cluster)
         setup, networks = _prepare(setup, parent, cluster)
         began -= counters.seconds
         loop = Loop(run_folder, budget, began, on_iteration, bool(cluster), precompiler.is_busy)
@@ -232,18 +234,25 @@ def _find_games(sources: Sequence[str], moved: GameSpec | None) -> list[Game]:
     return games
 
 
-def _on_the_faster_device(set_up_with: Callable[[Mapping[str, Any]], RunSetup]) -> RunSetup:
+def _on_the_faster_device(
+    set_up_with: Callable[[Mapping[str, Any]], RunSetup], precompiler: Precompiler, cluster: Connection | None
+) -> RunSetup:
     """Resolves `auto`. An accelerator is tried with the settings that it would get."""
     setup = set_up_with({})
     if setup.settings.device != "auto":
         return setup
     from sparring.networks import find_device
-    from sparring.training._setup.devices import is_faster_than_cpu
+    from sparring.training._setup.devices import is_faster_than_cpu, require_a_device_for_each_rank
 
     if (device := find_device("auto")) != "cpu":
-        accelerated = set_up_with({"device": device})
-        if is_faster_than_cpu(accelerated, device):
-            return accelerated
+        try:
+            accelerated = set_up_with({"device": device})
+            require_a_device_for_each_rank(accelerated.settings, bool(cluster))
+        except InputError as error:
+            _log.warning("The %s device is passed over: %s.", device, error)
+        else:
+            if is_faster_than_cpu(accelerated, device, precompiler.paused):
+                return accelerated
     return setup.with_settings(device="cpu")
 
 
@@ -251,20 +260,20 @@ def _prepare(
     setup: RunSetup, parent: Agent | None, cluster: Connection | None
 ) -> tuple[RunSetup, list["nn.Module"]]:
     """The checks that need PyTorch, and the first networks."""
-    from sparring.networks import find_device
+    from sparring.networks import find_device, first_sentence, is_device_failure
+    from sparring.training._setup.devices import require_a_device_for_each_rank
 
     device = find_device(setup.settings.device)
     setup = with_smaller_boards(setup.with_settings(device=device))
-    ranks = setup.settings.cluster.learners
-    gpus_are_rays = cluster is not None and device != "mps"
-    if ranks > 1 and device != "cpu" and not gpus_are_rays:
-        try:
-            find_device(f"cuda:{int(device.partition(':')[2] or 0) + ranks - 1}")
-        except InputError:
+    require_a_device_for_each_rank(setup.settings, bool(cluster))
+    try:
+        networks = setup.networks(device, learners=True)
+    except RuntimeError as error:
+        if is_device_failure(error):
             raise InputError(
-                f"cluster.learners={ranks} needs a CUDA device for each, or --device cpu"
+                f"the network does not fit {device} ({first_sentence(error)}); use --device cpu"
             ) from None
-    networks = setup.networks(device, learners=True)
+        raise
     if parent:
         load_weights(networks[0], inherit(parent, setup, weights_of(networks[0])), parent.label)
     if cluster:

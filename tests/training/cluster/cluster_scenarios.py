@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from chance_games import Race
 from helpers import TIC_TAC_TOE, assert_same_run, metrics, system_program, train_tiny
 
 import sparring
@@ -110,11 +111,14 @@ def test_a_private_cluster_gives_the_local_run_though_a_worker_is_killed(tmp_pat
     assert len(list((tmp_path / "cache").rglob("*.py"))) == 2
 
 
-def test_the_sparse_engine_gives_the_local_run(tmp_path):
+def test_the_sparse_engine_gives_the_local_run_of_a_class_with_chance(tmp_path):
+    class Defined(Race):  # as in a notebook, where no worker could import it
+        name = "defined"
+
     settings = {"selfplay.lanes": 16, "learning.batch_size": 64, "ladder.share": 0}
     arguments = {"method": "td", "iterations": 3, "workers": 1, "settings": settings}
-    local = sparring.train("connect4", out=tmp_path / "local", **arguments)
-    on_ray = sparring.train("connect4", out=tmp_path / "ray", ray="local", **arguments)
+    local = sparring.train(Defined, out=tmp_path / "local", **arguments)
+    on_ray = sparring.train(Defined, out=tmp_path / "ray", ray="local", **arguments)
     assert_same_run(local.folder, on_ray.folder)
 
 

@@ -1,5 +1,6 @@
 """The choice of a device, and its failures. Stand-ins take the place of real accelerators."""
 
+import contextlib
 import logging
 import shutil
 
@@ -12,7 +13,10 @@ from sparring.networks._backends import devices
 from sparring.training import _run, plan
 from sparring.training._learning.learner import Learner
 from sparring.training._setup import devices as trial
+from sparring.training._setup.precompiling import Precompiler
 from sparring.training._setup.run_setup import set_up_run
+
+TWO_RANKS = {"cluster.learners": 2}
 
 
 @pytest.fixture
@@ -30,7 +34,7 @@ def card(monkeypatch):
 
 
 def planned(**given):
-    return set_up_run(*plan(("connect4",), None, None, [{"workers": 2, "speed": 1} | given], None), None)
+    return set_up_run(*plan(("connect4",), None, None, [{"workers": 2, "iterations": 1} | given], None), None)
 
 
 def test_a_card_that_cannot_run_a_step_is_passed_over_or_refused(card, caplog):
@@ -54,7 +58,7 @@ def test_a_card_that_cannot_run_a_step_is_passed_over_or_refused(card, caplog):
 def test_auto_takes_a_device_only_if_the_runs_own_step_is_faster(
     monkeypatch, device, seconds, chosen, channels
 ):
-    def seconds_per_sample(setup, on, batch):
+    def seconds_per_sample(setup, on, batch, quiet):
         if on != "cpu" and isinstance(seconds, Exception):
             raise seconds
         return 1.0 if on == "cpu" else seconds
@@ -62,15 +66,21 @@ def test_auto_takes_a_device_only_if_the_runs_own_step_is_faster(
     monkeypatch.setattr(devices, "accelerators", lambda: [device])
     monkeypatch.setattr(devices, "fault_of", lambda device: None)
     monkeypatch.setattr(trial, "seconds_per_sample", seconds_per_sample)
-    setup = _run._on_the_faster_device(lambda more: planned(**more))
+    with contextlib.closing(Precompiler()) as precompiler:
+        setup = _run._on_the_faster_device(lambda more: planned(**more), precompiler, None)
+        with_ranks = _run._on_the_faster_device(lambda more: planned(**TWO_RANKS, **more), precompiler, None)
+    assert with_ranks.settings.device == "cpu"
     assert (setup.settings.device, setup.settings.network.channels) == (chosen, channels)
     assert setup.play_device == ("cuda" if chosen == "cuda" else "cpu")
 
 
 def test_the_trial_takes_a_real_step_which_a_device_that_cannot_compute_fails(caplog):
     setup = planned(int8=False)
-    assert trial.seconds_per_sample(setup, "cpu", 8) > 0
-    assert not trial.is_faster_than_cpu(setup, "meta") and "The meta device fails" in caplog.text
+    assert trial.seconds_per_sample(setup, "cpu", 8, contextlib.nullcontext) > 0
+    assert (
+        not trial.is_faster_than_cpu(setup, "meta", contextlib.nullcontext)
+        and "The meta device fails" in caplog.text
+    )
 
 
 def test_a_card_gets_batches_that_fill_it_and_fit_it():
@@ -79,8 +89,11 @@ def test_a_card_gets_batches_that_fill_it_and_fit_it():
         for game, minutes in (("connect4", 5), ("go:size=19", 600))
     )
     assert (small.network.blocks, small.learning.batch_size, small.selfplay.lanes) == (6, 2048, 4760)
-    assert (large.network.blocks, large.learning.batch_size, large.selfplay.lanes) == (16, 64, 552)
+    assert (large.network.blocks, large.learning.batch_size, large.selfplay.lanes) == (16, 64, 384)
     assert planned(device="cuda", **{"network.channels": 48}).settings.network.channels == 48
+    assert planned(device="cuda", speed=1).settings.network.channels == 32
+    on_ray = plan(("connect4",), None, None, [{"device": "cuda", "iterations": 1}], None, on_ray=True)[1]
+    assert on_ray.network.channels == 32
     assert devices.memory_format_for("mps") == torch.contiguous_format
 
 

@@ -86,6 +86,10 @@ class Agent:
             raise InputError(f"{self.label} was trained on {specs}, not on {game.spec}")
         return min(variants, key=lambda learnt: len(learnt.changed_options(game)))
 
+    def on_its_board(self, game: Game) -> Game:
+        """For a run that starts from this agent."""
+        return with_stored_board(self.learnt(game), game) if self.knows(game) else game
+
     def view_of(self, game: Game) -> Game:
         """`game` with the planes that this agent reads, once its rules are known to be unchanged."""
         learnt, planes = self.learnt(game), self.description.network.planes

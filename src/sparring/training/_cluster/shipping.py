@@ -19,7 +19,7 @@ from sparring._support.errors import InputError
 from sparring._support.files import write_whole
 from sparring._support.registry import Registry
 from sparring._support.specs import format_spec
-from sparring.games import GAMES, Game, load_game
+from sparring.games import GAMES, Game, load_game, with_stored_board
 from sparring.methods import METHODS
 from sparring.networks import NETWORKS
 from sparring.training._setup.run_setup import RunSetup
@@ -56,9 +56,10 @@ def unpack_setup(packed: bytes) -> RunSetup:
     for registry, entries in zip(REGISTRIES, registered, strict=True):
         for name, entry in entries.items():
             registry.register(name, entry)
-    setup = RunSetup(
-        settings, [_receive(game).with_planes(settings.network.planes) for game in shipped], slots
-    )
+    games = [
+        with_stored_board(wanted, _receive(game)) for game, wanted in zip(shipped, identities, strict=True)
+    ]
+    setup = RunSetup(settings, [game.with_planes(settings.network.planes) for game in games], slots)
     for ours, wanted in zip(setup.identities, identities, strict=True):
         if ours != wanted:
             raise InputError(f"the rules of {wanted.name} behave differently there")

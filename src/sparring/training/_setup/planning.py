@@ -15,7 +15,6 @@ from sparring.games import (
     is_variant,
     load_game,
     source_of,
-    with_stored_board,
 )
 from sparring.networks import TRANSFORMERS, Agent, is_sparse
 from sparring.settings import (
@@ -56,12 +55,13 @@ def plan(
     parent: Agent | None,
     cores: Callable[[], int] = core_count,
     precompiler: Precompiler | None = None,
+    on_ray: bool = False,
 ) -> tuple[list[Game], Settings]:
     """Later layers win: the recipe or the preset, the parent's network, the file, then `overrides`."""
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
     games = _load_games(names or build_settings(_merged(layers)).games)
     if parent:
-        games = [with_stored_board(parent.learnt(own), own) if parent.knows(own) else own for own in games]
+        games = [parent.on_its_board(game) for game in games]
     for layer in layers:
         require_games_of_tables(layer, [game.spec for game in games])
     asked = [
@@ -93,8 +93,12 @@ def plan(
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
         shared["minutes"] = DEFAULT_MINUTES
 
+    # A given speed asks for that speed's sizes, as a study does. And Ray's workers may have no card.
+    plays_on_a_card = given.device.startswith("cuda") and (given.cluster.worker_gpus > 0 or not on_ray)
+    fills_a_card = plays_on_a_card and given.speed is None and not is_sparse(given.network.kind)
+
     def settle(shared: Layer) -> Settings:
-        layers = asked if preset else _over_the_recipe(games, asked, lead, shared)
+        layers = asked if preset else _over_the_recipe(games, asked, lead, shared, fills_a_card)
         settings = build_settings(layers[lead] | shared | {"per_game": _differences(games, layers, lead)})
         require_feasible(games, settings)
         return settings
@@ -102,7 +106,7 @@ def plan(
     settings = settle(shared)  # what is wrong is refused before anything slow is measured
     if precompiler:
         precompiler.expect(games[lead], settings_for(settings, games[lead].spec))
-    if not preset and _is_sized_by_speed(settings, asked[lead]):
+    if not preset and not fills_a_card and _is_sized_by_speed(settings, asked[lead]):
         threads = min(workers, core_count())
         busy_share = min(workers, cores()) / workers
         speed = measure_speed(
@@ -125,13 +129,13 @@ def _are_one_game(games: list[Game]) -> bool:
 
 
 def _is_sized_by_speed(settings: Settings, asked: Layer) -> bool:
-    is_open = (
-        settings.speed is None and "network.blocks" not in asked and not settings.device.startswith("cuda")
-    )
+    is_open = settings.speed is None and "network.blocks" not in asked
     return is_open and settings.minutes is not None and settings.network.kind == "resnet"
 
 
-def _over_the_recipe(games: list[Game], asked: list[Layer], lead: int, shared: Layer) -> list[Layer]:
+def _over_the_recipe(
+    games: list[Game], asked: list[Layer], lead: int, shared: Layer, fills_a_card: bool
+) -> list[Layer]:
     given = build_settings(asked[lead] | shared)
     workers = shared["workers"]
     size = size_for(games, given.minutes, workers, given.speed or 1.0)
@@ -140,7 +144,7 @@ def _over_the_recipe(games: list[Game], asked: list[Layer], lead: int, shared: L
     for game, layer, own in zip(games, recipes, asked, strict=True):
         if "starts.kind" not in own:  # a scheme that is asked for, as by a stored file, is left as it is
             layer |= level_starts(game, layer["method"])
-        if given.device.startswith("cuda") and not is_sparse(given.network.kind):
+        if fills_a_card:
             layer |= on_cuda(games, given.network.kind, given.minutes, workers)
     if given.minutes and len(games) == 1 and not any(key.startswith(_NO_GROWTH) for key in asked[lead]):
         recipes[0] |= growth(games[0], size, recipes[0])

@@ -77,7 +77,7 @@ def _size_options(game: Game) -> list[str]:
     """A wrong one is no error, since a game's author may have used the name for something else."""
     declared = game.rules.size_options
     names = [str(name) for name in declared] if isinstance(declared, list | tuple) else [str(declared)]
-    if any(isinstance(game.options[name], str) for name in game.rules._rectangular_options):
+    if any(isinstance(game.options.get(name), str) for name in game.rules._rectangular_options):
         return []
     if wrong := [name for name in names if type(game.options.get(name)) is not int]:
         _log.warning(
