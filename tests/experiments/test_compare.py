@@ -12,6 +12,7 @@ from helpers import FIXTURES, assert_same_run, metrics, train_tiny
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import sparring
+from sparring.experiments import _judge
 from sparring.experiments._judge import Judge
 from sparring.training._persistence.folder import RunFolder
 
@@ -183,3 +184,11 @@ def test_tensorboard_reads_the_metrics(tmp_path):
     assert [(event.step, event.value) for event in events] == [
         (line["iteration"], line["samples"]) for line in metrics(run.folder)
     ]
+
+
+def test_the_cache_of_matches_notices_another_shipped_agent(monkeypatch, tiny_run):
+    game = sparring.load_game("connect4")
+    before = [_judge._identity(spec, game) for spec in ("builtin:simulations=8", "solver")]
+    monkeypatch.setattr(_judge, "builtin_agent", lambda game: _judge.load_agent(tiny_run.agent))
+    after = [_judge._identity(spec, game) for spec in ("builtin:simulations=8", "solver")]
+    assert before[0] != after[0] and before[1] == after[1]

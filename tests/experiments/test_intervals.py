@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from sparring.experiments._intervals import difference, first_reaching, mean_of
+from sparring.experiments._standings import _standing
 
 
 @pytest.mark.parametrize("sizes", [(2, 2), (3, 3), (3, 9)])
@@ -18,6 +21,18 @@ def test_a_mean_over_games_covers_the_truth_19_times_in_20():
     rng = np.random.default_rng(0)
     intervals = [mean_of(rng.normal(0.2, 0.05, 3), rng.normal(0.8, 0.1, 3)).interval for _ in range(2000)]
     assert np.mean([low < 0.5 < high for low, high in intervals]) == pytest.approx(0.95, abs=0.02)
+
+
+def test_the_interval_of_a_share_stays_within_0_and_1():
+    runs = [
+        SimpleNamespace(area=score, scores=[score], entry=entry(seed)) for seed, score in enumerate((0.2, 1))
+    ]
+    standing = _standing("connect4", "variant", [runs], [runs])
+    assert mean_of([0.2, 1]).interval[1] > 5 and standing.final.interval == standing.area.interval == (0, 1)
+
+
+def entry(seed):
+    return SimpleNamespace(game=SimpleNamespace(player_count=2), folders=[SimpleNamespace(path=seed)])
 
 
 def test_one_seed_has_no_interval():

@@ -162,9 +162,16 @@ def test_outputs_that_stay_at_one_value_are_reported_once(tmp_path, caplog, rate
     assert caplog.text.count("collapsed") == warns
 
 
-def test_history_score_gain_rises_and_the_pool_is_bounded(tmp_path):
-    changes = {"history": {"every": 2, "size": 3}, "selfplay.lanes": 128}
+@pytest.mark.parametrize(("rate", "learns"), [(1e-12, False), (0.012, True)])
+def test_history_score_gain_rises_only_by_learning_and_the_pool_is_bounded(
+    tmp_path, monkeypatch, rate, learns
+):
+    """A network that stands still wins half of its games against each of its five earlier selves."""
+    monkeypatch.setattr("sparring.training._monitoring.history.QUEUE", 300)
+    changes = {"history": {"every": 2, "size": 3}, "selfplay.lanes": 256, "learning.rate": rate}
+    changes |= {"learning.replay_size": 5000, "learning.reuse": 1}
     run = train_tiny(tmp_path / "run", changes=changes, method="qzero", iterations=12)
     gains = [line["history_score_gain"] for line in metrics(run.folder) if line["iteration"] % 2 == 0]
-    assert gains[0] == 0 and 1 < gains[-1] <= 5
+    beyond_half = max(gain - count / 2 for count, gain in enumerate(gains))
+    assert gains[0] == 0 and 2 < gains[-1] <= 5 and (beyond_half > 0.25) == learns
     assert sorted(file.stem for file in (run.folder / "history").iterdir()) == ["000008", "000010", "000012"]

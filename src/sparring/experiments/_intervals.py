@@ -13,6 +13,12 @@ class Estimate:
     mean: float
     interval: tuple[float, float] | None  # 95%; None with one seed
 
+    def within(self, lowest: float, highest: float) -> "Estimate":
+        """Student's interval knows nothing of the values that are possible."""
+        if self.interval is None:
+            return self
+        return Estimate(self.mean, (max(lowest, self.interval[0]), min(highest, self.interval[1])))
+
 
 def weighted_sum(groups: Sequence[Sequence[float]], weights: Sequence[float]) -> Estimate:
     """Of the means of independent groups, by Welch's method. With one group that is Student's."""

@@ -14,7 +14,7 @@ from sparring.arena import Player, agent_path, load_player, match, score
 from sparring.experiments._entries import Entry, Line
 from sparring.experiments._study import Measure
 from sparring.games import Game
-from sparring.networks import LATEST_AGENT, load_agent
+from sparring.networks import LATEST_AGENT, builtin_agent, is_builtin, load_agent
 
 FORMAT_VERSION = 1
 _log = logging.getLogger("sparring")
@@ -72,7 +72,7 @@ class Judge:
                 load_agent(agent).view_of(entry.game)
             except InputError:  # pretrained with heads for another board, it knows nothing of this one yet
                 player = "random"
-        seed = int(_identity(player, agent)[:8], 16)  # fresh openings for each agent
+        seed = int(_identity(player, entry.game, agent)[:8], 16)  # fresh openings for each agent
         if entry.game.player_count == 1:  # all get the same luck
             return score(entry.game, self._player(player, entry.game), games=games).mean
         tallies = [
@@ -83,7 +83,8 @@ class Judge:
 
     def _tally(self, entry: Entry, first: str, second: str, games: int, seed: int) -> Tally:
         file = entry.folders[-1].path / "matches.jsonl"
-        key = " ".join(map(str, (entry.game.spec, _identity(first), _identity(second), games, seed)))
+        identities = [_identity(spec, entry.game) for spec in (first, second)]
+        key = " ".join(map(str, (entry.game.spec, *identities, games, seed)))
         if tally := _kept(file).get(key):
             return tally
         players = [self._player(spec, entry.game) for spec in (first, second)]
@@ -106,12 +107,15 @@ class Judge:
         return player
 
 
-def _identity(spec: str, *more: Path) -> str:
-    """An agent is known by its weights, so a folder may move."""
+def _identity(spec: str, game: Game, *more: Path) -> str:
+    """An agent is known by its weights, so a folder may move, and a release may ship another `builtin`."""
     path, options = agent_path(spec) or (None, spec)
     options = ",".join(sorted(options.split(","))) if path else options
     files = [*([path / LATEST_AGENT if path.is_dir() else path] if path else []), *more]
-    return hashlib.sha256(options.encode() + b"".join(file.read_bytes() for file in files)).hexdigest()[:20]
+    contents = [file.read_bytes() for file in files]
+    if not path and is_builtin(spec.strip().partition(":")[0]):
+        contents += [array.tobytes() for _, array in sorted(builtin_agent(game).weights.items())]
+    return hashlib.sha256(options.encode() + b"".join(contents)).hexdigest()[:20]
 
 
 def _kept(file: Path) -> dict[str, Tally]:
