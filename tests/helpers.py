@@ -19,6 +19,8 @@ TIC_TAC_TOE = str(ROOT / "examples" / "tic_tac_toe.py")
 MANCALA = str(ROOT / "examples" / "mancala.py")
 GAMES = ["connect4", "gomoku", "othello", "hex", "go", "dots-and-boxes", "animal-shogi", "gardner-chess"]
 
+not_on_windows = pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals or file names")
+
 TINY = {
     "method": "alphazero",
     "network": {"blocks": 1, "channels": 8},

@@ -1,14 +1,14 @@
 import json
-import shlex
 import signal
 import subprocess
 import sys
 
 import psutil
 import pytest
-from helpers import system_program
+from helpers import not_on_windows, system_program
 
 import sparring
+from sparring._support.systems import command_to_paste
 
 # It passes, until its third move. Then it does as its argument says.
 ENGINE = """
@@ -36,7 +36,7 @@ def engine(tmp_path):
 
     def spec(behaviour):
         timeout = 1 if behaviour == "hang" else 10
-        return f"gtp:timeout={timeout}," + shlex.join([sys.executable, str(script), behaviour])
+        return f"gtp:timeout={timeout}," + command_to_paste([sys.executable, str(script), behaviour])
 
     yield spec
     running = [
@@ -70,6 +70,7 @@ def test_a_broken_engine_ends_the_match_in_one_line(cli, engine, behaviour, mess
     assert (done.status, done.out) == (1, "") and message in done.err.splitlines()[-1]
 
 
+@not_on_windows
 @pytest.mark.parametrize("name", ["SIGINT", "SIGHUP"])
 def test_a_signal_leaves_no_engine(engine, name):
     command = [sys.executable, "-m", "sparring", "gtp", engine("resign")]

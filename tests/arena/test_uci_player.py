@@ -1,4 +1,3 @@
-import shlex
 import sys
 
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 from helpers import system_program
 
 import sparring
+from sparring._support.systems import command_to_paste
 from sparring.apps._web.catalogue import Catalogue
 from sparring.arena._openings import LEVEL, continued
 from sparring.arena._uci_player import _actions_by_engine_move
@@ -56,7 +56,9 @@ def engine(tmp_path):
 
     def spec(behaviour="play", options="", score="cp 0"):
         timeout = "timeout=0.5," if behaviour in ("hang", "info") else ""
-        return f"uci:{timeout}{options}" + shlex.join([sys.executable, "-S", str(script), behaviour, score])
+        return f"uci:{timeout}{options}" + command_to_paste(
+            [sys.executable, "-S", str(script), behaviour, score]
+        )
 
     spec.heard = lambda: script.with_suffix(".py.log").read_text().splitlines()
     yield spec

@@ -8,7 +8,7 @@ import time
 
 import psutil
 import pytest
-from helpers import FIXTURES, assert_same_run, metrics, train_tiny
+from helpers import FIXTURES, assert_same_run, metrics, not_on_windows, train_tiny
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import sparring
@@ -97,6 +97,7 @@ def test_only_what_is_left_is_done_again(compared, cli, tmp_path, monkeypatch):
     assert sparring.report(moved).standings == result.report.standings
 
 
+@not_on_windows
 def test_a_study_that_is_stopped_and_then_crashes_goes_on_to_the_same_run(compared, tmp_path):
     study, out = tmp_path / "study.toml", tmp_path / "out"
     study.write_text(STUDY.partition("Frozen")[0].replace("games = 200", "games = 2"))  # no score is read

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import safetensors.numpy
 import torch
-from helpers import FIXTURES, random_states, scrambled
+from helpers import FIXTURES, not_on_windows, random_states, scrambled
 
 import sparring
 from sparring import InputError, load_game
@@ -73,6 +73,7 @@ print(IS_FAST and "torch" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
+@not_on_windows
 def test_an_agent_file_alone_plays_in_a_new_process(tiny_run, tmp_path):
     (tmp_path / "a:b.safetensors").write_bytes(tiny_run.agent.read_bytes())
     program = """

@@ -1,7 +1,6 @@
 """A run that begins on smaller boards."""
 
 import itertools
-import os
 import signal
 
 import pytest
@@ -42,7 +41,7 @@ def test_boards_that_are_left_behind_take_no_room(grown):
 def test_it_resumes_exactly_on_each_board_and_between_them(grown, tmp_path, iteration):
     def interrupt(line):
         if line["iteration"] == iteration:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
 
     with pytest.raises(TrainingInterrupted):
         train_tiny(tmp_path / "run", GAME, GROWING, iterations=8, on_iteration=interrupt)

@@ -1,7 +1,6 @@
 """Whole runs: learning, resuming, and every way to be stopped."""
 
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -10,7 +9,16 @@ import time
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, GAMES, MANCALA, assert_same_run, metrics, tiny_settings, train_tiny
+from helpers import (
+    FIXTURES,
+    GAMES,
+    MANCALA,
+    assert_same_run,
+    metrics,
+    not_on_windows,
+    tiny_settings,
+    train_tiny,
+)
 
 import sparring
 from sparring import InputError, TrainingError, TrainingInterrupted
@@ -95,7 +103,7 @@ def test_an_interrupted_run_equals_an_unbroken_one(
 
     def interrupting(*arguments):
         if next(calls) == call:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
             time.sleep(0.2)  # for the main thread to notice
         return original(*arguments)
 
@@ -117,14 +125,15 @@ def test_another_seed_gives_another_run(tiny_run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("number", "method"),
+    ("name", "method"),
     [
-        (signal.SIGTERM, "alphazero"),
-        pytest.param(signal.SIGKILL, "alphazero", marks=pytest.mark.slow),
-        (signal.SIGKILL, "qzero"),
+        ("SIGTERM", "alphazero"),
+        pytest.param("SIGKILL", "alphazero", marks=pytest.mark.slow),
+        ("SIGKILL", "qzero"),
     ],
 )
-def test_a_killed_process_resumes_exactly(tmp_path, number, method):
+@not_on_windows
+def test_a_killed_process_resumes_exactly(tmp_path, name, method):
     changes = {"checkpoint_seconds": 0, "method": method}
     settings = [word for key, value in tiny_settings(changes).items() for word in ("--set", f"{key}={value}")]
     command = [sys.executable, "-m", "sparring", "train", "connect4", "--iterations", "40", "--workers", "2"]
@@ -136,8 +145,8 @@ def test_a_killed_process_resumes_exactly(tmp_path, number, method):
             time.sleep(0.005)
         with pytest.raises(InputError, match="another process"):
             sparring.resume(tmp_path / "run")
-        process.send_signal(number)
-        assert ("resume" in process.communicate()[0]) == (number == signal.SIGTERM)
+        process.send_signal(getattr(signal, name))
+        assert ("resume" in process.communicate()[0]) == (name == "SIGTERM")
     with (tmp_path / "run/metrics.jsonl").open("a") as file:
         file.write('{"cut short')
     assert sparring.resume(tmp_path / "run").iterations == 40
