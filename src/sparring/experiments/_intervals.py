@@ -13,7 +13,7 @@ class Estimate:
     mean: float
     interval: tuple[float, float] | None  # 95%; None with one seed
 
-    def within(self, lowest: float, highest: float) -> "Estimate":
+    def _within(self, lowest: float, highest: float) -> "Estimate":
         """Student's interval knows nothing of the values that are possible."""
         if self.interval is None:
             return self

@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from chance_games import Race
 from helpers import TIC_TAC_TOE, assert_same_run, metrics, system_program, train_tiny
 
 import sparring
@@ -112,8 +111,29 @@ def test_a_private_cluster_gives_the_local_run_though_a_worker_is_killed(tmp_pat
 
 
 def test_the_sparse_engine_gives_the_local_run_of_a_class_with_chance(tmp_path):
-    class Defined(Race):  # as in a notebook, where no worker could import it
-        name = "defined"
+    class Defined(sparring.Rules):  # as in a notebook, where no worker could import it
+        name, board_shape, fields = "defined", (1, 1), {"total": "int8"}
+        action_count, outcome_count, max_moves, plane_count = 2, 2, 40, 1
+
+        def legal(self, state, mask):
+            mask[:] = True
+
+        def play(self, state, action):
+            state.total += 1 + action
+            state.is_chance = True
+
+        def odds(self, state, weights):
+            weights[:] = 1
+
+        def resolve(self, state, outcome):
+            state.total += outcome
+            state.is_chance = False
+            if state.total >= 10:
+                state.is_over, state.winner = True, state.to_move
+            state.to_move = 1 - state.to_move
+
+        def observe(self, state, planes):
+            planes[0] = state.total / 10
 
     settings = {"selfplay.lanes": 16, "learning.batch_size": 64, "ladder.share": 0}
     arguments = {"method": "td", "iterations": 3, "workers": 1, "settings": settings}
