@@ -12,7 +12,7 @@ from _shared import header, rate, row
 
 import sparring
 from sparring.methods import Stage
-from sparring.networks._agents.file import weights_of
+from sparring.networks import weights_of
 from sparring.training._cluster.connection import Connection
 from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner

@@ -18,7 +18,14 @@ from sparring.experiments._judge import opponents_of, player_options
 from sparring.experiments._study import Measure
 from sparring.games import Game, random_actions
 from sparring.methods import METHODS
-from sparring.networks import best_seconds, build_network, find_device, memory_format_for, pick_backend
+from sparring.networks import (
+    best_seconds,
+    build_network,
+    find_device,
+    memory_format_for,
+    on_one_thread,
+    pick_backend,
+)
 from sparring.settings import NetworkSettings, Settings, settings_for
 from sparring.training import forward_for
 
@@ -79,12 +86,11 @@ def _network_seconds(
     game: Game, heads: tuple[str, ...], settings: NetworkSettings, device: str, int8: bool
 ) -> tuple[float, float]:
     """To evaluate a position, and to learn from one, on one thread."""
-    network, threads = build_network(game, heads, settings).to(find_device(device)), torch.get_num_threads()
+    device = find_device(device)
+    network = build_network(game, heads, settings).to(device)
     batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
     planes = game.observations(game._first_decisions(batch))
-    tensor = torch.from_numpy(planes).to(
-        find_device(device), memory_format=memory_format_for(find_device(device))
-    )
+    tensor = torch.from_numpy(planes).to(device, memory_format=memory_format_for(device))
     _, backend = pick_backend(network, game.planes_shape, batch, timed=False, int8=int8)
 
     def learn() -> None:
@@ -93,11 +99,8 @@ def _network_seconds(
         loss.backward()
         loss.item()
 
-    torch.set_num_threads(1)
-    try:
+    with on_one_thread():
         return best_seconds(backend, planes) / batch, best_seconds(learn) / batch
-    finally:
-        torch.set_num_threads(threads)
 
 
 @functools.cache

@@ -13,7 +13,6 @@ from sparring.networks._agents.file import (
     fits,
     load_agent,
     load_weights,
-    weights_of,
     without_ending,
 )
 from sparring.networks._agents.ownership import ownership_reader
@@ -29,6 +28,7 @@ from sparring.networks._models.kinds import (
     size_bound_heads,
 )
 from sparring.networks._models.slots import GameSlot, assign_slots, output_counts, sole_slot
+from sparring.networks._models.stored import weights_of
 
 if TYPE_CHECKING:
     from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         has_fast_bf16,
         is_device_failure,
         memory_format_for,
+        on_one_thread,
     )
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
     from sparring.networks._backends.playing import backend_for_play
@@ -68,6 +69,7 @@ __getattr__ = lazy_names(
             "has_fast_bf16",
             "is_device_failure",
             "memory_format_for",
+            "on_one_thread",
         ),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
         "sparring.networks._backends.playing": ("backend_for_play",),

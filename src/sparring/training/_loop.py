@@ -302,7 +302,7 @@ def _thread_pool(stack: contextlib.ExitStack, threads: int) -> ThreadPoolExecuto
 def _explaining_failures(folder: RunFolder) -> Iterator[None]:
     try:
         yield
-    except (WorkerError, TrainingError, EvaluatorError, OSError, RuntimeError) as error:
+    except (RuntimeError, OSError) as error:
         if isinstance(error, WorkerError):
             cause = f"training stopped: {error}"
         elif isinstance(error, OSError):

@@ -156,10 +156,6 @@ def load_agent(path: Path) -> Agent:
     return Agent(description, weights, str(path))
 
 
-def weights_of(network: "nn.Module") -> Arrays:
-    return {name: tensor.cpu().numpy().copy() for name, tensor in network.state_dict().items()}
-
-
 def without_ending(weights: Arrays) -> Arrays:
     return {name: array for name, array in weights.items() if not name.startswith(ENDING_WEIGHTS)}
 

@@ -10,7 +10,7 @@ import torch
 from torch import nn
 
 from sparring._support.errors import InputError
-from sparring.networks._backends.devices import has_fast_bf16, memory_format_for
+from sparring.networks._backends.devices import has_fast_bf16, memory_format_for, on_one_thread
 from sparring.networks._backends.int8.backend import REQUIREMENTS, Int8Backend
 from sparring.networks._backends.int8.trunk import has_int8_kernels, runs_in_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
@@ -119,12 +119,8 @@ def pick_backend(
         if not timed:
             return name, backends[name]
     planes = np.zeros((batch_size, *planes_shape), np.float32)
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    with on_one_thread():
         fastest = min(backends, key=lambda name: best_seconds(backends[name], planes))
-    finally:
-        torch.set_num_threads(threads)
     return fastest, backends[fastest]
 
 

@@ -1,9 +1,11 @@
 """Which device PyTorch uses, and what each kind of device can do."""
 
+import contextlib
 import functools
 import logging
 import re
 import warnings
+from collections.abc import Iterator
 
 import torch
 
@@ -66,6 +68,17 @@ def first_sentence(error: BaseException) -> str:
 def memory_format_for(device: str | torch.device) -> torch.memory_format:
     """Channels last is faster, but on MPS it is unsafe with batch norm."""
     return torch.contiguous_format if torch.device(device).type == "mps" else torch.channels_last
+
+
+@contextlib.contextmanager
+def on_one_thread() -> Iterator[None]:
+    """For timing PyTorch's operators."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def has_fast_bf16(device: str) -> bool:

@@ -24,11 +24,6 @@ def norm_layer(settings: NetworkSettings, channels: int) -> nn.Module:
     return nn.BatchNorm2d(channels) if settings.norm == "batch" else nn.Identity()
 
 
-def arrays_of(network: nn.Module) -> dict[str, np.ndarray]:
-    """On the CPU they share the network's memory."""
-    return {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
-
-
 def zeroed(layer: nn.Module) -> nn.Module:
     """A last layer that starts silent: a uniform policy, a value of 0, a block that passes its input on."""
     for parameter in layer.parameters():

@@ -6,9 +6,9 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.networks._models.heads import arrays_of, build_head, norm_layer, zeroed
+from sparring.networks._models.heads import build_head, norm_layer, zeroed
 from sparring.networks._models.slots import GameSlot
-from sparring.networks._models.stored import StoredNetwork, head_layout
+from sparring.networks._models.stored import StoredNetwork, head_layout, weights_of
 from sparring.settings import NetworkSettings
 
 
@@ -60,7 +60,7 @@ class ResNet(nn.Module):
         self._layout = head_layout(game, settings, slot)
 
     def stored(self) -> StoredNetwork:
-        return StoredNetwork(self.settings, tuple(self.heads), arrays_of(self), self._layout)
+        return StoredNetwork(self.settings, tuple(self.heads), weights_of(self), self._layout)
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         features = self.blocks(self.stem(planes))

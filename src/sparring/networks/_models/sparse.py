@@ -14,9 +14,9 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.networks._models.heads import arrays_of, zeroed
+from sparring.networks._models.heads import zeroed
 from sparring.networks._models.slots import GameSlot
-from sparring.networks._models.stored import StoredNetwork
+from sparring.networks._models.stored import StoredNetwork, weights_of
 from sparring.settings import NetworkSettings
 
 
@@ -40,7 +40,7 @@ class SparseNetwork(nn.Module):
         self.heads = nn.ModuleDict({name: zeroed(nn.Linear(hidden, size)) for name, size in sizes.items()})
 
     def stored(self) -> StoredNetwork:
-        return StoredNetwork(self.settings, self.output_names, arrays_of(self))
+        return StoredNetwork(self.settings, self.output_names, weights_of(self))
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         accumulator = inputs_of(planes) @ self.rows + self.bias

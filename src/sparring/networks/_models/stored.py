@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from sparring._support.tensor_files import Arrays
 from sparring.games import Game
 from sparring.networks._models.slots import GameSlot, cell_head_index, output_counts
 from sparring.settings import NetworkSettings
+
+if TYPE_CHECKING:
+    from torch import nn
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -34,6 +37,10 @@ class StoredNetwork(NamedTuple):
 class Storable(Protocol):
     def stored(self) -> StoredNetwork:
         """With the present weights."""
+
+
+def weights_of(network: "nn.Module") -> Arrays:
+    return {name: tensor.cpu().numpy().copy() for name, tensor in network.state_dict().items()}
 
 
 def head_layout(game: Game, settings: NetworkSettings, slot: GameSlot) -> HeadLayout:

@@ -8,7 +8,14 @@ import torch
 
 from sparring._support.byte_vectors import IS_FAST
 from sparring._support.errors import InputError
-from sparring.networks import best_seconds, find_device, first_sentence, has_fast_bf16, is_sparse
+from sparring.networks import (
+    best_seconds,
+    find_device,
+    first_sentence,
+    has_fast_bf16,
+    is_sparse,
+    on_one_thread,
+)
 from sparring.settings import Settings
 from sparring.training._learning.gradients import forward_for
 from sparring.training._learning.optimizers import build_optimizers
@@ -58,14 +65,10 @@ def seconds_per_sample(setup: RunSetup, device: str, batch: int, quiet: Quiet) -
             optimizer.step()
         wait_for_the_device()
 
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    with on_one_thread():
         find_gradients()  # it may compile, and so wait for another process
         with quiet():
             return best_seconds(find_gradients) / batch + best_seconds(update) / learning.batch_size
-    finally:
-        torch.set_num_threads(threads)
 
 
 def require_a_device_for_each_rank(settings: Settings, on_ray: bool) -> None:

@@ -119,9 +119,7 @@ def measure_speed(
 
     It is rounded to a power of the root of 2, so that a little noise seldom changes the recipe.
     """
-    import torch
-
-    from sparring.networks import build_network, pick_backend
+    from sparring.networks import build_network, on_one_thread, pick_backend
 
     network = build_network(game, ("policy", "value"), REFERENCE_NETWORK)
     _, backend = pick_backend(network, game.planes_shape, _BATCH, timed=False, int8=True)
@@ -140,13 +138,9 @@ def measure_speed(
             batches += 1
         return batches * _BATCH / (time.perf_counter() - began)
 
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    with on_one_thread():
         evaluate()  # compiles
         with quiet(), ThreadPoolExecutor(threads) as pool:
             rates = [np.mean(list(pool.map(positions_per_second, range(threads)))) for _ in range(_TRIES)]
-    finally:
-        torch.set_num_threads(before)
     speed = max(rates) * math.prod(game.rules.board_shape) / _REFERENCE_CELLS_PER_SECOND
     return float(f"{2 ** (round(2 * math.log2(speed)) / 2):.2g}")
