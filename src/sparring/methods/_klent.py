@@ -26,6 +26,13 @@ def improved_policy(
     return masked_softmax((action_values + beta * np.maximum(logits, -1e9)) / (alpha + beta + 1e-12), legal)
 
 
+def _as_float16(policy: np.ndarray) -> np.ndarray:
+    """NumPy rounds tiny probabilities so slowly that it would cost more than a sparse network does."""
+    import torch
+
+    return torch.from_numpy(policy).half().numpy()
+
+
 class Klent(Method):
     heads = ("policy", "action_values")
     action_columns = ("policy",)
@@ -40,7 +47,7 @@ class Klent(Method):
         log_new, log_old = np.log(policy + 1e-30), np.log(masked_softmax(logits, legal) + 1e-30)
         return {
             "action": sample_actions(policy, turn.rng),
-            "policy": policy.astype(np.float16),
+            "policy": _as_float16(policy),
             "estimate": np.vecdot(policy, action_values).clip(-1, 1),  # equation 6
             "entropy": -np.vecdot(policy, log_new),
             "kl": np.vecdot(policy, log_new - log_old),
@@ -53,10 +60,11 @@ class Klent(Method):
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         """Equation 7."""
         outputs = network(batch["planes"])
-        among = (
-            batch["legal"] if self.settings.klent.mask_loss else batch["legal"].new_ones(batch["legal"].shape)
-        )
-        policy_loss = -(batch["policy"] * log_policy(outputs["policy"], among)).sum(1).mean()
+        if self.settings.klent.mask_loss:
+            logs = log_policy(outputs["policy"], batch["legal"])
+        else:
+            logs = outputs["policy"].log_softmax(1)
+        policy_loss = -(batch["policy"] * logs).sum(1).mean()
         errors = (played(outputs["action_values"], batch["action"]) - batch["return"]) / self.value_unit
         value_loss = errors.square().mean()
         return {

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from sparring._support.compiling import kernel
+
 
 def masked_softmax(logits: np.ndarray, legal: np.ndarray) -> np.ndarray:
     """(batch, actions), exactly 0 off the legal moves, even if all the mass lay there."""
@@ -20,8 +22,27 @@ def tempered(policy: np.ndarray, temperature: float) -> np.ndarray:
 
 def sample_actions(policy: np.ndarray, rng: np.random.Generator, temperature: float = 1.0) -> np.ndarray:
     """One action (batch,) from each row of `policy`; never one whose probability is 0."""
-    cumulative = tempered(policy.astype(np.float64), temperature).cumsum(axis=1)
-    return (cumulative > rng.random((len(policy), 1)) * cumulative[:, -1:]).argmax(axis=1)
+    weights = np.array(policy, np.float64, order="C")
+    if temperature != 1:
+        weights = tempered(weights, temperature)
+    actions = np.zeros(len(weights), np.int64)
+    _pick(weights, rng.random(len(weights)), actions)
+    return actions
+
+
+@kernel
+def _pick(weights: np.ndarray, fractions: np.ndarray, actions: np.ndarray) -> None:
+    """The action that lies each fraction (0..1) of the way through its row's weights."""
+    for row in range(len(weights)):
+        total = 0.0
+        for weight in weights[row]:
+            total += weight
+        threshold, so_far = fractions[row] * total, 0.0
+        for action in range(weights.shape[1]):
+            so_far += weights[row, action]
+            if so_far > threshold:
+                actions[row] = action
+                break
 
 
 def dirichlet(legal: np.ndarray, alpha: float, rng: np.random.Generator) -> np.ndarray:

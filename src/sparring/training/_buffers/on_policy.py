@@ -6,14 +6,14 @@ from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.methods import Columns
 from sparring.settings import LearningSettings
 from sparring.training._buffers.epochs import Epochs
-from sparring.training._buffers.ring import join
+from sparring.training._buffers.ring import join, take
 from sparring.training._buffers.samples import SampleCodec
 
 
 def keep_legal(codec: SampleCodec, packed: Columns) -> Columns:
     """A target with a value for each action is kept for the legal moves alone (KLENT's Appendix K)."""
-    legal = codec.legal(packed)
-    return packed | {name: packed[name][legal] for name in codec.action_columns}
+    legal = np.flatnonzero(codec.legal(packed))  # several times as fast as indexing by the mask
+    return packed | {name: packed[name].take(legal) for name in codec.action_columns}
 
 
 class OnPolicyBuffer:
@@ -40,14 +40,14 @@ class OnPolicyBuffer:
 
     def batch(self, update: int, rng: np.random.Generator) -> Columns:
         rows, sparse = self._epochs.rows(update), self._codec.action_columns
-        packed = {name: column[rows] for name, column in self._columns.items() if name not in sparse}
+        packed = take({name: column for name, column in self._columns.items() if name not in sparse}, rows)
         legal = self._codec.legal(packed)
         counts = legal.sum(axis=1)
         shifts = packed.pop("first_legal") - (counts.cumsum() - counts)  # from the batch's to the buffer's
         places = np.arange(counts.sum()) + np.repeat(shifts, counts)
         for name in sparse:
             packed[name] = np.zeros(legal.shape, np.float32)
-            packed[name][legal] = self._columns[name][places]
+            packed[name].put(np.flatnonzero(legal), self._columns[name].take(places))
         return self._codec.unpack(packed, rng)
 
     def finish(self) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparring.methods import Columns, Method, Turn
+from sparring.methods import Columns, Method
 from sparring.search import BareEvaluator
-from sparring.training._selfplay.lanes import Games
+from sparring.training._buffers.ring import take
 
 
 class Cutoffs:
@@ -23,15 +23,21 @@ class Cutoffs:
     def end_all(self, step: Columns, rng: np.random.Generator) -> None:
         _end(step, ~step["last"], self._estimates(step, step["state"], rng))
 
-    def bootstrap(self, steps: Columns, games: Games, rng: np.random.Generator) -> None:
-        """End each lane's unfinished steps in the estimate of where its game stands. The game plays on."""
-        ends = np.flatnonzero(np.diff(steps["lane"], append=-1))
+    def bootstrap(self, steps: Columns, rng: np.random.Generator) -> tuple[Columns, Columns]:
+        """Split unfinished games, in order of lane and time, into trajectories and each lane's newest step.
+
+        That step's estimate ends the trajectory before it, and the step itself begins the next one. So no
+        position is evaluated twice.
+        """
+        is_newest = np.diff(steps["lane"], append=-1) != 0
+        ended, newest = take(steps, ~is_newest), take(steps, is_newest)
+        ends = np.flatnonzero(np.diff(ended["lane"], append=-1))
         if len(ends):
-            now = games.select(steps["lane"][ends])
-            chosen = self._method.act(Turn(now.state, now.age, np.ones(len(ends), bool), now.draw, rng))
-            estimates = self._estimates(chosen, now.state, rng)
-            steps["reward"][ends] += np.where(steps["same_mover"][ends], estimates, -estimates)
-            steps["last"][ends] = True
+            following = take(newest, newest["lane"].searchsorted(ended["lane"][ends]))
+            estimates = self._estimates(following, following["state"], rng)
+            ended["reward"][ends] += np.where(ended["same_mover"][ends], estimates, -estimates)
+            ended["last"][ends] = True
+        return ended, newest
 
     def _estimates(self, chosen: Columns, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return chosen["estimate"] if "estimate" in chosen else self._network.run(states, rng=rng).values

@@ -107,8 +107,8 @@ class SelfPlay:
         starts.branch_from(finished, rng)
         going_on = games if len(playing) else None
         if ends_iteration and settings.unfinished == "bootstrap":
-            self._cutoffs.bootstrap(unfinished, games, rng)
-            finished, unfinished = join([finished, unfinished]), {}
+            cut_short, unfinished = self._cutoffs.bootstrap(unfinished, rng)
+            finished = join([finished, cut_short])
         elif ends_iteration and settings.unfinished == "drop":
             going_on, unfinished = None, {}
         for_archive = starts.for_archive(finished)
