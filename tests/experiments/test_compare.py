@@ -54,11 +54,11 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.slow
 def test_a_variant_that_learns_beats_one_that_cannot_and_a_failure_is_survived(compared):
     _, result = compared
     learns, frozen = result.report.standings
     assert learns.final.mean > frozen.final.mean + 0.1 and learns.elo.mean > frozen.elo.mean + 100
+    assert learns.head_to_head is None and frozen.head_to_head.mean < 0.4
     assert frozen.area_lead.mean == pytest.approx(frozen.area.mean - learns.area.mean)
     assert (result.runs, result.finished) == (6, 4)
     assert list(result.failures) == ["diverges/connect4/seed-0", "diverges/connect4/seed-1"]

@@ -6,6 +6,7 @@ from scipy import stats
 
 from sparring.experiments._intervals import difference, first_reaching, mean_of
 from sparring.experiments._standings import _standing
+from sparring.experiments._tables import standings_table
 
 
 @pytest.mark.parametrize("sizes", [(2, 2), (3, 3), (3, 9)])
@@ -29,6 +30,7 @@ def test_the_interval_of_a_share_stays_within_0_and_1():
     ]
     standing = _standing("connect4", "variant", [runs], [runs])
     assert mean_of([0.2, 1]).interval[1] > 5 and standing.final.interval == standing.area.interval == (0, 1)
+    assert standings_table([standing], level=0.5)[1][2] == "60.0 (0.0 to 100.0)"  # and not 60 ± 50
 
 
 def entry(seed):

@@ -121,7 +121,8 @@ def _introduce(page: Page, entries: list[Entry], tables: dict[str, Table], measu
         f"Each run's agent is scored at {measure.points} even points of its training, with the options "
         f"“{measure.player}”, in {measure.games} games against each opponent. A draw is half a win. "
         "The area is the mean of those scores, and a lead is over the first variant. Bars and ± are 95% "
-        "intervals over the seeds; one seed gives none. Elo is from a round robin of the last agents"
+        "intervals over the seeds; one seed gives none. Head to head is a variant's score against the first "
+        "one, with their last agents. Elo is from a round robin of the last agents"
         f" (the best {MAX_ENTRANTS} at most), with {measure.tournament_games} games for each pair, "
         "in as many seeds as all variants have. With one, the interval is that of the games.",
     )

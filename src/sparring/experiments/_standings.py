@@ -54,6 +54,7 @@ class Standing:
     evaluations_to_level: Estimate | None = None
     minutes: float | None = None  # of a run, on average
     evaluations: float | None = None
+    head_to_head: Estimate | None = None  # the last agent's score against the first variant's
 
 
 def measure_curves(entries: Sequence[Entry], judge: Judge, measure: Measure) -> Curves:
@@ -84,7 +85,8 @@ def standings(curves: Curves, baseline: str, judge: Judge, measure: Measure) -> 
     for name in next(iter(curves.values())) if are_comparable else ():
         seeds, base = ([own.get(variant, []) for own in curves.values()] for variant in (name, baseline))
         if all(seeds):
-            rows.append(_standing(ALL_GAMES, name, seeds, base))
+            row = _standing(ALL_GAMES, name, seeds, base)
+            rows.append(replace(row, head_to_head=_head_to_head(seeds, base, judge, measure)))
     for game, variants in curves.items():
         ratings = (
             _tournament(variants, judge) if measure.tournament_games and not is_in_points(variants) else {}
@@ -101,6 +103,7 @@ def standings(curves: Curves, baseline: str, judge: Judge, measure: Measure) -> 
                 evaluations_to_level=_mean_cost(evaluations),
                 minutes=statistics.fmean(one.minutes[-1] for one in own),
                 evaluations=statistics.fmean(one.evaluations[-1] for one in own),
+                head_to_head=_head_to_head([own], [variants.get(baseline, [])], judge, measure),
             )
             rows.append(row)
     return rows
@@ -133,6 +136,25 @@ def _mean_cost(costs: list[float | None]) -> Estimate | None:
     return mean_of(reached)._within(0, math.inf) if len(reached) == len(costs) else None
 
 
+def _head_to_head(
+    by_game: list[list[Curve]], baseline: list[list[Curve]], judge: Judge, measure: Measure
+) -> Estimate | None:
+    """These are matches of the tournament, so the judge has to play them only once."""
+    is_for_two = by_game[0][0].entry.game.player_count == 2
+    if by_game[0] is baseline[0] or not (all(baseline) and is_for_two and measure.tournament_games):
+        return None
+    groups = []
+    for seeds, others in zip(by_game, baseline, strict=True):
+        pairs = zip(_in_order_of_seed(others), _in_order_of_seed(seeds), strict=False)
+        tallies = [judge.duel(other.entry, own.entry) for other, own in pairs]
+        groups.append([(losses + draws / 2) / measure.tournament_games for _, draws, losses in tallies])
+    return mean_of(*groups)._within(0, 1)
+
+
+def _in_order_of_seed(curves: list[Curve]) -> list[Curve]:
+    return sorted(curves, key=lambda curve: curve.entry.settings["seed"])
+
+
 def _tournament(variants: dict[str, list[Curve]], judge: Judge) -> dict[str, Estimate]:
     """A round robin of the last agents for each seed that all have. With one, the interval is its games'."""
     by_strength = sorted(
@@ -141,7 +163,7 @@ def _tournament(variants: dict[str, list[Curve]], judge: Judge) -> dict[str, Est
     names = [name for name in variants if name in by_strength[:MAX_ENTRANTS]]
     if len(names) < 2:
         return {}
-    fits, by_seed = [], [sorted(variants[name], key=lambda one: one.entry.settings["seed"]) for name in names]
+    fits, by_seed = [], [_in_order_of_seed(variants[name]) for name in names]
     for entrants in zip(*by_seed, strict=False):
         pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
         tallies = np.array(

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import io
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 from sparring.experiments._entries import Entry
@@ -25,6 +26,7 @@ def standings_table(rows: Sequence[Standing], level: float, in_points: bool = Fa
         "Its lead": lambda row: _shown(row.area_lead, factor, "+.1f"),
         f"Final, {unit}": lambda row: _shown(row.final, factor, ".1f"),
         "Final lead": lambda row: _shown(row.final_lead, factor, "+.1f"),
+        "Head to head, %": lambda row: _shown(row.head_to_head, 100, ".1f"),
         "Elo": lambda row: _shown(row.elo, 1, ".0f"),
         f"Minutes to {level:.0%}": lambda row: _shown(row.minutes_to_level, 1, ".2f"),
         f"Thousand evaluations to {level:.0%}": lambda row: _shown(row.evaluations_to_level, 1e-3, ",.0f"),
@@ -44,6 +46,8 @@ def _shown(estimate: Estimate | None, factor: float, form: str) -> str:
     if estimate.interval is None:
         return mean
     low, high = estimate.interval
+    if not math.isclose(estimate.mean, (low + high) / 2, abs_tol=1e-9):  # it was cut to the possible values
+        return f"{mean} ({factor * low:{form}} to {factor * high:{form}})"
     return f"{mean} ± {factor * (high - low) / 2:{form.lstrip('+')}}"
 
 

@@ -49,6 +49,7 @@ class NetworkSettings(Section):
     value_width: int = setting(64, "hidden units of the value head, or of the sparse network", 1, 65536)
     dueling: bool = setting(False, "action values share a term for the position, read as a value is")
     bounded_q: bool = setting(False, "action values pass through tanh")
+    zero_heads: bool = setting(True, "each head's last layer starts at zero, not at random")
     attention_heads: int = setting(2, "transformers: heads of each attention", 1, 4096)
     feedforward_ratio: int = setting(2, "transformers: hidden units of a layer, for each channel", 1, 64)
     dropout: float = setting(0.0, "transformers: the rate of dropout", 0, 0.99)

@@ -14,7 +14,7 @@ from sparring._support.errors import InputError
 from sparring._support.machine import require_memory
 from sparring.games import Game
 from sparring.networks._models.attention import DecoderLayer, EncoderLayer, dropout
-from sparring.networks._models.heads import ActionReader, zeroed
+from sparring.networks._models.heads import ActionReader, output_layer
 from sparring.networks._models.slots import GameSlot, action_index, most_actions_on_a_cell, outputs_by_action
 from sparring.settings import NetworkSettings
 
@@ -40,10 +40,10 @@ class Transformer(nn.Module):
         self.dropout = dropout(settings)
         self.encoder = nn.Sequential(*(EncoderLayer(settings) for _ in range(settings.blocks)))
         self.heads = nn.ModuleDict(
-            {name: _head(channels, 1 if name == "value" else outputs) for name in heads}
+            {name: _head(settings, 1 if name == "value" else outputs) for name in heads}
         )
         if settings.dueling and "action_values" in heads:
-            self.heads["dueling"] = _head(channels, 1)
+            self.heads["dueling"] = _head(settings, 1)
         self.output_names = tuple(heads)
         self.sequence_length = len(self.to_board) + 3  # the longest, which the back ends size their calls by
 
@@ -177,10 +177,10 @@ def _for_each(batch: Tensor, tokens: Tensor) -> Tensor:
     return tokens.expand(batch.shape[0], *map(int, tokens.shape))
 
 
-def _head(channels: int, outputs: int) -> nn.Module:
-    return nn.Sequential(
-        nn.LayerNorm(channels), nn.Linear(channels, channels), nn.GELU(), zeroed(nn.Linear(channels, outputs))
-    )
+def _head(settings: NetworkSettings, outputs: int) -> nn.Module:
+    channels = settings.channels
+    hidden = [nn.LayerNorm(channels), nn.Linear(channels, channels), nn.GELU()]
+    return nn.Sequential(*hidden, output_layer(nn.Linear(channels, outputs), settings))
 
 
 def _codes(count: int, channels: int) -> Tensor:

@@ -31,12 +31,16 @@ def zeroed(layer: nn.Module) -> nn.Module:
     return layer
 
 
+def output_layer(layer: nn.Module, settings: NetworkSettings) -> nn.Module:
+    return zeroed(layer) if settings.zero_heads else layer
+
+
 def action_head(game: Game, settings: NetworkSettings) -> nn.Module:
     """One number for each action."""
     if settings.action_head == "cells":
         return CellHead(game, settings)
     flatten, width = _flatten(game, settings, settings.head_channels, game.rules.board_shape)
-    return nn.Sequential(*flatten, zeroed(nn.Linear(width, game.action_count)))
+    return nn.Sequential(*flatten, output_layer(nn.Linear(width, game.action_count), settings))
 
 
 def value_head(game: Game, settings: NetworkSettings, slot: GameSlot, bounded: bool = True) -> nn.Module:
@@ -45,7 +49,7 @@ def value_head(game: Game, settings: NetworkSettings, slot: GameSlot, bounded: b
     if settings.value_head != "pooled":
         grid = slot.grid if settings.value_head == "grid" else game.rules.board_shape
         summary, width = _flatten(game, settings, settings.value_channels, grid)
-    layers = [nn.Linear(width, hidden), nn.ReLU(), zeroed(nn.Linear(hidden, 1))]
+    layers = [nn.Linear(width, hidden), nn.ReLU(), output_layer(nn.Linear(hidden, 1), settings)]
     return nn.Sequential(*summary, *layers, nn.Tanh() if bounded else nn.Identity(), nn.Flatten(0))
 
 
@@ -69,7 +73,7 @@ def build_head(name: str, game: Game, settings: NetworkSettings, slot: GameSlot)
     if name == "value":
         return value_head(game, settings, slot)
     if name == "_ending":
-        return zeroed(Pointwise(settings.channels, len(game._ending_planes)))
+        return output_layer(Pointwise(settings.channels, len(game._ending_planes)), settings)
     return ActionValueHead(game, settings, slot) if name == "action_values" else action_head(game, settings)
 
 
@@ -140,8 +144,8 @@ class CellHead(nn.Module):
     def __init__(self, game: Game, settings: NetworkSettings) -> None:
         super().__init__()
         depth, unplaced = output_counts(game, settings)
-        self.on_cells = zeroed(Pointwise(settings.channels, depth))
-        self.elsewhere = zeroed(nn.Linear(settings.channels, unplaced)) if unplaced else None
+        self.on_cells = output_layer(Pointwise(settings.channels, depth), settings)
+        self.elsewhere = output_layer(nn.Linear(settings.channels, unplaced), settings) if unplaced else None
         self.reader = ActionReader(cell_head_index(game, settings))
 
     def forward(self, features: Tensor | HeadInputs) -> Tensor:

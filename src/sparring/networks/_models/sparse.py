@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
-from sparring.networks._models.heads import zeroed
+from sparring.networks._models.heads import output_layer
 from sparring.networks._models.slots import GameSlot
 from sparring.networks._models.stored import StoredNetwork, weights_of
 from sparring.settings import NetworkSettings
@@ -37,7 +37,9 @@ class SparseNetwork(nn.Module):
         sizes = {name: 1 if name == "value" else game.action_count for name in heads}
         if settings.dueling and "action_values" in heads:
             sizes["dueling"] = 1
-        self.heads = nn.ModuleDict({name: zeroed(nn.Linear(hidden, size)) for name, size in sizes.items()})
+        self.heads = nn.ModuleDict(
+            {name: output_layer(nn.Linear(hidden, size), settings) for name, size in sizes.items()}
+        )
 
     def stored(self) -> StoredNetwork:
         return StoredNetwork(self.settings, self.output_names, weights_of(self))
