@@ -64,6 +64,7 @@ class Game:
         self.planes_shape = (self._planes.plane_count, *rules.board_shape)
         self._dtype = _state_dtype(rules)
         self.state_size = self._dtype.itemsize
+        self._by_planes: dict[str, Game] = {}  # kept, because machine code is never unloaded
 
     @property
     def spec(self) -> str:
@@ -93,7 +94,11 @@ class Game:
         """The same game and the same states, shown to a network through other planes."""
         if planes == self.planes:
             return self
-        return Game(self.rules, self.options, planes=planes, _file=self._file, _trusted=self._trusted)
+        if planes not in self._by_planes:
+            self._by_planes[planes] = Game(
+                self.rules, self.options, planes=planes, _file=self._file, _trusted=self._trusted
+            )
+        return self._by_planes[planes]
 
     @functools.cached_property
     def symmetries(self) -> list[Symmetry]:

@@ -119,3 +119,8 @@ def test_paths_follow_the_definition_of_the_two_distance():
                 assert on_the_path == {cell for cell, length in lengths.items() if length == best}
                 compared += 1
     assert compared > 60
+
+
+def test_planes_that_are_asked_for_again_share_their_machine_code():
+    first, second = (sparring.load_game("hex").with_planes("distances") for _ in range(2))
+    assert first._table == second._table != sparring.load_game("hex")._table
