@@ -76,8 +76,9 @@ def _next_steps(run: Run) -> list[str]:
     measure = (
         ("score", game, run.folder) if loaded.player_count == 1 else ("match", game, run.folder, "solver")
     )
+    iterations = "1 iteration" if run.iterations == 1 else f"{run.iterations:,} iterations"
     return [
-        f"Trained {run.iterations:,} iterations in {run.seconds:.0f} s. The agent is {run.agent}",
+        f"Trained {iterations} in {run.seconds:.0f} s. The agent is {run.agent}",
         "",
         f"Play it:     {_command('play', game, run.folder)}",
         f"Measure it:  {_command(*measure)}",

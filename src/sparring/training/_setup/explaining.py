@@ -18,9 +18,8 @@ def explanation(game: Game, settings: Settings) -> str:
     if network.kind == "resnet":
         line += f"; {network.blocks} blocks"
         if settings.minutes and settings.speed:
-            line += (
-                f" for {settings.minutes:g} min on {settings.workers} workers of speed {settings.speed:.2g}"
-            )
+            workers = "1 worker" if settings.workers == 1 else f"{settings.workers} workers"
+            line += f" for {settings.minutes:g} min on {workers} of speed {settings.speed:.2g}"
     if boards := settings.growth.boards.split():
         line += f"; first the smaller boards {' and '.join(boards)}"
     return f"{line}."
