@@ -12,6 +12,7 @@ test: .venv/installed-dev
 
 test-all: .venv/installed-dev
 	$(PYTEST)
+	$(PYTEST) -m learns --no-learning
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ class Perceptron(nn.Module):
 
 class Reinforce(Method):
     heads = ("policy", "value")
+    on_policy = True  # it learns only from the games of the present policy
 
     def act(self, turn):
         outputs = self.predict(self.game.observations(turn.states))
@@ -41,14 +42,15 @@ class Reinforce(Method):
         log_policy = outputs["policy"].masked_fill(~batch["legal"], -1e9).log_softmax(1)
         advantage = batch["value"] - outputs["value"]
         played = log_policy.gather(1, batch["action"][:, None])[:, 0]
-        return {"loss": (advantage.square() - advantage.detach() * played).mean()}
+        entropy = -(log_policy.exp() * log_policy).sum(1)  # its bonus keeps the games varied
+        return {"loss": (advantage.square() - advantage.detach() * played - 0.02 * entropy).mean()}
 
 
 sparring.register_network("perceptron", Perceptron)
 sparring.register_method("reinforce", Reinforce)
 
 if __name__ == "__main__":
-    settings = {"network.kind": "perceptron", "learning.replay_size": 4000, "starts.kind": "initial"}
-    run = sparring.train("connect4", method="reinforce", settings=settings, iterations=30)
-    result = sparring.match("connect4", f"{run.agent}:simulations=0", "random", games=400)
+    settings = {"network.kind": "perceptron", "starts.kind": "initial"}
+    run = sparring.train("othello:size=6", method="reinforce", settings=settings, iterations=40)
+    result = sparring.match("othello:size=6", f"{run.agent}:simulations=0", "random", games=400)
     print(f"It scores {result.score:.0%} against random moves.")

@@ -14,6 +14,27 @@ from sparring.apps._cli import main
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-learning", action="store_true", help="hold the learning rate at nearly 0")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--no-learning"):
+        for item in items:
+            if item.get_closest_marker("learns"):
+                item.add_marker(
+                    pytest.mark.xfail(reason="nothing is learnt", raises=AssertionError, strict=True)
+                )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_learning_if_asked(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.config.getoption("--no-learning"):
+            patch.setattr("sparring.training._loop.scheduled_rate", lambda *_: 1e-12)
+        yield
+
+
 @pytest.fixture(scope="session", autouse=True)
 def signals_as_in_a_terminal():
     """`nohup` and a shell's `&` start us with signals ignored, and child processes would inherit that."""

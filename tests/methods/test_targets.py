@@ -56,9 +56,11 @@ def test_targets_with_extra_turns_agree_with_exhaustive_minimax(method, reward):
         assert value == max(exact.values()) == exact[policy.argmax()]
 
 
+@pytest.mark.learns
 def test_the_example_of_a_network_and_a_method_learns(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert runpy.run_path(str(ROOT / "examples" / "own_method.py"), run_name="__main__")["result"].score > 0.7
+    names = runpy.run_path(str(ROOT / "examples" / "own_method.py"), run_name="__main__")
+    assert names["result"].score > 0.7  # it scores about 0.85, and an untrained one about 0.5
 
 
 def test_each_step_finds_its_movers_last_turn_in_its_own_game():

@@ -34,6 +34,7 @@ def mean_loss(player):
 
 @pytest.mark.parametrize("rules", [Race, Offers])
 @pytest.mark.parametrize("method", ["td", "alphazero", "gumbel", "rmcts", "klent", "qzero", "ppo", "dqn"])
+@pytest.mark.learns
 def test_every_method_learns(tmp_path, method, rules):
     game = loaded(rules)
     settings = QUICK | {
@@ -42,7 +43,12 @@ def test_every_method_learns(tmp_path, method, rules):
         "search.simulations": 1 if method == "td" else 16,
     }
     run = sparring.train(game, method=method, iterations=25, workers=1, out=tmp_path, settings=settings)
-    assert mean_loss(sparring.load_player(f"{run.agent}:simulations=0", game)) < 0.08  # by chance it is 0.5
+    player = sparring.load_player(f"{run.agent}:simulations=0", game)
+    assert mean_loss(player) < 0.08  # by chance it is 0.5
+    if (method, rules) == ("td", Race):  # it looks a move ahead, and so chooses well even untrained
+        positions = decisions(player.game)
+        values = [analysis.value for analysis in player.analyze(positions)]
+        assert np.abs(np.subtract(values, list(map(exact_value, positions)))).mean() < 0.025
 
 
 def test_the_scale_of_scores_widens_and_a_resumed_run_is_the_same(tmp_path):

@@ -22,6 +22,7 @@ def test_an_ending_turns_with_its_position(store_all):
     assert not np.array_equal(batch["planes"][-100:], planes)
 
 
+@pytest.mark.learns
 def test_the_ending_is_learnt_and_the_agent_does_without_its_head(tmp_path):
     changes = ENDING | {"selfplay.moves": 32, "learning.rate": 0.01}
     run = train_tiny(tmp_path / "run", "othello:size=6", changes, iterations=5)
@@ -50,6 +51,7 @@ def test_it_needs_a_search_and_a_resnet(tmp_path, changes):
         train_tiny(tmp_path / "run", changes=ENDING | changes)
 
 
+@pytest.mark.learns
 def test_a_go_agent_keeps_its_map_of_ownership(tmp_path):
     settings = {"search.simulations": 4, "selfplay.lanes": 128, "network.blocks": 1, "ladder.share": 0}
     run = sparring.train("go:size=5", iterations=14, workers=1, out=tmp_path / "run", settings=settings)

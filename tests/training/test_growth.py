@@ -57,6 +57,7 @@ def test_its_settings_repeat_it_and_a_longer_budget_does_not_go_back(grown, tmp_
     assert len(boards) == 3
 
 
+@pytest.mark.learns
 def test_what_is_learnt_on_a_small_board_wins_on_the_large_one(tmp_path):
     settings = {"growth.boards": "size=4", "growth.share": 0.99, "search.simulations": 4, "ladder.share": 0}
     run = sparring.train(GAME, iterations=12, workers=1, out=tmp_path, settings=settings)

@@ -43,6 +43,7 @@ EVERYTHING = {
 }
 
 
+@pytest.mark.learns
 def test_connect4_is_learnt(tmp_path):
     run = sparring.train("connect4", iterations=12, out=tmp_path / "run", workers=2)
     first, last = (
@@ -53,6 +54,7 @@ def test_connect4_is_learnt(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["alphazero", "gumbel", "rmcts"])
+@pytest.mark.learns
 def test_each_method_learns_a_game_with_extra_turns_from_its_margin(tmp_path, method):
     game = "dots-and-boxes:width=2,height=2"
     changes = {

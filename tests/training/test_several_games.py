@@ -39,6 +39,7 @@ def bare_values(agent, spec):
 
 
 @pytest.mark.slow
+@pytest.mark.learns
 def test_each_game_is_learnt_by_one_set_of_weights(tmp_path):
     games = ["connect4:width=5,height=4", TIC_TAC_TOE]
     run = sparring.train(
@@ -113,7 +114,7 @@ def test_your_own_game_changes_size_with_a_decoder_and_vit_says_so(tmp_path):
 
 
 @pytest.mark.parametrize("spec", ["gomoku:size=6", "othello:size=4", "dots-and-boxes:width=2,height=2"])
-def test_the_recipes_resnet_learns_and_plays_several_sizes(tmp_path, spec):
+def test_the_recipes_resnet_trains_on_and_plays_several_sizes(tmp_path, spec):
     name = spec.partition(":")[0]
     other = {"gomoku": "gomoku:size=5", "othello": "othello:size=6"}.get(name, f"{name}:width=3,height=1")
     run = train_tiny(tmp_path / "run", [spec, other], {"selfplay.moves": 20})

@@ -33,12 +33,14 @@ def run(tmp_path_factory):
     return train_small(tmp_path_factory.mktemp("td") / "run", "othello:size=6", iterations=60)
 
 
+@pytest.mark.learns
 def test_it_learns(run, tmp_path):
     untrained = train_small(tmp_path, "othello:size=6", {"learning.rate": 1e-9}, iterations=1)
     players = [f"{own.agent}:simulations=100,temperature=0.01" for own in (run, untrained)]
     assert sparring.match("othello:size=6", *players, games=100).score > 0.75
 
 
+@pytest.mark.learns
 def test_it_learns_a_users_game_with_extra_turns_and_fractional_planes(tmp_path):
     run = train_small(tmp_path, MANCALA, iterations=40)
     assert sparring.match(MANCALA, f"{run.agent}:simulations=0", "random", games=100).score > 0.85
@@ -54,6 +56,7 @@ def test_it_resumes_exactly_with_every_start_scheme(tmp_path, starts):
 
 
 @pytest.mark.parametrize("method", ["alphazero", "gumbel", "rmcts", "klent", "qzero", "ppo", "dqn"])
+@pytest.mark.learns
 def test_every_method_learns_on_it(tmp_path, method):
     changes = {"search.simulations": 8, "selfplay.lanes": 64, "learning.rate": 0.02}  # for only 200 updates
     run = train_small(tmp_path, TIC_TAC_TOE, changes, method=method, iterations=25, workers=1)

@@ -20,6 +20,7 @@ FOUR = ["klent", "qzero", "ppo", "dqn"]
 
 
 @pytest.mark.parametrize("method", FOUR)
+@pytest.mark.learns
 def test_each_learns_a_game_with_extra_turns_and_plays_with_every_search(tmp_path, method):
     game = "dots-and-boxes:width=2,height=2"
     changes = {"network.channels": 16, "selfplay.lanes": 256, "learning.batch_size": 256, "learning.reuse": 1}
@@ -74,7 +75,7 @@ def test_the_papers_networks_have_their_sizes(preset, spec, parameters):
 @pytest.mark.slow
 def test_the_papers_networks_take_learning_steps(tmp_path, preset, method, game):
     changes = {
-        "selfplay": {"lanes": 1, "moves": 4, "unfinished": "bootstrap"},
+        "selfplay": {"lanes": 1, "moves": 5, "unfinished": "bootstrap"},
         "ladder.share": 0,
         "backend": "torch",
     }
@@ -99,12 +100,32 @@ def test_what_becomes_of_unfinished_games(unfinished):
     )
     played = self_play.play(Lanes(), np.random.default_rng(0), 30, ends_iteration=True)
     steps, lanes = played.finished, played.lanes
-    assert played.games == 0 and len(steps["last"]) == 1500 * (unfinished == "bootstrap")
-    assert (bool(lanes.games), bool(lanes.steps)) == (unfinished != "drop", unfinished == "continue")
+    assert played.games == 0 and len(steps["last"]) == 50 * 29 * (unfinished == "bootstrap")
+    assert bool(lanes.games) == bool(lanes.steps) == (unfinished != "drop")
+    assert played.evaluations == 50 * 30
     if unfinished == "bootstrap":
         signs = np.where(steps["same_mover"][steps["last"]], 1, -1)
-        onward = predict(game.observations(lanes.games.state))["value"]
+        onward = predict(game.observations(lanes.steps["state"]))["value"]
         assert set(signs) == {1, -1} and steps["reward"][steps["last"]] == pytest.approx(signs * onward)
+
+
+@pytest.mark.parametrize("moves", [1, 3, 8])
+def test_bootstrapping_evaluates_each_position_once_and_learns_from_it_once(tmp_path, moves):
+    changes = {"selfplay": {"lanes": 10, "moves": moves, "unfinished": "bootstrap"}, "ladder.share": 0}
+    run = train_tiny(tmp_path / "run", "connect4", changes, method="klent", iterations=12)
+    last = metrics(run.folder)[-1]
+    assert last["evaluations"] == 10 * moves * 12
+    assert 0 <= last["evaluations"] - last["samples"] <= 10  # each lane's newest move waits for the next
+
+
+@pytest.mark.parametrize("kind", ["resnet", "sparse", "vit", "vid", "vda"])
+@pytest.mark.parametrize("zero_heads", [True, False])
+def test_heads_start_at_zero_or_at_random(kind, zero_heads):
+    game = sparring.load_game("connect4")
+    settings = build_settings({"network.kind": kind, "network.zero_heads": zero_heads}).network
+    network = build_network(game, ("policy", "value", "action_values"), settings)
+    outputs = network(torch.from_numpy(game.observations(random_states(game, 20, 6))))
+    assert [bool(output.std() == 0) for output in outputs.values()] == [zero_heads] * 3
 
 
 def test_the_value_is_the_policy_weighted_q_and_a_q_only_policy_is_its_softmax():

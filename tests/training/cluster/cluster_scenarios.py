@@ -234,6 +234,9 @@ def test_two_ranks_give_the_update_that_one_gives_and_a_lost_one_is_survived(tmp
             assert listening_addresses() == {"127.0.0.1"}
             for process in neighbours():
                 process.kill()
+            # Gloo can miss a death in the middle of a message, and then waits for its timeout.
+            wait_until(lambda: not neighbours())
+            time.sleep(1)
 
     arguments = {"method": "qzero", "iterations": 4, "on_iteration": kill_the_rank}
     lines = metrics(train_tiny(tmp_path / "lost", changes={"cluster.learners": 2}, **arguments).folder)

@@ -71,6 +71,7 @@ def test_on_policy_methods_stay_on_policy(tmp_path, jobs, method):
     assert {line["weight_age"] for line in metrics(run.folder)} == {0}
 
 
+@pytest.mark.learns
 def test_it_learns_and_is_rated_meanwhile(tmp_path):
     run = sparring.train(
         "connect4",
