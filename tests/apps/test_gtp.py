@@ -148,6 +148,11 @@ def test_dead_stones_come_off_before_the_count(talk):
     assert (dead, score) == ("= B5", "= B+1.5") and cleaning != "= pass"
 
 
+@pytest.mark.parametrize("point", ["A5", "B2", "B7", "C3", "C5", "D5"])
+def test_a_lone_stone_in_a_large_territory_is_dead(talk, point):
+    assert talk(f"{walls()}; play w {point}; final_status_list dead")[-1] == f"= {point}"
+
+
 def test_stones_in_seki_live(talk):
     board = stones(".X.O.OX.. XXXOOOX.. OOOXXXX.. " + "..OX..... " * 6)
     *_, dead, seki = talk(f"{board}; final_status_list dead; final_status_list seki")
@@ -196,9 +201,9 @@ def test_an_agents_visits_grow_while_it_analyses():
     session = GoSession("builtin", None, 0)
     visits = [{line.moves[0]: line.visits for line in session.analyse(0, 0.05).lines} for _ in range(6)]
     totals = [sum(counts.values()) for counts in visits]
-    assert totals == sorted(set(totals)) and all(
-        visits[-1][move] >= count for move, count in visits[0].items()
-    )
+    assert totals == sorted(set(totals))
+    still_shown = visits[0].keys() & visits[-1].keys()  # only so many moves are shown
+    assert still_shown and all(visits[-1][move] >= visits[0][move] for move in still_shown)
 
 
 def test_kata_analyze_gives_rates_leads_and_ownership(talk):

@@ -71,15 +71,16 @@ def test_a_users_own_run_of_that_name_comes_first(tiny_run, tmp_path, monkeypatc
 
 def test_the_go_agent_sees_the_komi_and_who_owns_each_side():
     values = []
-    for komi in (-14.5, 31.5):
+    for komi in (-14.5, 0.5, 15.5, 31.5):
         player = sparring.load_player("builtin:simulations=0", f"go:komi={komi}")
         values.append(player.analyze([player.game.position()])[0].value)
-    assert values[0] > 0.15 and values[1] < -0.15
+    assert values == sorted(values, reverse=True)
+    assert values[0] > 0.25 and values[1] > 0 and values[2] < -0.15
 
     player = sparring.load_player("builtin", "go")
     walls = " ".join(f"E{row} F{row}" for row in range(1, 10))
     owners = player.ownership([player.game.position(walls)])[0]  # Black is to move
-    assert owners[:, :5].mean() > 0.3 and owners[:, 5:].mean() < -0.3
+    assert owners[:, :5].mean() > 0.6 and owners[:, 5:].mean() < -0.6
 
 
 def test_only_an_option_that_the_network_cannot_see_is_remarked_on(caplog):

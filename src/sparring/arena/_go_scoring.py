@@ -18,7 +18,7 @@ from sparring.search import sample_actions
 
 _PLAYOUTS = 32
 _TEMPERATURE = 0.3
-_SAFE = 0.75  # of the playouts, that a chain without territory must survive
+_SAFE = 0.9  # of the playouts, that a chain without territory must survive
 _LEAST_AGREEMENT = 0.6  # of the playouts, on each point of a board that is settled
 
 
@@ -43,12 +43,17 @@ def judge_stones(position: Position) -> Judgement:
 
 
 def _dead_stones(position: Position, endings: np.ndarray) -> np.ndarray:
-    colours, area = np.array([0, 1, -1])[go_editing.stones_of(position)], _area(position)
-    dead, doubtful = np.zeros((2, len(colours)), bool)
+    colours = np.array([0, 1, -1])[go_editing.stones_of(position)]
+    survival = np.ones(len(colours))
     for chain in go_editing.chains(position):
-        survival = (endings[:, chain] == colours[chain]).mean()
-        has_territory = area[go_editing.liberties(position, chain)].any()
-        dead[chain], doubtful[chain] = survival < 0.5, survival < _SAFE and not has_territory
+        survival[chain] = (endings[:, chain] == colours[chain]).mean()
+    dead = survival < 0.5
+
+    area = _area(go_editing.without(position, dead))  # a dead stone does not spoil a territory
+    doubtful = survival < _SAFE
+    for chain in go_editing.chains(position):
+        if area[go_editing.liberties(position, chain)].any():
+            doubtful[chain] = False
     # Who passes gives up an invasion that has no eye yet, though it might have lived.
     is_enclosed = _area(go_editing.without(position, dead | doubtful)) == -colours
     return dead | (doubtful & is_enclosed)
