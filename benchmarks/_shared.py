@@ -1,7 +1,6 @@
 """Timing, tables and peers for the benchmarks. Run them on an idle machine."""
 
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -17,29 +16,6 @@ def rate(call, work=1, seconds=2.0):
         call()
         times.append(time.perf_counter() - began)
     return work / np.median(times)
-
-
-class Stopwatch:
-    """Records the processor time of each call to some methods."""
-
-    def __init__(self, *methods):
-        self.laps = []  # appending is safe among threads
-        self._thread = threading.local()
-        for owner, name in methods:
-            setattr(owner, name, self._timed(getattr(owner, name)))
-
-    def _timed(self, method):
-        def timed(*arguments):
-            if getattr(self._thread, "timing", False):  # the outer call counts this one
-                return method(*arguments)
-            self._thread.timing, began = True, time.thread_time()
-            try:
-                return method(*arguments)
-            finally:
-                self._thread.timing = False
-                self.laps.append(time.thread_time() - began)
-
-        return timed
 
 
 def row(*cells):

@@ -86,8 +86,9 @@ def costs(scratch, spec, preset, changes):
             intake, playing = intake + middle - began + time.thread_time() - end, playing + end - middle
             samples, sent = samples + result.sample_count, sent + len(task) + len(answer)
             packed += len(pickle.dumps(result.samples))
+    whole = set_up_run(games, settings, None)
     with ThreadPoolExecutor(1) as pool:
-        learner, first = Learner(build_models(set_up_run(games, settings, None), networks), pool, 1), 0
+        learner, first = Learner(build_models(whole, whole.networks("cpu", learners=True)), pool, 1), 0
         size = settings.learning.batch_size
         learnt = rate(
             lambda: learner.update(0, state.samples.batch(first, rng), Stage(), 1e-9, 0), size, seconds=1

@@ -81,7 +81,13 @@ def self_play(spec):
     with tempfile.TemporaryDirectory() as scratch:
         settings = {"ladder.share": 0}
         run = sparring.train(
-            game, iterations=12, workers=1, out=scratch, settings=settings, on_iteration=lines.append
+            game,
+            method="gumbel",
+            iterations=12,
+            workers=1,
+            out=scratch,
+            settings=settings,
+            on_iteration=lines.append,
         )
         agent = load_agent(run.agent)
     backend, planes = (
