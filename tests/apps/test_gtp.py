@@ -10,8 +10,9 @@ import pytest
 from helpers import system_program, train_tiny
 
 import sparring
+from sparring.arena._go_scoring import _dead_stones
 from sparring.arena._go_session import Clock, GoSession
-from sparring.games._builtin.go_editing import handicap_points
+from sparring.games._builtin.go_editing import handicap_points, stones_of, vertex_action
 from sparring.records import read_record
 from sparring.records._sgf import write_sgf
 
@@ -88,10 +89,12 @@ def test_an_agent_loads_a_record_of_another_size_and_moves(talk, tmp_path):
     agent = train_tiny(tmp_path / "run", "go:size=5", iterations=1).agent
     (tmp_path / "a game.sgf").write_text("(;SZ[9]KM[7.5]HA[2]AB[cc][gg];W[ee];B[dd];W[ff])")
     replies = talk(
-        "showboard; loadsgf a game.sgf 2; final_status_list alive; genmove b; undo; undo; undo",
+        "showboard; loadsgf a game.sgf 2; showboard; genmove b; undo; undo; undo",
         f"{agent}:simulations=5",
     )
-    assert "A B C D E\n" in replies[0] and replies[1:3] == ["= black", "= C7 E5 G3"]
+    assert "A B C D E\n" in replies[0] and replies[1] == "= black"
+    assert all(row in replies[2] for row in ("7 . . X . . .", "5 . . . . O . .", "3 . . . . . . X"))
+    assert "6 . . . . . ." in replies[2]
     assert re.fullmatch(r"= (pass|[A-J]\d)", replies[3]) and replies[4:] == ["=", "=", "? cannot undo"]
 
 
@@ -151,6 +154,15 @@ def test_dead_stones_come_off_before_the_count(talk):
 @pytest.mark.parametrize("point", ["A5", "B2", "B7", "C3", "C5", "D5"])
 def test_a_lone_stone_in_a_large_territory_is_dead(talk, point):
     assert talk(f"{walls()}; play w {point}; final_status_list dead")[-1] == f"= {point}"
+
+
+@pytest.mark.parametrize("doubtful", [["E5"], ["C7", "G3"]])
+def test_a_doubtful_stone_in_the_opening_is_not_dead(doubtful):
+    position = sparring.load_game("go").position("C7 E5 G3")
+    endings = np.tile(np.array([0, 1, -1])[stones_of(position)], (10, 1))  # (playouts, points)
+    for vertex in doubtful:
+        endings[:3, vertex_action(position.game, vertex)] *= -1
+    assert not _dead_stones(position, endings).any()
 
 
 def test_stones_in_seki_live(talk):

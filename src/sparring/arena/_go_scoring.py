@@ -55,6 +55,9 @@ def _dead_stones(position: Position, endings: np.ndarray) -> np.ndarray:
         if area[go_editing.liberties(position, chain)].any():
             doubtful[chain] = False
     # Who passes gives up an invasion that has no eye yet, though it might have lived.
+    safe_colours = colours[~dead & ~doubtful]
+    if 1 not in safe_colours or -1 not in safe_colours:
+        return dead  # an opening, where one safe stone would seem to enclose the whole board
     is_enclosed = _area(go_editing.without(position, dead | doubtful)) == -colours
     return dead | (doubtful & is_enclosed)
 
