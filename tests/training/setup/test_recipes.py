@@ -95,6 +95,12 @@ def test_in_a_short_run_games_of_points_learn_their_margin_and_wide_ones_also_th
     assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
 
 
+def test_returns_are_cut_at_explored_moves_only_among_few_moves_and_without_points():
+    games = ("connect4", "animal-shogi", "othello", MANCALA, "hex")
+    cuts = [planned(game, method="gumbel").learning.cut_exploration for game in games]
+    assert cuts == [True, True, False, False, False]
+
+
 def test_the_rules_are_asked_two_moves_ahead_only_where_that_pays():
     games = ("connect4", "gomoku", "hex", "othello")
     assert [planned(game, method="gumbel").search.lookahead for game in games] == [2, 2, 1, 0]

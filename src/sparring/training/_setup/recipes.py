@@ -90,6 +90,12 @@ _GUMBEL_AMONG_MANY_MOVES: Layer = {
     "learning.value_lambda": 0.9,
     "learning.cut_exploration": False,
 }
+# Such moves differ little in value. KLENT's usual alpha would leave the policy nearly uniform, and Gumbel's
+# move is as seldom the policy's first as among many.
+_FOR_POINTS_AMONG_FEW_MOVES: dict[str, Layer] = {
+    "klent": {"klent.alpha": 0.04, "klent.beta": 0.1},
+    "gumbel": _GUMBEL_AMONG_MANY_MOVES,
+}
 # While the network is weak, more samples are worth more than better ones.
 _SHORT_GUMBEL_AMONG_MANY_MOVES: Layer = {"search.simulations": 8, "search.considered_moves": 8}
 _MOST_EFFORT_FOR_SHORT_SEARCH = 8
@@ -182,9 +188,8 @@ def _for_all_games(games: list[Game], method: str, kind: str, workers: int, size
 
 def _for_game_and_method(game: Game, method: str, size: Size) -> Layer:
     profile = profile_of(game)
-    if method == "klent" and game.rules.max_margin and not profile.is_wide:
-        # Such moves differ little in value, so the usual alpha would leave the policy nearly uniform.
-        return {"klent.alpha": 0.04, "klent.beta": 0.1}
+    if game.rules.max_margin and not profile.is_wide:
+        return dict(_FOR_POINTS_AMONG_FEW_MOVES.get(method, {}))
     if method != "gumbel" or not profile.is_wide:
         return {}
     layer = dict(_GUMBEL_AMONG_MANY_MOVES)
