@@ -73,7 +73,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("timings", "matches"))
     parser.add_argument("--plot", type=Path, default=Path("rmcts.png"), help="of the timings")
-    parser.add_argument("--games", type=int, default=64, help="in each match")
+    parser.add_argument("--games", type=int, default=256, help="in each match")
     arguments = parser.parse_args()
     if arguments.part == "timings":
         timings(arguments.plot)
