@@ -23,8 +23,8 @@ def test_each_game_has_one_of_at_most_two_megabytes():
 @pytest.mark.parametrize("game", GAMES)
 def test_with_a_tenth_of_the_simulations_it_beats_the_solver(game):
     for player in ("builtin", builtin_files()[game]):
-        result = sparring.match(game, f"{player}:simulations=10", "solver:simulations=100", games=10)
-        assert result.score >= 0.8
+        result = sparring.match(game, f"{player}:simulations=10", "solver:simulations=100", games=60)
+        assert result.score >= 0.75  # the weakest scores 87%; each processor's rounding gives other games
 
 
 @pytest.mark.parametrize(
