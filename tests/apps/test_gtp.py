@@ -165,6 +165,16 @@ def test_a_doubtful_stone_in_the_opening_is_not_dead(doubtful):
     assert not _dead_stones(position, endings).any()
 
 
+def test_an_invasion_is_dead_though_it_puts_the_wall_in_doubt():
+    moves = " ".join(f"E{row} F{row}" for row in range(1, 10))
+    position = sparring.load_game("go").position(f"{moves} pass C3")
+    stones, invasion = stones_of(position), vertex_action(position.game, "C3")
+    endings = np.tile(np.array([0, 1, -1])[stones], (10, 1))  # (playouts, points)
+    endings[:2, stones == 1] = -1
+    endings[6:, invasion] = 1
+    assert np.flatnonzero(_dead_stones(position, endings)).tolist() == [invasion]
+
+
 def test_stones_in_seki_live(talk):
     board = stones(".X.O.OX.. XXXOOOX.. OOOXXXX.. " + "..OX..... " * 6)
     *_, dead, seki = talk(f"{board}; final_status_list dead; final_status_list seki")

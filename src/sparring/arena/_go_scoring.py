@@ -18,7 +18,8 @@ from sparring.search import sample_actions
 
 _PLAYOUTS = 32
 _TEMPERATURE = 0.3
-_SAFE = 0.9  # of the playouts, that a chain without territory must survive
+_SAFE = 0.9  # of the playouts, that a small chain without territory must survive
+_LARGEST_INVASION = 5  # stones; a longer chain is a wall, though an invasion may put it in doubt
 _LEAST_AGREEMENT = 0.6  # of the playouts, on each point of a board that is settled
 
 
@@ -52,7 +53,8 @@ def _dead_stones(position: Position, endings: np.ndarray) -> np.ndarray:
     area = _area(go_editing.without(position, dead))  # a dead stone does not spoil a territory
     doubtful = survival < _SAFE
     for chain in go_editing.chains(position):
-        if area[go_editing.liberties(position, chain)].any():
+        has_territory = area[go_editing.liberties(position, chain)].any()
+        if has_territory or colours[chain].size > _LARGEST_INVASION:
             doubtful[chain] = False
     # Who passes gives up an invasion that has no eye yet, though it might have lived.
     safe_colours = colours[~dead & ~doubtful]
