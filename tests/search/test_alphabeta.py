@@ -126,6 +126,15 @@ def test_a_result_depends_on_the_position_and_the_budget_alone():
     assert search.evaluations < 12 * (3000 + 4 * game.legal_masks(states).sum(1).max())
 
 
+def test_an_analysis_prefers_its_best_value_wherever_the_budget_ends():
+    game = sparring.load_game("othello:size=6")
+    search, states = AlphaBeta(game, sparse_evaluator(game)), random_states(game, 20, 8)
+    for budget in range(10, 400, 10):
+        result = search.run(states, simulations=budget, _scores_every_move=True)
+        chosen = result.action_values[np.arange(len(states)), result.actions]
+        assert chosen.tolist() == np.nanmax(result.action_values, axis=1).tolist() == result.values.tolist()
+
+
 def test_a_failing_evaluator_is_heard():
     game = sparring.load_game("connect4")
 

@@ -176,6 +176,9 @@ def search_roots(
             ):
                 break
             _deepen(work, address, states[root, TO_MOVE], status.depth + 1)
+        if status.scores_every_move:  # the moves that an unfinished depth has not reached may now be better
+            for index in range(status.root_move_count):
+                _rescore(work, index, work.root_moves[index].score)
         best = work.root_moves[0]
         choices.actions[root], choices.scores[root] = best.action, best.score
         choices.proven[root] = _is_proven(work)
