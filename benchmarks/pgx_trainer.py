@@ -178,7 +178,7 @@ def errors(weights, files):
 
     def error(simulations):
         settings = SearchSettings(unvisited="parent", lookahead=2)
-        search = agent_searches(settings, "outcome", game, {"simulations": simulations})
+        search = agent_searches(settings, "outcome", game, ("policy", "value"), {"simulations": simulations})
         player = sparring.Player("Pgx", game, lambda alone: search(evaluate, alone))
         return sparring.grade(game, player, files).error_rate
 
