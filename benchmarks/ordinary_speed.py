@@ -1,5 +1,7 @@
-"""Rules in ordinary Python beside the same rules written with arrays and loops, both compiled."""
+"""Game files, compiled and as plain Python, on the same positions. By default, those among the examples."""
 
+import sys
+import time
 from pathlib import Path
 
 import _shared
@@ -8,54 +10,46 @@ import numpy as np
 import sparring
 from sparring.games import random_moves
 from sparring.games._checking.advice import microseconds_by_rule
+from sparring.games._random_play import Moves
 
-natural = sparring.load_game(Path(__file__).parent.parent / "examples" / "breakthrough.py")
-SIZE = natural.rules.board_shape[0]
-MOVES = np.array([np.ravel(natural.rules.action_cells(action)) for action in range(natural.action_count)])
-ACTIONS = np.full((SIZE,) * 4, -1)
-ACTIONS[tuple(MOVES.T)] = np.arange(len(MOVES))
+EXAMPLES = [
+    Path(__file__).parent.parent / "examples" / f"{name}.py"
+    for name in ("breakthrough", "mancala", "morris", "pig")
+]
+POSITIONS = 100
 
 
-class WithArrays(type(natural.rules)):
-    def legal(self, state, mask):
-        ahead = 1 if state.to_move else -1
-        for row in range(SIZE):
-            for column in range(SIZE):
-                if state.board[row, column] == 1 + state.to_move:
-                    for side in range(max(0, column - 1), min(SIZE, column + 2)):
-                        piece = state.board[row + ahead, side]
-                        if piece == 0 or (side != column and piece != 1 + state.to_move):
-                            mask[ACTIONS[row, column, row + ahead, side]] = True
-
-    def play(self, state, action):
-        mover = state.to_move
-        state.board[MOVES[action, 0], MOVES[action, 1]] = 0
-        state.board[MOVES[action, 2], MOVES[action, 3]] = 1 + mover
-        state.to_move = 1 - mover
-        if MOVES[action, 2] != (SIZE - 1) * mover:
-            for row in range(SIZE):
-                for column in range(SIZE):
-                    if state.board[row, column] == 2 - mover:
-                        return
-        state.is_over, state.winner = True, mover
-
-    def observe(self, state, planes):
-        for row in range(SIZE):
-            for column in range(SIZE):
-                planes[0, row, column] = state.board[row, column] == 1 + state.to_move
-                planes[1, row, column] = state.board[row, column] == 2 - state.to_move
-                planes[2, row, column] = state.to_move
+def plain_microseconds(game, moves):
+    """Python calls the rules itself, on NumPy's records with wide fields, and nothing is checked."""
+    kinds = {name: game._dtype[name] for name in game._dtype.names}
+    wide = [(name, "i8" if kind.base.kind == "i" else kind.base, kind.shape) for name, kind in kinds.items()]
+    mask, planes = np.zeros(game.action_count, bool), np.zeros(game.planes_shape, np.float32)
+    times = []
+    for _ in range(3):
+        records = moves.before.view(game._dtype)[:, 0].astype(np.dtype((np.record, np.dtype(wide))))
+        began = time.perf_counter()
+        for record, action in zip(records, moves.actions.tolist(), strict=True):
+            game.rules.legal(record, mask)
+            game.rules.observe(record, planes)
+            game.rules.play(record, action)
+        times.append(time.perf_counter() - began)
+    return 1e6 * min(times) / len(records)
 
 
 if __name__ == "__main__":
-    moves, with_arrays = random_moves(natural), sparring.load_game(WithArrays)
-    assert (random_moves(with_arrays).after == moves.after).all()
-    ordinary, arrays = (microseconds_by_rule(game, moves) for game in (natural, with_arrays))
-    _shared.header("Rule", "Ordinary Python, ns", "Arrays and loops, ns", "Ratio")
-    for rule in ordinary:
+    _shared.header("Game", "Ready after, s", "Compiled, µs", "Plain Python, µs", "Ratio", "Places in Python")
+    for file in sys.argv[1:] or EXAMPLES:
+        began, game = time.perf_counter(), sparring.load_game(file)
+        places, ready = game._compiled.slow_places, time.perf_counter() - began
+        moves = random_moves(game)
+        some = np.random.default_rng(0).permutation(len(moves.actions))[:POSITIONS]
+        moves = Moves(*(column[some] for column in moves))
+        compiled, plain = sum(microseconds_by_rule(game, moves).values()), plain_microseconds(game, moves)
         _shared.row(
-            rule,
-            f"{1000 * ordinary[rule]:.0f}",
-            f"{1000 * arrays[rule]:.0f}",
-            f"{ordinary[rule] / arrays[rule]:.1f}",
+            game.name,
+            f"{ready:.1f}",
+            f"{compiled:.2f}",
+            f"{plain:.0f}",
+            f"{plain / compiled:.0f}",
+            len(places),
         )

@@ -38,7 +38,9 @@ def test_a_second_process_compiles_nothing():
 
 
 def test_a_new_game_says_that_it_is_compiling_and_its_prints_leave_json_alone(tmp_path):
-    unseen = f"        _ = {uuid.uuid4().int % 10**15}\n"  # the cache knows a rule by its content
+    unseen = (
+        f"        assert action != {uuid.uuid4().int % 10**15}\n"  # the cache knows a rule by its content
+    )
     rules = re.sub(r"    def play\(.*\n", lambda line: line[0] + unseen, Path(TIC_TAC_TOE).read_text())
     (tmp_path / "noisy.py").write_text(rules + "\nprint('hello')\n")
     command = [sys.executable, "-m", "sparring", "check", "noisy.py", "--json"]

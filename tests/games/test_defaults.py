@@ -1,8 +1,6 @@
 """What Sparring works out for a user's game: symmetries, names, the drawing, and faults that hide."""
 
 import itertools
-import logging
-import re
 import shutil
 
 import numpy as np
@@ -162,21 +160,19 @@ def overflowing(self, state, action):
     [
         (
             {"play": overflowing},
-            r"overflow in play: the field steps is int16 and cannot hold 40\d+; .* moves: \w{4} ",
+            r"overflow in play .*line \d+: the field steps is int16 and cannot hold 40\d+; .* moves: \w{4} ",
         ),
-        ({"margin": lambda self, state: (1 << 60 + state.ply) % 1001}, "(margin differs|overflow in margin)"),
+        ({"margin": lambda self, state: 1 // (state.ply - 9), "max_margin": 1}, "ZeroDivisionError"),
         (
             {"board_symetries": ["mirror"]},
             "Variant.board_symetries is never used; did you mean board_symmetries",
         ),
     ],
 )
-def test_a_hidden_fault_stops_check_but_only_warns_in_training(members, message, caplog):
-    with pytest.raises(RulesError, match=message):
-        check_game(sliders(**members))
-    with caplog.at_level(logging.WARNING):
-        sparring.games.check_quickly(load_game(sliders(**members)))
-    assert any(re.search(message, line) for line in caplog.messages)
+def test_a_hidden_fault_stops_check_and_training_alike(members, message):
+    for check in (check_game, lambda rules: sparring.games.check_quickly(load_game(rules))):
+        with pytest.raises(RulesError, match=message):
+            check(sliders(**members))
 
 
 @pytest.mark.parametrize(

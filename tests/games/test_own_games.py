@@ -78,8 +78,16 @@ def line_of(path, text):
         ("planes[0, 0, state.heap] = 1", "return planes", "return nothing"),
         (MOVE, "state.heap -= 1 + (action and np.random.random() < 0.5)", "non-determinism: play"),
         ("mask[0], mask[1] =", "state.spare[0] = 1; mask[0], mask[1] =", "legal changes the state"),
-        ("1 - state.to_move", "1 + state.to_move", "to_move is neither"),
-        ("True, state.to_move", "True, 1 + state.to_move", "winner is not"),
+        (
+            "1 - state.to_move",
+            "1 + state.to_move",
+            r"leaves 2 in to_move, .*game.py, line 24\) after the moves: ",
+        ),
+        (
+            "True, state.to_move",
+            "True, 1 + state.to_move",
+            r"leaves 2 in winner, .*game.py, line 23\) after the moves: ",
+        ),
         (
             "    def start",
             "    def move_name(self, s, a): return 'aA'[a]\n    def start",
@@ -292,9 +300,13 @@ def test_a_game_may_list_its_actions_and_its_inputs(tmp_path, compiled):
     ("old", "new", "message"),
     [
         ("min(2, state.heap)", "2", "write_action_list and legal disagree after the moves"),
-        ("actions[1] = 0, 1", "actions[1] = 0, 2", "out-of-bounds access in write_action_list"),
+        (
+            "actions[1] = 0, 1",
+            "actions[1] = 0, 2",
+            "write_action_list lists a number that is not from 0 to 1",
+        ),
         ("= state.heap, 1", "= state.heap, 2", "write_input_list and observe disagree"),
-        ("= state.heap, 1", "= state.heap + 9, 1", "out-of-bounds access in write_input_list"),
+        ("= state.heap, 1", "= state.heap + 9, 1", "write_input_list lists a number that is not from 0 to 8"),
     ],
 )
 def test_a_wrong_list_is_found(tmp_path, old, new, message):

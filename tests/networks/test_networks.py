@@ -96,9 +96,15 @@ def test_a_stored_agent_gives_the_outputs_that_it_gave(version, moves):
 def rewritten(agent, path, **changes):
     with safetensors.safe_open(agent, "np") as file:
         description = json.loads(file.metadata()["sparring"]) | changes
+    del description["checksum"]  # as in a file of an earlier release
     safetensors.numpy.save_file(
         safetensors.numpy.load_file(agent), path, {"sparring": json.dumps(description)}
     )
+
+
+def with_a_weight_that_is_no_number(agent, path):
+    rewritten(agent, path)
+    path.write_bytes(path.read_bytes()[:-4] + b"\xff" * 4)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +118,7 @@ def rewritten(agent, path, **changes):
             lambda agent, path: path.write_bytes(agent.with_name("checkpoint.safetensors").read_bytes()),
             "not a Sparring agent",
         ),
-        (lambda agent, path: path.write_bytes(agent.read_bytes()[:-4] + b"\xff" * 4), "not numbers"),
+        (with_a_weight_that_is_no_number, "not numbers"),
         (lambda agent, path: rewritten(agent, path, format_version=99), "version '99'.*upgrade"),
         (lambda agent, path: rewritten(agent, path, games=[]), "damaged"),
         (lambda agent, path: rewritten(agent, path, network={"blocks": 2}), "do not fit"),

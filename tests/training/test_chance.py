@@ -149,7 +149,7 @@ def unrepeatable(self, state, weights):
 @pytest.mark.parametrize(
     ("base", "members", "message"),
     [
-        (Race, {"odds": negative}, "odds gives a negative weight after the moves: .*2$"),
+        (Race, {"odds": negative}, r"odds gives a negative weight .*line \d+. after the moves: .*2$"),
         (Race, {"odds": lambda self, state, weights: None}, "the odds are all zero"),
         (Race, {"odds": unrepeatable}, "non-determinism: odds"),
         (Race, {"resolve": sparring.Rules.resolve}, "must define resolve"),

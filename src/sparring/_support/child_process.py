@@ -15,9 +15,9 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import cloudpickle
 import psutil
 
+from sparring._support.pickling import pickled
 from sparring._support.systems import (
     apart_from_ctrl_c,
     ask_this_process_to_end,
@@ -40,7 +40,7 @@ class ChildProcess:
 
     def send(self, message: object) -> None:
         # Pickled twice, so that the child can take it off the pipe before it can import what it names.
-        pickle.dump(cloudpickle.dumps(message), self._process.stdin)
+        pickle.dump(pickled(message), self._process.stdin)
         self._process.stdin.flush()
 
     def receive(self) -> Any:

@@ -1,6 +1,7 @@
 """Named arrays and a versioned JSON description in one safetensors file. Reading one runs no code."""
 
 import json
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from sparring._support.errors import InputError, quote
 from sparring._support.files import write_whole
 
 Arrays = dict[str, np.ndarray]
+_CHECKSUM = ', "checksum": '
 
 
 def write_tensor_file(
@@ -19,7 +21,7 @@ def write_tensor_file(
 ) -> None:
     text = json.dumps({"kind": kind, "format_version": version, **description})
     contiguous = {name: np.require(array, requirements="C") for name, array in arrays.items()}
-    write_whole(path, safetensors.numpy.save(contiguous, {"sparring": text}))
+    write_whole(path, safetensors.numpy.save(contiguous, {"sparring": _with_checksum(text, contiguous)}))
 
 
 def read_tensor_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any], Arrays]:
@@ -27,11 +29,25 @@ def read_tensor_file(path: Path, kind: str, newest_version: int) -> tuple[dict[s
         with safetensors.safe_open(path, "np") as file:
             text = (file.metadata() or {}).get("sparring", "{}")
             description = _description(path, text, kind, newest_version)
-            return description, {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except (safetensors.SafetensorError, json.JSONDecodeError, TypeError, RecursionError):
         raise InputError(f"{path} is truncated, damaged or not a Sparring {kind} file") from None
+    if (
+        description.pop("checksum", None)
+        and _with_checksum(text.rpartition(_CHECKSUM)[0] + "}", arrays) != text
+    ):
+        raise InputError(f"{path} is damaged: its content does not match its checksum")
+    return description, arrays
+
+
+def _with_checksum(text: str, arrays: Arrays) -> str:
+    """The last key is a CRC-32 of the rest of the description, and of the arrays by name."""
+    checksum = zlib.crc32(text.encode())
+    for name in sorted(arrays):
+        checksum = zlib.crc32(arrays[name].reshape(-1).data, zlib.crc32(name.encode(), checksum))
+    return f'{text[:-1]}{_CHECKSUM}"{checksum:08x}"}}'
 
 
 def _description(path: Path, text: str, kind: str, newest_version: int) -> dict[str, Any]:

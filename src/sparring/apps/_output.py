@@ -209,8 +209,12 @@ def check_text(report: "CheckReport") -> list[str]:
         *([f"The first player won {first} and the second {second}."] if first or second else []),
         f"Games that reached the move limit: {report.at_move_limit}.",
         f"Symmetries confirmed, beside the identity: {report.symmetries}.",
-        f"The rules run {'compiled' if report.compiled else 'as plain Python, slowly'}.",
+        f"The rules run {'compiled' if report.compiled else 'wholly or partly as plain Python, slowly'}.",
         *(compared if report.compiled and report.plain_positions else []),
+        *(
+            f"These games never reached, in {file}, the lines {', '.join(map(str, lines))}."
+            for file, lines in report.unreached_lines.items()
+        ),
         f"Speed: {1e6 / sum(report.microseconds.values()):,.0f} positions a second (microseconds: {times}).",
         *(["What would gain most:"] if report.advice else []),
         *(f"  {text}" for text in report.advice),

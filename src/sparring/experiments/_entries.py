@@ -12,7 +12,7 @@ from typing import Any
 
 from sparring._support.errors import InputError
 from sparring.experiments._study import Study, Trial
-from sparring.experiments._study_folder import StudyFolder
+from sparring.experiments._study_folder import StudyFolder, require_same_rules
 from sparring.games import GAME_FILE, Game, load_game, parse_game_options, with_options
 from sparring.settings import Layer, flatten, settings_for
 from sparring.training import RunFolder
@@ -105,6 +105,8 @@ def find_entries(paths: Sequence[Path], moved: Game | None) -> tuple[list[Entry]
     for name, seeds in _by_variant(runs).items():
         games = [_game_of_run(source, moved) for source in seeds[0].read_settings().games]
         entries += [Entry(name, game, [run]) for run in seeds for game in games]
+    for entry in entries:
+        require_same_rules(entry.folders[-1], entry.game)
     return entries, studies
 
 

@@ -6,7 +6,9 @@ from pathlib import Path
 from sparring._support.errors import InputError, quote
 from sparring._support.files import write_whole
 from sparring.experiments._study import Study, Trial
-from sparring.games import load_game
+from sparring.games import Game, load_game
+from sparring.networks import load_agent
+from sparring.training import RunFolder
 
 FORMAT_VERSION = 1
 
@@ -47,6 +49,9 @@ class StudyFolder:
                     f"{quote(trial.variant)} has begun with other settings or another budget; "
                     f"choose another --out, or delete {self.path / trial.folder.partition('/')[0]}"
                 )
+            for phase in trial.phases:
+                for game in phase.games:
+                    require_same_rules(RunFolder(self.path / phase.folder), load_game(game))
 
     def write(self, study: Study) -> None:
         stored = {"format_version": FORMAT_VERSION, **study.model_dump(mode="json")}
@@ -73,6 +78,12 @@ class StudyFolder:
 
     def _outcome(self, trial: Trial) -> Path:
         return self.path / f"{trial.folder}.status"
+
+
+def require_same_rules(run: RunFolder, game: Game) -> None:
+    """Scores under two sets of rules must never be compared."""
+    if not game._trusted and run.agent.exists():
+        load_agent(run.agent).view_of(game, is_strict=True)
 
 
 def _text_of(trial: Trial) -> str:

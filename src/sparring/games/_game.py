@@ -3,7 +3,6 @@
 import copy
 import functools
 import inspect
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -24,16 +23,18 @@ from sparring.games._compiling.calls import (
     WINNER,
     RuleTable,
 )
-from sparring.games._compiling.rule_table import CompiledRules, compile_rules
+from sparring.games._game_files import GameFile
 from sparring.games._html import drawing_as_html
 from sparring.games._notation import Notation
 from sparring.games._random_play import first_score_scale
 from sparring.games._rules import Drawing, Planes, Rules, State, Symmetry, has_chance
+from sparring.games._running.rule_table import CompiledRules, is_built_in
+from sparring.games._sources import content_digest
+from sparring.games._state import state_class
 from sparring.games._symmetries import SymmetryTables, symmetries_of
 
 MAX_POSITION_CHARACTERS = 1_000_000
 SIDES = ("first", "second")
-_log = logging.getLogger("sparring")
 
 
 class Game:
@@ -48,7 +49,7 @@ class Game:
         options: Mapping[str, Any] | None = None,
         *,
         planes: str = "default",
-        _file: Path | None = None,
+        _origin: GameFile | None = None,
         _trusted: bool = False,
     ) -> None:
         self.rules = rules
@@ -58,7 +59,8 @@ class Game:
         self.outcome_count = rules.outcome_count
         self.player_count = rules.player_count
         self.planes = planes
-        self._file = _file  # a user's game file
+        self._origin = _origin
+        self._file = _origin.file if _origin else None
         self._trusted = _trusted  # built-in rules are tested with bounds checks, and run without
         self._planes = self._find_planes(planes)
         self.planes_shape = (self._planes.plane_count, *rules.board_shape)
@@ -96,8 +98,9 @@ class Game:
             return self
         if planes not in self._by_planes:
             self._by_planes[planes] = Game(
-                self.rules, self.options, planes=planes, _file=self._file, _trusted=self._trusted
+                self.rules, self.options, planes=planes, _origin=self._origin, _trusted=self._trusted
             )
+            self._by_planes[planes]._content_digest = self._content_digest
         return self._by_planes[planes]
 
     @functools.cached_property
@@ -113,6 +116,20 @@ class Game:
     def _source_file(self) -> Path | None:
         """For naming the line of a fault: the game's file, or the script or notebook cell that defines it."""
         return self._file or source_file(type(self.rules))
+
+    @functools.cached_property
+    def _content_digest(self) -> str | None:
+        """Of all the code and data that a user's rules use."""
+        if is_built_in(self.rules):
+            return None
+        code = self._origin.digest if self._origin else content_digest(type(self.rules))
+        own = {
+            name: value
+            for name, value in vars(self.rules).items()
+            if name != "_arguments"
+            and not isinstance(getattr(type(self.rules), name, None), functools.cached_property)
+        }
+        return content_digest([code, own], known=[self.rules, type(self.rules)])
 
     @functools.cached_property
     def _symmetry_tables(self) -> SymmetryTables:
@@ -258,7 +275,9 @@ class Game:
 
     def _record(self, state: np.ndarray) -> State:
         """A row of bytes as the record that the rules know. It shares the row's memory."""
-        return state.view(np.dtype((np.record, self._dtype)))[0]
+        if is_built_in(self.rules):
+            return state.view(np.dtype((np.record, self._dtype)))[0]
+        return state_class(self._dtype).from_buffer(state.data)
 
     def _checked(self, states: np.ndarray) -> np.ndarray:
         if states.dtype != np.uint8 or states.shape[1:] != (self.state_size,):
@@ -289,14 +308,7 @@ class Game:
 
     @functools.cached_property
     def _compiled(self) -> CompiledRules:
-        compiled = compile_rules(self.rules, self._planes.observe, self._dtype, self._trusted)
-        if compiled.faults:
-            _log.warning(
-                "%s runs as plain Python, hundreds of times as slowly, until this is mended:", self.name
-            )
-        for fault in compiled.faults:
-            _log.warning("  %s", fault)
-        return compiled
+        return CompiledRules(self)
 
     @functools.cached_property
     def _table(self) -> RuleTable:
@@ -304,7 +316,7 @@ class Game:
 
     @property
     def _is_compiled(self) -> bool:
-        return self.rules.compiled and not self._compiled.faults
+        return self._compiled.is_compiled
 
 
 class Position:

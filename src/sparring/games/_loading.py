@@ -1,11 +1,7 @@
 """From the text that names a game to a `Game`."""
 
-import hashlib
 import inspect
 import re
-import sys
-import traceback
-import types
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,11 +13,13 @@ from sparring._support.registry import Registry
 from sparring._support.specs import OptionType, board_size, format_spec, parse_options
 from sparring.games._checking.members import misspelt_members
 from sparring.games._compiling.calls import CHANCE_HEADER, HEADER
-from sparring.games._compiling.rule_table import is_built_in
 from sparring.games._game import Game, source_file
+from sparring.games._game_files import GameFile, game_file
 from sparring.games._objects import ObjectRules
 from sparring.games._openspiel import OpenSpielRules
 from sparring.games._rules import Rules
+from sparring.games._running.rule_table import is_built_in
+from sparring.games._sources import describe_failure
 
 GAMES: Registry[type[Rules]] = Registry(
     "game",
@@ -50,7 +48,6 @@ MAX_STATE_BYTES = 1 << 20
 GameSpec: TypeAlias = str | Path | Game | Rules | type[Rules]
 
 _loaded: dict[tuple[type[Rules], str], Game] = {}  # so that a game is compiled once in a process
-_file_rules: dict[tuple[Path, bytes], type[Rules]] = {}
 
 
 def register_game(rules: type[Rules]) -> type[Rules]:
@@ -75,7 +72,7 @@ def load_game(spec: GameSpec) -> Game:
         return _loaded.setdefault((OpenSpielRules, rules.name), Game(rules))
     if match := GAME_FILE.fullmatch(text):
         file = Path(match[1]).expanduser().resolve()
-        return _build(_rules_in_file(file), match[2] or "", file)
+        return _build((origin := game_file(file)).rules, match[2] or "", origin)
     name, _, options = text.partition(":")
     return _build(GAMES[name.strip()], options, None)
 
@@ -126,15 +123,6 @@ def default_options(rules: type[Rules]) -> dict[str, Any]:
     return options
 
 
-def describe_failure(error: BaseException, file: Path | None) -> str:
-    """An exception in a user's code as one line, with the last line of their file that it passed."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
-    line = frames[-1].lineno if frames else getattr(error, "lineno", None)
-    cause = error.msg if isinstance(error, SyntaxError) else str(error).partition("\n")[0]
-    place = f"{file}, line {line}: " if file and line else ""
-    return f"{place}{type(error).__name__}: {cause}"
-
-
 def _from_python(given: Rules | type[Rules]) -> Game:
     """It is loaded afresh, since a notebook may have changed a table or a helper that it uses."""
     rules_class = given if inspect.isclass(given) else type(given)
@@ -159,13 +147,13 @@ def _options_of(rules: Rules) -> dict[str, Any]:
     return default_options(type(rules)) | named | given
 
 
-def _build(rules_class: type[Rules], options_text: str, file: Path | None) -> Game:
+def _build(rules_class: type[Rules], options_text: str, origin: GameFile | None) -> Game:
     if not (inspect.isclass(rules_class) and issubclass(rules_class, Rules)):
         raise RulesError(f"{quote(rules_class)} is not a subclass of sparring.Rules")
     defaults = default_options(rules_class)
     kinds = _option_types(rules_class, defaults)
     options = defaults | parse_options(options_text, kinds, getattr(rules_class, "name", "the game"))
-    return _instance(rules_class, options, file)
+    return _instance(rules_class, options, origin)
 
 
 def _option_types(rules: type[Rules], options: Mapping[str, Any]) -> dict[str, OptionType]:
@@ -192,69 +180,35 @@ def with_options(game: Game, changes: Mapping[str, Any]) -> Game:
     """The same rules with some other options, and the default planes."""
     if not changes and game.planes == "default":
         return game
-    return _instance(type(game.rules), game.options | dict(changes), game._file)
+    return _instance(type(game.rules), game.options | dict(changes), game._origin)
 
 
-def _instance(rules_class: type[Rules], options: dict[str, Any], file: Path | None) -> Game:
+def _instance(rules_class: type[Rules], options: dict[str, Any], origin: GameFile | None) -> Game:
     key = (rules_class, repr(options))
     if key not in _loaded:
         _loaded[key] = _new_game(
-            lambda: rules_class(**options), options, file, file or source_file(rules_class)
+            lambda: rules_class(**options),
+            options,
+            origin,
+            origin.file if origin else source_file(rules_class),
         )
     return _loaded[key]
 
 
 def _new_game(
-    make: Callable[[], Rules], options: dict[str, Any], file: Path | None, source: Path | None
+    make: Callable[[], Rules], options: dict[str, Any], origin: GameFile | None, source: Path | None
 ) -> Game:
     try:
         rules = make()
         require_contract(rules)
-        game = Game(rules, options, _file=file, _trusted=is_built_in(rules))
+        game = Game(rules, options, _origin=origin, _trusted=is_built_in(rules))
+        _ = game._content_digest  # before the rules can fill any cache of theirs
         game.start_states(1)
     except InputError:
         raise
     except Exception as error:
         raise RulesError(describe_failure(error, source)) from error
     return game
-
-
-def _rules_in_file(file: Path) -> type[Rules]:
-    try:
-        source = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read the game file {file}: {error.strerror}") from None
-    if b"\0" in source:
-        raise InputError(f"{file} is UTF-16 or not text, which Python cannot run; save it as UTF-8")
-    if (file, source) not in _file_rules:
-        module = _run_file(file, source)
-        found = {
-            value
-            for value in vars(module).values()
-            if inspect.isclass(value) and issubclass(value, Rules) and value.__module__ == module.__name__
-        }
-        games = [rules for rules in found if not found & set(rules.__subclasses__())]
-        if len(games) != 1:
-            raise RulesError(
-                f"{file} must define one subclass of sparring.Rules, and it defines {len(games)}"
-            )
-        _file_rules[file, source] = games[0]
-    return _file_rules[file, source]
-
-
-def _run_file(file: Path, source: bytes) -> types.ModuleType:
-    # Numba's cache finds the module again by this name.
-    module = types.ModuleType(f"sparring_game_{hashlib.sha256(bytes(file)).hexdigest()[:12]}")
-    module.__file__ = str(file)
-    sys.modules[module.__name__] = module
-    sys.path.append(str(file.parent))  # it may import its neighbours
-    try:
-        exec(compile(source, str(file), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise RulesError(describe_failure(error, file)) from error
-    finally:
-        sys.path.remove(str(file.parent))
-    return module
 
 
 def require_contract(rules: Rules) -> None:

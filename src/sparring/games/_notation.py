@@ -84,7 +84,7 @@ class Notation:
             row_labels=[str(row + 1) for row in range(rows)],
             column_labels=[cell_name(0, column)[:-1] for column in range(columns)],
             owners={cell: owner for cell, owner in owners.items() if owner is not None},
-            notes=[f"{name}: {state[name].tolist()}" for name in others],
+            notes=[f"{name}: {np.asarray(state[name]).tolist()}" for name in others],
         )
 
     @functools.cached_property

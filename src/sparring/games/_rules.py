@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sparring.games._game import Game, Position
 
 State: TypeAlias = Any
-"""One position: a NumPy record of the game's `fields`, after these four.
+"""One position. Its attributes are the game's `fields` and these four.
 
 to_move   0 or 1; `play` sets it
 is_over   `play` sets it when the game ends
@@ -84,7 +84,7 @@ class Rules:
     board_symmetries: Sequence[str] = ()  # any of "mirror", "flip", "half-turn", "transpose"
     max_margin: float = 0.0  # the largest size of `margin`; 0 for a game without one
     margin_unit: float = 1.0  # a lead that counts for about one win when a search explores
-    compiled: bool = True  # False runs the rules as plain Python without trying Numba
+    compiled: bool = True  # False runs the rules as plain Python
     size_options: Sequence[str] = ()  # options that set the board's sides, so a run can begin on small ones
     _recipe_planes: Mapping[str, str] = {}  # by kind of network: which of `other_planes` the recipe takes
     _rectangular_options: Sequence[str] = ()  # a square's side, which may also be a text such as "9x7"
@@ -211,7 +211,7 @@ class Rules:
         """By default, a field `board` drawn with 1 as the first player's piece and 2 as the second's."""
         if "board" in self.fields and state.board.ndim == 2 and np.isin(state.board, (0, 1, 2)).all():
             return draw_stones(state.board)
-        return Drawing([], notes=[f"{name}: {state[name].tolist()}" for name in self.fields])
+        return Drawing([], notes=[f"{name}: {np.asarray(state[name]).tolist()}" for name in self.fields])
 
     def clicks(self, state: State, action: int) -> Sequence[Cell] | None:
         """The cells of the drawing that a person clicks, in order, to make a legal move in the browser.

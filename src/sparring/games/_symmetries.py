@@ -9,8 +9,8 @@ import numpy as np
 
 from sparring._support.compiling import kernel
 from sparring._support.errors import RulesError, unknown
-from sparring.games._compiling.rule_table import is_built_in
 from sparring.games._rules import Rules, Symmetry
+from sparring.games._running.rule_table import is_built_in
 from sparring.games._symmetry_search import find_actions
 
 if TYPE_CHECKING:

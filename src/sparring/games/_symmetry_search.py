@@ -107,6 +107,10 @@ class _Search:
         self._played = np.zeros((0, 0), np.int64)  # (games in progress, moves so far)
 
     def play(self, count: int) -> None:
+        with self._game._compiled.forgiving():  # a false image may be a position that the rules never meet
+            self._play(count)
+
+    def _play(self, count: int) -> None:
         game = self._game
         states, twins = game.start_states(count), twin_start(game, self._planes).repeat(count, axis=0)
         self._played = np.zeros((count, 0), np.int64)

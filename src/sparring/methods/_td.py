@@ -39,7 +39,8 @@ class TemporalDifference(Method):
         )
 
         actions = choices.actions.copy()
-        explores = turn.rng.random(len(actions)) < self.settings.td.epsilon
+        td = self.settings.td
+        explores = turn.rng.random(len(actions)) < np.maximum(td.epsilon, td.early_epsilon / (1 + turn.ages))
         actions[explores] = random_actions(self.game.legal_masks(turn.states[explores]), turn.rng)
         return {
             "action": actions,

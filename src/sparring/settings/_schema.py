@@ -259,6 +259,7 @@ class DqnSettings(Section):
 
 class TdSettings(Section):
     epsilon: float = setting(0.03, "the chance of a random move in self-play", 0, 1)
+    early_epsilon: float = setting(0.0, "that chance is at least this, divided by the move's number", 0, 1)
     afterstates: bool = setting(
         False, "learn the value of the positions just before a roll, and of no others"
     )

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import torch
 from torch import nn
 
-from sparring._support.errors import EvaluatorError, TrainingError, WorkerError
+from sparring._support.errors import EvaluatorError, RulesError, TrainingError, WorkerError
 from sparring._support.machine import keep_freed_memory
 from sparring._support.systems import ENDING_SIGNALS
 from sparring._support.tensor_files import Arrays
@@ -36,6 +36,7 @@ from sparring.training._state import TrainingState
 
 _log = logging.getLogger("sparring")
 _MAX_SAVING_SHARE = 0.05  # of the run's time
+_STALLED_ITERATIONS, _STALLED_GAMES = 5, 1000
 
 
 @dataclasses.dataclass
@@ -50,6 +51,7 @@ class Loop:
     _log_events: Callable[[Metrics], None] | None = None  # to TensorBoard
     _is_closing: bool = False
     _has_warned: bool = False
+    _last_learnt: tuple[int, int, int] | None = None  # the iterations, games and updates then
     _collected_at: float = 0.0
     _saving_seconds: float = 0.0
     _saved_at: float = float("-inf")
@@ -62,7 +64,7 @@ class Loop:
             self._load_state(stack, setup, networks, saved)
             self._start_workers(stack)
             stack.callback(setattr, self, "_is_closing", True)
-            with self._catching_signals(), self._saving_if_the_device_fails():
+            with self._catching_signals(), self._saving_if_it_fails():
                 self._iterate()
         return self._state.counters
 
@@ -87,6 +89,7 @@ class Loop:
             metrics["learning_seconds"] = time.perf_counter() - began
             counters.iterations += 1
             self._measure(metrics, losses)
+            self._warn_if_stalled()
             if self._is_time_to_save():
                 self._save()
         self._save()
@@ -175,6 +178,22 @@ class Loop:
         if self.on_iteration:
             self.on_iteration(line)
 
+    def _warn_if_stalled(self) -> None:
+        counters = self._state.counters
+        now = counters.iterations, counters.games, counters.updates
+        iterations, games, updates = self._last_learnt = self._last_learnt or now
+        if counters.updates > updates:
+            self._last_learnt = now
+        elif (
+            counters.iterations == iterations + _STALLED_ITERATIONS
+            and counters.games > games + _STALLED_GAMES
+        ):
+            _log.warning(
+                "The run has stopped learning: its last %s games gave too few samples for one update. If "
+                "they all end at once, let it explore more, as by starts.random_moves or td.epsilon.",
+                f"{counters.games - games:,}",
+            )
+
     def _may_ladder_wait(self) -> bool:
         """A run against the clock does not stand still while the ladder's searches are being compiled."""
         return bool(self._state.settings.minutes) and self.is_precompiling()
@@ -237,6 +256,10 @@ class Loop:
         """This takes long, so it is done while a signal may still end the process at once."""
         state, setup, settings = self._state, self._state.setup, self._state.settings
         executor = Executor(setup, self._should_stop)
+        if setup.threads > 1 and not all(game._is_compiled for game in setup.games):
+            from sparring.training._selfplay.processes import ProcessExecutor
+
+            executor = ProcessExecutor(setup, self._should_stop)
         if self.on_ray:
             from sparring.training._cluster.ray_executor import RayExecutor
 
@@ -271,9 +294,12 @@ class Loop:
         _log.info("Training %s by %s on %s in %s", games, settings.method, where, self.folder.path)
 
     @contextlib.contextmanager
-    def _saving_if_the_device_fails(self) -> Iterator[None]:
+    def _saving_if_it_fails(self) -> Iterator[None]:
         try:
             yield
+        except RulesError:
+            self._save()
+            raise
         except RuntimeError as error:
             if is_device_failure(error) and self._state.counters.iterations:
                 traceback.clear_frames(error.__traceback__)  # they hold the card's memory

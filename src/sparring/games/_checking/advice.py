@@ -48,7 +48,7 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
     """The greatest gain first. `limit_share` is that of the games that reached the move limit."""
     rules, advice = game.rules, []
     branching = game.legal_masks(moves.before[::8].copy()).sum(axis=1).mean()
-    if game._compiled.faults:
+    if rules.compiled and not game._is_compiled:
         advice.append(Advice(100, "Mend the lines named above, so that the rules compile."))
     elif not rules.compiled and type(rules).legal.__module__ == type(rules).__module__:
         advice.append(Advice(100, "Remove `compiled = False`."))

@@ -1,5 +1,6 @@
 """Tests a game's rules against the contract on seeded random games."""
 
+import contextlib
 import functools
 import logging
 import math
@@ -15,25 +16,26 @@ import numpy as np
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.specs import require_range
 from sparring.games._checking.advice import advise, microseconds_by_rule
+from sparring.games._checking.coverage import Coverage
 from sparring.games._checking.lists import inputs_of_planes, listed_actions, listed_inputs
 from sparring.games._checking.members import misspelt_members, require_cells_on_board
-from sparring.games._checking.plain_rules import PlainRules
 from sparring.games._compiling.batch import allows_all, odds_all, play_all, random_actions
 from sparring.games._compiling.calls import IS_CHANCE
-from sparring.games._compiling.rule_table import is_built_in
-from sparring.games._game import Game, Position, split_words
-from sparring.games._loading import GameSpec, describe_failure, load_game
-from sparring.games._objects import ObjectRules
+from sparring.games._game import Game, split_words
+from sparring.games._loading import GameSpec, load_game
 from sparring.games._random_play import random_moves
 from sparring.games._rules import Drawing, Rules, Symmetry
+from sparring.games._running.retracing import USE_CHANCE, RuleFailureError, described_moves
+from sparring.games._running.rule_table import SlowPlace, is_built_in
+from sparring.games._sources import describe_failure
 from sparring.games._symmetry_search import twin_outcomes, twin_start
 
 STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to loop for ever
-_USE_CHANCE = "leave luck to outcome_count, odds and resolve"
 _BATCH, _BATCH_IN_PYTHON = 100, 8
 _MOST_SECONDS_IN_PYTHON = 10.0  # then it makes do with fewer games
 _PLAIN_SECONDS = 1.0
 _GAMES_IN_PYTHON, _SECONDS_IN_PYTHON = 24, 2.0  # before training
+_MOST_PLACES = 12
 _NAMED_GAMES = 8  # of each batch; names and drawings are plain Python, and slow
 _log = logging.getLogger("sparring")
 
@@ -51,6 +53,8 @@ class CheckReport:
     microseconds: dict[str, float] = field(default_factory=dict, compare=False)  # of legal, play and observe
     plain_positions: int = field(default=0, compare=False)  # where plain Python was held against the rules
     advice: list[str] = field(default_factory=list, compare=False)  # the changes that would gain most
+    unreached_lines: dict[str, list[int]] = field(default_factory=dict, compare=False)  # by file
+    slow_places: list[str] = field(default_factory=list, compare=False)  # those that Python runs
 
 
 def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckReport:
@@ -61,12 +65,10 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
     is_users = not game._trusted
     if game._trusted:
         game = Game(game.rules, game.options, planes=game.planes)  # the same, with bounds checks
-    checker = _Checker(game, np.random.default_rng(seed), is_strict=True)
+    coverage = Coverage(str(game._source_file)) if is_users else None
+    checker = _Checker(game, np.random.default_rng(seed), coverage)
     ends = checker.play(games)
-    if place := checker.plain and checker.plain.narrow_overflow:
-        _log.warning(
-            "With `compiled = False`, NumPy's small numbers would overflow here; int() helps: %s", place
-        )
+    gate = game._compiled.gate
 
     wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
     moves = random_moves(game)
@@ -81,75 +83,73 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
         len(game.symmetries) - 1,
         game._is_compiled,
         microseconds,
-        checker.plain.positions if checker.plain else 0,
+        gate.audits if gate else 0,
         [each.text for each in advice[:2]],
+        coverage.unreached_lines() if coverage else {},
+        list(map(str, game._compiled.slow_places)),
     )
 
 
 def check_quickly(game: Game) -> None:
-    """What training runs first. It only warns of the faults that a game may have trained with before."""
-    checker = _Checker(game, np.random.default_rng(0), is_strict=False)
+    """What training runs first."""
+    checker = _Checker(game, np.random.default_rng(0))
     if game._is_compiled:
         checker.play(_BATCH)
     else:
-        _log.info(
-            "%s runs as plain Python, so it trains far more slowly than compiled rules would.", game.name
-        )
+        _log.info("%s needs Python for its rules, so it trains far more slowly than if compiled.", game.name)
         checker.play_briefly(_GAMES_IN_PYTHON, _SECONDS_IN_PYTHON)
 
 
 class _Checker:
-    def __init__(self, game: Game, rng: np.random.Generator, is_strict: bool) -> None:
+    def __init__(self, game: Game, rng: np.random.Generator, coverage: Coverage | None = None) -> None:
         self._game = game
         self._rng = rng
-        self._is_strict = is_strict
+        self._coverage = coverage
         self._actions = np.zeros((1, 0), np.int64)  # (games in progress, moves so far)
-        self._calling: tuple[str, float] | None = None
+        self._calling: tuple[str, float, int] | None = None
         self._deadline = math.inf
         self._naming_seconds = 0.0
         self._has_second_player = False
         self.at_move_limit = 0
-        self.plain = None
-        if not is_built_in(game.rules) and not isinstance(game.rules, ObjectRules):
-            self.plain = PlainRules(game, _PLAIN_SECONDS if is_strict else _PLAIN_SECONDS / 4)
         for name, meant in misspelt_members(game.rules):
-            self._object_to(f"{type(game.rules).__name__}.{name} is never used; did you mean {meant}?")
+            raise RulesError(f"{type(game.rules).__name__}.{name} is never used; did you mean {meant}?")
         self._in_python(lambda: require_cells_on_board(game.rules), 0)
+        _warn_of(self._watched(lambda: game._compiled.slow_places), game)
+        if coverage and game._compiled.gate:
+            game._compiled.gate.audit_every_branch()
 
     def play(self, games: int) -> np.ndarray:
         """Returns the last state of each game."""
         batch, parts, began = _BATCH if self._game._is_compiled else _BATCH_IN_PYTHON, [], time.monotonic()
         for done in range(0, games, batch):
-            parts.append(self._play_watched(min(batch, games - done)))
+            parts.append(self._watched(functools.partial(self._play_covered, min(batch, games - done))))
             if not self._game._is_compiled and time.monotonic() - began > _MOST_SECONDS_IN_PYTHON:
                 break
         ends = np.concatenate(parts)
         games = len(ends) if self._deadline == math.inf else games
         if self._game.player_count == 2 and not self._has_second_player:
-            self._object_to("the second player never moves; in a game for one, set player_count = 1")
+            raise RulesError("the second player never moves; in a game for one, set player_count = 1")
         if self.at_move_limit == games and self._game.player_count == 2:
             self.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
         self._in_python(lambda: self._game.symmetries, 0)
         return ends
 
     def play_briefly(self, games: int, seconds: float) -> None:
-        _ = self._game._table  # compiling is not part of the time
         self._deadline = time.monotonic() + seconds
         self.play(games)
 
-    def _object_to(self, fault: str) -> None:
-        if self._is_strict:
-            raise RulesError(fault)
-        _log.warning("%s", fault)
+    def _play_covered(self, count: int) -> np.ndarray:
+        with self._coverage.watching() if self._coverage else contextlib.nullcontext():
+            return self._play(count)
 
-    def _play_watched(self, count: int) -> np.ndarray:
-        """`_play` in a thread that can be given up on, since compiled code cannot be interrupted."""
-        _ = self._game._table
+    def _watched(self, task: Callable[[], Any]) -> Any:
+        """In a thread that can be given up on, since compiled code cannot be interrupted."""
+        compiled = self._game._compiled
         answer: queue.Queue[Any] = queue.Queue()
 
         def work() -> None:
             try:
-                answer.put(self._play(count))
+                answer.put(task())
             except BaseException as error:
                 answer.put(error)
 
@@ -158,11 +158,10 @@ class _Checker:
             try:
                 result = answer.get(timeout=0.2)
             except queue.Empty:
-                calling = self._calling
-                if calling and time.monotonic() - calling[1] > STUCK_SECONDS:
-                    move = self._actions.shape[1]
+                calling = self._calling or compiled.calling
+                if calling and time.monotonic() - max(calling[1], compiled.last_build) > STUCK_SECONDS:
                     raise RulesError(
-                        f"no end: {calling[0]} does not return at move {move} of a random game"
+                        f"no end: {calling[0]} does not return at move {calling[2]} of a random game"
                     ) from None
                 continue
             if isinstance(result, BaseException):
@@ -300,7 +299,6 @@ class _Checker:
                 (game.to_move(after) == 0) & (winners < 0), "in a game for one, to_move stays 0 and winner -1"
             )
         self._has_second_player |= bool(game.to_move(after).any())
-        self._hold_against_python(states, actions, after)
         if game.rules.max_margin:
             margins = self._call("margin", lambda states: game.margins(states, 0), after)
             in_range = np.abs(margins) <= game.rules.max_margin + 1e-3
@@ -343,16 +341,6 @@ class _Checker:
         odds_all(self._game._table, states, True, odds)
         return odds
 
-    def _hold_against_python(self, states: np.ndarray, actions: np.ndarray, after: np.ndarray) -> None:
-        if self.plain is None:
-            return
-        self._calling = "a rule in plain Python", time.monotonic()
-        found = self.plain.first_fault(states, actions, after)
-        self._calling = None
-        if found:
-            self.plain = None
-            self._object_to(self._described(found[1], found[0]))
-
     def _played(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         after = states.copy()
         unlimited = self._game._table._replace(max_moves=2**31)  # to see whether the rules end the game
@@ -370,7 +358,11 @@ class _Checker:
         """A batched call, made twice, that must not fail, vary or touch the states."""
         scratch = states.copy()
         batched(scratch[:0], *(array[:0] for array in more))  # compiles, off the clock
-        self._calling = rule, time.monotonic()
+        if (gate := self._game._compiled.gate) and gate.audit_seconds < _PLAIN_SECONDS * (
+            1 if self._coverage else 0.25
+        ):
+            gate.schedule_audits(at_once=True)
+        self._calling = rule, time.monotonic(), self._actions.shape[1]
         try:
             first, second = batched(scratch, *more), batched(states.copy(), *more)
         except Exception as error:
@@ -380,7 +372,7 @@ class _Checker:
         self._require((scratch == states).all(1), f"{rule} changes the state")
         same = ((first == second) | np.isnan(first)).reshape(len(states), -1)
         self._require(
-            same.all(1), f"non-determinism: {rule} gives two results for one position ({_USE_CHANCE})"
+            same.all(1), f"non-determinism: {rule} gives two results for one position ({USE_CHANCE})"
         )
         return first
 
@@ -392,27 +384,15 @@ class _Checker:
         more: tuple[np.ndarray, ...],
         error: Exception,
     ) -> NoReturn:
-        game = self._game
+        if isinstance(error, RuleFailureError):
+            self.fail(error.fault, int((states == np.frombuffer(error.state, np.uint8)).all(1).argmax()))
         for row in range(len(states)):
             try:
                 batched(states[[row]], *(array[[row]] for array in more))
             except Exception:
                 break
-        # Compiled code does not say on which line it failed, and Python does.
-        arguments = {
-            "legal": np.zeros(game.action_count, bool),
-            "observe": np.zeros(game.planes_shape, np.float32),
-        }
-        arguments |= {"odds": np.zeros(game.outcome_count)} | ({rule: more[0][row].item()} if more else {})
-        method = game._planes.observe if rule == "observe" else getattr(game.rules, rule)
-        try:
-            if rule in arguments:
-                method(game._record(states[row].copy()), arguments[rule])
-        except Exception as in_python:
-            error = in_python if isinstance(in_python, type(error)) or type(error) is ValueError else error
         kind = "out-of-bounds access in" if isinstance(error, IndexError) else "an error in"
-        kind = "wrong shape in" if "shape" in str(error) else kind
-        self.fail(f"{kind} {rule} ({describe_failure(error, game._source_file)})", row)
+        self.fail(f"{kind} {rule} ({describe_failure(error, self._game._source_file)})", row)
 
     def _in_python(self, call: Callable[[], Any], row: int) -> Any:
         try:
@@ -430,20 +410,12 @@ class _Checker:
         self._require(same.all(1), f"false symmetry {symmetry + 1}: {fault}")
 
     def fail(self, fault: str, row: int) -> NoReturn:
-        raise RulesError(self._described(fault, row))
+        actions = self._actions[row, self._actions[row] >= 0].tolist()
+        raise RulesError(f"{fault} {described_moves(self._game, actions)}")
 
-    def _described(self, fault: str, row: int) -> str:
-        moves = " ".join(self._move_names(self._actions[row, self._actions[row] >= 0].tolist()))
-        return f"{fault} {f'after the moves: {moves}' if moves else 'in the starting position'}"
 
-    def _move_names(self, actions: list[int]) -> list[str]:
-        """Names for as long as the broken rules give them, then action numbers."""
-        names: list[str] = []
-        try:
-            position: Position = self._game.position()
-            for action in actions:
-                names.append(str(position.move_name(action)))
-                position = Position(self._game, self._played(position.state[None], np.array([action]))[0])
-        except Exception:
-            names += [f"#{action}" for action in actions[len(names) :]]
-        return names
+def _warn_of(places: list[SlowPlace], game: Game) -> None:
+    if places:
+        _log.warning("Python runs these parts of %s, which is far slower than compiled code:", game.name)
+    for place in places[:_MOST_PLACES]:
+        _log.warning("  %s", place)

@@ -1,12 +1,13 @@
 """What a stored agent or run remembers of its game, to notice another game or changed rules."""
 
 import contextlib
+import functools
 import hashlib
 import logging
 import math
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from sparring._support.errors import InputError
 from sparring._support.specs import format_spec
@@ -15,6 +16,7 @@ from sparring.games._game import Game
 from sparring.games._loading import GAMES, with_options
 from sparring.games._openspiel import OpenSpielRules
 
+_SAMPLE_GAMES, _SAMPLE_GAMES_IN_PYTHON = 64, 4
 _log = logging.getLogger("sparring")
 
 
@@ -26,35 +28,52 @@ class GameIdentity(BaseModel):
     action_count: int
     # Only for a game that is not built in, since its author may forget to raise the version.
     behaviour: str | None = None
-    source: str | None = None
+    sample_games: int = Field(_SAMPLE_GAMES, ge=1, le=_SAMPLE_GAMES)  # of which `behaviour` is the digest
+    source: str | None = None  # of the game's own file
+    content: str | None = None  # of all the code and data that its rules use
 
     @property
     def spec(self) -> str:
         return format_spec(self.name, self.options)
+
+    def differs(self, other: "GameIdentity", digest: str) -> bool:
+        return None not in (digests := {getattr(self, digest), getattr(other, digest)}) and len(digests) > 1
 
     def changed_options(self, game: Game) -> list[str]:
         # An option that the stored game does not name came later, and its default keeps the old rules.
         return [key for key, value in self.options.items() if game.options.get(key) != value]
 
 
-def identify(game: Game) -> GameIdentity:
+def identify(game: Game, sample_games: int | None = None) -> GameIdentity:
+    sample_games = sample_games or (
+        _SAMPLE_GAMES if game._trusted or game._is_compiled else _SAMPLE_GAMES_IN_PYTHON
+    )
     return GameIdentity(
         name=game.name,
         options=game.options,
         version=game.rules.version,
         planes_shape=game.planes_shape,
         action_count=game.action_count,
-        behaviour=None if game._trusted else _behaviour_digest(game),
-        source=hashlib.sha256(game._file.read_bytes()).hexdigest()[:16] if game._file else None,
+        behaviour=None if game._trusted else _behaviour_digest(game, sample_games),
+        sample_games=sample_games,
+        source=hashlib.sha256(origin.sources[origin.file]).hexdigest()[:16]
+        if (origin := game._origin)
+        else None,
+        content=game._content_digest,
     )
 
 
-def require_same_game(stored: GameIdentity, game: Game, planes: str, owner: str) -> Game:
-    """`game` with these planes, if it is the one that `owner` was trained on."""
+def require_same_game(
+    stored: GameIdentity, game: Game, planes: str, owner: str, is_strict: bool = False
+) -> Game:
+    """`game` with these planes, if it is the one that `owner` was trained on.
+
+    Results that are compared must be of the very same rules, so then `is_strict` refuses any edit.
+    """
     if stored.name != game.name or stored.changed_options(game):
         raise InputError(f"{owner} was trained on {stored.spec}, not on {game.spec}")
     game = game.with_planes(planes)
-    present = identify(game)
+    present = identify(game, stored.sample_games)
     if stored.version != present.version:
         raise InputError(
             f"{owner} was trained on version {stored.version} of {game.name}, not {present.version}"
@@ -62,9 +81,13 @@ def require_same_game(stored: GameIdentity, game: Game, planes: str, owner: str)
     compared = {"planes_shape", "action_count", "behaviour"}
     if stored.model_dump(include=compared) != present.model_dump(include=compared):
         raise InputError(f"the rules or planes of {game.name} have changed since {owner} was trained")
-    if stored.source and present.source and stored.source != present.source:
+    if is_strict and stored.differs(present, "content" if stored.content else "source"):
+        raise InputError(f"the rules of {game.name} have been edited since {owner} was trained")
+    if stored.differs(present, "content") or (stored.differs(present, "source") and not is_strict):
         _log.warning(
-            "%s has been edited since %s was trained; sample games still go the same.", game._file, owner
+            "%s has been edited since %s was trained; sample games still go the same.",
+            game._file or game.name,
+            owner,
         )
     return game
 
@@ -105,10 +128,11 @@ def stored_spec(stored: GameIdentity, owner: str) -> str:
     return stored.spec
 
 
-def _behaviour_digest(game: Game) -> str:
+@functools.lru_cache(maxsize=64)
+def _behaviour_digest(game: Game, count: int) -> str:
     """A digest of the masks, planes and results of some fixed games. Stored files rely on every detail."""
     digest = hashlib.sha256()
-    states = game.start_states(64)
+    states = game.start_states(count)
     for ply in range(min(game.rules.max_moves, 400)):
         masks = game.legal_masks(states)
         is_chance = game.is_chance(states)

@@ -4,9 +4,11 @@ A kernel gets the addresses of the compiled rules as plain numbers. So it is com
 whatever the game, and a call costs a few nanoseconds. An exception in the rules passes through it.
 """
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -39,7 +41,10 @@ OPTIONAL_RULES = ("allows", "_guess", "write_action_list", "write_input_list")
 
 
 class RuleTable(NamedTuple):
-    """The addresses of a game's compiled rules; in the order of SIGNATURES; 0 for one that it lacks."""
+    """The addresses of a game's compiled rules; in the order of SIGNATURES; 0 for one that it lacks.
+
+    A user's rule has the negated address of a slot. That holds the address of a C function, and may change.
+    """
 
     play: int
     legal: int
@@ -55,6 +60,26 @@ class RuleTable(NamedTuple):
     max_moves: int
 
 
+DONE = -1  # what the function in a slot returns, unless it has left an error in `failures`
+failures = threading.local()
+
+
+class _SlotError(Exception):
+    """Numba raises only errors that are fixed beforehand. So making this one raises the real one."""
+
+    def __init__(self) -> None:
+        raise vars(failures).pop("error", None) or KeyboardInterrupt
+
+
+def _call_slot(context: Any, builder: Any, address: Any, words: list[Any], result: Any) -> None:
+    word = ir.IntType(64)
+    slot = builder.inttoptr(builder.neg(address), ir.FunctionType(word, [word] * 4).as_pointer().as_pointer())
+    arguments = [*words, *[word(0)] * (3 - len(words)), builder.ptrtoint(result, word)]
+    status = builder.call(builder.load(slot, align=8), arguments)
+    with cgutils.if_unlikely(builder, builder.icmp_signed("!=", status, word(DONE))):
+        context.call_conv.return_user_exc(builder, _SlotError, ())
+
+
 def _caller(rule: str) -> Any:
     """`call(address, state, arguments)`. A record is passed as a pointer, so a row of bytes serves."""
     parameters, returns = SIGNATURES[rule]
@@ -66,7 +91,26 @@ def _caller(rule: str) -> Any:
         passed = [builder.bitcast(pointer, cgutils.voidptr_t)]
         given = zip(cgutils.unpack_tuple(builder, arguments), signature.args[2], parameters, strict=True)
         passed += [context.cast(builder, value, actual, wanted) for value, actual, wanted in given]
-        return emit_call(context, builder, address, returns, parameters_with_state, passed)
+        wide = types.float64 if returns == types.float64 else types.int64
+        result = cgutils.alloca_once(builder, context.get_value_type(wide))
+        with builder.if_else(builder.icmp_signed("<", address, address.type(0))) as (in_slot, direct):
+            with in_slot:
+                words = [
+                    builder.ptrtoint(context.make_array(kind)(context, builder, value).data, address.type)
+                    if isinstance(kind, types.Array)
+                    else builder.bitcast(value, address.type)
+                    for kind, value in zip(parameters, passed[1:], strict=True)
+                ]
+                _call_slot(
+                    context, builder, address, [builder.ptrtoint(pointer, address.type), *words], result
+                )
+            with direct:
+                value = emit_call(context, builder, address, returns, parameters_with_state, passed)
+                if returns != types.none:
+                    builder.store(context.cast(builder, value, returns, wide), result)
+        if returns == types.none:
+            return context.get_dummy_value()
+        return context.cast(builder, builder.load(result), wide, returns)
 
     @intrinsic
     def call(typing_context: Any, address: Any, state: Any, arguments: Any) -> Any:

@@ -90,11 +90,13 @@ class Agent:
         """For a run that starts from this agent."""
         return with_stored_board(self.learnt(game), game) if self.knows(game) else game
 
-    def view_of(self, game: Game) -> Game:
+    def view_of(self, game: Game, is_strict: bool = False) -> Game:
         """`game` with the planes that this agent reads, once its rules are known to be unchanged."""
         learnt, planes = self.learnt(game), self.description.network.planes
         game, changed = with_stored_board(learnt, game), learnt.changed_options(game)
-        require_same_game(learnt, with_options(game, learnt.options) if changed else game, planes, self.label)
+        require_same_game(
+            learnt, with_options(game, learnt.options) if changed else game, planes, self.label, is_strict
+        )
         view = game.with_planes(planes)
         unseen = [key for key in changed if key not in view._shown_options]
         if lenient := [key for key in unseen if key in game.rules._lenient_options]:

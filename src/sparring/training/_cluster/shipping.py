@@ -5,6 +5,7 @@ import hashlib
 import inspect
 import linecache
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -12,14 +13,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import cloudpickle
 import filelock
 
 from sparring._support.errors import InputError
 from sparring._support.files import write_whole
+from sparring._support.pickling import pickled
 from sparring._support.registry import Registry
 from sparring._support.specs import format_spec
-from sparring.games import GAMES, Game, load_game, with_stored_board
+from sparring.games import GAMES, Game, identify, load_game, with_stored_board
 from sparring.methods import METHODS
 from sparring.networks import NETWORKS
 from sparring.training._setup.run_setup import RunSetup
@@ -43,14 +44,14 @@ def pack_setup(setup: RunSetup) -> bytes:
     ]
     games = list(map(_ship, setup.games))
     contents = (settings, games, setup.slots, setup.identities, registered, _sources(setup.games))
-    return cloudpickle.dumps((version("sparring"), cloudpickle.dumps(contents)))
+    return pickled((version("sparring"), pickled(contents)))
 
 
 def unpack_setup(packed: bytes) -> RunSetup:
-    theirs, contents = cloudpickle.loads(packed)
+    theirs, contents = pickle.loads(packed)
     if theirs != version("sparring"):
         raise InputError(f"it has Sparring {version('sparring')}, and the run has {theirs}")
-    settings, shipped, slots, identities, registered, sources = cloudpickle.loads(contents)
+    settings, shipped, slots, identities, registered, sources = pickle.loads(contents)
     for file, lines in sources.items():
         linecache.cache[file] = (sum(map(len, lines)), None, lines, file)
     for registry, entries in zip(REGISTRIES, registered, strict=True):
@@ -60,8 +61,9 @@ def unpack_setup(packed: bytes) -> RunSetup:
         with_stored_board(wanted, _receive(game)) for game, wanted in zip(shipped, identities, strict=True)
     ]
     setup = RunSetup(settings, [game.with_planes(settings.network.planes) for game in games], slots)
-    for ours, wanted in zip(setup.identities, identities, strict=True):
-        if ours != wanted:
+    for game, wanted in zip(setup.games, identities, strict=True):
+        # A class that comes by value need not have the digest that it had at home.
+        if identify(game, wanted.sample_games).model_copy(update={"content": wanted.content}) != wanted:
             raise InputError(f"the rules of {wanted.name} behave differently there")
     return setup
 
@@ -79,22 +81,13 @@ def _sources(games: Sequence[Game]) -> dict[str, list[str]]:
 
 
 def _ship(game: Game) -> _ShippedGame:
-    if not game._file:
+    if not game._origin:
         if not (game.name.startswith("openspiel:") or game.name.lower() in GAMES.names()):
             raise InputError(f"another process cannot load {game.name}; use a game file or register_game")
         return _ShippedGame(game.spec, {})
-    folder, files = game._file.parent, [game._file]
-    for name, module in list(sys.modules.items()):
-        file, top = Path(_file_of(module)), name.partition(".")[0]
-        is_neighbour = file == folder / f"{top}.py" or file.is_relative_to(folder / top)
-        if is_neighbour and file.suffix == ".py" and top != "sparring":
-            files.append(file)
-    contents = {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
-    return _ShippedGame(format_spec(game._file.name, game.options), contents, folder)
-
-
-def _file_of(module: Any) -> str:
-    return (vars(module).get("__file__") if inspect.ismodule(module) else None) or ""
+    folder = game._origin.file.parent
+    contents = {file.relative_to(folder).as_posix(): source for file, source in game._origin.sources.items()}
+    return _ShippedGame(format_spec(game._origin.file.name, game.options), contents, folder)
 
 
 def _receive(game: _ShippedGame) -> Game:

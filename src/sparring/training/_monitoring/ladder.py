@@ -33,7 +33,7 @@ class MatchRunner:
         self._replica = Replica(setup, device)
         self._threads = threads
         for game in range(len(setup.named_games)):
-            pairing = Pairing(game, 1, QReading())
+            pairing = Pairing(game, int(setup.games[game]._is_compiled), QReading())
             self._agent(pairing, setup.games[game])._warm_up()
             if setup.games[game].player_count == 2:
                 self._reference(pairing)._warm_up()
@@ -109,9 +109,9 @@ class Ladder:
 
     def _next_pairing(self) -> Pairing:
         state, game = self._state, next(self._turns)
-        self._pairing = Pairing(
-            game, state.games[game].counters.ladder_rung, state.models[game].method.reading
-        )
+        # In Python, the rollouts of one move can take longer than a whole run.
+        rung = state.games[game].counters.ladder_rung if state.games[game].game._is_compiled else 0
+        self._pairing = Pairing(game, rung, state.models[game].method.reading)
         self._iteration = state.counters.iterations
         return self._pairing
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from sparring.games import Game, changed_options
-from sparring.methods import is_td
+from sparring.methods import METHODS, is_td
 from sparring.networks import is_sparse
 from sparring.settings import Layer, build_settings
 from sparring.training._setup.measurements import profile_of
@@ -27,7 +27,7 @@ class Choice(NamedTuple):
 def choose_engine(game: Game) -> Choice:
     """A deep search wins where each move changes what is possible, and a policy where shapes build up."""
     if not game._is_compiled:
-        return Choice(False, "rules in plain Python are too slow for a deep search")
+        return Choice(False, "rules in plain Python are too slow for a search")
     if _has_another_board(game):
         return Choice(False, "this is not the usual board, and the sparse engine cannot change size")
     if game._trusted and "sparse" in game.rules._recipe_planes:
@@ -46,7 +46,7 @@ def choose_engine(game: Game) -> Choice:
 
 
 def engine_for(games: list[Game], asked: Layer) -> Layer:
-    """The method and the network that the user has left open, if they are to be the sparse engine's."""
+    """The method and the network that the user has left open, where they are not the usual ones."""
     given = build_settings(asked)
     if not (is_td("td") and is_sparse("sparse")):  # a user's program has taken one of the names
         return {}
@@ -58,6 +58,8 @@ def engine_for(games: list[Game], asked: Layer) -> Layer:
     is_plain = len(games) == 1 and all(key.startswith(_NEUTRAL_SETTINGS) for key in asked)
     if is_plain and choose_engine(games[0]).is_sparse:
         return {"method": "td", "network.kind": "sparse"}
+    if is_plain and not games[0]._is_compiled and "klent" not in METHODS.registered:
+        return {"method": "klent"}  # it calls the rules once for each sample
     return {}
 
 

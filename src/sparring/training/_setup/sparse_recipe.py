@@ -61,6 +61,8 @@ def _with_chance(game: Game) -> Layer:
     return {
         "td.afterstates": afterstates_suffice(game),
         "td.epsilon": 0.0 if game.player_count == 1 else min(0.03, 0.5 / profile_of(game).length),
+        # Rolls do not explore a move that is never chosen. A long game gets only a few random moves so.
+        "td.early_epsilon": 0.25 if game.player_count == 1 else 0.0,
         "search.simulations": 1,
         "search.move_noise": 0.0,
         "starts.random_moves": 0.0,

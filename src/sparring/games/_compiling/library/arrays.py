@@ -1,0 +1,431 @@
+"""NumPy's arrays, and the state. NumPy is asked for the type of each result."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from sparring.games._compiling.library.functions import tuples_from
+from sparring.games._compiling.library.primitives import (
+    Library,
+    allocate,
+    ask_python,
+    decline,
+    each,
+    fixed,
+    is_fixed,
+    is_static,
+    load,
+    outlined,
+    require_own,
+    store,
+    unchecked,
+    unrolled,
+    while_compiling,
+    word,
+)
+from sparring.games._compiling.library.sequences import WHOLE, position, span, unpacked
+from sparring.games._state import FieldArray, PlainState
+
+NUMBERS = (int, float, np.number, np.bool_)
+LISTS = (list, tuple, range)
+
+
+@while_compiling
+def dtype_of(function: Any, *examples: Any) -> np.dtype:
+    """Of a function's result. It fails for a type that compiled code lacks."""
+    dtype = np.asarray(function(*examples)).dtype
+    return np.dtype(dtype.name if dtype.char in "?bBhHiIlLqQfd" else "lacking")
+
+
+@unchecked
+def size_of(shape: Any) -> int:
+    size = 1
+    for length in unrolled(shape):
+        size *= length
+    return size
+
+
+def row_strides(shape: Any, itemsize: int) -> Any:
+    return each(lambda axis: itemsize * size_of(shape[axis + 1 :]), tuple(range(len(shape))))
+
+
+def empty(shape: Any, dtype: Any, flavour: type = np.ndarray) -> Any:
+    size = dtype.itemsize
+    for length in unrolled(shape):
+        if length < 0:
+            raise ValueError
+        size *= length
+    return Array(dtype, flavour, shape, row_strides(shape, dtype.itemsize), False, allocate(size))
+
+
+def indices(shape: Any) -> Any:
+    return tuples_from(each(range, shape))
+
+
+def as_array(value: Any) -> Any:
+    return value if isinstance(value, np.ndarray) else np.array(value)
+
+
+def stretched(value: Any, shape: Any) -> Any:
+    """An array broadcast to a shape, or a number as it is."""
+    if not isinstance(value, np.ndarray):
+        return value
+    for length in unrolled(value.shape[: max(0, value.ndim - len(shape))]):
+        if length != 1:
+            raise ValueError
+
+    def stride(axis: int) -> int:
+        if -axis > value.ndim or value.shape[axis] == 1:
+            return 0
+        if value.shape[axis] != shape[axis]:
+            raise ValueError
+        return value.strides[axis]
+
+    return value._view(shape, each(stride, tuple(range(-len(shape), 0))), 0)
+
+
+def operand(value: Any, index: Any) -> Any:
+    """As a ufunc sees it: a field's whole numbers have 64 bits there."""
+    if not isinstance(value, np.ndarray):
+        return value
+    is_widened = value._flavour is FieldArray and value.dtype.kind in "iu" and value.itemsize < 8
+    return load(value._address_of(index), value.dtype, np.int64 if is_widened else value.dtype.type)
+
+
+@outlined
+def mapped(function: Any, dtype: Any, *operands: Any) -> Any:
+    shape = ()
+    for value in unrolled(operands):
+        if isinstance(value, np.ndarray):
+            longer, shorter = (shape, value.shape) if len(shape) > value.ndim else (value.shape, shape)
+            extra = len(longer) - len(shorter)
+            shape = (*longer[:extra], *each(lambda a, b: b if a == 1 else a, longer[extra:], shorter))
+    made, sources = empty(shape, dtype), each(lambda value: stretched(value, shape), operands)
+    for index in indices(shape):
+        store(made._address_of(index), dtype, function(*each(lambda value: operand(value, index), sources)))  # noqa: B023
+    return made if shape else made[()]
+
+
+def as_operand(value: Any) -> Any:
+    return (
+        value
+        if isinstance(value, (*NUMBERS, np.ndarray))
+        else np.array(value)
+        if isinstance(value, LISTS)
+        else decline()
+    )
+
+
+def elementwise(ufunc: Any, function: Any = None) -> Any:
+    def apply(*operands: Any) -> Any:
+        values = each(as_operand, operands)
+        return mapped(function or ufunc, dtype_of(ufunc, *values), *values)
+
+    return apply
+
+
+def _operator_methods(name: str) -> dict[str, Any]:
+    function, in_place = getattr(operator, name), getattr(operator, f"i{name.rstrip('_')}", None)
+    apply = elementwise(function)
+
+    def change(self: Any, other: Any) -> Any:
+        other = as_operand(other)
+        dtype_of(in_place, self, other)  # NumPy refuses some casts
+        self._assign(apply(self, other))
+        return self
+
+    methods = {
+        "": lambda *operands: apply(*operands),
+        "r": lambda self, other: apply(other, self),
+        "i": change,
+    }
+    return {
+        f"__{prefix}{name.rstrip('_')}__": method
+        for prefix, method in methods.items()
+        if in_place or not prefix
+    }
+
+
+class Array(Library):
+    _parts, _variant = ("dtype", "_flavour", "shape", "strides", "_is_constant", "_address"), 3
+    _original = np.ndarray
+    ndim = property(lambda self: len(self.shape))
+    size = property(lambda self: size_of(self.shape))
+    itemsize = property(lambda self: self.dtype.itemsize)
+    flat = property(lambda self: Flat(self))
+    T = property(lambda self: self._view(self.shape[::-1], self.strides[::-1], 0))
+
+    def __len__(self: Any) -> int:
+        return self.shape[0]
+
+    def __bool__(self: Any) -> bool:
+        return bool(self.item())
+
+    @unchecked
+    def _view(self: Any, shape: Any, strides: Any, offset: int) -> Any:
+        return Array(self.dtype, self._flavour, shape, strides, self._is_constant, self._address + offset)
+
+    @unchecked
+    def _address_of(self: Any, index: Any) -> int:
+        address = self._address
+        for axis in unrolled(range(len(index))):
+            address += index[axis] * self.strides[axis]
+        return address
+
+    def _number(self: Any, address: int) -> Any:
+        return load(
+            address,
+            self.dtype,
+            int if self._flavour is FieldArray and self.dtype.kind in "iu" else self.dtype.type,
+        )
+
+    @unchecked
+    def _at(self: Any, index: int) -> Any:
+        if len(self.shape) == 1:
+            return self._number(self._address + index * self.strides[0])
+        return self._view(self.shape[1:], self.strides[1:], index * self.strides[0])
+
+    def __iter__(self: Any) -> Any:
+        for index in range(self.shape[0]):
+            yield self._at(index)
+
+    def __reversed__(self: Any) -> Any:
+        return iter(self[::-1])
+
+    def __contains__(self: Any, item: Any) -> bool:
+        return np.any(self == item)
+
+    @unchecked
+    def _select(self: Any, key: Any) -> Any:
+        """The view that numbers and slices select, and the other keys, which apply to its first axes."""
+        if isinstance(key, tuple) and not is_fixed(key):
+            key = unpacked(key, tuple(range(len(self.shape)))) if len(key) == len(self.shape) else decline()
+        keys = key if isinstance(key, tuple) else (key,)
+        offset, shape, strides, axis, others = 0, (), (), 0, ()
+        for part in unrolled(keys):
+            if isinstance(part, WHOLE) and type(part) is not bool:
+                if others and shape[len(others) :]:
+                    decline()
+                offset += position(part, self.shape[axis]) * self.strides[axis]
+            elif isinstance(part, slice):
+                places = span(part, self.shape[axis])
+                offset += places.start * self.strides[axis]
+                shape, strides = (*shape, len(places)), (*strides, places.step * self.strides[axis])
+            elif part is None:
+                shape, strides, axis = (*shape, 1), (*strides, 0), axis - 1
+            elif part is Ellipsis:
+                end = len(self.shape) + axis - _axes_taken(keys)
+                shape, strides, axis = (
+                    (*shape, *self.shape[axis:end]),
+                    (*strides, *self.strides[axis:end]),
+                    end - 1,
+                )
+            elif isinstance(part, (*LISTS, np.ndarray)) and len(shape) == len(others):
+                array = np.array(part, np.int64) if isinstance(part, LISTS) and not part else as_array(part)
+                lists = _places_in(array, self.shape[axis:])
+                others, end = (*others, *lists), axis + len(lists)
+                shape, strides, axis = (
+                    (*shape, *self.shape[axis:end]),
+                    (*strides, *self.strides[axis:end]),
+                    end - 1,
+                )
+            else:
+                decline()
+            axis += 1
+        return self._view((*shape, *self.shape[axis:]), (*strides, *self.strides[axis:]), offset), others
+
+    def _offsets(self: Any, lists: Any) -> Any:
+        offsets = 0
+        for axis in unrolled(range(len(lists))):
+            offsets = mapped(_step, _WORD, offsets, lists[axis], self.shape[axis], self.strides[axis])
+        return offsets
+
+    def __getitem__(self: Any, key: Any) -> Any:
+        view, lists = self._select(key)
+        if lists:
+            return view._gathered(view._offsets(lists), len(lists))
+        return view if view.shape or key is Ellipsis else view._number(view._address)
+
+    @outlined
+    def _gathered(self: Any, offsets: Any, count: int) -> Any:
+        made = empty((*offsets.shape, *self.shape[count:]), self.dtype, self._flavour)
+        for index in indices(offsets.shape):
+            part = self._view(self.shape[count:], self.strides[count:], word(operand(offsets, index)))
+            made._select(index)[0]._copy_from(part)
+        return made
+
+    def __setitem__(self: Any, key: Any, value: Any) -> None:
+        view, lists = self._select(key)
+        if lists:
+            require_own(self._is_constant)
+            view._scatter(view._offsets(lists), len(lists), _detached(value))
+        elif view.shape or isinstance(value, NUMBERS):
+            view._assign(value)
+        else:
+            decline()
+
+    @outlined
+    def _scatter(self: Any, offsets: Any, count: int, value: Any) -> None:
+        values = stretched(value, (*offsets.shape, *self.shape[count:]))
+        for index in indices(offsets.shape):
+            part = self._view(self.shape[count:], self.strides[count:], word(operand(offsets, index)))
+            part._copy_from(values._select(index)[0] if isinstance(values, np.ndarray) else values)
+
+    def _assign(self: Any, value: Any) -> None:
+        require_own(self._is_constant)
+        if self.shape or not isinstance(value, NUMBERS):
+            is_apart = isinstance(value, np.ndarray) and value.dtype != self.dtype
+            self._copy_from(stretched(value if is_apart else _detached(value), self.shape))
+        else:
+            store(self._address, self.dtype, value)
+
+    @outlined
+    def _copy_from(self: Any, source: Any) -> None:
+        for index in indices(self.shape):
+            store(self._address_of(index), self.dtype, operand(source, index))
+
+    def fill(self, value: Any) -> None:
+        self._assign(value if isinstance(value, NUMBERS) else decline())
+
+    def astype(self: Any, dtype: Any) -> Any:
+        made = empty(self.shape, dtype_of(np.zeros, 1, dtype), self._flavour)
+        made._copy_from(self)
+        return made
+
+    def copy(self: Any) -> Any:
+        return self.astype(self.dtype)
+
+    def flatten(self: Any) -> Any:
+        return self.copy()._view((self.size,), (self.itemsize,), 0)
+
+    def _is_in_rows(self: Any) -> bool:
+        return self.strides == row_strides(self.shape, self.itemsize)
+
+    def ravel(self: Any) -> Any:
+        return self._view((self.size,), (self.itemsize,), 0) if self._is_in_rows() else self.flatten()
+
+    def reshape(self: Any, first: Any, *others: Any) -> Any:
+        wanted = each(word, fixed(first) if isinstance(first, LISTS) else (first, *others))
+        shape = each(lambda length: self.size // -size_of(wanted) if length == -1 else length, wanted)
+        if size_of(shape) != self.size or min((0, *shape)) < 0:
+            raise ValueError
+        if not self._is_in_rows() and ask_python(_reshapes_in_place, self.shape, self.strides, shape):
+            decline()
+        return self.ravel()._view(shape, row_strides(shape, self.itemsize), 0)
+
+    def item(self: Any) -> Any:
+        if self.size != 1:
+            raise NotImplementedError
+        return load(self._address, self.dtype, self.dtype.type).item()
+
+    def tolist(self: Any) -> Any:
+        return [self._select(index)[0].tolist() for index in range(len(self))] if self.shape else self.item()
+
+
+_WORD = np.dtype(np.int64)
+for (
+    _name
+) in "add sub mul truediv floordiv mod pow and_ or_ xor lshift rshift eq ne lt le gt ge neg invert".split():  # noqa: SIM905
+    for _method in _operator_methods(_name).items():
+        setattr(Array, *_method)
+
+
+def _axes_taken(keys: Any) -> int:
+    count = 0
+    for key in unrolled(keys):
+        count += key.ndim if isinstance(key, np.ndarray) else key is not None and key is not Ellipsis
+    return count
+
+
+def _step(offset: Any, place: Any, length: int, stride: int) -> Any:
+    return offset + position(place, length) * stride
+
+
+def _places_in(array: Any, shape: Any) -> Any:
+    if array.dtype.kind != "b":
+        return (array,) if array.shape and array.dtype.kind != "f" else decline()
+    if array.shape != shape[: array.ndim]:
+        raise IndexError
+    return np.nonzero(array)
+
+
+def _detached(value: Any) -> Any:
+    """A copy, since it may overlap the target."""
+    return value if isinstance(value, NUMBERS) else np.array(value)
+
+
+def _reshapes_in_place(shape: Any, strides: Any, new: Any) -> bool:
+    room = np.zeros(2 * (reach := sum(abs(a * b) for a, b in zip(shape, strides, strict=True))) + 1, np.uint8)
+    return np.may_share_memory(np.ndarray(shape, np.uint8, room, reach, strides).reshape(new), room)
+
+
+class Flat(Library):
+    _parts, _variant, _original = ("base",), 1, np.flatiter
+
+    def __len__(self: Any) -> int:
+        return self.base.size
+
+    def _index(self: Any, key: Any) -> Any:
+        return (
+            np.unravel_index(position(key, len(self)), self.base.shape)
+            if isinstance(key, WHOLE)
+            else decline()
+        )
+
+    def __getitem__(self: Any, key: Any) -> Any:
+        return self.base[self._index(key)] if isinstance(key, WHOLE) else self.base.ravel()[key].copy()
+
+    def __setitem__(self: Any, key: Any, value: Any) -> None:
+        if isinstance(key, WHOLE):
+            self.base[self._index(key)] = value
+        else:
+            (self.base.ravel() if self.base._is_in_rows() else decline())[key] = value
+
+    def __iter__(self: Any) -> Any:
+        return (self.base._number(self.base._address_of(index)) for index in indices(self.base.shape))
+
+
+@while_compiling
+def _layout(dtype: Any, name: str) -> Any:
+    kind, offset = dtype.fields[name]
+    flavour = FieldArray if kind.base.kind in "iu" else np.ndarray
+    return (
+        dtype_of(np.zeros, 1, kind.base),
+        flavour,
+        kind.shape,
+        np.empty(kind.shape, kind.base).strides,
+        offset,
+    )
+
+
+class State(Library):
+    _parts, _variant, _original = ("dtype", "_address"), 1, PlainState
+
+    @unchecked
+    def _field(self: Any, name: str) -> Any:
+        dtype, flavour, shape, strides, offset = _layout(self.dtype, name)
+        return Array(dtype, flavour, shape, strides, False, self._address + offset)
+
+    def __getattr__(self, name: str) -> Any:
+        field = self._field(name)
+        return field if field.shape else load(field._address, field.dtype, _PYTHONS[field.dtype.kind])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        field = self._field(name)
+        if not field.shape and (not isinstance(value, NUMBERS) or (field.dtype.kind == "b" and value < 0)):
+            decline()
+        field._assign(value)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.__getattr__(name) if is_static(name) else decline()
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self.__setattr__(name, value) if is_static(name) else decline()
+
+    def copy(self: Any) -> Any:
+        words = Array(_WORD, np.ndarray, (self.dtype.itemsize // 8,), (8,), False, self._address)
+        return State(self.dtype, words.copy()._address)
+
+
+_PYTHONS = {"b": bool, "i": int, "u": int, "f": float}

@@ -1,0 +1,219 @@
+"""Dicts. The entries keep their order in three lists, and a table of their numbers finds them."""
+
+import collections
+import itertools
+from typing import Any
+
+from sparring.games._compiling.library.primitives import (
+    Library,
+    buffer,
+    decline,
+    outlined,
+    require_own,
+    stands_for,
+    unchecked,
+)
+
+REMOVED = -1  # no hash has this value
+GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+_ABSENT = type("Absent", (), {})
+
+
+@stands_for(dict)
+class Dict(Library):
+    @staticmethod
+    def _create(cls: Any, items: Any = ()) -> Any:
+        self: Any = object.__new__(cls)
+        self._empty()
+        self.update(items)
+        return self
+
+    def _empty(self: Any) -> None:
+        self._hashes, self._keys, self._values, self._length = [], [], [], 0
+        self._index(16)
+
+    @outlined
+    @unchecked
+    def _index(self: Any, size: int) -> None:
+        self._table, self._mask = buffer(size), size - 1
+        for slot in range(size):
+            self._table[slot] = -1
+        for entry, code in enumerate(self._hashes):
+            slot = code * GOLDEN >> 32 & self._mask
+            while self._table[slot] >= 0:
+                slot = slot + 1 & self._mask
+            self._table[slot] = entry
+
+    @outlined
+    @unchecked
+    def _find(self: Any, key: Any) -> Any:
+        """Its entry, or -1 and the slot for it."""
+        code = hash(key)
+        slot = code * GOLDEN >> 32 & self._mask
+        while (entry := self._table[slot]) >= 0:
+            if self._hashes._at(entry) == code and self._keys._at(entry) == key:
+                break
+            slot = slot + 1 & self._mask
+        return entry, slot, code
+
+    def __len__(self: Any) -> int:
+        return self._length
+
+    def _entries(self: Any) -> Any:
+        length, count = self._length, len(self._hashes)
+        for entry in range(count):
+            if self._hashes[entry] != REMOVED:
+                yield entry
+                if self._length != length or len(self._hashes) != count:
+                    raise RuntimeError
+
+    def __iter__(self: Any) -> Any:
+        return (self._keys._at(entry) for entry in self._entries())
+
+    def __contains__(self, key: Any) -> bool:
+        return self._find(key)[0] >= 0
+
+    def __getitem__(self: Any, key: Any) -> Any:
+        entry = self._find(key)[0]
+        return self._values._at(entry) if entry >= 0 else self._missing(key)
+
+    def _missing(self, key: Any) -> Any:
+        raise KeyError
+
+    def get(self: Any, key: Any, default: Any = None) -> Any:
+        entry = self._find(key)[0]
+        return self._values._at(entry) if entry >= 0 else default
+
+    def __setitem__(self: Any, key: Any, value: Any) -> None:
+        require_own(self)
+        entry, slot, code = self._find(key)
+        if entry >= 0:
+            self._values._items[entry] = value
+            return
+        self._table[slot] = len(self._hashes)
+        self._hashes._push(code)
+        self._keys._push(key)
+        self._values._push(value)
+        self._length += 1
+        if 2 * len(self._hashes) > self._mask:
+            self._index(4 * self._mask + 4)
+
+    def setdefault(self, key: Any, default: Any = None) -> Any:
+        if key not in self:
+            self[key] = default
+        return self[key]
+
+    def pop(self: Any, key: Any, default: Any = _ABSENT) -> Any:
+        require_own(self)
+        if (entry := self._find(key)[0]) < 0:
+            return Dict._missing(self, key) if default is _ABSENT else default
+        self._hashes[entry] = REMOVED
+        self._length -= 1
+        return self._values._at(entry)
+
+    def __delitem__(self, key: Any) -> None:
+        self.pop(key)
+
+    def update(self, items: Any) -> None:
+        for key, value in items.items() if isinstance(items, dict) else items:
+            self[key] = value
+
+    def clear(self) -> None:
+        require_own(self)
+        self._empty()
+
+    def copy(self) -> Any:
+        return type(self)(self)
+
+    def __eq__(self: Any, other: Any) -> Any:
+        if not isinstance(other, dict):
+            return NotImplemented
+        return len(self) == len(other) and all(key in other and other[key] == self[key] for key in self)
+
+    def keys(self) -> Any:
+        return Keys(self)
+
+    def values(self) -> Any:
+        return Values(self)
+
+    def items(self) -> Any:
+        return Pairs(self)
+
+
+stands_for(dict.fromkeys)(lambda keys, value=None: {key: value for key in keys})  # noqa: C420
+
+
+class Values(Library):
+    _parts, _variant, _original = ("_dict",), 0, type({}.values())
+
+    def __len__(self: Any) -> int:
+        return len(self._dict)
+
+    def __eq__(self, other: Any) -> Any:
+        decline()
+
+    def __iter__(self: Any) -> Any:
+        return (self._dict._values._at(entry) for entry in self._dict._entries())
+
+
+class Keys(Values):
+    _original = type({}.keys())
+
+    def __iter__(self: Any) -> Any:
+        return iter(self._dict)
+
+    def __contains__(self: Any, key: Any) -> bool:
+        return key in self._dict
+
+
+class Pairs(Values):
+    _original = type({}.items())
+
+    def __iter__(self: Any) -> Any:
+        return (
+            (self._dict._keys._at(entry), self._dict._values._at(entry)) for entry in self._dict._entries()
+        )
+
+
+@stands_for(collections.defaultdict)
+class DefaultDict(Dict):
+    @staticmethod
+    def _create(cls: Any, factory: Any, items: Any = ()) -> Any:  # type: ignore[override]
+        self = Dict._create(cls, items)
+        self.default_factory, self._is_constant = factory, False
+        return self
+
+    def _missing(self: Any, key: Any) -> Any:
+        value = self.default_factory()
+        if not self._is_constant:
+            self[key] = value
+        elif value:
+            require_own(self)
+        return value
+
+    def copy(self: Any) -> Any:
+        return collections.defaultdict(self.default_factory, self)
+
+
+@stands_for(collections.Counter)
+class Counter(Dict):
+    def _missing(self, key: Any) -> Any:
+        return 0
+
+    def __delitem__(self, key: Any) -> None:
+        self.pop(key, None)
+
+    def __eq__(self, other: Any) -> Any:
+        decline()
+
+    def update(self, items: Any) -> None:
+        for key, count in items.items() if isinstance(items, dict) else zip(items, itertools.repeat(1)):
+            self[key] += count
+
+    def total(self) -> Any:
+        return sum(self.values())
+
+    def most_common(self, count: Any = None) -> Any:
+        return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[
+            : None if count is None else max(count, 0)
+        ]

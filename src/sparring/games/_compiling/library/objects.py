@@ -1,0 +1,213 @@
+"""Hashes, copies, whole numbers' methods, and what any object can do."""
+
+import collections
+import contextlib
+import copy
+import dataclasses
+import enum
+import operator
+import types
+from typing import Any
+
+import numpy as np
+
+from sparring.games._compiling.library.primitives import (
+    METHODS,
+    ask_python,
+    decline,
+    each,
+    in_python,
+    instruction,
+    is_fixed,
+    is_static,
+    refuse,
+    stands_for,
+    unchecked,
+    unrolled,
+    while_compiling,
+    word,
+)
+from sparring.games._compiling.library.sequences import WHOLE
+from sparring.games._rules import Rules
+from sparring.games._state import PlainState
+
+NAMESPACES = (type, types.ModuleType, types.FunctionType, np.ufunc, Rules)  # their attributes are constants
+_PRIMES = [
+    prime - 2**64 * (prime >> 63)
+    for prime in (11400714785074694791, 14029467366897019727, 2870177450012600261)
+]
+_PRIME_1, _PRIME_2, _PRIME_5 = _PRIMES
+
+
+def do_nothing() -> None:
+    pass
+
+
+def occurs_in(items: Any, item: Any) -> bool:
+    return any(other == item for other in items)
+
+
+def letters(text: str) -> Any:
+    for index in range(len(text)):
+        yield text[index]
+
+
+def items_from_python(items: Any) -> Any:
+    source = _iterator(items)
+    while found := _next_item(source):
+        yield found[0]
+
+
+@in_python
+def _iterator(items: Any) -> Any:
+    return iter(items)
+
+
+@in_python
+def _next_item(source: Any) -> Any:
+    return next(((item,) for item in source), None)
+
+
+def tuple_of_length(length: int) -> tuple[None, ...]:
+    return (None,) * length
+
+
+@while_compiling
+def _first_places(table: Any) -> Any:
+    """None unless its items can be hashed."""
+    with contextlib.suppress(TypeError):
+        return {item: place for place, item in reversed(list(enumerate(table)))} if len(table) > 12 else None
+    return None
+
+
+def place_in(table: Any, item: Any) -> int:
+    """In a constant list or tuple, or -1."""
+    places = _first_places(table)
+    if places is not None and not isinstance(item, _COPIED):
+        return places.get(item, -1)
+    for place, other in enumerate(table):
+        if other == item:
+            return place
+    return -1
+
+
+def index_in(table: Any, item: Any) -> int:
+    if (place := place_in(table, item)) < 0:
+        raise ValueError
+    return place
+
+
+@stands_for(hash)
+@unchecked
+def _hash(value: Any) -> Any:
+    """Python's own, since the order of a set depends on it."""
+    if isinstance(value, WHOLE):
+        number = word(value)
+        if not -(2**61) + 1 < number < 2**61 - 1:
+            number = number % (2**61 - 1) if number > 0 else -(-number % (2**61 - 1))
+        return -2 if number == -1 else number
+    if isinstance(value, tuple):
+        total = _PRIME_5
+        for item in unrolled(value):
+            total += hash(item) * _PRIME_2
+            total = (total << 31 | total >> 33 & 0x7FFFFFFF) * _PRIME_1
+        total += len(value) ^ _PRIME_5 ^ 3527539
+        return 1546275796 if total == -1 else total
+    if is_static(value) or isinstance(value, (str, float, np.generic, enum.Enum)):
+        return ask_python(hash, value)
+    if not _has_own_hash(type(value)):
+        refuse("this hashes an object by its address", "use a tuple or a frozen dataclass")
+    return -2 if (number := word(value.__hash__())) == -1 else number
+
+
+@while_compiling
+def _has_own_hash(cls: type) -> bool:
+    return cls is frozenset or isinstance(cls.__hash__, types.FunctionType)
+
+
+@while_compiling
+def _field_names(cls: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(cls) if field.compare)
+
+
+def _compared(value: Any) -> Any:
+    return each(lambda name: getattr(value, name), _field_names(type(value)))
+
+
+def _by_fields(relation: Any) -> Any:
+    def compare(self: Any, other: Any) -> Any:
+        return relation(_compared(self), _compared(other)) if type(other) is type(self) else NotImplemented
+
+    return compare
+
+
+class Dataclass:
+    """The methods that `dataclass` writes."""
+
+    __eq__, __lt__, __le__, __gt__, __ge__ = map(
+        _by_fields, (operator.eq, operator.lt, operator.le, operator.gt, operator.ge)
+    )
+
+    def __hash__(self) -> int:
+        return hash(_compared(self))
+
+
+class Whole:
+    def bit_count(self: Any) -> int:
+        return instruction("ctpop", abs(int(self)))
+
+    def bit_length(self: Any) -> int:
+        return instruction("ctlz", abs(int(self)))
+
+
+class Scalar:
+    def item(self: Any) -> Any:
+        return (
+            bool(self)
+            if isinstance(self, np.bool_)
+            else int(self)
+            if isinstance(self, WHOLE)
+            else float(self)
+        )
+
+    def copy(self) -> Any:
+        return self
+
+
+METHODS.update({int: Whole, np.generic: Scalar})
+
+
+class Text:
+    def join(self: Any, items: Any) -> str:
+        text = ""
+        for index, item in enumerate(items):
+            text = text + self + item if index else text + item
+        return text
+
+
+METHODS[str] = Text
+_COPIED = (list, set, dict, collections.deque, np.ndarray, PlainState)
+
+
+@stands_for(copy.copy)
+def _copy(value: Any) -> Any:
+    if not isinstance(value, _COPIED):
+        decline()
+    return value.copy()
+
+
+@stands_for(copy.deepcopy)
+def _deepcopy(value: Any) -> Any:
+    """What holds other objects that can change is left to Python, which keeps what they share."""
+    if not isinstance(value, (np.ndarray, PlainState)):
+        decline()
+    return value.copy()
+
+
+def unshared(value: Any) -> Any:
+    """A remembered answer, as the new object that Python would have made."""
+    if is_fixed(value) and type(value) is tuple:
+        return each(unshared, value)
+    if isinstance(value, (list, tuple)):
+        return type(value)(unshared(item) for item in value)
+    return value.copy() if isinstance(value, _COPIED) else value

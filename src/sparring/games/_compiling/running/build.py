@@ -1,0 +1,125 @@
+"""One build of a game's rules: its machine code, and Python's side of the questions that it asks."""
+
+import collections
+import ctypes
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sparring.games._compiling.model.lessons import Lessons, Place, Site
+from sparring.games._compiling.running import machine_code
+from sparring.games._compiling.running.marshalling import Marshaller, MisfitError, words_at
+from sparring.games._compiling.translating.program import Program
+
+_WORD = ctypes.c_int64
+RULE = ctypes.CFUNCTYPE(*[_WORD] * 5)  # it takes the state, two arguments and the place for its result
+_GATE, _ASK = ctypes.CFUNCTYPE(*[_WORD] * 7), ctypes.CFUNCTYPE(*[_WORD] * 4)
+_MEMORY_SLOTS = 2**18  # as in runtime.ll
+_MOST_REMEMBERED = 30_000  # for one site
+_MOST_SAMPLES = 24
+_HAS_ASKED = 6  # a word of the context
+
+
+class Usage:
+    """What has run in Python, by place."""
+
+    def __init__(self) -> None:
+        self.calls = collections.Counter[Place]()
+        self.seconds = collections.defaultdict[Place, float](float)
+
+    def add(self, place: Place, began: float) -> None:
+        self.calls[place] += 1
+        self.seconds[place] += time.perf_counter() - began
+
+
+class Build:
+    def __init__(self, program: Program, lessons: Lessons, usage: Usage, gate: Callable[..., int]) -> None:
+        """`gate(build, rule, place, state, a, b, result)` takes over where compiled code stops."""
+        self.places, self.constants = program.places, program.inference.constants
+        self._sites, self._handles, self._lessons, self._usage = (
+            program.sites,
+            program.handles,
+            lessons,
+            usage,
+        )
+        self._learnt: set[Any] = set()
+        self._remembered = collections.Counter[Any]()
+        self._thread, self._lock = threading.local(), threading.RLock()
+        self._engine = machine_code.load(program.text)
+        self._lasting = Marshaller(self._handles, self.constants)
+        for (source, kind), index in program.roots.items():
+            self._global("roots", index + kind.size)[index:] = self._lasting.words(source.value, kind)
+        self.visited = (ctypes.c_bool * len(self.places)).from_address(
+            self._engine.get_global_value_address("visited")
+        )
+        self._memory = np.zeros(_MEMORY_SLOTS, np.int64)
+        self._callbacks = {
+            "python.ask": _ASK(self._answer),
+            "python.gate": _GATE(lambda *words: gate(self, *words)),
+        }
+        self._global("memory")[0] = self._memory.ctypes.data
+        for name, callback in self._callbacks.items():
+            self._global(name)[0] = ctypes.cast(callback, ctypes.c_void_p).value
+
+    def _global(self, name: str, count: int = 1) -> Any:
+        return words_at(self._engine.get_global_value_address(name), count)
+
+    def address(self, name: str) -> int:
+        return self._engine.get_function_address(name)
+
+    def learn(self, place: Place, lesson: Any = None) -> None:
+        if (lesson := lesson or place.lesson) and lesson not in self._learnt:
+            self._learnt.add(lesson)
+            self._lessons.facts[lesson] += 1
+            self._lessons.reasons[lesson] = place
+
+    def take_interruption(self) -> BaseException | None:
+        return vars(self._thread).pop("interruption", None)
+
+    def _answer(self, context: int, question: int, slot: int) -> int:
+        began, site = time.perf_counter(), self._sites[words_at(question, 1)[0]]
+        if not words_at(context, _HAS_ASKED + 1)[_HAS_ASKED]:
+            self._thread.kept, words_at(context, _HAS_ASKED + 1)[_HAS_ASKED] = [], 1
+        if self._remembered[site.key] > _MOST_REMEMBERED or self._remembered.total() > _MEMORY_SLOTS // 2:
+            slot = 0
+            self.learn(site.place, ("unbounded", site.key[0])) if site.is_remembered else None
+        try:
+            return self._call(site, words_at(question, 1 + sum(kind.size for kind in site.kinds))[:], slot)
+        except BaseException as error:
+            if not isinstance(error, Exception):
+                self._thread.interruption = error
+            return 0
+        finally:
+            if not slot:
+                self._usage.add(site.place, began)
+
+    def _call(self, site: Site, question: list[int], slot: int) -> int:
+        marshaller = Marshaller(self._handles, self.constants, self._lasting, self._thread.kept)
+        try:
+            values = marshaller.values(question[1:], site.kinds)
+        except (LookupError, RecursionError):
+            self.learn(site.place)
+            return 0
+        count = len(values) - len(site.keywords)
+        result = site.function(*values[:count], **dict(zip(site.keywords, values[count:], strict=True)))
+        try:
+            with self._lock:
+                if slot and not words_at(slot, 1)[0]:  # another thread may have been quicker
+                    words_at(slot, 1)[0] = self._lasting.store(
+                        [*question, *self._lasting.words(result, site.result)]
+                    )
+                    self._remembered[site.key] += 1
+                    return words_at(slot, 1)[0] + 8 * len(question)
+                marshaller.write_back()
+                return marshaller.store(marshaller.words(result, site.result))
+        except (MisfitError, OverflowError, LookupError) as error:
+            samples = self._lessons.samples.setdefault(site.key, [])
+            if isinstance(error, LookupError) or len(samples) >= _MOST_SAMPLES:
+                self.learn(site.place)
+            elif sum(each[0] == site.key for each in self._learnt) < 4:
+                self._learnt.add((site.key, len(samples)))
+                samples.append((result, values))
+            return 0

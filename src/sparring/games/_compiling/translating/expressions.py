@@ -1,0 +1,296 @@
+"""The layer of expressions."""
+
+import ast
+import builtins
+import contextlib
+import functools
+import inspect
+import types
+from typing import Any
+
+from sparring.games._compiling.library import objects, sequences
+from sparring.games._compiling.library.primitives import Cell, Closure, Method, Pending
+from sparring.games._compiling.model.kinds import INT, OBJECT, is_tuple, members_of
+from sparring.games._compiling.translating.flow import (
+    NONE,
+    UNBOUND,
+    Value,
+    record,
+    static,
+)
+from sparring.games._compiling.translating.loops import Loops
+from sparring.games._compiling.translating.source import code_objects, definition_of
+
+OPERATORS: dict[type, str] = {
+    ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.FloorDiv: "floordiv",
+    ast.Mod: "mod", ast.Pow: "pow", ast.LShift: "lshift", ast.RShift: "rshift", ast.MatMult: "matmul",
+    ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor", ast.USub: "neg", ast.UAdd: "pos",
+    ast.Invert: "invert", ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt",
+    ast.GtE: "ge",
+}  # fmt: skip
+_COLLECTORS = {ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}
+
+
+class Expressions(Loops):
+    def evaluate(self, node: ast.expr, is_test: bool = False) -> Value:
+        frame = self.frame
+        outer_node, outer_expression = frame.node, frame.expression
+        frame.node, frame.expression = node, frame.expression or node
+        try:
+            if not frame.is_library and (reason := self.lessons.reasons.get(("expression", node))):
+                value = self._in_python(node, reason)
+            elif isinstance(node, ast.BoolOp):
+                return self._either(node, is_test)
+            else:
+                value = getattr(self, f"_evaluate_{type(node).__name__.lower()}", self._unsupported)(node)
+            return self.truth(value) if is_test else value
+        finally:
+            frame.node, frame.expression = outer_node, outer_expression
+
+    def _unsupported(self, node: Any) -> Value:
+        self.give_up(
+            f"`{ast.unparse(node).split()[0]}` is not compiled", "do without it", whole_function=True
+        )
+
+    def _in_python(self, node: ast.expr, reason: Any) -> Value:
+        inner, function = list(ast.walk(node)), self.frame.function
+        if any(isinstance(each, ast.NamedExpr | ast.Yield | ast.YieldFrom) for each in inner):
+            self.give_up(reason.cause, reason.mend, whole_function=True)
+        used = {each.id for each in inner if isinstance(each, ast.Name)}
+        names = sorted(used & {*self.frame.variables, *function.__code__.co_freevars})
+        wrapper: Any = ast.parse(f"lambda {', '.join(names)}: 0", mode="eval")
+        wrapper.body.body = node
+        code = compile(wrapper, function.__code__.co_filename, "eval")
+        key = node, function, tuple(names)
+        made = self.answers.setdefault(key, eval(code, function.__globals__))
+        return self.ask(made, [self.variable(name) for name in names], why=reason)
+
+    def branch(self, node: ast.expr, is_test: bool = False) -> Value:
+        self.mark_branch()
+        return self.evaluate(node, is_test)
+
+    def _either(self, node: ast.BoolOp, is_test: bool) -> Value:
+        value, is_or = self.evaluate(node.values[0], is_test), isinstance(node.op, ast.Or)
+        if len(node.values) == 1:
+            return value
+        rest = ast.copy_location(ast.BoolOp(node.op, node.values[1:]), node)
+        cases = [lambda: static(is_or) if is_test else value, lambda: self.branch(rest, is_test)]
+        return self.choose(self.truth(value), *(cases if is_or else cases[::-1]))
+
+    def _evaluate_constant(self, node: ast.Constant) -> Value:
+        return static(node.value)
+
+    def _evaluate_name(self, node: ast.Name) -> Value:
+        return self.variable(node.id)
+
+    def variable(self, name: str) -> Value:
+        frame = self.frame
+        if (value := frame.variables.get(name)) is not None:
+            if value.cls is Cell:
+                return self.choose(
+                    self.has_field(value, "value"), lambda: self.read_field(value, "value"), self.stop
+                )
+            if UNBOUND.kind in members_of(value.kind):
+                return self.split(value, lambda member: self.stop() if member == UNBOUND else member)
+            return value
+        if name in frame.definition.locals:
+            self.inference.widen(("unbound", frame.definition, name), INT)
+            self.stop()
+        code, space = frame.function.__code__, frame.function.__globals__
+        if name in code.co_freevars:
+            space, name = frame.function.__closure__[code.co_freevars.index(name)], "cell_contents"
+        is_global = isinstance(space, dict)
+        if not frame.is_library and not self.inference.constants.freeze(space, name):
+            live = Value(OBJECT, (self.handles.number(space),))
+            return self.item(live, static(name)) if is_global else self.attribute(live, name)
+        with contextlib.suppress(AttributeError, ValueError):
+            return self.constant(
+                space[name]
+                if is_global and name in space
+                else getattr(builtins if is_global else space, name)
+            )
+        self.stop()
+
+    def _evaluate_attribute(self, node: ast.Attribute) -> Value:
+        return self.attribute(self.evaluate(node.value), node.attr)
+
+    def _evaluate_subscript(self, node: ast.Subscript) -> Value:
+        return self.item(self.evaluate(node.value), self.evaluate(node.slice))
+
+    def _evaluate_slice(self, node: ast.Slice) -> Value:
+        bounds = [self.evaluate(part) if part else NONE for part in (node.lower, node.upper, node.step)]
+        return self.call(static(slice), bounds)
+
+    def _evaluate_binop(self, node: ast.BinOp) -> Value:
+        return self.operate(OPERATORS[type(node.op)], self.evaluate(node.left), self.evaluate(node.right))
+
+    def _evaluate_unaryop(self, node: ast.UnaryOp) -> Value:
+        if isinstance(node.op, ast.Not):
+            return self.negated(self.evaluate(node.operand, is_test=True))
+        return self.operate(OPERATORS[type(node.op)], self.evaluate(node.operand))
+
+    def _evaluate_compare(self, node: ast.Compare, index: int = 0, left: Value | None = None) -> Value:
+        left, relation, operand = left or self.evaluate(node.left), node.ops[index], node.comparators[index]
+        right = self.iterable(operand) if isinstance(relation, ast.In | ast.NotIn) else self.evaluate(operand)
+        if type(relation) in OPERATORS:
+            result = self.operate(OPERATORS[type(relation)], left, right)
+        else:
+            result = (
+                self.contains(right, left)
+                if isinstance(relation, ast.In | ast.NotIn)
+                else self.identical(left, right)
+            )
+            result = self.negated(result) if isinstance(relation, ast.NotIn | ast.IsNot) else result
+        if index + 1 == len(node.ops):
+            return result
+        return self.choose(
+            self.truth(result), lambda: self._evaluate_compare(node, index + 1, right), lambda: result
+        )
+
+    def _evaluate_ifexp(self, node: ast.IfExp) -> Value:
+        return self.choose(
+            self.evaluate(node.test, True), lambda: self.branch(node.body), lambda: self.branch(node.orelse)
+        )
+
+    def _evaluate_namedexpr(self, node: ast.NamedExpr) -> Value:
+        self.assign(node.target, value := self.keep(self.evaluate(node.value)))
+        return value
+
+    def _evaluate_joinedstr(self, node: ast.JoinedStr) -> Value:
+        parts = [self.evaluate(part) for part in node.values]
+        return functools.reduce(functools.partial(self.operate, "add"), parts, static(""))
+
+    def _evaluate_formattedvalue(self, node: ast.FormattedValue) -> Value:
+        value = self.evaluate(node.value)
+        if node.conversion >= 0:
+            value = self.call(static({"s": str, "r": repr, "a": ascii}[chr(node.conversion)]), [value])
+        return self.call(
+            static(format), [value, self.evaluate(node.format_spec) if node.format_spec else static("")]
+        )
+
+    def iterable(self, node: ast.expr) -> Value:
+        """A display that is only searched or looped over needs no memory. Python knows that too."""
+        if isinstance(node, ast.List):
+            return self._evaluate_tuple(node)
+        return self._constant_set(node) or self.evaluate(node)
+
+    def _constant_set(self, node: ast.expr) -> Value | None:
+        """Python builds a display of constants from a frozen set, whose order it inherits."""
+        with contextlib.suppress(ValueError, TypeError):
+            wanted = frozenset(ast.literal_eval(node)) if isinstance(node, ast.Set) else None
+            for code in code_objects(self.frame.function.__code__) if wanted else ():
+                for constant in code.co_consts:
+                    if isinstance(constant, frozenset) and sorted(map(repr, constant)) == sorted(
+                        map(repr, wanted or ())
+                    ):
+                        return static(constant)
+        return None
+
+    def _evaluate_tuple(self, node: Any) -> Value:
+        result, keep = static(()), (lambda value: value) if self.frame.is_library else self.keep
+        for element in node.elts:
+            if isinstance(element, ast.Starred):
+                more = self.call(static(tuple), [self.evaluate(element.value)])
+            else:
+                more = record(tuple, [keep(self.evaluate(element))])
+            are_fixed = is_tuple(result.kind) and is_tuple(more.kind)
+            result = (
+                record(tuple, [*result.parts, *more.parts])
+                if are_fixed
+                else self.operate("add", result, more)
+            )
+        return result
+
+    def _evaluate_list(self, node: ast.List) -> Value:
+        return self.call(static(list), [self._evaluate_tuple(node)])
+
+    def _evaluate_set(self, node: ast.Set) -> Value:
+        if len(node.elts) > 2 and (constants := self._constant_set(node)):
+            return self.call(static(set), [constants])
+        made = self.call(static(set))
+        for element in node.elts:
+            is_starred = isinstance(element, ast.Starred)
+            value = self.evaluate(element.value if is_starred else element)  # type: ignore[attr-defined]
+            self.call(self.attribute(made, "update" if is_starred else "add"), [value])
+        return made
+
+    def _evaluate_dict(self, node: ast.Dict) -> Value:
+        made = self.call(static(dict))
+        for key, value in zip(node.keys, node.values, strict=True):
+            if key is None:
+                self.call(self.attribute(made, "update"), [self.evaluate(value)])
+            else:
+                self.change_item("setitem", made, self.evaluate(key), self.evaluate(value))
+        return made
+
+    def _evaluate_generatorexp(self, node: Any) -> Value:
+        definition = self.frame.definition.inner[node]
+        source = self.iterate(self.iterable(node.generators[0].iter))
+        pending = record(
+            Pending, [static(definition), static(self.frame.function), source, *self.captures(definition)]
+        )
+        return self.call(static(_COLLECTORS[type(node)]), [pending]) if type(node) in _COLLECTORS else pending
+
+    _evaluate_listcomp = _evaluate_setcomp = _evaluate_dictcomp = _evaluate_generatorexp
+
+    def _evaluate_lambda(self, node: Any) -> Value:
+        definition = self.frame.definition.inner[node]
+        defaults = record(tuple, [self.keep(self.evaluate(default)) for default in definition.defaults])
+        return record(
+            Closure, [static(definition), static(self.frame.function), defaults, *self.captures(definition)]
+        )
+
+    def _evaluate_yield(self, node: ast.Yield) -> Value:
+        assert self.frame.on_yield
+        self.frame.on_yield(self.evaluate(node.value) if node.value else NONE)
+        return NONE
+
+    def _evaluate_yieldfrom(self, node: ast.YieldFrom) -> Value:
+        assert self.frame.on_yield
+        self.run_for(node, self.evaluate(node.value), self.frame.on_yield)
+        return NONE
+
+    def _evaluate_call(self, node: ast.Call) -> Value:
+        callee, arguments = self.evaluate(node.func), []
+        for index, argument in enumerate(node.args):
+            if not isinstance(argument, ast.Starred):
+                arguments.append(self.evaluate(argument))
+            elif is_tuple((spread := self.evaluate(argument.value)).kind):
+                arguments += spread.parts
+            else:
+                others = len(arguments) + len(node.args) - index - 1 + len(node.keywords)
+                is_alone = sum(isinstance(each, ast.Starred) for each in node.args) == 1
+                arguments += self.spread(spread, _arity(callee) - others if is_alone else -1)
+        if any(keyword.arg is None for keyword in node.keywords):
+            self.give_up("`**` in a call is not compiled", "name the arguments")
+        return self.call(
+            callee, arguments, {str(each.arg): self.evaluate(each.value) for each in node.keywords}
+        )
+
+    def spread(self, value: Value, count: int) -> list[Value]:
+        """Where the function does not tell the count, a run does."""
+        if count < 0:
+            value = self.call(static(tuple), [value])
+            seen = self.ask(objects.tuple_of_length, [self.length(value)], reads=True, guesses=False)
+            if not is_tuple(seen.kind):
+                self.give_up("`*` spreads a changing number of arguments", "pass a list")
+            count = len(seen.parts)
+        return self.unpack(value, count)
+
+    def unpack(self, value: Value, count: int) -> list[Value]:
+        if is_tuple(value.kind):
+            return value.parts if len(value.parts) == count else self.stop()
+        return self.call(static(sequences.unpacked), [value, static(tuple(range(count)))]).parts
+
+
+def _arity(callee: Value) -> int:
+    """How many arguments it takes, or -1 if that is open."""
+    function, bound = callee.kind.value if callee.is_static else None, 0
+    if callee.cls in (Method, types.MethodType):
+        function, bound = function.__func__ if function else callee.parts[1].kind.value, 1
+    if isinstance(function, type) and hasattr(function, "_fields"):
+        return -1 if function._field_defaults else len(function._fields)  # type: ignore[attr-defined]
+    definition = definition_of(function) if inspect.isfunction(function) else None
+    definition = callee.parts[0].kind.value if callee.cls is Closure else definition
+    is_open = not definition or definition.defaults or definition.arguments.vararg
+    return -1 if is_open else len(definition.parameters) - bound  # type: ignore[union-attr]

@@ -1,0 +1,235 @@
+"""The last layer: the functions that the library is built from, and those of Python that depend on kinds."""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sparring.games._compiling.library.primitives import Buffer, Super
+from sparring.games._compiling.model.kinds import (
+    INT,
+    NEVER,
+    NUMBER_TYPES,
+    OBJECT,
+    REAL_TYPES,
+    Heap,
+    Number,
+    is_tuple,
+)
+from sparring.games._compiling.translating.expressions import OPERATORS
+from sparring.games._compiling.translating.flow import NONE, Value, record, static
+from sparring.games._compiling.translating.statements import Statements
+
+_OPERATORS = [*OPERATORS.values(), *(f"i{name.rstrip('_')}" for name in OPERATORS.values())]
+_OPERATOR_NAMES = {getattr(operator, name): name for name in _OPERATORS if hasattr(operator, name)}
+_BUILT_INS = {
+    len: "length",
+    bool: "_bool",
+    iter: "_iter",
+    isinstance: "_isinstance",
+    type: "_type",
+    getattr: "_getattr",
+}
+_BUILT_INS |= {
+    dataclasses.replace: "_replace",
+    setattr: "_setattr",
+    super: "_super",
+    object.__new__: "_new",
+    operator.getitem: "item",
+}
+
+
+class Primitives(Statements):
+    def primitive(self, function: Any) -> Callable[..., Value] | None:
+        if not getattr(type(function), "__hash__", None):
+            return None
+        if function in _OPERATOR_NAMES:
+            return functools.partial(self.operate, _OPERATOR_NAMES[function])
+        if function in NUMBER_TYPES and function is not bool:
+            return functools.partial(self._number, function)
+        name = _BUILT_INS.get(function) or getattr(function, "translation", None)
+        return getattr(self, name) if isinstance(name, str) else None
+
+    def _number(self, cls: type, *arguments: Value, **keywords: Value) -> Value:
+        def convert(*values: Value) -> Value:
+            if len(values) == 1 and not keywords and not values[0].is_static and self.is_number(values[0]):
+                return self.convert(values[0], cls)
+            return self.ask(cls, values, keywords)
+
+        return self.split_all(arguments, convert)
+
+    def _bool(self, value: Value = NONE) -> Value:
+        return self.truth(value)
+
+    def _iter(self, *arguments: Value) -> Value:
+        return self.iterate(*arguments) if len(arguments) == 1 else self.ask(iter, arguments)
+
+    def _isinstance(self, *arguments: Value) -> Value:
+        def test(value: Value, classes: Value) -> Value:
+            if value.kind == OBJECT or not classes.is_static:
+                return self.ask(isinstance, [value, classes])
+            return static(issubclass(self.type_of(value), classes.kind.value))
+
+        return self.split_all(arguments, test)
+
+    def _type(self, value: Value) -> Value:
+        return self.split(
+            value, lambda x: self.ask(type, [x]) if x.kind == OBJECT else static(self.type_of(x))
+        )
+
+    def _getattr(self, owner: Value, name: Value, *default: Value) -> Value:
+        return (
+            self.attribute(owner, name.kind.value)
+            if name.is_static and not default
+            else self.ask(getattr, [owner, name, *default])
+        )
+
+    def _setattr(self, owner: Value, name: Value, value: Value) -> Value:
+        if not name.is_static:
+            return self.ask(setattr, [owner, name, value])
+        self.set_attribute(owner, name.kind.value, value)
+        return NONE
+
+    def _super(self, *arguments: Value) -> Value:
+        owner, receiver = arguments or map(self.variable, ["__class__", self.frame.definition.parameters[0]])
+        if isinstance(receiver.kind.value if receiver.is_static else None, type):
+            self.give_up("`super` in a class method is not compiled", "name the class", whole_function=True)
+        return record(Super, [owner, receiver])
+
+    def _replace(self, old: Value, /, **changes: Value) -> Value:
+        def replace(value: Value) -> Value:
+            names = getattr(value.cls, "_fields", None) or getattr(value.cls, "__match_args__", ())
+            if len(names) != len(getattr(value.cls, "__dataclass_fields__", names)) or value.kind == OBJECT:
+                return self.ask(dataclasses.replace, [value], changes)
+            return self.call(
+                static(value.cls), [], {name: self.attribute(value, name) for name in names} | changes
+            )
+
+        return self.split(old, replace)
+
+    def _new(self, cls: Value) -> Value:
+        return (
+            self.new_object(self.node(cls.kind.value))
+            if self.frame.is_library
+            else self.ask(object.__new__, [cls])
+        )
+
+    def _primitive_advance(self, generator: Value) -> Value:
+        return self.advance(generator)
+
+    def _primitive_allocate(self, size: Value) -> Value:
+        """The address of that many bytes."""
+        return Value(INT, (self.allocate(self.word(size)),))
+
+    def _primitive_ask_python(self, function: Value, *arguments: Value) -> Value:
+        """The result of a pure function, which must not be changed."""
+        return self.ask(function.kind.value, arguments, reads=True)
+
+    def _primitive_buffer(
+        self, count: Value, like: Value | None = None, copied: Value | None = None
+    ) -> Value:
+        """Room for items of the kind that another buffer has, with a copy of its first ones."""
+        made = self.new_buffer(like.kind if like else self.node(Buffer), self.word(count))
+        if like and copied:
+            template = (
+                "$n = mul i64 {2}, {3}; call void @llvm.memcpy.p0.p0.i64(ptr {0}, ptr {1}, i64 $n, i1 false)"
+            )
+            size = 8 * made.kind.root.fields.get("item", NEVER).size
+            self.code.do(
+                template, self.pointer(made.words[0]), self.pointer(like.words[0]), self.word(copied), size
+            )
+        return made
+
+    def _primitive_decline(self) -> Value:
+        return self.decline()
+
+    def _primitive_each(self, function: Value, *tuples: Value) -> Value:
+        """`tuple(map(...))`, with a copy of the function for each item."""
+        if not all(is_tuple(each.kind) for each in tuples):
+            self.decline()
+        return record(
+            tuple, [self.call(function, row) for row in zip(*(x.parts for x in tuples), strict=False)]
+        )
+
+    def _primitive_fixed(self, items: Value) -> Value:
+        """As a tuple of the length that runs have shown."""
+        return items if is_tuple(items.kind) else record(tuple, self.spread(items, -1))
+
+    def _primitive_instruction(self, name: Value, value: Value) -> Value:
+        return self.instruction(name.kind.value, value)
+
+    def _primitive_is_fixed(self, value: Value) -> Value:
+        """Whether it is a tuple of a known length."""
+        return static(is_tuple(value.kind))
+
+    def _primitive_is_static(self, value: Value) -> Value:
+        return static(value.is_static)
+
+    def _primitive_kept(self, value: Value) -> Value:
+        return self.keep(value)
+
+    def _primitive_load(self, address: Value, dtype: Value, cls: Value) -> Value:
+        """A number in an array, as one of the class `cls`."""
+        stored, kind = dtype.kind.value, _llvm_type(dtype.kind.value)
+        widen = {"f": "$d = fpext float $v to double; bitcast double $d to i64", "i": "sext {1} $v to i64"}
+        template = "$p = inttoptr i64 {0} to ptr; $v = load {1}, ptr $p, align 1, !tbaa !4; "
+        template += "add i64 $v, 0" if stored.itemsize == 8 else widen.get(stored.kind, "zext {1} $v to i64")
+        number = Value(Number(stored.type), (self.code.emit(template, self.word(address), kind),))
+        return self.convert(number, cls.kind.value)
+
+    def _primitive_store(self, address: Value, dtype: Value, value: Value) -> Value:
+        def store(number: Value) -> None:
+            if not self.is_number(number):
+                self.decline()
+            stored, kind = dtype.kind.value, _llvm_type(dtype.kind.value)
+            narrow = (
+                "$d = bitcast i64 {2} to double; $v = fptrunc double $d to float"
+                if kind == "float"
+                else "$v = trunc i64 {2} to {1}"
+            )
+            template = "$v = add i64 {2}, 0" if kind == "i64" else narrow
+            template += "; $p = inttoptr i64 {0} to ptr; store {1} $v, ptr $p, align 1, !tbaa !4"
+            self.code.do(
+                template, self.word(address), kind, self.convert(self.lower(number), stored.type).words[0]
+            )
+
+        return self.split(value, store)
+
+    def _primitive_pick(self, items: Value, index: Value) -> Value:
+        """An item of a tuple of a known length. Nothing checks the index."""
+        if index.is_static:
+            return items.parts[index.kind.value]
+        return self.switch(index.words[0], [lambda part=part: part for part in items.parts] or [self.stop])
+
+    def _primitive_refuse(self, cause: Value, mend: Value) -> Value:
+        """Leave the user's whole function to Python."""
+        self.give_up(cause.kind.value, mend.kind.value, whole_function=True)
+
+    def _primitive_require_own(self, owner: Value) -> Value:
+        """Stop if it stands for a constant. An array gives a bool that says so."""
+        if isinstance(owner.kind, Heap):
+            self.require_own(owner)
+            return NONE
+        return self.choose(owner, lambda: self.set_attribute(NONE, "", NONE), lambda: NONE)
+
+    def _primitive_unrolled(self, items: Value) -> Value:
+        """A `for` over this has a copy of its body for each item, if their count is known."""
+        return items
+
+    def _primitive_word(self, value: Value) -> Value:
+        """As `operator.index`, in 64 bits."""
+
+        def convert(number: Value) -> Value:
+            if not self.is_number(number) or number.cls in (*REAL_TYPES, np.bool_):
+                number = self.ask(operator.index, [number])
+            is_small = number.is_static and abs(number.kind.value) < 2**63
+            return static(int(number.kind.value)) if is_small else self.convert(self.lower(number), int, 1)
+
+        return self.split(value, convert)
+
+
+def _llvm_type(dtype: np.dtype) -> str:
+    return "float" if dtype == np.float32 else f"i{8 * dtype.itemsize}"

@@ -1,0 +1,115 @@
+"""What each rule must keep to. A user's rule is always called through one of these, compiled or not."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparring.games._rules import State
+
+
+class Limits(NamedTuple):
+    player_count: int
+    max_margin: float
+
+
+class ContractError(Exception):
+    """`field` is the one at fault, if any. The message does not name the rule."""
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+def _require_nothing(result: Any) -> int:
+    if result is not None:
+        raise ContractError("must write into its arguments and return nothing")
+    return 0
+
+
+def play(rule: Any, limits: Limits, state: State, action: int) -> int:
+    ply = state.ply
+    _require_nothing(rule(state, action))
+    if state.ply != ply:
+        raise ContractError("changes ply, which Sparring counts", "ply")
+    if limits.player_count == 1 and (state.to_move != 0 or state.winner != -1):
+        raise ContractError(
+            "forgets that in a game for one, to_move stays 0 and winner -1",
+            "to_move" if state.to_move else "winner",
+        )
+    if not 0 <= state.to_move <= 1:
+        raise ContractError(f"leaves {state.to_move} in to_move, which is neither 0 nor 1", "to_move")
+    if not -1 <= state.winner <= 1:
+        raise ContractError(f"leaves {state.winner} in winner, which is not 0, 1 or -1", "winner")
+    if state.winner >= 0 and not state.is_over:
+        raise ContractError("sets winner without is_over", "winner")
+    return 0
+
+
+def legal(rule: Any, limits: Limits, state: State, mask: np.ndarray) -> int:
+    _require_nothing(rule(state, mask))
+    if not mask.any():
+        raise ContractError("gives no legal move in an unfinished game (play must set is_over)")
+    return 0
+
+
+def observe(rule: Any, limits: Limits, state: State, planes: np.ndarray) -> int:
+    _require_nothing(rule(state, planes))
+    if np.count_nonzero(np.abs(planes) < 60_000) < planes.size:
+        raise ContractError("gives a value that is no number, or above 60,000")
+    return 0
+
+
+def odds(rule: Any, limits: Limits, state: State, weights: np.ndarray) -> int:
+    _require_nothing(rule(state, weights))
+    lowest, highest = weights.min(), weights.max()
+    if not -math.inf < lowest <= highest < math.inf:
+        raise ContractError("gives a weight that is no number")
+    if lowest < 0:
+        raise ContractError("gives a negative weight")
+    if highest == 0:
+        raise ContractError("finds that the odds are all zero, though is_chance is set")
+    return 0
+
+
+def heuristic(rule: Any, limits: Limits, state: State) -> float:
+    value = rule(state)
+    if not isinstance(value, (int, float, np.number, np.bool_)) or not math.isfinite(value):
+        raise ContractError(f"returns {value!r}, which is no number")
+    return float(value)
+
+
+def margin(rule: Any, limits: Limits, state: State) -> float:
+    lead = heuristic(rule, limits, state)
+    if limits.max_margin and state.is_over and abs(lead) > limits.max_margin + 1e-3:
+        raise ContractError(f"returns {lead:g}, so the margin is beyond max_margin")
+    return lead
+
+
+def allows(rule: Any, limits: Limits, state: State, action: int) -> int:
+    answer = rule(state, action)
+    if not isinstance(answer, (int, np.integer, np.bool_)):
+        raise ContractError(f"returns {answer!r}, which is neither true nor false")
+    return 1 if answer else 0
+
+
+def _require_list(count: Any, entries: np.ndarray, least: int) -> int:
+    if not isinstance(count, (int, np.integer)) or not least <= count <= len(entries):
+        raise ContractError(f"returns {count!r}, which is no count from {least} to {len(entries)}")
+    if count and not 0 <= entries[:count].min() <= entries[:count].max() < len(entries):
+        raise ContractError(f"lists a number that is not from 0 to {len(entries) - 1}")
+    return int(count)
+
+
+def write_action_list(rule: Any, limits: Limits, state: State, actions: np.ndarray) -> int:
+    return _require_list(rule(state, actions), actions, 1)
+
+
+def write_input_list(rule: Any, limits: Limits, state: State, inputs: np.ndarray, values: np.ndarray) -> int:
+    count = _require_list(rule(state, inputs, values), inputs, 0)
+    if not (np.abs(values[:count]) < 60_000).all():
+        raise ContractError("gives a value that is no number, or above 60,000")
+    return count
+
+
+resolve = play

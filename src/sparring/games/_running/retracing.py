@@ -1,0 +1,108 @@
+"""Finds the moves that lead to a faulty position. Kernels keep no history, so it searches for them."""
+
+import functools
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparring._support.errors import RulesError
+from sparring.games._compiling.batch import odds_all, play_all
+from sparring.games._compiling.calls import PLY
+
+if TYPE_CHECKING:
+    from sparring.games._game import Game
+
+USE_CHANCE = "leave luck to outcome_count, odds and resolve"
+_SECONDS = 15.0
+_MOST_BYTES = 1 << 26  # of the states of one ply
+
+
+class RuleFailureError(RulesError):
+    """The search for its moves waits until its text is wanted."""
+
+    def __init__(self, game: "Game", fault: str, state: bytes, action: int | None) -> None:
+        super().__init__(fault)
+        self.fault, self.state, self._action, self._game = fault, state, action, game
+
+    @functools.cached_property
+    def _text(self) -> str:
+        last = [] if self._action is None else [self._action]
+        with self._game._compiled.forgiving():
+            actions = actions_to(self._game, np.frombuffer(self.state, np.uint8))
+        if actions is not None:
+            return f"{self.fault} {described_moves(self._game, actions + last)}"
+        record = self._game._record(np.frombuffer(self.state, np.uint8).copy())
+        fields = ", ".join(f"{name} {np.asarray(record[name]).tolist()}" for name in record.dtype.names)
+        return f"{self.fault}{f' by action {last[0]}' if last else ''} in the position with {fields:.2000}"
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __reduce__(self) -> Any:
+        return RulesError, (self._text,)
+
+
+def described_moves(game: "Game", actions: list[int]) -> str:
+    """Names for as long as the broken rules give them, then action numbers."""
+    from sparring.games._game import Position
+
+    names: list[str] = []
+    states = game.start_states(1)
+    with game._compiled.forgiving():
+        for action in actions:
+            try:
+                names.append(str(Position(game, states[0]).move_name(action)))
+            except Exception:
+                names.append(f"#{action}")
+            play_all(game._table, states, np.array([action]))
+    return f"after the moves: {' '.join(names)}" if names else "in the starting position"
+
+
+def actions_to(game: "Game", target: np.ndarray) -> list[int] | None:
+    """A beam search for the states most like the target, with ever wider beams."""
+    deadline, rng, width = time.monotonic() + _SECONDS, np.random.default_rng(0), 16
+    while time.monotonic() < deadline:
+        states, history, was_cut = game.start_states(1), [], False
+        for _ in range(int(target.view(np.int32)[PLY])):
+            odds = np.zeros((len(states), game.outcome_count))
+            odds_all(game._table, states, True, odds)
+            parents, actions = np.concatenate(
+                [np.nonzero(game.legal_masks(states)), np.nonzero(odds)], axis=1
+            )
+            some = rng.permutation(len(parents))[: _MOST_BYTES // game.state_size]
+            states = states[parents[some]]
+            play_all(game._table, states, actions[some])
+            distinct = np.unique(states.view(f"V{game.state_size}"), return_index=True)[1]
+            scores = _distances(game, states[distinct], target) + rng.random(len(distinct)) / 4
+            kept = distinct[np.argsort(scores)[:width]]
+            was_cut |= len(kept) < len(distinct) or len(some) < len(parents)
+            states = states[kept]
+            history.append((parents[some][kept], actions[some][kept]))
+            if time.monotonic() > deadline:
+                return None
+        for row in np.flatnonzero((states == target).all(axis=1))[:1]:
+            path = []
+            for parents, actions in reversed(history):
+                path.append(int(actions[row]))
+                row = parents[row]
+            return path[::-1]
+        if not was_cut:
+            break
+        width *= 4
+    return None
+
+
+def _distances(game: "Game", states: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Where the target still has what the start had, a change is worse, since few moves can be undone."""
+    records, goal, start = (rows.view(game._dtype).reshape(-1) for rows in (states, target, game._start))
+    total = 1e6 * (game.is_over(states) & ~goal["is_over"])
+    for name in game.rules.fields:
+        values, wanted, first = (
+            each[name].reshape(len(each), -1).astype(np.float32) for each in (records, goal, start)
+        )
+        gaps = np.abs(values - wanted)
+        total += ((gaps > 0) * (1 + (values != first)) + np.log1p(gaps) * (values.shape[1] < 8) * 4).sum(
+            axis=1
+        )
+    return total
