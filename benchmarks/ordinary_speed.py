@@ -1,5 +1,6 @@
 """Game files, compiled and as plain Python, on the same positions. By default, those among the examples."""
 
+import copy
 import sys
 import time
 from pathlib import Path
@@ -19,14 +20,33 @@ EXAMPLES = [
 POSITIONS = 100
 
 
+class BareState:
+    """Python's own numbers and NumPy's own arrays, of which nothing is checked."""
+
+    def __init__(self, record):
+        for name in record.dtype.names:
+            value = np.asarray(record[name])
+            vars(self)[name] = (
+                value.astype("i8" if value.dtype.kind == "i" else value.dtype)
+                if value.shape
+                else value.item()
+            )
+
+    def __setattr__(self, name, value):
+        if isinstance(vars(self)[name], np.ndarray):
+            vars(self)[name][...] = value
+        else:
+            vars(self)[name] = value
+
+    def copy(self):
+        return copy.deepcopy(self)
+
+
 def plain_microseconds(game, moves):
-    """Python calls the rules itself, on NumPy's records with wide fields, and nothing is checked."""
-    kinds = {name: game._dtype[name] for name in game._dtype.names}
-    wide = [(name, "i8" if kind.base.kind == "i" else kind.base, kind.shape) for name, kind in kinds.items()]
     mask, planes = np.zeros(game.action_count, bool), np.zeros(game.planes_shape, np.float32)
     times = []
     for _ in range(3):
-        records = moves.before.view(game._dtype)[:, 0].astype(np.dtype((np.record, np.dtype(wide))))
+        records = [BareState(record) for record in moves.before.view(game._dtype)[:, 0]]
         began = time.perf_counter()
         for record, action in zip(records, moves.actions.tolist(), strict=True):
             game.rules.legal(record, mask)

@@ -20,6 +20,7 @@ from sparring.games._openspiel import OpenSpielRules
 from sparring.games._rules import Rules
 from sparring.games._running.rule_table import is_built_in
 from sparring.games._sources import describe_failure
+from sparring.games._state import PlainState
 
 GAMES: Registry[type[Rules]] = Registry(
     "game",
@@ -240,10 +241,11 @@ def require_contract(rules: Rules) -> None:
     if not (is_pair and all(_is_count(side, MAX_BOARD_SIDE) for side in rules.board_shape)):
         raise RulesError(f"wrong shape: board_shape must be (rows, columns), each 1 to {MAX_BOARD_SIDE}")
     taken = sorted(
-        set(rules.fields) & {*dict(CHANCE_HEADER if rules.outcome_count else HEADER), *dir(np.record)}
+        set(rules.fields)
+        & {*dict(CHANCE_HEADER if rules.outcome_count else HEADER), *dir(PlainState), "dtype"}
     )
     if taken:
-        raise RulesError(f"the field name {quote(taken[0])} is taken by Sparring or NumPy; choose another")
+        raise RulesError(f"the field name {quote(taken[0])} is taken by Sparring; choose another")
     for name, kind in rules.fields.items():
         _require_field(name, kind)
     dtype = np.dtype(list(rules.fields.items()))

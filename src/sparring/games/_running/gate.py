@@ -28,6 +28,7 @@ from sparring.games._state import PlainState
 
 _AUDIT_SHARE = 0.01  # of one thread's time
 _AUDIT_PAUSE = 0.02
+_AUDIT_OVERHEAD, _MOST_LOSSES = 50e-6, 3
 _MOST_BUILDS = 40
 _log = logging.getLogger("sparring")
 _gates: "weakref.WeakSet[Gate]" = weakref.WeakSet()
@@ -49,6 +50,8 @@ class Gate:
         self._builds: list[Build] = []  # other threads may still be in an old one
         self._build: Build | None = None
         self._lessons_built, self._build_seconds, self._wasted = 0, 0.0, 0.0
+        self.is_settled = False  # then a rule goes over to Python if its questions cost more than that
+        self._losses = [0] * len(rules)
         self._audit_times = [0.0] * len(rules)
         self._detours = [RULE(functools.partial(self._pass, None, index, 0)) for index in range(len(rules))]
         self._slots = (ctypes.c_int64 * len(rules))(*map(_address_of, self._detours))
@@ -159,13 +162,19 @@ class Gate:
             for array in arguments if None not in rule.parameters else ():
                 array[...] = 0
         current = self._build
-        if current and (not build or build.places[place].cause is FIRST_VISIT):
+        if (
+            current
+            and self._losses[index] < _MOST_LOSSES
+            and (not build or build.places[place].cause is FIRST_VISIT)
+        ):
             self._audit_times[index], self._slots[index] = np.inf, current.address(f"enter{index}")
             try:
                 value = self._audit(current, index, state, arguments, looks_at_constants=not build)
             finally:
                 pause = (time.perf_counter() - began) * len(self.rules) / _AUDIT_SHARE
                 self._audit_times[index] = began + min(pause, 60.0)
+                if self._losses[index] >= _MOST_LOSSES:
+                    self._slots[index] = _address_of(self._detours[index])
         else:
             value = rule(state, arguments)
             if build:
@@ -186,7 +195,10 @@ class Gate:
         rule, before, began = self.rules[index], state.copy(), time.perf_counter()
         action = arguments[0] if None in rule.parameters else 0
         place, compiled = self.run_compiled(index, before, action, build)
-        value = rule(state, arguments)
+        middle, value = time.perf_counter(), rule(state, arguments)
+        if self.is_settled and looks_at_constants and self.usage.calls:
+            is_slower = middle - began > time.perf_counter() - middle + _AUDIT_OVERHEAD
+            self._losses[index] = max(0, self._losses[index] + (1 if is_slower else -1))
         self.audits, self.audit_seconds = self.audits + 1, self.audit_seconds + time.perf_counter() - began
         if place != DONE:
             self._note(build, build.places[place], began)

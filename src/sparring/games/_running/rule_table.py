@@ -98,6 +98,7 @@ class CompiledRules:
                 return 0.0, []
             began = time.perf_counter()
             moves = self._play()
+        gate.is_settled = True
         seconds, shares = time.perf_counter() - began, dict[tuple[str, int, str, str], float]()
         for place, spent in gate.usage.seconds.items():
             shares[place[:4]] = shares.get(place[:4], 0.0) + spent / seconds

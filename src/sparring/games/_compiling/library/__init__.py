@@ -4,6 +4,24 @@ An error here needs no message, since Python runs the rule again and raises the 
 `NotImplementedError` hands over to Python where that has no error.
 """
 
-from sparring.games._compiling.library import array_functions, functions, mappings, objects, sets
+from sparring.games._compiling.library import (
+    array_functions,
+    functions,
+    mappings,
+    objects,
+    rearranging,
+    reductions,
+    sets,
+    texts,
+)
 
-__all__ = ["array_functions", "functions", "mappings", "objects", "sets"]
+__all__ = [
+    "array_functions",
+    "functions",
+    "mappings",
+    "objects",
+    "rearranging",
+    "reductions",
+    "sets",
+    "texts",
+]

@@ -12,7 +12,6 @@ from sparring.games._compiling.library.primitives import (
     ask_python,
     decline,
     each,
-    fixed,
     is_fixed,
     is_static,
     load,
@@ -198,15 +197,17 @@ class Array(Library):
 
     @unchecked
     def _select(self: Any, key: Any) -> Any:
-        """The view that numbers and slices select, and the other keys, which apply to its first axes."""
+        """The view that numbers and slices select, and an array or None for each of its first axes."""
         if isinstance(key, tuple) and not is_fixed(key):
             key = unpacked(key, tuple(range(len(self.shape)))) if len(key) == len(self.shape) else decline()
         keys = key if isinstance(key, tuple) else (key,)
-        offset, shape, strides, axis, others = 0, (), (), 0, ()
+        offset, shape, strides, axis, others, number_at = 0, (), (), 0, (), None
         for part in unrolled(keys):
             if isinstance(part, WHOLE) and type(part) is not bool:
+                # NumPy moves the axes of arrays to the front if a slice parts them from a number.
                 if others and shape[len(others) :]:
                     decline()
+                number_at = len(shape) if number_at is None else number_at
                 offset += position(part, self.shape[axis]) * self.strides[axis]
             elif isinstance(part, slice):
                 places = span(part, self.shape[axis])
@@ -221,7 +222,10 @@ class Array(Library):
                     (*strides, *self.strides[axis:end]),
                     end - 1,
                 )
-            elif isinstance(part, (*LISTS, np.ndarray)) and len(shape) == len(others):
+            elif isinstance(part, (*LISTS, np.ndarray)) and (not others or len(shape) == len(others)):
+                if not others and number_at is not None and number_at != len(shape):
+                    decline()
+                others = others or each(lambda _: None, shape)
                 array = np.array(part, np.int64) if isinstance(part, LISTS) and not part else as_array(part)
                 lists = _places_in(array, self.shape[axis:])
                 others, end = (*others, *lists), axis + len(lists)
@@ -237,8 +241,13 @@ class Array(Library):
 
     def _offsets(self: Any, lists: Any) -> Any:
         offsets = 0
-        for axis in unrolled(range(len(lists))):
-            offsets = mapped(_step, _WORD, offsets, lists[axis], self.shape[axis], self.strides[axis])
+        for axis in unrolled(range(len(lists) - 1, -1, -1)):
+            places = lists[axis]
+            if places is None:
+                places = np.arange(self.shape[axis]).reshape(
+                    (self.shape[axis], *each(lambda _: 1, offsets.shape))
+                )
+            offsets = mapped(_step, _WORD, offsets, places, self.shape[axis], self.strides[axis])
         return offsets
 
     def __getitem__(self: Any, key: Any) -> Any:
@@ -306,7 +315,7 @@ class Array(Library):
         return self._view((self.size,), (self.itemsize,), 0) if self._is_in_rows() else self.flatten()
 
     def reshape(self: Any, first: Any, *others: Any) -> Any:
-        wanted = each(word, fixed(first) if isinstance(first, LISTS) else (first, *others))
+        wanted = each(word, first if isinstance(first, LISTS) else (first, *others))
         shape = each(lambda length: self.size // -size_of(wanted) if length == -1 else length, wanted)
         if size_of(shape) != self.size or min((0, *shape)) < 0:
             raise ValueError
@@ -314,7 +323,13 @@ class Array(Library):
             decline()
         return self.ravel()._view(shape, row_strides(shape, self.itemsize), 0)
 
-    def item(self: Any) -> Any:
+    def item(self: Any, *index: Any) -> Any:
+        if index:
+            return (
+                np.asarray(self)[index].item()
+                if len(index) == self.ndim
+                else np.ravel(np.asarray(self))[index].item()
+            )
         if self.size != 1:
             raise NotImplementedError
         return load(self._address, self.dtype, self.dtype.type).item()

@@ -11,6 +11,7 @@ from sparring.games._compiling.library import mappings, sets
 from sparring.games._compiling.library.arrays import Array, Flat, State
 from sparring.games._compiling.library.primitives import STAND_INS, Library
 from sparring.games._compiling.library.sequences import List, LongTuple, Range, Slice
+from sparring.games._compiling.library.texts import Joined
 from sparring.games._compiling.model.kinds import Kind, Number, Static, Union, is_tuple, members_of, parts_of
 from sparring.games._state import FieldArray, PlainState
 
@@ -127,6 +128,8 @@ def put_together(cls: Any, parts: dict[str, Any]) -> Any:
         entries = zip(parts["_hashes"], parts["_keys"], parts["_values"], strict=True)
         items = {key: value for code, key, value in entries if code != mappings.REMOVED}
         return cls._original(*([parts["default_factory"]] if "default_factory" in parts else []), items)
+    if cls is Joined:
+        return "".join(map(chr, parts["_letters"]))
     if cls is Flat:
         return parts["base"].flat
     return _VIEWS[cls](parts["_dict"]) if cls in _VIEWS else cls._original(*parts.values())
@@ -140,7 +143,7 @@ def example(kind: Any, number: int) -> Any:
         return example(kind.members[number % len(kind.members)], number // len(kind.members))
     if issubclass(kind.cls, enum.Enum):
         return [*kind.cls][number % len(kind.cls)]
-    if isinstance(kind, Number) or kind.cls is str:
+    if isinstance(kind, Number) or kind.cls in (str, complex):
         return kind.cls((1, 0, 2)[number % 3])
     if is_tuple(kind):
         return tuple.__new__(kind.cls, [example(part, number) for part in kind.parts])

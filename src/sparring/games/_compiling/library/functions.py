@@ -1,5 +1,6 @@
 """Built-in functions, and those of `itertools`, `functools`, `math`, `heapq` and `operator`."""
 
+import bisect
 import functools
 import heapq
 import itertools
@@ -17,6 +18,7 @@ from sparring.games._compiling.library.primitives import (
     decline,
     each,
     instruction,
+    is_fixed,
     is_static,
     kept,
     stands_for,
@@ -100,6 +102,7 @@ stands_for(math.floor)(lambda value: int(instruction("floor", value)))
 stands_for(math.ceil)(lambda value: int(instruction("ceil", value)))
 stands_for(math.isfinite)(lambda value: value - value == 0)
 stands_for(math.prod)(lambda items, start=1: functools.reduce(operator.mul, items, start))
+stands_for(functools.partial)(lambda function, *first: lambda *later: function(*first, *later))
 stands_for(operator.itemgetter)(lambda key: lambda items: items[key])
 stands_for(operator.attrgetter)(lambda name: lambda owner: getattr(owner, name))
 stands_for(round)(lambda value: int(instruction("roundeven", value)))
@@ -139,6 +142,18 @@ def _enumerate(iterable: Any, start: Any = 0) -> Any:
 
 @stands_for(zip)
 def _zip(*sources: Any, strict: Any = False) -> Any:
+    return _zipped(sources, strict) if is_fixed(sources) else _transposed(sources, strict)
+
+
+def _transposed(sources: Any, strict: Any) -> Any:
+    rows = [source if isinstance(source, _INDEXED) else decline() for source in sources]
+    for index in range(min((len(row) for row in rows), default=0)):
+        yield tuple(row._at(index) for row in rows)
+    if strict and any(len(row) != len(rows[0]) for row in rows):
+        raise ValueError
+
+
+def _zipped(sources: Any, strict: Any) -> Any:
     others = each(lambda source: source if isinstance(source, _INDEXED) else kept(iter(source)), sources[1:])
     index = 0
     for first in sources[0] if sources else ():
@@ -168,6 +183,9 @@ def _pull(source: Any, index: int) -> Any:
 
 stands_for(map)(lambda function, *sources: (function(*row) for row in zip(*sources)))  # noqa: B905
 stands_for(filter)(lambda test, items: (item for item in items if (item if test is None else test(item))))
+stands_for(itertools.filterfalse)(
+    lambda test, items: (x for x in items if not (x if test is None else test(x)))
+)
 stands_for(itertools.starmap)(lambda function, rows: (function(*row) for row in rows))
 stands_for(itertools.compress)(lambda items, marks: (item for item, mark in zip(items, marks) if mark))  # noqa: B905
 stands_for(itertools.chain.from_iterable)(lambda sources: (item for source in sources for item in source))
@@ -183,8 +201,11 @@ def _reduce(function: Any, items: Any, initial: Any = _ABSENT) -> Any:
 
 
 @stands_for(itertools.accumulate)
-def _accumulate(items: Any, func: Any = operator.add) -> Any:
+def _accumulate(items: Any, func: Any = operator.add, *, initial: Any = None) -> Any:
     last = None
+    if initial is not None:
+        last = (initial,)
+        yield initial
     for item in items:
         last = (item if last is None else func(last[0], item),)
         yield last[0]
@@ -194,6 +215,43 @@ def _accumulate(items: Any, func: Any = operator.add) -> Any:
 def _chain(*sources: Any) -> Any:
     for source in unrolled(sources):
         yield from source
+
+
+@stands_for(itertools.cycle)
+def _cycle(items: Any) -> Any:
+    seen = []
+    for item in items:
+        seen.append(item)
+        yield item
+    while seen:
+        yield from seen
+
+
+@stands_for(itertools.zip_longest)
+def _zip_longest(*sources: Any, fillvalue: Any = None) -> Any:
+    pools = each(lambda source: source if isinstance(source, _INDEXED) else kept(iter(source)), sources)
+    for index in itertools.count():
+        row = each(lambda pool: _pull(pool, index), pools)  # noqa: B023
+        if not any(row):
+            return
+        yield each(lambda found: found[0] if found else fillvalue, row)
+
+
+@stands_for(itertools.groupby)
+def _groupby(items: Any, key: Any = None) -> Any:
+    """Each group is gathered at once, and emptied when the next begins."""
+    group, last = [], None
+    for item in items if isinstance(items, _INDEXED) else list(items):
+        its_key = item if key is None else key(item)
+        if last is not None and last[0] != its_key:
+            yield last[0], iter(group)
+            group.clear()
+            group, last = [], None
+        group.append(item)
+        last = last or (its_key,)
+    if last is not None:
+        yield last[0], iter(group)
+        group.clear()
 
 
 @stands_for(itertools.count)
@@ -249,10 +307,20 @@ def _pairwise(items: Any) -> Any:
 
 @stands_for(itertools.product)
 def _product(*sources: Any, repeat: Any = 1) -> Any:
+    if not is_static(repeat) or not is_fixed(sources):
+        return _long_tuples_from([list(source) for source in sources] * repeat)
     pools = each(lambda source: source if isinstance(source, (range, tuple)) else list(source), sources)
-    if is_static(repeat):
-        return tuples_from(each(lambda index: pools[index % len(pools)], tuple(range(repeat * len(pools)))))
-    return decline()
+    return tuples_from(each(lambda index: pools[index % len(pools)], tuple(range(repeat * len(pools)))))
+
+
+def _long_tuples_from(pools: Any) -> Any:
+    places = [0] * len(pools)
+    for _ in range(math.prod(len(pool) for pool in pools)):
+        yield tuple(pool[place] for pool, place in zip(pools, places, strict=True))
+        for axis in range(len(pools) - 1, -1, -1):
+            places[axis] = (places[axis] + 1) % len(pools[axis])
+            if places[axis]:
+                break
 
 
 def tuples_from(pools: Any) -> Any:
@@ -295,6 +363,24 @@ def _listed(function: Any, length: int, count: int) -> list[list[int]]:
 
 for _function in (itertools.combinations, itertools.permutations, itertools.combinations_with_replacement):
     _selections(_function)
+
+
+def _bisection(goes_left: Any) -> Any:
+    def bisect(items: Any, item: Any) -> int:
+        low, high = 0, len(items)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if goes_left(item, items[middle]) else (middle + 1, high)
+        return low
+
+    return bisect
+
+
+stands_for(bisect.bisect_right)(_bisection(operator.lt))
+stands_for(bisect.bisect_left)(_bisection(lambda item, other: not other < item))
+stands_for(bisect.insort)(lambda items, item: items.insert(bisect.bisect(items, item), item))
+stands_for(heapq.nlargest)(lambda n, items, key=None: sorted(items, key=key, reverse=True)[: max(n, 0)])
+stands_for(heapq.nsmallest)(lambda n, items, key=None: sorted(items, key=key)[: max(n, 0)])
 
 
 def _sift_up(heap: Any, place: int) -> None:

@@ -70,6 +70,9 @@ class Dict(Library):
     def __iter__(self: Any) -> Any:
         return (self._keys._at(entry) for entry in self._entries())
 
+    def __reversed__(self) -> Any:
+        return reversed(list(self))
+
     def __contains__(self, key: Any) -> bool:
         return self._find(key)[0] >= 0
 
@@ -129,6 +132,9 @@ class Dict(Library):
         if not isinstance(other, dict):
             return NotImplemented
         return len(self) == len(other) and all(key in other and other[key] == self[key] for key in self)
+
+    def __or__(self, other: Any) -> Any:
+        return {**self, **other} if type(self) is dict and type(other) is dict else decline()
 
     def keys(self) -> Any:
         return Keys(self)
@@ -209,6 +215,21 @@ class Counter(Dict):
     def update(self, items: Any) -> None:
         for key, count in items.items() if isinstance(items, dict) else zip(items, itertools.repeat(1)):
             self[key] += count
+
+    def subtract(self, items: Any) -> None:
+        for key, count in items.items() if isinstance(items, dict) else zip(items, itertools.repeat(1)):
+            self[key] -= count
+
+    def __sub__(self, other: Any) -> Any:
+        made = self.copy() if type(other) is collections.Counter else decline()
+        made.subtract(other)
+        return collections.Counter({key: count for key, count in made.items() if count > 0})
+
+    def __le__(self, other: Any) -> Any:
+        return not self - other
+
+    def elements(self) -> Any:
+        return (key for key, count in self.items() for _ in range(count))
 
     def total(self) -> Any:
         return sum(self.values())

@@ -13,6 +13,7 @@ import numpy as np
 
 from sparring.games._compiling.library.primitives import (
     METHODS,
+    address,
     ask_python,
     decline,
     each,
@@ -20,6 +21,8 @@ from sparring.games._compiling.library.primitives import (
     instruction,
     is_fixed,
     is_static,
+    outlined,
+    rebuilt,
     refuse,
     stands_for,
     unchecked,
@@ -113,7 +116,7 @@ def _hash(value: Any) -> Any:
             total = (total << 31 | total >> 33 & 0x7FFFFFFF) * _PRIME_1
         total += len(value) ^ _PRIME_5 ^ 3527539
         return 1546275796 if total == -1 else total
-    if is_static(value) or isinstance(value, (str, float, np.generic, enum.Enum)):
+    if is_static(value) or isinstance(value, (str, bytes, float, complex, np.generic, enum.Enum)):
         return ask_python(hash, value)
     if not _has_own_hash(type(value)):
         refuse("this hashes an object by its address", "use a tuple or a frozen dataclass")
@@ -177,31 +180,61 @@ class Scalar:
 METHODS.update({int: Whole, np.generic: Scalar})
 
 
-class Text:
-    def join(self: Any, items: Any) -> str:
-        text = ""
-        for index, item in enumerate(items):
-            text = text + self + item if index else text + item
-        return text
-
-
-METHODS[str] = Text
 _COPIED = (list, set, dict, collections.deque, np.ndarray, PlainState)
+
+
+@while_compiling
+def _is_its_attributes(cls: Any) -> bool:
+    hooks = (
+        "__copy__",
+        "__deepcopy__",
+        "__reduce__",
+        "__reduce_ex__",
+        "__getstate__",
+        "__setstate__",
+        "__new__",
+    )
+    return (
+        all(getattr(cls, name, None) is getattr(object, name, None) for name in hooks) and cls is not object
+    )
 
 
 @stands_for(copy.copy)
 def _copy(value: Any) -> Any:
-    if not isinstance(value, _COPIED):
-        decline()
-    return value.copy()
+    if isinstance(value, _COPIED):
+        return value.copy()
+    return rebuilt(value, lambda part: part) if _is_its_attributes(type(value)) else decline()
 
 
 @stands_for(copy.deepcopy)
 def _deepcopy(value: Any) -> Any:
-    """What holds other objects that can change is left to Python, which keeps what they share."""
-    if not isinstance(value, (np.ndarray, PlainState)):
-        decline()
-    return value.copy()
+    return value.copy() if isinstance(value, (np.ndarray, PlainState)) else _deep_copy(value, [])
+
+
+@outlined
+def _deep_copy(value: Any, seen: Any) -> Any:
+    if value is None or isinstance(value, (int, float, str, np.generic, enum.Enum, range, frozenset)):
+        return value
+    if is_fixed(value):
+        parts = each(lambda part: _deep_copy(part, seen), value)
+        return parts if type(value) is tuple else type(value)(*parts)
+    if isinstance(value, tuple):
+        return tuple(_deep_copy(item, seen) for item in value)
+    if isinstance(value, (np.ndarray, PlainState)):
+        return value.copy()
+    if (place := address(value)) in seen:
+        raise NotImplementedError  # the copy must share what the original shares
+    seen.append(place)
+    if isinstance(value, dict):
+        made = value.copy()
+        for key, item in value.items():
+            made[key] = _deep_copy(item, seen)
+        return made
+    if isinstance(value, (list, set, collections.deque)):
+        return type(value)(_deep_copy(item, seen) for item in value)
+    return (
+        rebuilt(value, lambda part: _deep_copy(part, seen)) if _is_its_attributes(type(value)) else decline()
+    )
 
 
 def unshared(value: Any) -> Any:

@@ -81,6 +81,12 @@ class Super(Library):
     _parts, _variant, _original = ("_owner", "_receiver"), 1, super
 
 
+class Spread(Library):
+    """A tuple of unknown length, on its way to a function's `*arguments`."""
+
+    _parts, _variant, _original = ("_items",), 0, tuple
+
+
 class Cell:
     """A variable that an inner function shares."""
 
@@ -97,5 +103,5 @@ def _primitive(name: str) -> Any:
 advance, allocate, ask_python, buffer = map(_primitive, ("advance", "allocate", "ask_python", "buffer"))
 decline, each, instruction, is_fixed = map(_primitive, ("decline", "each", "instruction", "is_fixed"))
 is_static, kept, load, pick = map(_primitive, ("is_static", "kept", "load", "pick"))
-fixed, refuse = map(_primitive, ("fixed", "refuse"))
+address, rebuilt, refuse = map(_primitive, ("address", "rebuilt", "refuse"))
 require_own, store, unrolled, word = map(_primitive, ("require_own", "store", "unrolled", "word"))

@@ -269,13 +269,15 @@ class List(Sequence):
         return self
 
     def __imul__(self, count: Any) -> Any:
-        decline()
+        self[:] = self * count
+        return self
 
     def __setitem__(self: Any, key: Any, value: Any) -> None:
         require_own(self)
-        if isinstance(key, slice):
-            if key.step is not None:
-                decline()
+        if isinstance(key, slice) and key.step is not None and key.step != 1:
+            for place, item in list(zip(span(key, len(self)), value, strict=True)):
+                self._items[place] = item
+        elif isinstance(key, slice):
             places, items = span(key, len(self)), list(value)
             items += self[max(places.start, places.stop) :]
             self._length = places.start
@@ -285,7 +287,7 @@ class List(Sequence):
 
     def __delitem__(self, key: Any) -> None:
         if isinstance(key, slice):
-            self[key] = ()
+            self[key if key.step is None else decline()] = ()
         else:
             List.pop(self, key)
 
@@ -322,6 +324,8 @@ class List(Sequence):
     def sort(self: Any, *, key: Any = None, reverse: Any = False) -> None:
         """By insertion, since the lists of a game are short."""
         require_own(self)
+        if not isinstance(reverse, int):
+            decline()
         keys = self if key is None else [key(item) for item in self]
         for end in range(1, len(self)):
             item, its_key, index = self._at(end), keys._at(end), end
@@ -345,6 +349,10 @@ class Deque(List):
 
     def pop(self) -> Any:  # type: ignore[override]
         return List.pop(self)
+
+    def rotate(self: Any, steps: Any = 1) -> None:
+        for _ in range(steps % len(self) if self else 0):
+            self.appendleft(self.pop())
 
     def popleft(self) -> Any:
         return List.pop(self, 0)

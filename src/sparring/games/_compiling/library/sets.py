@@ -26,6 +26,10 @@ def _with_sets(name: str) -> Any:
     return operator
 
 
+def _unbound(name: str) -> Any:
+    return lambda *sets: getattr(sets[0], name)(*sets[1:])
+
+
 def _in_place(name: str) -> Any:
     def operator(self: Any, other: Any) -> Any:
         if not isinstance(other, _SETS):
@@ -172,14 +176,26 @@ class FrozenSet(Library):
             made._update(other)
         return made
 
-    def intersection(self: Any, other: Any) -> Any:
+    def intersection(self: Any, *others: Any) -> Any:
+        made = self._intersection(others[0]) if others else self._changed("_update", ())
+        for other in unrolled(others[1:]):
+            made = made._intersection(other)
+        return made
+
+    def _intersection(self: Any, other: Any) -> Any:
         if isinstance(other, _SETS) and other is self:
             return self._changed("_update", ())
         if isinstance(other, _SETS) and len(other) > len(self):
             return type(self)(key for key in self if key in other)
         return type(self)(key for key in other if key in self)
 
-    def difference(self: Any, other: Any) -> Any:
+    def difference(self: Any, *others: Any) -> Any:
+        made = self._difference(others[0]) if others else self._changed("_update", ())
+        for other in unrolled(others[1:]):
+            made._subtract(other)
+        return made
+
+    def _difference(self: Any, other: Any) -> Any:
         if (isinstance(other, _SETS) or type(other) is dict) and len(self) >> 2 <= len(other):
             return type(self)(key for key in self if key not in other)
         return self._changed("_subtract", other)
@@ -248,9 +264,10 @@ class Set(FrozenSet):
         require_own(self)
         self._empty(8)
 
-    def update(self, items: Any) -> None:
+    def update(self, *others: Any) -> None:
         require_own(self)
-        self._update(items)
+        for items in unrolled(others):
+            self._update(items)
 
     def difference_update(self, items: Any) -> None:
         require_own(self)
@@ -272,3 +289,7 @@ class Set(FrozenSet):
             new._filled,
             len(new),
         )
+
+
+for _name in ("union", "intersection", "difference"):
+    stands_for(getattr(set, _name), getattr(frozenset, _name))(_unbound(_name))

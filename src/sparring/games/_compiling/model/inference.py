@@ -133,7 +133,7 @@ class Inference:
             return Number(int, words) if words <= MOST_WORDS else OBJECT
         if cls in NUMBER_TYPES or (isinstance(value, enum.Enum) and isinstance(value, int)):
             return Number(cls)
-        if cls in (str, bytes) or isinstance(value, enum.Enum):
+        if cls in (str, bytes, complex) or isinstance(value, enum.Enum):
             return Handle(cls)
         if id(value) not in self._lowered:
             self._lowered[id(value)] = value, self._kind_of_object(value, is_constant)
@@ -188,4 +188,4 @@ def family(kind: Any) -> Hashable:
 def _depth(kind: Kind) -> int:
     if isinstance(kind, Union):
         return max(map(_depth, kind.members), default=0)
-    return 1 + max(map(_depth, kind.parts), default=0) if isinstance(kind, Record) else 0
+    return 1 + max(map(_depth, kind.parts), default=0) if isinstance(kind, Record) and is_tuple(kind) else 0

@@ -35,7 +35,7 @@ def are_alike(first: Any, second: Any) -> bool:
         return first is second
     if isinstance(first, tuple):
         return len(first) == len(second) and all(map(are_alike, first, second))
-    if isinstance(first, float | np.generic | range | slice):
+    if isinstance(first, float | complex | np.generic | range | slice):
         return repr(first) == repr(second)
     return isinstance(first, int | str | bytes | np.dtype | types.MethodType) and first == second
 

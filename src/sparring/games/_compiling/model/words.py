@@ -1,6 +1,5 @@
 """Numbers and handles as the words of compiled code."""
 
-import enum
 import struct
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -37,11 +36,7 @@ class Handles:
         self._numbers: dict[Hashable, int] = {}
 
     def number(self, value: Any) -> int:
-        key = (
-            (type(value), value)
-            if isinstance(value, str | bytes) and not isinstance(value, enum.Enum)
-            else id(value)
-        )
+        key: Any = (type(value), repr(value)) if type(value) in (str, bytes, complex) else id(value)
         if key not in self._numbers:
             if len(self.objects) > MOST_HANDLES:
                 raise OverflowError

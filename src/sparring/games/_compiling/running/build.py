@@ -18,7 +18,7 @@ _WORD = ctypes.c_int64
 RULE = ctypes.CFUNCTYPE(*[_WORD] * 5)  # it takes the state, two arguments and the place for its result
 _GATE, _ASK = ctypes.CFUNCTYPE(*[_WORD] * 7), ctypes.CFUNCTYPE(*[_WORD] * 4)
 _MEMORY_SLOTS = 2**18  # as in runtime.ll
-_MOST_REMEMBERED = 30_000  # for one site
+_MANY_REMEMBERED, _MOST_REMEMBERED = 3000, 30_000  # for one site; beyond many, it counts as slow
 _MOST_SAMPLES = 24
 _HAS_ASKED = 6  # a word of the context
 
@@ -93,7 +93,7 @@ class Build:
                 self._thread.interruption = error
             return 0
         finally:
-            if not slot:
+            if not slot or self._remembered[site.key] > _MANY_REMEMBERED:
                 self._usage.add(site.place, began)
 
     def _call(self, site: Site, question: list[int], slot: int) -> int:

@@ -6,10 +6,11 @@ import contextlib
 import functools
 import inspect
 import types
+from collections.abc import Hashable
 from typing import Any
 
 from sparring.games._compiling.library import objects, sequences
-from sparring.games._compiling.library.primitives import Cell, Closure, Method, Pending
+from sparring.games._compiling.library.primitives import STAND_INS, Cell, Closure, Method, Pending, Spread
 from sparring.games._compiling.model.kinds import INT, OBJECT, is_tuple, members_of
 from sparring.games._compiling.translating.flow import (
     NONE,
@@ -258,9 +259,13 @@ class Expressions(Loops):
             elif is_tuple((spread := self.evaluate(argument.value)).kind):
                 arguments += spread.parts
             else:
-                others = len(arguments) + len(node.args) - index - 1 + len(node.keywords)
-                is_alone = sum(isinstance(each, ast.Starred) for each in node.args) == 1
-                arguments += self.spread(spread, _arity(callee) - others if is_alone else -1)
+                later, (count, takes_more) = node.args[index + 1 :], _arity(callee)
+                if takes_more and count == len(arguments) and not later:
+                    arguments.append(record(Spread, [self.call(static(tuple), [spread])]))
+                elif takes_more or any(isinstance(each, ast.Starred) for each in later):
+                    arguments += self.spread(spread, -1)
+                else:
+                    arguments += self.spread(spread, count - len(arguments) - len(later) - len(node.keywords))
         if any(keyword.arg is None for keyword in node.keywords):
             self.give_up("`**` in a call is not compiled", "name the arguments")
         return self.call(
@@ -283,14 +288,24 @@ class Expressions(Loops):
         return self.call(static(sequences.unpacked), [value, static(tuple(range(count)))]).parts
 
 
-def _arity(callee: Value) -> int:
-    """How many arguments it takes, or -1 if that is open."""
+def _arity(callee: Value) -> tuple[int, bool]:
+    """How many arguments it needs, or -1 if that is open, and whether it has `*arguments`."""
     function, bound = callee.kind.value if callee.is_static else None, 0
     if callee.cls in (Method, types.MethodType):
         function, bound = function.__func__ if function else callee.parts[1].kind.value, 1
     if isinstance(function, type) and hasattr(function, "_fields"):
-        return -1 if function._field_defaults else len(function._fields)  # type: ignore[attr-defined]
+        return -1 if function._field_defaults else len(function._fields), False  # type: ignore[attr-defined]
+    function = (
+        STAND_INS.get(
+            function,
+            getattr(function, "__wrapped__", function) if hasattr(function, "cache_info") else function,
+        )
+        if isinstance(function, Hashable)
+        else None
+    )
     definition = definition_of(function) if inspect.isfunction(function) else None
     definition = callee.parts[0].kind.value if callee.cls is Closure else definition
-    is_open = not definition or definition.defaults or definition.arguments.vararg
-    return -1 if is_open else len(definition.parameters) - bound  # type: ignore[union-attr]
+    if not definition or definition.arguments.defaults:
+        return -1, False
+    given = definition.arguments
+    return len(given.posonlyargs) + len(given.args) - bound, given.vararg is not None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sparring.games._compiling.library.primitives import Cell, Closure, Pending, Resumable
+from sparring.games._compiling.library.primitives import Cell, Closure, Pending, Resumable, Spread
 from sparring.games._compiling.model.kinds import (
     INT,
     NEVER,
@@ -66,7 +66,8 @@ class Functions(Outside):
         values = []
         for name, parameter in signature.parameters.items():
             if parameter.kind is parameter.VAR_POSITIONAL:
-                values.append(record(tuple, given.get(name, ())))
+                rest = given.get(name, ())
+                values.append(rest[0].parts[0] if rest and rest[0].cls is Spread else record(tuple, rest))
             elif parameter.kind is parameter.VAR_KEYWORD:
                 pairs = [record(tuple, [static(key), value]) for key, value in given.get(name, {}).items()]
                 values.append(self.call(static(dict), [record(tuple, pairs)]))

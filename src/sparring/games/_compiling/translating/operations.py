@@ -149,12 +149,7 @@ class Operations(Attributes):
             return key
         if owner.cls is Buffer:
             return self.read_item(owner, self.word(key))
-        if (
-            is_tuple(owner.kind)
-            and key.is_static
-            and not owner.is_static
-            and not self.is_own(owner.cls.__getitem__)
-        ):
+        if is_tuple(owner.kind) and key.is_static and not self.is_own(owner.cls.__getitem__):
             picked = self.answer(operator.getitem, [Static(range(len(owner.parts))), key.kind])
             if picked is MISSING:
                 self.stop()

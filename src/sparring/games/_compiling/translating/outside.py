@@ -14,7 +14,16 @@ from typing import Any
 import numpy as np
 
 from sparring.games._compiling.library import conversions, objects
-from sparring.games._compiling.library.primitives import Cell, Closure, Method, Pending, Resumable, Super
+from sparring.games._compiling.library.primitives import (
+    Cell,
+    Closure,
+    Method,
+    Pending,
+    Resumable,
+    Spread,
+    Super,
+)
+from sparring.games._compiling.library.texts import Joined
 from sparring.games._compiling.model.kinds import (
     NEVER,
     OBJECT,
@@ -53,6 +62,9 @@ _IMPURE |= {"object", "load", "loadtxt", "fromfile", "save", "savez", "savetxt",
 _IMMUTABLE = (
     int,
     float,
+    complex,
+    types.UnionType,
+    *map(type, (np.ogrid, np.mgrid, np.r_, np.s_)),
     str,
     bytes,
     range,
@@ -64,7 +76,10 @@ _IMMUTABLE = (
     types.NoneType,
     types.EllipsisType,
 )
-_COMPILED_ONLY = (Closure, Pending, Resumable, Method, Super, Cell)
+_KNOWN_RESULTS = dict.fromkeys(["isinstance", "bool", "contains", "is_"], False) | dict.fromkeys(
+    ["len", "hash", "index"], 0
+)
+_COMPILED_ONLY = (Spread, Closure, Pending, Resumable, Method, Super, Cell)
 
 
 def call_method(name: str, receiver: Any, /, *arguments: Any, **keywords: Any) -> Any:
@@ -141,6 +156,7 @@ class Outside(Numbers):
     ) -> Value:
         if folded := self.fold(function, arguments, keywords, reads):
             return folded
+        arguments = [self.call(self.attribute(x, "_numbered")) if x.cls is Joined else x for x in arguments]
         values = [*arguments, *keywords.values()]
         kinds = tuple(value.kind for value in values)
         within = [each for kind in kinds for each in kinds_within(kind)]
@@ -168,8 +184,8 @@ class Outside(Numbers):
         )
         is_pure = reads or (_is_pure(function, arguments) and not has_mutable_constants)
         key = self.site, name, len(kinds)
-        is_remembered = is_pure and all(map(is_key, kinds))
         result = self._result_kind(function, kinds, list(keywords), key, is_pure and guesses)
+        is_remembered = is_pure and all(map(is_key, kinds)) and (reads or OBJECT not in kinds_within(result))
         place = self.place(cause, mend, self.escalation())
         self.sites.append(
             Site(
@@ -200,7 +216,7 @@ class Outside(Numbers):
         )
 
     def _result_kind(
-        self, function: Any, kinds: Sequence[Kind], names: Sequence[str], key: Hashable, guesses: bool
+        self, function: Any, kinds: Sequence[Kind], names: Sequence[str], key: tuple[Any, ...], guesses: bool
     ) -> Kind:
         """From examples, and from the answers that did not fit an earlier build."""
         key_now = self.frame.scope, key, tuple(kinds)
@@ -212,6 +228,7 @@ class Outside(Numbers):
             for kind, after in zip(kinds, arguments, strict=True):
                 if not is_key(kind):  # the call may have put new kinds of item into it
                     self.inference.join(kind, self.inference.kind_of(after, is_constant=False))
+        results.append(_KNOWN_RESULTS.get(key[1], MISSING))
         is_shared = any(OBJECT in kinds_within(kind) for kind in kinds)  # so a copy would not do
         for result in results:
             if result is not MISSING:

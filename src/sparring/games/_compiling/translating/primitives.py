@@ -117,6 +117,23 @@ class Primitives(Statements):
             else self.ask(object.__new__, [cls])
         )
 
+    def _primitive_address(self, value: Value) -> Value:
+        value = self.lower(value)
+        return Value(INT, value.words) if isinstance(value.kind, Heap) else self.decline()
+
+    def _primitive_rebuilt(self, value: Value, function: Value) -> Value:
+        """An object of a user's class, with the function applied to each of its attributes."""
+        if not isinstance((value := self.lower(value)).kind, Heap):
+            self.decline()
+        made = self.new_object(value.kind)
+
+        def copy(name: str) -> None:
+            self.write_field(made, name, self.call(function, [self.read_field(value, name)]))
+
+        for name in list(value.kind.root.fields):
+            self.choose(self.has_field(value, name), functools.partial(copy, name), lambda: None)
+        return made
+
     def _primitive_advance(self, generator: Value) -> Value:
         return self.advance(generator)
 
@@ -148,15 +165,8 @@ class Primitives(Statements):
 
     def _primitive_each(self, function: Value, *tuples: Value) -> Value:
         """`tuple(map(...))`, with a copy of the function for each item."""
-        if not all(is_tuple(each.kind) for each in tuples):
-            self.decline()
-        return record(
-            tuple, [self.call(function, row) for row in zip(*(x.parts for x in tuples), strict=False)]
-        )
-
-    def _primitive_fixed(self, items: Value) -> Value:
-        """As a tuple of the length that runs have shown."""
-        return items if is_tuple(items.kind) else record(tuple, self.spread(items, -1))
+        rows = zip(*(x.parts if is_tuple(x.kind) else self.spread(x, -1) for x in tuples), strict=False)
+        return record(tuple, [self.call(function, row) for row in rows])
 
     def _primitive_instruction(self, name: Value, value: Value) -> Value:
         return self.instruction(name.kind.value, value)
