@@ -7,6 +7,8 @@ import numpy as np
 
 from sparring.games._rules import State
 
+MOST_INPUT = 60_000
+
 
 class Limits(NamedTuple):
     player_count: int
@@ -25,6 +27,15 @@ def _require_nothing(result: Any) -> int:
     if result is not None:
         raise ContractError("must write into its arguments and return nothing")
     return 0
+
+
+def are_tame(values: np.ndarray) -> bool:
+    """They are float32 and in one piece. Replay keeps them in 16 bits."""
+    return bool((np.abs(values) < MOST_INPUT).all())
+
+
+def has_a_move(mask: np.ndarray) -> bool:
+    return bool(mask.any())
 
 
 def play(rule: Any, limits: Limits, state: State, action: int) -> int:
@@ -48,14 +59,14 @@ def play(rule: Any, limits: Limits, state: State, action: int) -> int:
 
 def legal(rule: Any, limits: Limits, state: State, mask: np.ndarray) -> int:
     _require_nothing(rule(state, mask))
-    if not mask.any():
+    if not has_a_move(mask):
         raise ContractError("gives no legal move in an unfinished game (play must set is_over)")
     return 0
 
 
 def observe(rule: Any, limits: Limits, state: State, planes: np.ndarray) -> int:
     _require_nothing(rule(state, planes))
-    if np.count_nonzero(np.abs(planes) < 60_000) < planes.size:
+    if not are_tame(planes):
         raise ContractError("gives a value that is no number, or above 60,000")
     return 0
 
@@ -107,7 +118,7 @@ def write_action_list(rule: Any, limits: Limits, state: State, actions: np.ndarr
 
 def write_input_list(rule: Any, limits: Limits, state: State, inputs: np.ndarray, values: np.ndarray) -> int:
     count = _require_list(rule(state, inputs, values), inputs, 0)
-    if not (np.abs(values[:count]) < 60_000).all():
+    if not are_tame(values[:count]):
         raise ContractError("gives a value that is no number, or above 60,000")
     return count
 

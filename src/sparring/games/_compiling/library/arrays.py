@@ -92,6 +92,16 @@ def operand(value: Any, index: Any) -> Any:
     return load(value._address_of(index), value.dtype, np.int64 if is_widened else value.dtype.type)
 
 
+def _flattened(values: Any) -> Any:
+    """Arrays of one shape as rows, if they are known to lie so. One long loop is quicker than short ones."""
+    for value in unrolled(values):
+        if isinstance(value, np.ndarray) and not (
+            is_static(value.shape) and is_static(value.strides) and value._is_in_rows()
+        ):
+            return values
+    return each(lambda value: value.ravel() if isinstance(value, np.ndarray) else value, values)
+
+
 @outlined
 def mapped(function: Any, dtype: Any, *operands: Any) -> Any:
     shape = ()
@@ -100,9 +110,11 @@ def mapped(function: Any, dtype: Any, *operands: Any) -> Any:
             longer, shorter = (shape, value.shape) if len(shape) > value.ndim else (value.shape, shape)
             extra = len(longer) - len(shorter)
             shape = (*longer[:extra], *each(lambda a, b: b if a == 1 else a, longer[extra:], shorter))
-    made, sources = empty(shape, dtype), each(lambda value: stretched(value, shape), operands)
-    for index in indices(shape):
-        store(made._address_of(index), dtype, function(*each(lambda value: operand(value, index), sources)))  # noqa: B023
+    made = empty(shape, dtype)
+    arrays = _flattened((made, *each(lambda value: stretched(value, shape), operands)))
+    for index in indices(arrays[0].shape):
+        numbers = each(lambda value: operand(value, index), arrays[1:])  # noqa: B023
+        store(arrays[0]._address_of(index), dtype, function(*numbers))
     return made if shape else made[()]
 
 
@@ -291,8 +303,9 @@ class Array(Library):
 
     @outlined
     def _copy_from(self: Any, source: Any) -> None:
-        for index in indices(self.shape):
-            store(self._address_of(index), self.dtype, operand(source, index))
+        target, source = _flattened((self, source))
+        for index in indices(target.shape):
+            store(target._address_of(index), self.dtype, operand(source, index))
 
     def fill(self, value: Any) -> None:
         self._assign(value if isinstance(value, NUMBERS) else decline())

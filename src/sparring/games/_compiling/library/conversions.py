@@ -93,7 +93,7 @@ def _parts_of_set(value: Any) -> dict[str, Any]:
 
 
 def _parts_of_dict(value: Any) -> dict[str, Any]:
-    hashes, mask = list(map(hash, value)), (16 << (len(value) // 4).bit_length()) - 1
+    hashes, mask = list(map(mappings.code_of, value)), (16 << (len(value) // 4).bit_length()) - 1
     table = [-1] * (mask + 1)
     for entry, code in enumerate(hashes):
         slot = code * mappings.GOLDEN >> 32 & mask

@@ -12,11 +12,27 @@ from sparring.games._compiling.library.primitives import (
     require_own,
     stands_for,
     unchecked,
+    unrolled,
 )
+from sparring.games._compiling.library.sequences import WHOLE
 
 REMOVED = -1  # no hash has this value
 GOLDEN = 0x9E3779B97F4A7C15 - 2**64
+_CODE_BITS = 2**62 - 1
 _ABSENT = type("Absent", (), {})
+
+
+@unchecked
+def code_of(key: Any) -> int:
+    """Quicker than `hash`, which the order of a dict does not depend on. Python runs this too."""
+    if isinstance(key, WHOLE):
+        return (-2 if key == -1 else int(key)) & _CODE_BITS
+    if not isinstance(key, tuple):
+        return hash(key) & _CODE_BITS
+    code = 1
+    for item in unrolled(key):
+        code = code * 1_000_003 + code_of(item)
+    return code & _CODE_BITS
 
 
 @stands_for(dict)
@@ -48,7 +64,7 @@ class Dict(Library):
     @unchecked
     def _find(self: Any, key: Any) -> Any:
         """Its entry, or -1 and the slot for it."""
-        code = hash(key)
+        code = code_of(key)
         slot = code * GOLDEN >> 32 & self._mask
         while (entry := self._table[slot]) >= 0:
             if self._hashes._at(entry) == code and self._keys._at(entry) == key:
@@ -170,6 +186,24 @@ class Keys(Values):
 
     def __contains__(self: Any, key: Any) -> bool:
         return key in self._dict
+
+    def _as_set(self: Any) -> Any:
+        return set(self._dict) if type(self._dict) is dict else set(iter(self))
+
+    def __sub__(self, other: Any) -> Any:
+        (made := self._as_set()).difference_update(other)
+        return made
+
+    def __or__(self, other: Any) -> Any:
+        (made := self._as_set()).update(other)
+        return made
+
+    def __and__(self, other: Any) -> Any:
+        if type(other) is set and len(self) <= len(other):
+            return other.intersection(self)
+        if isinstance(other, Keys._original) and len(other) > len(self):
+            return {key for key in self if key in other}
+        return {key for key in other if key in self}
 
 
 class Pairs(Values):

@@ -1,4 +1,4 @@
-"""What the library is built from. The translator knows these names, and Python never runs them."""
+"""What the library is built from. The translator knows these names, and Python cannot run most of them."""
 
 import types
 from collections.abc import Callable
@@ -104,4 +104,9 @@ advance, allocate, ask_python, buffer = map(_primitive, ("advance", "allocate", 
 decline, each, instruction, is_fixed = map(_primitive, ("decline", "each", "instruction", "is_fixed"))
 is_static, kept, load, pick = map(_primitive, ("is_static", "kept", "load", "pick"))
 address, rebuilt, refuse = map(_primitive, ("address", "rebuilt", "refuse"))
-require_own, store, unrolled, word = map(_primitive, ("require_own", "store", "unrolled", "word"))
+require_own, store, word = map(_primitive, ("require_own", "store", "word"))
+
+
+def unrolled(items: Any) -> Any:
+    """A `for` over this has a copy of its body for each item, if their count is known."""
+    return items

@@ -225,7 +225,11 @@ class List(Sequence):
     def _create(cls: Any, items: Any = ()) -> Any:
         self: Any = object.__new__(cls)
         if isinstance(items, (list, tuple)):
-            self._items, self._length, self._room = (room := buffer(len(items))), len(items), len(items)
+            self._items, self._length, self._room = (
+                (room := buffer(len(items) + 4)),
+                len(items),
+                len(items) + 4,
+            )
             for index in unrolled(range(len(items))):
                 room[index] = items._at(index)
         else:

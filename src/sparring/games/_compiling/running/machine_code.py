@@ -40,7 +40,7 @@ def load(text: str) -> llvm.ExecutionEngine:
     )
     file = (
         _folder()
-        / f"rule_{hashlib.sha256(f'{llvm.llvm_version_info}{processor}{text}'.encode()).hexdigest()}"
+        / f"rule_{hashlib.sha256(f'{llvm.llvm_version_info}{processor}{Path(__file__).read_text()}{text}'.encode()).hexdigest()}"
     )
     code = _cached(file)
     if code is None:
@@ -67,6 +67,8 @@ def _compiled(text: str, machine: llvm.TargetMachine) -> bytes:
     module = llvm.parse_assembly(f'target datalayout = "{machine.target_data}"\n{text}')
     module.triple = machine.triple
     module.verify()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.slp_vectorization = True
+    builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return machine.emit_object(module)

@@ -225,10 +225,6 @@ class Primitives(Statements):
             return NONE
         return self.choose(owner, lambda: self.set_attribute(NONE, "", NONE), lambda: NONE)
 
-    def _primitive_unrolled(self, items: Value) -> Value:
-        """A `for` over this has a copy of its body for each item, if their count is known."""
-        return items
-
     def _primitive_word(self, value: Value) -> Value:
         """As `operator.index`, in 64 bits."""
 

@@ -120,12 +120,10 @@ class Statements(Expressions):
         self.run_while(node, lambda: self.evaluate(node.test, True))
 
     def _run_for(self, node: ast.For) -> None:
-        iterable = self.iterable(node.iter)
-        if (
-            self.frame.is_library
-            and isinstance(node.iter, ast.Call)
-            and getattr(node.iter.func, "id", "") == "unrolled"
-        ):
+        source: Any = node.iter
+        is_unrolled = self.frame.is_library and getattr(getattr(source, "func", None), "id", "") == "unrolled"
+        iterable = self.iterable(source.args[0] if is_unrolled else source)
+        if is_unrolled:
             fixed = static(tuple(iterable.kind.value)) if iterable.cls is range else iterable
             if is_tuple(fixed.kind):
                 return self.run_unrolled(node, fixed.parts)
