@@ -321,3 +321,19 @@ def test_a_subclass_that_changes_a_rule_does_not_inherit_its_list():
 
     table = sparring.games.Game(Blind())._table
     assert table.write_action_list and not table.write_input_list
+
+
+def test_a_fault_deep_in_a_search_is_told_with_moves_that_lead_there(tmp_path):
+    source = (ROOT / "examples" / "mancala.py").read_text()
+    path = write(
+        tmp_path,
+        source,
+        "def play(self, state, action):",
+        "def play(self, state, action):\n        assert state.ply < 25",
+    )
+    with pytest.raises(RulesError, match=r"AssertionError.* after the moves") as caught:
+        sparring.match(path, "minimax:depth=3", "random", games=4)
+    *before, last = str(caught.value).rpartition("moves: ")[2].split()
+    with pytest.raises(RulesError, match="AssertionError"):
+        load_game(path).position(" ".join(before)).play(last)
+    assert len(before) == 25

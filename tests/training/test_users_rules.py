@@ -68,6 +68,9 @@ def test_an_overflow_that_only_good_play_meets_stops_the_run_after_saving(tmp_pa
         r"climb.py, line 12: the field height is int8 and cannot hold 130.* moves: (.*)", finished.err
     )
     assert moves[1].split().count("3") == 13
+    (tmp_path / "climb.py").write_text(LADDER.replace("int8", "int16"))
+    assert "start a new one --from" in cli("resume", "run", "--iterations", "1").err
+    assert cli("train", "climb.py", "--from", "run", "--iterations", "1").status == 0
 
 
 @pytest.mark.learns

@@ -152,6 +152,8 @@ class Game:
         )
         if row >= 0:
             raise IllegalMoveError(f"action {actions[row]} is not legal in state {row} of the batch")
+        if self._compiled.gate:
+            self._compiled.trail.add(states, actions, after)
         return after
 
     def roll(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -159,7 +161,11 @@ class Game:
         states = states.copy() if self.outcome_count else states
         while self.outcome_count and len(rows := np.flatnonzero(self.is_chance(states))):
             waiting = states[rows]
-            batch.play_all(self._table, waiting, self._outcomes_at(waiting, rng.random(len(rows))))
+            batch.play_all(
+                self._table, waiting, outcomes := self._outcomes_at(waiting, rng.random(len(rows)))
+            )
+            if self._compiled.gate:
+                self._compiled.trail.add(states[rows], outcomes, waiting)
             states[rows] = waiting
         return states
 

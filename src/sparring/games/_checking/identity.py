@@ -30,6 +30,7 @@ class GameIdentity(BaseModel):
     behaviour: str | None = None
     sample_games: int = Field(_SAMPLE_GAMES, ge=1, le=_SAMPLE_GAMES)  # of which `behaviour` is the digest
     source: str | None = None  # of the game's own file
+    layout: str | None = None  # of its states
     content: str | None = None  # of all the code and data that its rules use
 
     @property
@@ -59,6 +60,7 @@ def identify(game: Game, sample_games: int | None = None) -> GameIdentity:
         source=hashlib.sha256(origin.sources[origin.file]).hexdigest()[:16]
         if (origin := game._origin)
         else None,
+        layout=None if game._trusted else hashlib.sha256(str(game._dtype.descr).encode()).hexdigest()[:16],
         content=game._content_digest,
     )
 

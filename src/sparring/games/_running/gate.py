@@ -100,11 +100,8 @@ class Gate:
             self.obstacle = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
             self._use(None)
         finally:
-            self._build_seconds, self._wasted, self.last_build = (
-                time.perf_counter() - began,
-                0.0,
-                time.monotonic(),
-            )
+            self._build_seconds, self._wasted = time.perf_counter() - began, 0.0
+            self.last_build = time.monotonic()
             self._lock.release()
 
     def _use(self, build: Build | None) -> None:
@@ -170,6 +167,9 @@ class Gate:
             self._audit_times[index], self._slots[index] = np.inf, current.address(f"enter{index}")
             try:
                 value = self._audit(current, index, state, arguments, looks_at_constants=not build)
+            except FaultError:
+                self.audit_every_branch()  # the fault may be forgiven, and must then be found again
+                raise
             finally:
                 pause = (time.perf_counter() - began) * len(self.rules) / _AUDIT_SHARE
                 self._audit_times[index] = began + min(pause, 60.0)

@@ -1,4 +1,4 @@
-"""Finds the moves that lead to a faulty position. Kernels keep no history, so it searches for them."""
+"""Finds the moves that lead to a faulty position. Kernels keep no history, so it searches."""
 
 import functools
 import time
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 USE_CHANCE = "leave luck to outcome_count, odds and resolve"
 _SECONDS = 15.0
+_MOST_GAPS = 24  # beyond so many moves back, only the start is tried
 _MOST_BYTES = 1 << 26  # of the states of one ply
 
 
@@ -60,36 +61,48 @@ def described_moves(game: "Game", actions: list[int]) -> str:
 
 
 def actions_to(game: "Game", target: np.ndarray) -> list[int] | None:
-    """A beam search for the states most like the target, with ever wider beams."""
-    deadline, rng, width = time.monotonic() + _SECONDS, np.random.default_rng(0), 16
-    while time.monotonic() < deadline:
-        states, history, was_cut = game.start_states(1), [], False
-        for _ in range(int(target.view(np.int32)[PLY])):
-            odds = np.zeros((len(states), game.outcome_count))
-            odds_all(game._table, states, True, odds)
-            parents, actions = np.concatenate(
-                [np.nonzero(game.legal_masks(states)), np.nonzero(odds)], axis=1
-            )
-            some = rng.permutation(len(parents))[: _MOST_BYTES // game.state_size]
-            states = states[parents[some]]
-            play_all(game._table, states, actions[some])
-            distinct = np.unique(states.view(f"V{game.state_size}"), return_index=True)[1]
-            scores = _distances(game, states[distinct], target) + rng.random(len(distinct)) / 4
-            kept = distinct[np.argsort(scores)[:width]]
-            was_cut |= len(kept) < len(distinct) or len(some) < len(parents)
-            states = states[kept]
-            history.append((parents[some][kept], actions[some][kept]))
-            if time.monotonic() > deadline:
-                return None
-        for row in np.flatnonzero((states == target).all(axis=1))[:1]:
-            path = []
-            for parents, actions in reversed(history):
-                path.append(int(actions[row]))
-                row = parents[row]
-            return path[::-1]
-        if not was_cut:
-            break
-        width *= 4
+    """From positions that were really played: ever further back, and with ever wider beams."""
+    parents, deadline = game._compiled.trail.parents(game._start), time.monotonic() + _SECONDS
+    known = np.frombuffer(b"".join(parents), np.uint8).reshape(len(parents), -1)
+    gaps = int(target.view(np.int32)[PLY]) - game.plies(known)
+    order = np.unique(gaps[gaps >= 0]).tolist()
+    for width in (16, 256, 4096, 65_536):
+        for gap in dict.fromkeys([*order[:_MOST_GAPS], *order[-1:]]):
+            if found := _beam_search(game, known[gaps == gap], gap, target, width, deadline):
+                state, path = found
+                while parents[state][0]:
+                    state, action = parents[state]
+                    path.insert(0, action)
+                return path
+    return None
+
+
+def _beam_search(
+    game: "Game", roots: np.ndarray, depth: int, target: np.ndarray, width: int, deadline: float
+) -> tuple[bytes, list[int]] | None:
+    """A root, and the actions from there. It keeps the states most like the target."""
+    states, history, rng = roots, [], np.random.default_rng(0)
+    for _ in range(depth):
+        if time.monotonic() > deadline or not len(states):
+            return None
+        scores = _distances(game, states, target) + rng.random(len(states)) / 4
+        kept = np.argsort(scores)[: min(width, _MOST_BYTES // max(game.action_count, game.outcome_count))]
+        odds = np.zeros((len(kept), game.outcome_count))
+        odds_all(game._table, states[kept], True, odds)
+        rows, actions = np.hstack([np.nonzero(game.legal_masks(states[kept])), np.nonzero(odds)])[
+            :, : _MOST_BYTES // game.state_size
+        ]
+        states = states[kept[rows]]
+        play_all(game._table, states, actions.copy())
+        distinct = np.unique(states.view(f"V{game.state_size}"), return_index=True)[1]
+        states = states[distinct]
+        history.append((kept[rows][distinct], actions[distinct]))
+    for row in np.flatnonzero((states == target).all(axis=1))[:1]:
+        path: list[int] = []
+        for parents, actions in reversed(history):
+            path.insert(0, int(actions[row]))
+            row = parents[row]
+        return roots[row].tobytes(), path
     return None
 
 

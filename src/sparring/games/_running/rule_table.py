@@ -13,6 +13,7 @@ from sparring.games._compiling.built_in import compile_rule
 from sparring.games._compiling.calls import OPTIONAL_RULES, SIGNATURES, RuleTable
 from sparring.games._rules import Rules, has_chance
 from sparring.games._running.retracing import RuleFailureError
+from sparring.games._running.trail import Trail
 
 if TYPE_CHECKING:
     from sparring.games._game import Game
@@ -51,7 +52,7 @@ class CompiledRules:
             if rules.compiled and (is_built_in(rules) or _is_inherited(method, rules))
         }
         addresses = {rule: code.address for rule, code in self._machine_code.items()}
-        self.gate = None
+        self.gate, self.trail = None, Trail()
         self.calling: tuple[str, float, int] | None = None  # a rule in the trial, since when, and the move
         if others := [rule for rule in methods if rule not in addresses]:
             from sparring.games._running.gate import Gate

@@ -7,7 +7,7 @@ from typing import Any
 
 from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays
-from sparring.games import Game, GameIdentity, require_same_game, with_stored_board
+from sparring.games import Game, GameIdentity, identify, require_same_game, with_stored_board
 from sparring.networks import LearntGame, sole_slot
 from sparring.settings import Settings, flatten, settings_for
 from sparring.training._budget import Budget, Counters
@@ -51,6 +51,8 @@ def read_progress(
     is_regrouped = False
     for stored, game in zip(learnt, games, strict=False):
         require_same_game(stored, game, settings.network.planes, str(folder))
+        if stored.differs(identify(game, stored.sample_games), "layout"):
+            raise InputError(f"the fields of {game.name} have changed; start a new one --from {folder}")
         before, now = (flatten(settings_for(side, game.spec).model_dump()) for side in (saved, settings))
         for key, value in now.items():
             if key.startswith(_FIXED_SETTINGS) and value != before[key]:

@@ -102,6 +102,8 @@ def _serve(messages: Iterator[Any]) -> Iterator[Any]:
     logging.disable(logging.WARNING)  # the run's own process has said it all
     try:
         setup = unpack_setup(next(messages))
+        for game in setup.games:
+            _ = game._is_compiled  # its trial teaches the compiler
         actor = Actor(setup, Replica(setup, setup.play_device), lambda: False)
         actor.warm_up()
         yield None

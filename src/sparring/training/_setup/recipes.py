@@ -217,8 +217,11 @@ def _self_play(games: list[Game], kind: str, workers: int, searches: bool, size:
     each = np.clip(size.lane_factor * 512 / cost**1.5, 8, 512) if searches else np.clip(1024 / cost, 16, 512)
     lanes = workers * max(8, int(each / len(games)))
     moves = int(np.clip(2048 * min(1, USUAL_CELLS / tokens) / lanes / len(games), 4, 64)) if searches else 8
-    if searches and not all(game._is_compiled for game in games):  # progress shows only between iterations
-        lanes, moves = min(lanes, 16 * workers, max(workers, 32)), min(moves, 8)
+    if not all(game._is_compiled for game in games):  # the clock cannot cut the first iteration short
+        if searches:
+            lanes, moves = min(lanes, 16 * workers, max(workers, 32)), min(moves, 8)
+        else:
+            lanes, moves = min(lanes, 32 * workers), 16
     return {"selfplay.lanes": lanes, "selfplay.moves": moves}
 
 

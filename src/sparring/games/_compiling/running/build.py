@@ -2,6 +2,7 @@
 
 import collections
 import ctypes
+import functools
 import threading
 import time
 from collections.abc import Callable
@@ -49,6 +50,7 @@ class Build:
         self._remembered = collections.Counter[Any]()
         self._thread, self._lock = threading.local(), threading.RLock()
         self._engine = machine_code.load(program.text)
+        self.address = functools.cache(self._engine.get_function_address)
         self._lasting = Marshaller(self._handles, self.constants)
         for (source, kind), index in program.roots.items():
             self._global("roots", index + kind.size)[index:] = self._lasting.words(source.value, kind)
@@ -66,9 +68,6 @@ class Build:
 
     def _global(self, name: str, count: int = 1) -> Any:
         return words_at(self._engine.get_global_value_address(name), count)
-
-    def address(self, name: str) -> int:
-        return self._engine.get_function_address(name)
 
     def learn(self, place: Place, lesson: Any = None) -> None:
         if (lesson := lesson or place.lesson) and lesson not in self._learnt:

@@ -38,10 +38,8 @@ def load(text: str) -> llvm.ExecutionEngine:
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
         **processor, opt=2, jit=True
     )
-    file = (
-        _folder()
-        / f"rule_{hashlib.sha256(f'{llvm.llvm_version_info}{processor}{Path(__file__).read_text()}{text}'.encode()).hexdigest()}"
-    )
+    recipe = f"{llvm.llvm_version_info}{processor}{Path(__file__).read_text()}{text}"
+    file = _folder() / f"rule_{hashlib.sha256(recipe.encode()).hexdigest()}"
     code = _cached(file)
     if code is None:
         announce_compiling()

@@ -11,6 +11,7 @@ from sparring.games._compiling.model.inference import Inference
 from sparring.games._compiling.model.kinds import INT
 from sparring.games._compiling.model.lessons import Constants, Lessons, Place
 from sparring.games._compiling.model.words import Handles
+from sparring.games._compiling.translating.attributes import member_of
 from sparring.games._compiling.translating.code import Code
 from sparring.games._compiling.translating.flow import Frame, Unreachable, Value, static
 from sparring.games._compiling.translating.primitives import Primitives
@@ -41,6 +42,7 @@ class Program(Primitives):
         self.lessons, self.packages, self.wraps = lessons, packages, wraps
         self.inference = Inference(Constants(lessons))
         self.answers, self.instances, self.scopes, self.recursive, self.cells = {}, {}, {}, set(), set()
+        member_of.cache_clear()  # a notebook may have changed a class
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
         try:
