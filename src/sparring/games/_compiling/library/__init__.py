@@ -7,6 +7,7 @@ An error here needs no message, since Python runs the rule again and raises the 
 from sparring.games._compiling.library import (
     array_functions,
     functions,
+    iterators,
     mappings,
     objects,
     rearranging,
@@ -18,6 +19,7 @@ from sparring.games._compiling.library import (
 __all__ = [
     "array_functions",
     "functions",
+    "iterators",
     "mappings",
     "objects",
     "rearranging",

@@ -1,11 +1,11 @@
-"""NumPy's arrays, and the state. NumPy is asked for the type of each result."""
+"""NumPy's arrays. NumPy is asked for the type of each result."""
 
 import operator
 from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.functions import tuples_from
+from sparring.games._compiling.library.iterators import tuples_from
 from sparring.games._compiling.library.primitives import (
     Library,
     allocate,
@@ -24,7 +24,7 @@ from sparring.games._compiling.library.primitives import (
     word,
 )
 from sparring.games._compiling.library.sequences import WHOLE, position, span, unpacked
-from sparring.games._state import FieldArray, PlainState
+from sparring.games._state import FieldArray
 
 NUMBERS = (int, float, np.number, np.bool_)
 LISTS = (list, tuple, range)
@@ -412,48 +412,3 @@ class Flat(Library):
 
     def __iter__(self: Any) -> Any:
         return (self.base._number(self.base._address_of(index)) for index in indices(self.base.shape))
-
-
-@while_compiling
-def _layout(dtype: Any, name: str) -> Any:
-    kind, offset = dtype.fields[name]
-    flavour = FieldArray if kind.base.kind in "iu" else np.ndarray
-    return (
-        dtype_of(np.zeros, 1, kind.base),
-        flavour,
-        kind.shape,
-        np.empty(kind.shape, kind.base).strides,
-        offset,
-    )
-
-
-class State(Library):
-    _parts, _variant, _original = ("dtype", "_address"), 1, PlainState
-
-    @unchecked
-    def _field(self: Any, name: str) -> Any:
-        dtype, flavour, shape, strides, offset = _layout(self.dtype, name)
-        return Array(dtype, flavour, shape, strides, False, self._address + offset)
-
-    def __getattr__(self, name: str) -> Any:
-        field = self._field(name)
-        return field if field.shape else load(field._address, field.dtype, _PYTHONS[field.dtype.kind])
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        field = self._field(name)
-        if not field.shape and (not isinstance(value, NUMBERS) or (field.dtype.kind == "b" and value < 0)):
-            decline()
-        field._assign(value)
-
-    def __getitem__(self, name: str) -> Any:
-        return self.__getattr__(name) if is_static(name) else decline()
-
-    def __setitem__(self, name: str, value: Any) -> None:
-        self.__setattr__(name, value) if is_static(name) else decline()
-
-    def copy(self: Any) -> Any:
-        words = Array(_WORD, np.ndarray, (self.dtype.itemsize // 8,), (8,), False, self._address)
-        return State(self.dtype, words.copy()._address)
-
-
-_PYTHONS = {"b": bool, "i": int, "u": int, "f": float}

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparring.games._compiling.library import mappings, sets
-from sparring.games._compiling.library.arrays import Array, Flat, State
+from sparring.games._compiling.library.arrays import Array, Flat
 from sparring.games._compiling.library.primitives import STAND_INS, Library
 from sparring.games._compiling.library.sequences import List, LongTuple, Range, Slice
+from sparring.games._compiling.library.state import State
 from sparring.games._compiling.library.texts import Joined
 from sparring.games._compiling.model.kinds import Kind, Number, Static, Union, is_tuple, members_of, parts_of
 from sparring.games._state import FieldArray, PlainState

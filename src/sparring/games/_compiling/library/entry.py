@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.arrays import Array, State, row_strides
+from sparring.games._compiling.library.arrays import Array, row_strides
 from sparring.games._compiling.library.primitives import each, load, stands_for, unchecked
+from sparring.games._compiling.library.state import State
 from sparring.games._running import contract
 
 _WORD = np.dtype(np.int64)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from sparring.games._compiling.library import conversions
-from sparring.games._compiling.library.arrays import Array, State
+from sparring.games._compiling.library.arrays import Array
 from sparring.games._compiling.library.primitives import Buffer, Library
 from sparring.games._compiling.library.sequences import LongTuple
+from sparring.games._compiling.library.state import State
 from sparring.games._compiling.model.kinds import (
     NEVER,
     OBJECT,
