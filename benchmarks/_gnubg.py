@@ -37,10 +37,10 @@ class GnuBackgammon(sparring.Player):
         self._process.communicate()
         self._folder.cleanup()
 
-    def _warm_up(self):
+    def warm_up(self):
         pass
 
-    def _act(self, states, rng, pasts, alone=False):
+    def act(self, states, rng, pasts, alone=False):
         for state in states:
             if state.tobytes() not in self._planned:
                 self._plan(sparring.Position(self.game, state))
@@ -51,7 +51,7 @@ class GnuBackgammon(sparring.Player):
 
     def _plan(self, position):
         """A turn that our rules refuse in every order is an error."""
-        names = self._turn(position._record()) or ["pass"]
+        names = self._turn(position.record()) or ["pass"]
         for order in itertools.permutations(names):
             now, plan = position, {}
             for name in order:

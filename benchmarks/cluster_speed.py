@@ -17,9 +17,9 @@ from sparring.training._cluster.connection import Connection
 from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner
 from sparring.training._persistence.folder import RunFolder
+from sparring.training._run_setup import set_up_run
 from sparring.training._selfplay.actor import Actor, Replica, Weights
 from sparring.training._setup.planning import plan
-from sparring.training._setup.run_setup import set_up_run
 from sparring.training._state import GameTrainingState
 
 SKIPPED = 3  # iterations in which the workers start

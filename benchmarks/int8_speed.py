@@ -14,7 +14,7 @@ from sparring._support.machine import keep_freed_memory
 from sparring._support.vectors import BYTES, address, aligned, store
 from sparring.networks._agents.file import load_agent
 from sparring.networks._backends.choice import make_backend
-from sparring.networks._backends.devices import has_fast_bf16
+from sparring.networks._devices import has_fast_bf16
 from sparring.networks._models.kinds import build_network
 from sparring.settings import NetworkSettings
 from sparring.training._learning.gradients import forward_for

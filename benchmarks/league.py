@@ -21,8 +21,8 @@ from _gnubg import GnuBackgammon
 from _shared import header, row, trained
 
 import sparring
+from sparring._support.intervals import wilson_interval
 from sparring._support.machine import core_count
-from sparring.arena._match import wilson_interval
 
 RELEASE = "7027195"
 RELEASED = "release"
@@ -177,7 +177,7 @@ def outcomes_with_chance(game, player, opponent, seed, folder, games):
         if opponent == ALONE:
             result = sparring.score(game, player, games=games, seed=seed)
             loaded = sparring.load_game(game)
-            wins = sum(int(loaded._record(state).board.max() >= 11) for state in result._states)
+            wins = sum(int(loaded.record(state).board.max() >= 11) for state in result.last_states)
             tally, points = [wins, 0, games - wins], result.mean
         else:
             program = shlex.split(installed("gtp:gnubg").removeprefix("gtp:"))[0]

@@ -46,7 +46,7 @@ def plain_microseconds(game, moves):
     mask, planes = np.zeros(game.action_count, bool), np.zeros(game.planes_shape, np.float32)
     times = []
     for _ in range(3):
-        records = [BareState(record) for record in moves.before.view(game._dtype)[:, 0]]
+        records = [BareState(record) for record in moves.before.view(game.dtype)[:, 0]]
         began = time.perf_counter()
         for record, action in zip(records, moves.actions.tolist(), strict=True):
             game.rules.legal(record, mask)
@@ -60,7 +60,7 @@ if __name__ == "__main__":
     _shared.header("Game", "Ready after, s", "Compiled, µs", "Plain Python, µs", "Ratio", "Places in Python")
     for file in sys.argv[1:] or EXAMPLES:
         began, game = time.perf_counter(), sparring.load_game(file)
-        places, ready = game._compiled.slow_places, time.perf_counter() - began
+        places, ready = game.trial.slow_places, time.perf_counter() - began
         moves = random_moves(game)
         some = np.random.default_rng(0).permutation(len(moves.actions))[:POSITIONS]
         moves = Moves(*(column[some] for column in moves))

@@ -37,7 +37,7 @@ def error_rate(player):
     cases = [case for case in itertools.product(scores, scores, scores[1:]) if case[0] + case[2] < goal]
     cases = [case for case in cases if abs(roll[case] - hold[case]) >= ERROR]
     states = game.start_states(len(cases))
-    records = states.view(game._dtype)[:, 0]
+    records = states.view(game.dtype)[:, 0]
     records["scores"], records["at_stake"] = np.array(cases)[:, :2], np.array(cases)[:, 2]
     moves = player.choose([sparring.Position(game, state) for state in states])
     wrong = sum(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import sparring
 from sparring.games import random_actions
-from sparring.networks._agents.builtin import builtin_files
+from sparring.networks._agents import builtin
 
 GAMES = ("othello", "dots-and-boxes", "connect4")
 BUDGETS = (32, 128, 512)
@@ -22,8 +22,10 @@ PLAIN = (
 
 
 def player(game, search, simulations):
-    text = f"{builtin_files()[game]}:search={search},simulations={simulations},{PLAIN}"
-    return sparring.load_player(text, game, _threads=1)
+    text = (
+        f"{builtin._FOLDER / 'resnet' / game}.safetensors:search={search},simulations={simulations},{PLAIN}"
+    )
+    return sparring.load_player(text, game, threads=1)
 
 
 def milliseconds(spec, search, roots):

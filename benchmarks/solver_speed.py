@@ -5,7 +5,7 @@ import pyspiel
 from _shared import header, rate, row
 
 import sparring
-from sparring.arena._match import wilson_interval
+from sparring._support.intervals import wilson_interval
 from sparring.search import Solver
 
 TIMED_SIMULATIONS = 2000

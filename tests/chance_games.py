@@ -119,7 +119,7 @@ def decisions(game):
 def on_the_scale(position, value):
     """As a search gives it."""
     game = position.game
-    return (value - position.margin) / game._score_scale if game.player_count == 1 else value
+    return (value - position.margin) / game.score_scale if game.player_count == 1 else value
 
 
 def states_of(positions):

@@ -12,6 +12,7 @@ from sparring.apps._cli import main
 # Tests share the cores, where a PyTorch thread that spins as it waits keeps its partner from running.
 # OpenMP reads this when PyTorch is first imported, which nothing above does.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):

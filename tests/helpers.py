@@ -18,6 +18,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 TIC_TAC_TOE = str(ROOT / "examples" / "tic_tac_toe.py")
 MANCALA = str(ROOT / "examples" / "mancala.py")
 GAMES = ["connect4", "gomoku", "othello", "hex", "go", "dots-and-boxes", "animal-shogi", "gardner-chess"]
+GAMES += ["backgammon", "2048"]
 
 not_on_windows = pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals or file names")
 
@@ -102,9 +103,9 @@ def random_evaluator(game, seed=0):
 
 def random_states(game, count, moves, seed=0):
     """Unfinished states after up to `moves` random moves."""
-    rng, states = np.random.default_rng(seed), game.start_states(count)
+    rng, states = np.random.default_rng(seed), game.first_decisions(count)
     for _ in range(moves):
-        after = game.step(states, random_actions(game.legal_masks(states), rng))
+        after = game.roll(game.step(states, random_actions(game.legal_masks(states), rng)), rng)
         states = np.where(game.is_over(after)[:, None], states, after)
     return states
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 import zipfile
+from pathlib import Path
 
 import pytest
 from helpers import GAMES, ROOT
@@ -22,10 +23,8 @@ def test_the_wheel_holds_the_package_and_runs_where_no_cache_can_be_written(tmp_
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {"sparring/py.typed", "sparring/settings/presets/paper-gesc.toml"} <= set(wheel.namelist())
-        assert {f"sparring/networks/_agents/shipped/{game}.safetensors" for game in GAMES} <= set(
-            wheel.namelist()
-        )
-        assert "sparring/networks/_agents/shipped/sparse/othello.safetensors" in wheel.namelist()
+        assert {Path(name).stem for name in wheel.namelist() if name.endswith(".safetensors")} == set(GAMES)
+        assert "sparring/training/_recipe/sparse.toml" in wheel.namelist()
         wheel.extractall(site)
     # A file in the place of each cache folder stops root too, which permissions would not.
     for package in site.rglob("__init__.py"):

@@ -1,12 +1,13 @@
-"""What users may rely on: public names with their parameters, commands with their flags, and settings.
+"""What users may rely on: the names that the manual shows, commands with their flags, and settings.
 
-`released_surface.txt` lists it all. A line that has been released may never go, so add lines and remove none.
+`released_surface.txt` lists it. A line may go only with an upgrade step in the changelog.
 """
 
 import dataclasses
 import importlib
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -100,5 +101,14 @@ def test_nothing_that_was_released_has_gone():
     assert sorted(set(LISTED.read_text().splitlines()) - surface()) == []
 
 
-def test_all_that_is_public_is_listed():
-    assert sorted(surface() - set(LISTED.read_text().splitlines())) == []
+def test_all_that_the_manual_shows_is_listed():
+    root = LISTED.parent.parent
+    text = "".join(
+        file.read_text()
+        for file in [root / "README.md", *root.glob("docs/*.md"), *root.glob("examples/*.py")]
+    )
+    named = {*re.findall(r"sparring(?:\.\w+)+", text)}
+    for package, names in re.findall(r"from (sparring[.\w]*) import ([\w, ]+)", text):
+        named |= {f"{package}.{name.strip()}" for name in names.split(",")}
+    shown = (named & {*python_names()}) | {*commands(), *settings(), *choices()}
+    assert len(named) > 20 and sorted(shown - set(LISTED.read_text().splitlines())) == []

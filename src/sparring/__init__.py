@@ -1,7 +1,6 @@
 """Sparring teaches itself a board game from the rules alone.
 
-The public names are those in `__all__` here and in each subpackage. Whatever begins with an underscore,
-a module too, is private. So is all else that a subpackage's `__init__.py` imports: it is there for
+`docs/python.md` says which names users may rely on. A subpackage's `__init__.py` also has names for
 Sparring's other packages, which may enter by no other file.
 """
 

@@ -15,25 +15,23 @@ def fake_root(folder, groups, files):
     return folder
 
 
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity masks")
+def test_cores_respect_the_affinity():
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(before)})
+    try:
+        assert machine.core_count() == 1
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 @pytest.mark.parametrize(
-    ("groups", "files", "cores"),
+    ("groups", "files"),
     [
-        ("0::/\n", {"cpu.max": "max 100000"}, 16),
-        ("0::/\n", {"cpu.max": "250000 100000"}, 3),
-        ("0::/pod/box\n", {"pod/cpu.max": "200000 100000", "pod/box/cpu.max": "max 100000"}, 2),
-        (
-            "3:cpu,cpuacct:/a\n",
-            {"cpu,cpuacct/cpu.cfs_quota_us": "50000", "cpu,cpuacct/cpu.cfs_period_us": "100000"},
-            1,
-        ),
-        ("3:cpu:/\n", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 16),
-        ("0::/\n", {"cpu.max": "6400000 100000"}, 16),
+        ("0::/\n", {"memory.max": "123456"}),
+        ("0::/pod/box\n", {"pod/memory.max": "123456", "pod/box/memory.max": "max"}),
+        ("4:cpu:/\n3:memory:/job\n", {"memory/job/memory.limit_in_bytes": "123456"}),
     ],
 )
-def test_cores_respect_affinity_and_quota(tmp_path, monkeypatch, groups, files, cores):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
-    assert machine.core_count(fake_root(tmp_path, groups, files)) == cores
-
-
-def test_memory_respects_the_container(tmp_path):
-    assert machine.memory_bytes(fake_root(tmp_path, "0::/\n", {"memory.max": "123456"})) == 123456
+def test_memory_respects_the_container(tmp_path, groups, files):
+    assert machine.memory_bytes(fake_root(tmp_path, groups, files)) == 123456

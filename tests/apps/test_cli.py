@@ -68,7 +68,7 @@ def test_train_then_resume(cli):
 
 
 def test_json_holds_the_promised_fields(cli, tiny_run):
-    assert [game["name"] for game in cli("games", "--json").json()["games"]][:8] == GAMES
+    assert [game["name"] for game in cli("games", "--json").json()["games"]][:10] == GAMES
     result = cli(
         "match", "connect4", f"{tiny_run.folder}:simulations=8", "random", "--games", 6, "--json"
     ).json()

@@ -8,7 +8,7 @@ from scipy import stats
 
 import sparring
 from sparring import InputError, load_game, load_player, match, tournament
-from sparring.arena._match import wilson_interval
+from sparring._support.intervals import wilson_interval
 from sparring.arena._openings import deal_openings
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
 
@@ -19,7 +19,7 @@ def rng():
 
 def test_two_deterministic_players_get_distinct_paired_games(tiny_run):
     result = match("connect4", f"{tiny_run.agent}:simulations=0", f"{tiny_run.agent}:simulations=9", games=40)
-    games = result._games
+    games = result.played
     assert result.distinct_games == 40 and len({game.actions[: game.opening] for game in games}) == 20
     for first, second in zip(games[::2], games[1::2], strict=True):
         assert first.actions[: first.opening] == second.actions[: second.opening]
@@ -37,7 +37,7 @@ def test_nothing_carries_over_from_one_game_to_the_next(tiny_run):
     assert player.analyze(positions) == player.analyze(positions[::-1])[::-1]
     assert player.choose(positions[:1]) == player.choose(positions[:1])
     first, again = (match("connect4", player, "solver:simulations=30", games=12, seed=4) for _ in range(2))
-    assert first._games == again._games
+    assert first.played == again.played
 
 
 def test_results_count_for_the_first_named_player_with_extra_turns():

@@ -5,26 +5,28 @@ import shutil
 import sys
 
 import pytest
-from helpers import GAMES, TIC_TAC_TOE
+from helpers import GAMES, ROOT, TIC_TAC_TOE
 
 import sparring
 from sparring.arena._loading import strongest_player
-from sparring.networks._agents.builtin import builtin_files
 from sparring.networks._agents.file import load_agent
+
+SHIPPED = sorted((ROOT / "src" / "sparring").rglob("*.safetensors"))
 
 
 def test_each_game_has_one_of_at_most_two_megabytes():
-    assert sorted(builtin_files()) == sorted(GAMES)
-    assert all(strongest_player(sparring.load_game(game)) == "builtin" for game in ("backgammon", "2048"))
-    shipped = list(builtin_files()["go"].parent.rglob("*.safetensors"))
-    assert len(shipped) > len(GAMES) and all(file.stat().st_size <= 2_000_000 for file in shipped)
+    assert all(strongest_player(sparring.load_game(game)) == "builtin" for game in GAMES)
+    assert all(file.stat().st_size <= 2_000_000 for file in SHIPPED)
 
 
-@pytest.mark.parametrize("game", GAMES)
-def test_with_a_tenth_of_the_simulations_it_beats_the_solver(game):
-    for player in ("builtin", builtin_files()[game]):
-        result = sparring.match(game, f"{player}:simulations=10", "solver:simulations=100", games=60)
-        assert result.score >= 0.75  # the weakest scores 87%; each processor's rounding gives other games
+@pytest.mark.parametrize(
+    "file",
+    [file for file in SHIPPED if file.stem not in ("backgammon", "2048")],
+    ids=lambda file: f"{file.parent.name} {file.stem}",
+)
+def test_with_a_tenth_of_the_simulations_it_beats_the_solver(file):
+    result = sparring.match(file.stem, f"{file}:simulations=10", "solver:simulations=100", games=60)
+    assert result.score >= 0.75  # the weakest scores 87%; each processor's rounding gives other games
 
 
 @pytest.mark.parametrize(
@@ -59,7 +61,7 @@ def test_the_commands_take_it(cli, monkeypatch, tmp_path):
     assert cli("export", "builtin", "hex.onnx", "--game", "hex", "--json").json()["action_count"] == 122
     small = ("--set", "selfplay.lanes=8", "--set", "ladder.share=0")
     run = cli("train", "connect4", "--from", "builtin", "--iterations", 1, *small, "--json").json()
-    parent = load_agent(builtin_files()["connect4"])
+    parent = load_agent(next(file for file in SHIPPED if file.stem == "connect4"))
     assert load_agent(tmp_path / run["agent"]).description.network == parent.description.network
 
 

@@ -103,7 +103,7 @@ def test_grhino_beats_random_play_through_passes_and_is_graded(tmp_path):
     command = f"gtp:{system_program('gtp-rhino')} --level 1"
     result = sparring.match("othello", "random", command, games=10)
     assert result.losses >= 8 and result.illegal_moves == (0, 0)
-    assert any(64 in game.actions[:-1] for game in result._games)
+    assert any(64 in game.actions[:-1] for game in result.played)
     (tmp_path / "set.csv").write_text("position,best\nf5,d6 f6 f4\n")
     assert sparring.grade("othello", command, [tmp_path / "set.csv"]).error_rate == 0
     with pytest.raises(sparring.InputError, match="refuses boardsize 6"):

@@ -72,7 +72,7 @@ def stockfish():
 
 
 def openings(result):
-    return [game.actions[: game.opening] for game in result._games]
+    return [game.actions[: game.opening] for game in result.played]
 
 
 @pytest.mark.parametrize("name", GAMES)
@@ -105,7 +105,7 @@ def test_fairy_stockfish_beats_random_play(stockfish, name):
 def test_a_search_does_not_depend_on_earlier_ones(stockfish):
     player = sparring.load_player(stockfish, "gardner-chess")
     positions = [player.game.position(text) for text in ("", "b2b3", "b2b3 a4b3")]
-    values = player._values(player._states(positions * 2), None, lambda row: positions[row % 3].moves)
+    values = player.values(player._states(positions * 2), None, lambda row: positions[row % 3].moves)
     player.close()
     assert values[:3].tolist() == values[3:].tolist() and 1000 <= player.last_search.nodes < 2000
 
@@ -190,7 +190,7 @@ def test_judged_openings_are_level_distinct_paired_and_seeded(stockfish, name):
     )
     assert dealt == again != other and dealt[::2] == dealt[1::2] and len(set(dealt)) == 4
     positions = [continued(judge.game.position(), actions) for actions in dealt]
-    values = judge._values(judge._states(positions), None, lambda row: positions[row].moves)
+    values = judge.values(judge._states(positions), None, lambda row: positions[row].moves)
     judge.close()
     assert np.abs(values).max() <= LEVEL
 

@@ -5,8 +5,8 @@ from helpers import ROOT, TIC_TAC_TOE
 
 from sparring.experiments._study import read_study
 from sparring.settings._layers import settings_for
+from sparring.training._run_setup import set_up_run
 from sparring.training._setup.planning import plan
-from sparring.training._setup.run_setup import set_up_run
 
 STUDIES = sorted((ROOT / "studies").glob("*/*.toml"))
 
@@ -17,7 +17,9 @@ def written(tmp_path, text, encoding="utf-8"):
 
 
 def planned(phase):
-    return plan(tuple(phase.games), phase.preset, None, [{"workers": 1}, phase.settings], None)
+    return plan(
+        tuple(phase.games), phase.preset, None, [{"workers": 1}, phase.settings], None, allows_unused=True
+    )
 
 
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -74,8 +76,9 @@ def test_a_game_file_is_found_beside_the_study(tmp_path):
     assert read_study(written(tmp_path, 'games = "mine.py"\nminutes = 1')).trials[0].games == [str(file)]
 
 
-def test_names_in_an_old_code_page_are_not_guessed_at(cli, tmp_path):
-    assert "save it as UTF-8" in cli("compare", written(tmp_path, 'title = "Зори"', "cp1251")).refusal()
+def test_names_in_an_old_code_page_are_read(tmp_path):
+    text = 'title = "Зори здесь тихие"\ngames = "connect4"\nminutes = 1'
+    assert read_study(written(tmp_path, text, "cp1251")).title == "Зори здесь тихие"
 
 
 START = 'games = "connect4"\nminutes = 1\n'
@@ -94,6 +97,7 @@ START = 'games = "connect4"\nminutes = 1\n'
         (START + "variants.a.search.simulation = 2", "did you mean 'search.simulations'"),
         (START + "variants.a.search.simulations = 0", "variant 'a': the setting search.simulations"),
         (START + 'variants.a = { method = "klent", starts.kind = "gesc" }', "klent has none"),
+        (START + "settings.td.epsilon = 0.1", "no use for td.epsilon; leave it out, or add --method td"),
         (START + "grid.search.simulations = 4", "needs a list"),
         (START + "variants.a = {}\nvariants.A = {}", "would share the folder"),
         (START + 'variants.a.pretrain = { games = "hex", share = 0.5 }', "no board of connect4"),

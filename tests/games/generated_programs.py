@@ -181,14 +181,14 @@ def compare(seed, count=8, positions=24):
 
     sources, rng = programs(seed, count), np.random.default_rng(seed)
     game = game_of(sources, seed)
-    gate, states = game._compiled.gate, game.start_states(positions)
+    gate, states = game.compiled_rules.gate, game.start_states(positions)
     for name, bounds in RANGES.items():
-        states.view(game._dtype)[name] = rng.integers(*bounds, size=states.view(game._dtype)[name].shape)
-    states.view(game._dtype)["bits"] = rng.integers(2**64, size=(positions, 1), dtype=np.uint64)
+        states.view(game.dtype)[name] = rng.integers(*bounds, size=states.view(game.dtype)[name].shape)
+    states.view(game.dtype)["bits"] = rng.integers(2**64, size=(positions, 1), dtype=np.uint64)
     for _ in range(3):
         assert gate.is_compiled, gate.obstacle
         wrong, answered, possible = set(), 0, 0
-        for number, state in ((number, game._record(state)) for number in range(count) for state in states):
+        for number, state in ((number, game.record(state)) for number in range(count) for state in states):
             place, (after, *_) = gate.run_compiled(0, state, number)
             try:
                 wanted = bytes(gate.rules[0].on_a_copy(state, number)[0])

@@ -199,7 +199,7 @@ def test_a_wrong_declaration_is_named(members, message):
 def test_an_instance_brings_its_options(tmp_path):
     mancala = type(load_game(ROOT / "examples" / "mancala.py").rules)
     run = train_tiny(tmp_path / "run", mancala(3, seeds=2))
-    assert run.game == "mancala:pits=3,seeds=2"
+    assert run.games[0] == "mancala:pits=3,seeds=2"
     assert sparring.resume(run.folder, iterations=1).iterations == 4
     assert sparring.match(mancala(3, 2), run.agent, "random", games=2).players[1] == "random"
     with pytest.raises(sparring.InputError, match="pits=3,seeds=2"):

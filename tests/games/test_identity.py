@@ -44,7 +44,7 @@ def write_game(folder, helper=HELPER, where="at the top", actions=2):
 
 
 def heap_after_one_move(path):
-    return load_game(path).position("1")._record().heap
+    return load_game(path).position("1").record().heap
 
 
 SWAPPED = HELPER.replace("taken: int\n    spare: int", "spare: int\n    taken: int")

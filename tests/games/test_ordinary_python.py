@@ -39,7 +39,7 @@ def game_whose_margin_is(function, **more_fields):
 
 def random_states(game):
     states, rng = game.start_states(60), np.random.default_rng(0)
-    records = states.view(game._dtype)
+    records = states.view(game.dtype)
     for name, count in {"board": 3, "cells": 3, "marks": 2, "kings": 4, "turns": 16, "to_move": 2}.items():
         records[name] = rng.integers(count, size=records[name].shape)
     return states
@@ -51,7 +51,7 @@ def margins(game, states):
 
 def compiled_margins(game, states):
     """Once the compiler has learnt from these states, and without any help from Python."""
-    gate = game._compiled.gate
+    gate = game.compiled_rules.gate
     while margins(game, states) and gate.has_lessons:
         gate.rebuild()
     gate.usage.calls.clear()
@@ -63,7 +63,7 @@ def compiled_margins(game, states):
 @pytest.mark.parametrize("idiom", idioms.IDIOMS, ids=lambda idiom: idiom.__name__)
 def test_it_compiles_and_gives_what_python_gives(idiom):
     states = random_states(game := game_whose_margin_is(idiom))
-    wanted = [idiom(game._record(state.copy())) for state in states]
+    wanted = [idiom(game.record(state.copy())) for state in states]
     assert len(set(wanted)) > 2
     assert compiled_margins(game, states) == wanted
 
@@ -115,7 +115,7 @@ def subtleties(state):
 def test_what_is_easily_compiled_wrongly():
     wanted = [2, 6, 4, 192, 2, True, 2, 0.5, 1, 2, 8]
     game = game_whose_margin_is(subtleties, bits="uint64")
-    records = (states := game.start_states(len(wanted))).view(game._dtype)[:, 0]
+    records = (states := game.start_states(len(wanted))).view(game.dtype)[:, 0]
     records["turns"], records["cells"], records["bits"], records["kings"][:, 0, 0] = (
         1,
         1,
@@ -183,9 +183,9 @@ def with_a_key(state):
 def test_python_does_what_the_compiler_cannot(function):
     states = random_states(game := game_whose_margin_is(function))
     for _ in range(4):
-        assert margins(game, states) == [function(game._record(state)) for state in states]
-        game._compiled.gate.rebuild()
-    assert game._compiled.gate.is_compiled
+        assert margins(game, states) == [function(game.record(state)) for state in states]
+        game.compiled_rules.gate.rebuild()
+    assert game.compiled_rules.gate.is_compiled
 
 
 def test_each_place_in_python_is_named_and_the_rest_is_compiled(tmp_path, caplog):
@@ -201,7 +201,7 @@ def test_each_place_in_python_is_named_and_the_rest_is_compiled(tmp_path, caplog
     game = sparring.load_game(tmp_path / "game.py")
     with caplog.at_level(logging.WARNING):
         assert not sparring.check_game(game, games=2).compiled
-    (place,) = game._compiled.slow_places
+    (place,) = game.trial.slow_places
     assert source.splitlines()[place.line - 1].strip() == "Fraction(action)"
     assert "`Fraction`" in place.cause and place.mend and 0 < place.share <= 1 and str(place) in caplog.text
 
@@ -211,15 +211,15 @@ def test_a_table_that_is_changed_after_loading_is_read_again():
     game = game_whose_margin_is(lambda state: table[state.turns])
     assert margins(game, game.start_states(1)) == [1]
     table[0] = 5
-    game._compiled.gate.schedule_audits(at_once=True)
+    game.compiled_rules.gate.schedule_audits(at_once=True)
     assert margins(game, game.start_states(3)) == [5] * 3
 
 
 def test_an_edit_that_changes_no_meaning_compiles_nothing(tmp_path, monkeypatch):
-    assert sparring.load_game(ROOT / "examples" / "breakthrough.py")._is_compiled
+    assert sparring.load_game(ROOT / "examples" / "breakthrough.py").is_compiled
     monkeypatch.setattr(machine_code, "_compiled", None)
     (tmp_path / "game.py").write_text("# A comment.\n\n" + BREAKTHROUGH)
-    assert sparring.load_game(tmp_path / "game.py")._is_compiled
+    assert sparring.load_game(tmp_path / "game.py").is_compiled
 
 
 def test_a_table_may_hold_itself():

@@ -97,12 +97,14 @@ def line_of(path, text):
         ("    def start", "    board_symmetries = ('mirror',)\n    def start", "false symmetry"),
         ("    max_moves = 8\n", "", "must define max_moves"),
         ("(1, 8)", "8", "wrong shape: board_shape"),
-        ('"spare"', '"size"', "'size' is taken"),
+        ('"spare"', '"copy"', "'copy' is taken"),
         ("state.heap = 7", "state.heap = seven", "line 15: NameError"),
         ("def start(self, state):", "def start(self, state)", "line 14: SyntaxError"),
         ("(sparring.Rules)", "", "one subclass"),
+        ("    def start", "    history_fields = ('spar',)\n    def start", "'spar', which is no field"),
+        ("    def start", "    action_log = 'spare'\n    def start", "action_log does not hold"),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_check_names_the_broken_rule(tmp_path, old, new, message):
     with pytest.raises(RulesError, match=message):
@@ -319,7 +321,7 @@ def test_a_subclass_that_changes_a_rule_does_not_inherit_its_list():
         def observe(self, state, planes):
             planes[0, 0, 1] = state.to_move
 
-    table = sparring.games.Game(Blind())._table
+    table = sparring.games.Game(Blind()).table
     assert table.write_action_list and not table.write_input_list
 
 

@@ -80,8 +80,10 @@ def test_the_backup_converges_to_the_exact_values(tmp_path, changes, value_of, w
     settings = {"network.kind": "table", "backend": "torch", "starts.kind": "initial", "selfplay.lanes": 256}
     settings |= {"learning.optimizer": "adam", "learning.rate": 0.2, "learning.weight_decay": 0}
     settings |= {"learning.batch_size": 1024, "learning.replay_size": 20_000, "learning.reuse": 20}
-    settings |= {"qzero": {"alpha": 2, "final_alpha": 2, "ignition_updates": 10, "min_probability": 0.3}}
-    settings |= {"qzero.polyak": 0.8, "learning.replay_window": 0.25}
+    settings["learning.replay_window"] = 0.25
+    if changes["method"] == "qzero":
+        settings["qzero"] = {"alpha": 2, "final_alpha": 2, "ignition_updates": 10, "min_probability": 0.3}
+        settings["qzero.polyak"] = 0.8
     run = train_tiny(tmp_path / "run", SMALL, settings | changes, iterations=15, workers=1)
     states = all_states(game)
     learnt = load_agent(run.agent).network(game)(torch.from_numpy(game.observations(states)))["action_values"]

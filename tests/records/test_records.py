@@ -179,7 +179,7 @@ def test_wthor_games_end_in_their_recorded_score():
         record = parse_record(data, OTHELLO, number)
         final = walk(OTHELLO, record.steps).final
         black, white = map(int, record.result.split("-"))
-        discs = np.bincount(final._record().board.ravel(), minlength=3)
+        discs = np.bincount(final.record().board.ravel(), minlength=3)
         assert final.is_over and record.games_in_file == 320 and min(black, white) == discs[1:].min()
 
 
@@ -215,7 +215,7 @@ def test_stored_move_lists_and_game_logs_open(tmp_path):
     assert record.steps == [Step("3"), Step("3", comment="on top"), Step("2")]
     result = sparring.match("hex:size=3", "random", "random", games=2, save=tmp_path / "games.jsonl")
     logged = read_record(tmp_path / "games.jsonl", load_game("hex"), 2)
-    assert walk(logged.game, logged.steps).final.winner == result._games[1].winner
+    assert walk(logged.game, logged.steps).final.winner == result.played[1].winner
 
 
 @PROPERTY

@@ -130,7 +130,7 @@ def test_an_analysis_prefers_its_best_value_wherever_the_budget_ends():
     game = sparring.load_game("othello:size=6")
     search, states = AlphaBeta(game, sparse_evaluator(game)), random_states(game, 20, 8)
     for budget in range(10, 400, 10):
-        result = search.run(states, simulations=budget, _scores_every_move=True)
+        result = search.run(states, simulations=budget, scores_every_move=True)
         chosen = result.action_values[np.arange(len(states)), result.actions]
         assert chosen.tolist() == np.nanmax(result.action_values, axis=1).tolist() == result.values.tolist()
 

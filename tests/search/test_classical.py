@@ -16,7 +16,7 @@ def plain_minimax(game, state, depth):
         if game.is_over(child)[0]:
             scores[action] = 1e99 * float(game.outcomes(child, mover)[0])
         elif depth == 1:
-            scores[action] = sign * float(game.rules.heuristic(game._record(child[0])))
+            scores[action] = sign * float(game.rules.heuristic(game.record(child[0])))
         else:
             scores[action] = sign * max(plain_minimax(game, child, depth - 1).values())
     return scores
@@ -44,13 +44,13 @@ def test_alpha_beta_finds_what_plain_minimax_finds(spec, moves):
 )
 def test_the_heuristics_of_appendix_e(spec, moves, score):
     position = load_game(spec).position(moves)
-    assert position.game.rules.heuristic(position._record()) == score
+    assert position.game.rules.heuristic(position.record()) == score
 
 
 def test_minimax_reads_an_othello_ending_out():
     game = load_game("othello:size=6")
     states = random_states(game, 20, 27)
-    late = states[(states.view(game._dtype)["board"] == 0).sum(axis=(1, 2, 3)) <= 6]
+    late = states[(states.view(game.dtype)["board"] == 0).sum(axis=(1, 2, 3)) <= 6]
     result = Minimax(game, 1).run(late)
     assert len(late) > 10 and (result.proven | (result.values == 0)).all()
 

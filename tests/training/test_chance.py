@@ -53,7 +53,7 @@ def test_every_method_learns(tmp_path, method, rules):
 
 def test_the_scale_of_scores_widens_and_a_resumed_run_is_the_same(tmp_path):
     settings = QUICK | {"method": "td", "selfplay.moves": 64, "network.channels": 32}
-    game = sparring.load_game("2048")._with_score_scale(100.0)
+    game = sparring.load_game("2048").with_score_scale(100.0)
     whole = sparring.train(game, iterations=8, workers=1, out=tmp_path / "whole", settings=settings)
     scale = load_agent(whole.agent).description.games[0].score_scale
     assert scale > 100 and metrics(whole.folder)[-1]["score_scale"] == scale

@@ -30,7 +30,9 @@ def test_the_ending_is_learnt_and_the_agent_does_without_its_head(tmp_path):
     assert losses[-1] < 0.8 * losses[0]
     assert not any("ending" in name for name in load_agent(run.agent).weights)
     child = train_tiny(tmp_path / "child", "othello:size=6", changes, from_agent=run.agent, iterations=1)
-    assert sparring.match("othello:size=6", f"{child.agent}:simulations=0", "random", games=2).distinct_games
+    first, inherited = (metrics(own.folder)[0] for own in (run, child))
+    assert inherited["ending_loss"] > 1.2 * losses[-1]  # its head is new
+    assert inherited["policy_loss"] < first["policy_loss"]
 
 
 def test_a_run_resumes_exactly_and_keeps_its_ending(tmp_path):
@@ -54,12 +56,13 @@ def test_it_needs_a_search_and_a_resnet(tmp_path, changes):
 @pytest.mark.learns
 def test_a_go_agent_keeps_its_map_of_ownership(tmp_path):
     settings = {"search.simulations": 4, "selfplay.lanes": 128, "network.blocks": 1, "ladder.share": 0}
-    run = sparring.train("go:size=5", iterations=14, workers=1, out=tmp_path / "run", settings=settings)
+    settings["learning.ending_weight"] = 10
+    run = sparring.train("go:size=5", iterations=20, workers=1, out=tmp_path / "run", settings=settings)
     player = sparring.load_player(run.agent)
     walls = player.game.position("B1 C1 B2 C2 B3 C3 B4 C4 B5 C5")  # Black, on the left, is to move
     owners = player.ownership([walls, walls.play("pass")])
     left_less_right = owners[:, :, :2].mean((1, 2)) - owners[:, :, 2:].mean((1, 2))
-    assert left_less_right[0] > 0.03 and left_less_right[1] < -0.03  # an untrained head gives 0
+    assert left_less_right[0] > 0.5 and left_less_right[1] < -0.5  # an untrained head gives 0
 
 
 def test_other_agents_have_no_map_of_ownership(tiny_run):

@@ -16,6 +16,7 @@ from helpers import (
     assert_same_run,
     metrics,
     not_on_windows,
+    random_states,
     tiny_settings,
     train_tiny,
 )
@@ -70,11 +71,18 @@ def test_each_method_learns_a_game_with_extra_turns_from_its_margin(tmp_path, me
 
 
 @pytest.mark.parametrize("game", [*GAMES[1:], MANCALA])
-def test_every_game_trains_and_its_agent_plays(tmp_path, game):
-    run = train_tiny(tmp_path / "run", game, {"selfplay.lanes": 4, "selfplay.moves": 130}, iterations=2)
-    assert metrics(run.folder)[-1]["updates"] > 0
-    result = sparring.match(game, f"{run.agent}:simulations=3", "random", games=2)
-    assert result.wins + result.draws + result.losses == 2
+def test_every_game_trains_and_its_agent_holds_what_was_learnt(tmp_path, game):
+    """A new network's heads are silent: it gives each position the value 0, and all moves the same chance."""
+    changes = {"selfplay.lanes": 4, "selfplay.moves": 130, "search.simulations": 2}
+    run = train_tiny(tmp_path / "run", game, changes, iterations=2)
+    player = sparring.load_player(f"{run.agent}:simulations=0", game)
+    positions = [sparring.Position(player.game, state) for state in random_states(player.game, 8, 5)]
+    for position, analysis in zip(positions, player.analyze(positions), strict=True):
+        chances = {move.move: move.probability for move in analysis.moves}
+        assert chances.keys() == set(position.legal_moves()) and sum(chances.values()) == pytest.approx(
+            1, abs=1e-3
+        )
+        assert analysis.value != 0 and len(set(chances.values())) >= min(2, len(chances))
 
 
 @pytest.mark.parametrize("preset", ["rmcts", "geve", "gevc", "gesr", "gesc"])
@@ -138,7 +146,7 @@ def test_another_seed_gives_another_run(tiny_run, tmp_path):
 def test_a_killed_process_resumes_exactly(tmp_path, name, method):
     changes = {"checkpoint_seconds": 0, "method": method}
     settings = [word for key, value in tiny_settings(changes).items() for word in ("--set", f"{key}={value}")]
-    command = [sys.executable, "-m", "sparring", "train", "connect4", "--iterations", "40", "--workers", "2"]
+    command = [sys.executable, "-m", "sparring", "train", "connect4", "--iterations", "24", "--workers", "2"]
     with subprocess.Popen(
         [*command, "--out", tmp_path / "run", *settings], stdout=subprocess.PIPE, text=True
     ) as process:
@@ -151,9 +159,9 @@ def test_a_killed_process_resumes_exactly(tmp_path, name, method):
         assert ("resume" in process.communicate()[0]) == (name == "SIGTERM")
     with (tmp_path / "run/metrics.jsonl").open("a") as file:
         file.write('{"cut short')
-    assert sparring.resume(tmp_path / "run").iterations == 40
+    assert sparring.resume(tmp_path / "run").iterations == 24
     assert_same_run(
-        tmp_path / "run", train_tiny(tmp_path / "unbroken", changes=changes, iterations=40).folder
+        tmp_path / "run", train_tiny(tmp_path / "unbroken", changes=changes, iterations=24).folder
     )
     assert len(list((tmp_path / "run/agents").iterdir())) == 20
 

@@ -21,8 +21,8 @@ from sparring.settings._layers import build_settings, settings_for
 from sparring.training._buffers.samples import SampleCodec
 from sparring.training._learning.learner import Learner
 from sparring.training._persistence.folder import RunFolder
+from sparring.training._run_setup import set_up_run
 from sparring.training._setup.planning import plan
-from sparring.training._setup.run_setup import set_up_run
 
 SMALL = ["connect4:width=5,height=4", "gomoku:size=6", "othello:size=4"]
 FROZEN = {"learning.rate": 1e-12}
@@ -35,7 +35,7 @@ def three_games(tmp_path_factory):
 
 def bare_values(agent, spec):
     player = sparring.load_player(f"{agent}:simulations=0", spec)
-    return player._search(random_states(player.game, 20, 4), np.random.default_rng(0)).values
+    return player.search(random_states(player.game, 20, 4), np.random.default_rng(0)).values
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from helpers import MANCALA, ROOT, TIC_TAC_TOE, assert_same_run, metrics, random
 
 import sparring
 from sparring.games import Position
-from sparring.networks import builtin_agent, builtin_resnet, load_agent, make_backend
+from sparring.networks import builtin_agent, load_agent, make_backend
 from sparring.training._setup.planning import plan
 
 SMALL = {
@@ -115,7 +115,7 @@ def test_analysis_has_a_value_for_each_move_and_a_main_line(run, cli):
 def test_the_pages_lines_are_in_the_order_of_their_values(run):
     player = sparring.load_player(f"{run.agent}:simulations=5000")
     for state in random_states(player.game, 10, 8):
-        lines = player._summarise(Position(player.game, state), scores_every_move=True).lines
+        lines = player.summarise(Position(player.game, state), scores_every_move=True).lines
         values = [line.value for line in lines]
         assert values == sorted(values, reverse=True)
 
@@ -145,12 +145,12 @@ def test_another_size_gets_one_line_that_says_what_would_work(run, cli):
         (["connect4"], {}, ("gumbel", "resnet")),
         (["connect4"], {"method": "td"}, ("td", "sparse")),
         (["othello"], {"method": "gumbel"}, ("gumbel", "resnet")),
-        (["othello"], {"network.blocks": 2}, ("gumbel", "resnet")),
-        (["othello"], {"search.simulations": 8}, ("gumbel", "resnet")),
+        (["othello"], {"network.kind": "resnet"}, ("gumbel", "resnet")),
+        (["othello"], {"search.simulations": 8}, ("td", "sparse")),
         (["othello", "othello:size=6"], {}, ("gumbel", "resnet")),
     ],
 )
-def test_only_a_plain_command_changes_its_engine(games, given, wanted):
+def test_only_the_method_and_the_kind_choose_the_engine(games, given, wanted):
     settings = plan(tuple(games), None, None, [given], None)[1]
     assert (settings.method, settings.network.kind) == wanted
 
@@ -165,13 +165,13 @@ def test_builtin_is_sparse_on_its_own_board_and_a_resnet_wherever_one_is_needed(
     assert builtin_agent(othello).description.network.kind == "sparse"
     assert builtin_agent(sparring.load_game("othello:size=6")).description.network.kind == "resnet"
     assert "policy" in sparring.export("builtin", tmp_path / "agent.onnx", game="othello")["outputs"]
-    small = {"selfplay.lanes": 8, "ladder.share": 0}
+    small = {"method": "gumbel", "selfplay.lanes": 8, "ladder.share": 0}
     plain = sparring.train(othello, from_agent="builtin", iterations=1, out=tmp_path / "plain")
     named = sparring.train(
         othello, from_agent="builtin", iterations=1, out=tmp_path / "named", settings=small
     )
     assert load_agent(plain.agent).description.network == builtin_agent(othello).description.network
-    assert load_agent(named.agent).description.network == builtin_resnet(othello).description.network
+    assert load_agent(named.agent).description.network == builtin_agent(othello, "resnet").description.network
 
 
 def test_a_users_method_and_network_of_these_names_still_work(tmp_path):

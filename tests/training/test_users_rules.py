@@ -7,8 +7,8 @@ from helpers import ROOT, assert_same_run, train_tiny
 
 import sparring
 from sparring.games._running.plain import PlainRule
-from sparring.training._selfplay import processes
 from sparring.training._setup.planning import plan
+from sparring.training._workers import processes
 
 WRAPPED_NIM = ROOT / "examples" / "wrapped_nim.py"
 LADDER = """

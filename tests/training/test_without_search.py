@@ -24,7 +24,9 @@ FOUR = ["klent", "qzero", "ppo", "dqn"]
 def test_each_learns_a_game_with_extra_turns_and_plays_with_every_search(tmp_path, method):
     game = "dots-and-boxes:width=2,height=2"
     changes = {"network.channels": 16, "selfplay.lanes": 256, "learning.batch_size": 256, "learning.reuse": 1}
-    changes |= {"learning.replay_size": 20_000, "qzero.ignition_updates": 30}
+    changes |= {"learning.replay_size": 20_000} | (
+        {"qzero.ignition_updates": 30} if method == "qzero" else {}
+    )
     run = train_tiny(tmp_path / "run", game, changes, method=method, iterations=30)
     for options in (
         "simulations=0",

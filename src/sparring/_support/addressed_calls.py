@@ -19,7 +19,7 @@ class MachineCode(NamedTuple):
 
 
 def machine_code_of(compiled: Any) -> MachineCode:
-    """Of one of a dispatcher's `overloads`."""
+    """It takes one of a dispatcher's `overloads`."""
     return MachineCode(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), compiled)
 
 
@@ -34,7 +34,7 @@ def kernel_address(function: Any, signature: Any) -> int:
 def emit_call(
     context: Any, builder: Any, address: Any, returns: Any, parameters: Sequence[Any], arguments: list[Any]
 ) -> Any:
-    """By Numba's own convention, so that an exception passes through the caller."""
+    """The call follows Numba's own convention, so that an exception passes through the caller."""
     function_type = context.call_conv.get_function_type(returns, parameters)
     function = builder.inttoptr(address, function_type.as_pointer())
     status, result = context.call_conv.call_function(builder, function, returns, parameters, arguments)

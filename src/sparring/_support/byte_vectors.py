@@ -40,7 +40,7 @@ def _has_arm_dot_products() -> bool:
       %sum = call i32 @llvm.vector.reduce.add.v16i32(<16 x i32> %products)
       ret i32 %sum
     }"""
-    machine = cpu_target.target_context.codegen()._tm
+    machine = cpu_target.target_context.codegen()._tm  # noqa: SLF001
     return "sdot" in machine.emit_assembly(llvm.parse_assembly(probe))
 
 

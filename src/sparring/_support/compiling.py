@@ -121,8 +121,8 @@ def compile_cached(function: Callable[..., Any], digest: str, is_kernel: bool = 
     function.__qualname__ += f"_{digest[:12]}"
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written: compile in every process
-        dispatcher._cache = ForgivingCache(function, function.__module__.startswith("sparring."), is_kernel)
-        dispatcher.compile = dispatcher._cache.around(dispatcher.compile)
+        cache = ForgivingCache(function, function.__module__.startswith("sparring."), is_kernel)
+        dispatcher._cache, dispatcher.compile = cache, cache.around(dispatcher.compile)  # noqa: SLF001
     return dispatcher
 
 

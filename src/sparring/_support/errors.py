@@ -16,6 +16,9 @@ class RulesError(InputError):
     """A game's rules break the contract."""
 
 
+NOT_A_NUMBER = "the network's output is not a number"
+
+
 class EvaluatorError(RuntimeError):
     """A network or an evaluator function gave a wrong shape, or something that is not a number."""
 

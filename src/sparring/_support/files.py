@@ -1,22 +1,20 @@
 """Reading text however it was saved, and writing files so that a crash leaves them whole."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import chardet
+from chardet.registry import lookup_encoding
 
 from sparring._support.errors import InputError
 from sparring._support.systems import patiently
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "big5", "cp932", "cp949")
 
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
@@ -31,31 +29,21 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
 
 
 def read_text(path: Path, max_megabytes: int) -> str:
-    """The text of a user's file, with plain line ends and spaces."""
-    data = read_bytes(path, max_megabytes)
-    text = decode_unicode(data)
-    if text is None:  # moves, keys and numbers are ASCII, which every legacy code page agrees on
-        text = data.decode("cp1252", errors="replace")
+    text = decode(read_bytes(path, max_megabytes))
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return plain_text(text)
+    return text
 
 
-def plain_text(text: str) -> str:
+def decode(data: bytes, declared: str = "", encoding: str | None = None) -> str:
+    """A user's text, with plain line ends and spaces. It may have been saved anew since it was `declared`."""
+    pages = (declared,) if lookup_encoding(declared) else _CODE_PAGES
+    hints: dict[str, Any] = {"include_encodings": (*_UNICODE, *pages), "no_match_encoding": pages[0]}
+    encoding = encoding or chardet.detect(data, max_bytes=max(1, len(data)), **hints)["encoding"]
+    text = data.decode(encoding or "utf-8", errors="replace")
     text = re.sub("[\ufeff\u200b\x1a]", "", text)  # invisible marks that editors leave behind
     text = re.sub("\r++\n?", lambda ends: "\n" if "\n" in ends[0] else "\n" * len(ends[0]), text)
     return text.replace("\xa0", " ")
-
-
-def decode_unicode(data: bytes) -> str | None:
-    """None if the bytes are not UTF-8, UTF-16 or UTF-32."""
-    encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data:  # UTF-16 without a mark: ASCII has a zero for its high byte
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return None if encoding == "utf-8" else "\0"  # which no text holds
 
 
 def require_new_file(path: Path) -> None:

@@ -2,33 +2,30 @@
 
 import contextlib
 import ctypes
-import math
-import os
-from collections.abc import Iterator
+import re
 from pathlib import Path
 
+import loky
 import psutil
 
 from sparring._support.errors import InputError
 
 
-def core_count(root: Path = Path("/")) -> int:
-    """Usable cores, within the affinity mask and any container quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for folder in _control_groups(root, "cpu"):
-        quota = _numbers(folder / "cpu.max") or (
-            _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
-        )
-        if len(quota) == 2:
-            cores = min(cores, math.ceil(quota[0] / quota[1]))
-    return cores
+def core_count() -> int:
+    """Usable cores, within the affinity mask and any container's quota."""
+    return loky.cpu_count()
 
 
 def memory_bytes(root: Path = Path("/")) -> int:
-    """Physical memory, or the container's limit where that is lower."""
-    limits = [psutil.virtual_memory().total]
-    for folder in _control_groups(root, "memory"):
-        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+    """Physical memory, or the lowest limit that this process's cgroups (version 1 or 2) set."""
+    limits, groups = [psutil.virtual_memory().total], root / "proc/self/cgroup"
+    for controller, group in re.findall(
+        r"(?m)^\d+:(memory|):/(.*)", groups.read_text() if groups.exists() else ""
+    ):
+        for folder in (Path(group), *Path(group).parents):
+            for name in ("memory.max", "memory.limit_in_bytes"):
+                with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                    limits.append(int((root / "sys/fs/cgroup" / controller / folder / name).read_text()))
     return min(limits)
 
 
@@ -47,25 +44,3 @@ def keep_freed_memory() -> None:
     with contextlib.suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(-1, 256 << 20), mallopt(-3, 32 << 20)  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD
-
-
-def _control_groups(root: Path, controller: str) -> Iterator[Path]:
-    """This process's cgroup folders (versions 1 and 2) and their parents: any of them may set a limit."""
-    for line in _text(root / "proc/self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        if not controllers or controller in controllers.split(","):
-            own = Path(group.lstrip("/"))
-            for folder in (own, *own.parents):
-                yield root / "sys/fs/cgroup" / controllers / folder
-
-
-def _numbers(path: Path) -> list[int]:
-    """The whole numbers in a cgroup file; "max" and -1 mean no limit and are left out."""
-    return [int(word) for word in _text(path).split() if word.isdigit()]
-
-
-def _text(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

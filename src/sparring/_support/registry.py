@@ -1,8 +1,7 @@
 """Named things that users and installed packages can add to."""
 
-import functools
 import importlib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Generic, TypeVar
 
@@ -12,28 +11,15 @@ T = TypeVar("T")
 
 
 class Registry(Generic[T]):
-    """Built-in entries ("module:name", imported on first use), registered ones, then entry points.
+    """Built-in entries ("module:name", imported on first use), registered ones, then entry points."""
 
-    The `newer` built-in names were free in an earlier release, so they give way to a user's.
-    """
-
-    def __init__(
-        self, what: str, group: str, built_in: Mapping[str, str], newer: Collection[str] = ()
-    ) -> None:
+    def __init__(self, what: str, group: str, built_in: Mapping[str, str]) -> None:
         self._what = what
         self._group = group
-        self._shipped = built_in
-        self._newer = newer
+        self.built_in = built_in
         self.registered: dict[str, T] = {}
 
-    @functools.cached_property
-    def built_in(self) -> dict[str, str]:
-        taken = [name for name in self._newer if name in self._installed()]
-        return {name: source for name, source in self._shipped.items() if name not in taken}
-
     def register(self, name: str, entry: T) -> None:
-        if name.lower() in self._newer:
-            self.built_in.pop(name.lower(), None)
         if name.lower() in self.built_in:
             raise InputError(f"the {self._what} {quote(name)} is built in; choose another name")
         self.registered[name.lower()] = entry

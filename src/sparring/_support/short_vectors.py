@@ -67,7 +67,7 @@ def add_multiple(builder: Any, total: Any, shorts: Any, factor: Any) -> Any:
 
 @emitter(SHORTS(SHORTS, types.int16))
 def clip_shorts(builder: Any, shorts: Any, ceiling: Any) -> Any:
-    """To 0..ceiling."""
+    """Clip each to 0..ceiling."""
     return _clipped(builder, shorts, ceiling)
 
 
@@ -125,5 +125,5 @@ def differences(builder: Any, first: Any, second: Any) -> Any:
 
 @emitter(types.int64(types.uint64))
 def lowest_bit(builder: Any, mask: Any) -> Any:
-    """Its place. The mask must not be 0."""
+    """The place of the lowest set bit. The mask must not be 0."""
     return builder.cttz(mask, ir.IntType(1)(1))

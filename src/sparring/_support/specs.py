@@ -1,15 +1,12 @@
 """The `NAME:key=value,...` form in which games and players are named."""
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any
+import functools
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, TypeAdapter, ValidationError
 
 from sparring._support.errors import InputError, quote, unknown
-
-_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
-_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
-
-OptionType = Callable[[str], Any]
 
 
 def board_sides(size: int | str) -> tuple[int, int]:
@@ -19,20 +16,22 @@ def board_sides(size: int | str) -> tuple[int, int]:
 
 
 def board_size(text: str) -> int | str:
-    """An option's type: a square's side, or else the text of both sides."""
+    """A square's side, or else the text of both sides."""
     rows, columns = board_sides(text)
     return columns if rows == columns else f"{columns}x{rows}"
 
 
-_KINDS: dict[OptionType, str] = {
-    bool: "true or false",
-    int: "a whole number",
-    float: "a number",
-    board_size: "a whole number, or columns and rows such as 9x7",
-}
+BoardSize = Annotated[int | str, BeforeValidator(board_size)]
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number"}
+_KINDS |= {BoardSize: "a whole number, or columns and rows such as 9x7"}  # type: ignore[dict-item]
 
 
-def parse_options(text: str, types: Mapping[str, OptionType], owner: str) -> dict[str, Any]:
+@functools.cache
+def _adapter(kind: Any) -> TypeAdapter:
+    return TypeAdapter(kind, config=ConfigDict(allow_inf_nan=False))
+
+
+def parse_options(text: str, types: Mapping[str, Any], owner: str) -> dict[str, Any]:
     """`key=value,...` as a dictionary, each value converted to the type that its key has in `types`."""
     spellings = {name.lower(): name for name in types}
     options: dict[str, Any] = {}
@@ -46,8 +45,8 @@ def parse_options(text: str, types: Mapping[str, OptionType], owner: str) -> dic
         if key in options:
             raise InputError(f"{owner} option {key} is given twice")
         try:
-            options[key] = _convert(value.lower(), types[key])
-        except (KeyError, ValueError):
+            options[key] = _adapter(types[key]).validate_python(value.lower())
+        except ValidationError:
             raise InputError(
                 f"{owner} option {key} must be {_KINDS[types[key]]}, not {quote(value)}"
             ) from None
@@ -62,12 +61,3 @@ def format_spec(name: str, options: Mapping[str, Any]) -> str:
 def require_range(what: str, value: float, lowest: float, highest: float) -> None:
     if not lowest <= value <= highest:
         raise InputError(f"{what} must be from {lowest:,} to {highest:,}, not {value}")
-
-
-def _convert(text: str, kind: OptionType) -> Any:
-    if kind is bool:
-        return _TRUTHS[text]
-    value = kind(text)
-    if kind is float and not math.isfinite(value):
-        raise ValueError(text)
-    return value

@@ -35,7 +35,7 @@ def split_program(command: str) -> tuple[str, str | list[str]]:
 
 
 def join_program(program: str, arguments: str | list[str]) -> str | list[str]:
-    """For `subprocess.Popen`."""
+    """A command in the form that `subprocess.Popen` takes."""
     return f'"{program}" {arguments}'.rstrip() if isinstance(arguments, str) else [program, *arguments]
 
 
@@ -55,7 +55,7 @@ def apart_from_ctrl_c() -> dict[str, Any]:
 
 
 def kill_with_children(process: subprocess.Popen) -> None:
-    """Of a process that was started `apart_from_ctrl_c`. A wrapper script may have started others."""
+    """The process must have been started `apart_from_ctrl_c`. A wrapper script may have started others."""
     if not IS_WINDOWS:
         with contextlib.suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
@@ -69,7 +69,7 @@ def kill_with_children(process: subprocess.Popen) -> None:
 
 
 def ask_this_process_to_end() -> None:
-    """Its handler of SIGTERM runs. On Windows, `os.kill` would end the process before it has saved."""
+    """Run the handler of SIGTERM. On Windows, `os.kill` would end the process before it has saved."""
     if IS_WINDOWS:
         _thread.interrupt_main(signal.SIGTERM)
     else:

@@ -11,6 +11,7 @@ import safetensors.numpy
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import write_whole
+from sparring._support.migrations import migrated
 
 Arrays = dict[str, np.ndarray]
 _CHECKSUM = ', "checksum": '
@@ -60,7 +61,10 @@ def _description(path: Path, text: str, kind: str, newest_version: int) -> dict[
             f"{path} has {kind} format version {quote(version)}, and this release reads up to "
             f"{newest_version}; upgrade Sparring"
         )
-    return description
+    try:
+        return migrated(kind, version, description)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged: its description is not whole") from None
 
 
 def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> Arrays:

@@ -94,7 +94,7 @@ def train(
             workers=workers,
             ray=ray,
             on_iteration=on_iteration,
-            _began=_BEGAN,
+            began=_BEGAN,
         ),
         json,
     )
@@ -122,7 +122,7 @@ def resume(
             device=device,
             ray=ray,
             on_iteration=on_iteration,
-            _began=_BEGAN,
+            began=_BEGAN,
         ),
         json,
     )

@@ -215,7 +215,7 @@ class GtpEngine:
         self._session.clocks[_player(colour)].set_left(_number(seconds), _whole(stones))
 
     def _analyze(self, as_katago: bool, *words: str) -> Iterator[str]:
-        """Until the next command."""
+        """Analyse until the next command comes."""
         request = read_request(words, self._session.position.to_move)
         permitted = request.permitted(
             go_editing.on_turn(self._session.position, request.player).legal_moves()

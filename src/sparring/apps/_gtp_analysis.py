@@ -22,7 +22,7 @@ class AnalysisRequest:
     wants_ownership: bool = False
 
     def permitted(self, moves: Sequence[str]) -> list[str] | None:
-        """None if all are."""
+        """The moves that may be searched, or None if all may."""
         kept = [move for move in moves if move.upper() not in self.avoided]
         kept = [move for move in kept if self.allowed is None or move.upper() in self.allowed]
         return None if len(kept) == len(moves) else kept

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from sparring._support import systems
-from sparring._support.specs import format_spec
 
 if TYPE_CHECKING:
     from sparring.arena import Analysis, Grade, MatchResult, Review, ScoreResult, TournamentResult
@@ -66,9 +65,7 @@ def show(result: Any, as_json: bool, lines: Callable[[], list[str]]) -> None:
 def _plain(value: Any) -> Any:
     if isinstance(value, Path):
         return str(value)
-    return {
-        field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.name[0] != "_"
-    }
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.repr}
 
 
 def table(rows: Sequence[Sequence[object]], left: int = 1) -> list[str]:
@@ -178,7 +175,7 @@ def grade_text(result: "Grade") -> list[str]:
 
 def report_text(report: "Report") -> list[str]:
     lines = []
-    for game, rows in report._tables.items():  # the page has the other columns
+    for game, rows in report.tables.items():  # the page has the other columns
         count = sum(not name.startswith(("Minutes", "Thousand")) for name in rows[0])
         lines += [game, *table([row[:count] for row in rows]), ""]
     return [*lines, f"The report is {report.page}"]
@@ -193,6 +190,8 @@ def comparison_text(result: "Comparison") -> list[str]:
 
 
 def games_text(games: list[dict[str, Any]]) -> list[str]:
+    from sparring._support.specs import format_spec
+
     rows = [(format_spec(game["name"], game["options"]), game["summary"]) for game in games]
     return [*table(rows, left=2), "", "Your own game is one Python file: sparring check my_game.py"]
 

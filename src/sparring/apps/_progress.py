@@ -71,7 +71,7 @@ class _Display:
 
 
 def _next_steps(run: Run) -> list[str]:
-    loaded = load_game(run.game)
+    loaded = load_game(run.games[0])
     game = shortest_spec(loaded)
     measure = (
         ("score", game, run.folder) if loaded.player_count == 1 else ("match", game, run.folder, "solver")

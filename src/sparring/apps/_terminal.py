@@ -9,7 +9,7 @@ from rich.console import detect_legacy_windows
 from sparring._support.errors import IllegalMoveError
 from sparring.apps._output import board_text, printable
 from sparring.arena import EnginePlayer, Player, judge_stones, move_as_people_do
-from sparring.games import Position, go_editing
+from sparring.games import Position, conventions_of, go_editing
 
 _HELP = "Type a move, or: moves, hint, undo, quit."
 
@@ -46,7 +46,7 @@ def play_in_terminal(position: Position, opponent: Player, side: int, seed: int 
     _draw(position)
     if is_alone:
         print(f"The final score is {position.margin:,.10g}.")
-    elif position.game.rules._is_editable:
+    elif conventions_of(position.game.rules).is_editable:
         _count(position, side)
     else:
         print(
@@ -56,9 +56,9 @@ def play_in_terminal(position: Position, opponent: Player, side: int, seed: int 
 
 
 def _opponents_move(opponent: Player, position: Position) -> str:
-    may_end = position.game.rules._is_editable and go_editing.has_passed(position)
+    may_end = conventions_of(position.game.rules).is_editable and go_editing.has_passed(position)
     if may_end and not isinstance(opponent, EnginePlayer):
-        return move_as_people_do(position, opponent._summarise)
+        return move_as_people_do(position, opponent.summarise)
     return opponent.choose([position])[0]
 
 

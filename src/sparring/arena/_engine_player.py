@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import operator
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
@@ -10,7 +11,7 @@ import numpy as np
 from sparring._support.errors import InputError, quote
 from sparring.arena._engine_process import EngineProcess
 from sparring.arena._player import ILLEGAL, Player
-from sparring.games import Game, Position, built_in_names
+from sparring.games import Game, Position, built_in_names, conventions_of
 from sparring.search import Search
 
 TIMEOUT_SECONDS = 30.0
@@ -29,8 +30,8 @@ class EnginePlayer(Player):
     _search_refusal: str  # the answer to whatever needs one of Sparring's own searches
 
     def __init__(self, name: str, game: Game, command: str, timeout: float) -> None:
-        if game.rules._engine_protocol != self._protocol:
-            names = built_in_names(lambda rules: rules._engine_protocol == self._protocol)
+        if not getattr(conventions_of(game.rules), self._protocol):
+            names = built_in_names(operator.attrgetter(self._protocol))
             raise InputError(f"a {self._protocol.upper()} engine plays {' or '.join(names)}, not {game.name}")
         # Not a method: that would be a cycle, and keep the process until the next garbage collection.
         super().__init__(name, game, _no_search(self._search_refusal), threads=1)
@@ -62,10 +63,10 @@ class EnginePlayer(Player):
                 self._start()
             yield
 
-    def _warm_up(self) -> None:
+    def warm_up(self) -> None:
         pass
 
-    def _act(
+    def act(
         self,
         states: np.ndarray,
         rng: np.random.Generator,

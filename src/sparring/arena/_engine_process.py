@@ -22,7 +22,7 @@ _started: "weakref.WeakSet[EngineProcess]" = weakref.WeakSet()
 
 
 def end_all_engines() -> None:
-    """For a process that is about to exit without Python's own clean-up."""
+    """Call this before the process exits without Python's own clean-up."""
     for engine in list(_started):
         engine.close()
 

@@ -81,7 +81,7 @@ def move_as_people_do(position: Position, search: Callable[[Position], SearchSum
 
 
 def move_with_clean_up(position: Position, search: Callable[[Position], SearchSummary]) -> str:
-    """For a referee who counts every stone as alive: no pass while the opponent has dead ones."""
+    """A referee may count every stone as alive, so do not pass while the opponent has dead ones."""
     is_opponents = go_editing.stones_of(position) == 2 - position.to_move
     is_won_by_pass = go_editing.has_passed(position) and _lead(position, position.to_move) > 0
     move = "pass" if is_won_by_pass else search(position).choice
@@ -102,7 +102,7 @@ def _lead(position: Position, player: int) -> float:
 
 @functools.lru_cache(maxsize=2)
 def bare_network(game: Game) -> Player:
-    return load_player(f"{BUILTIN}:simulations=0", game, _threads=1)
+    return load_player(f"{BUILTIN}:simulations=0", game, threads=1)
 
 
 def _played_out(game: Game, stones: np.ndarray) -> np.ndarray:
@@ -110,7 +110,7 @@ def _played_out(game: Game, stones: np.ndarray) -> np.ndarray:
     starts = np.stack([go_editing.set_up(game, stones, player).state for player in (0, 1)])
     states, rng = starts.repeat(_PLAYOUTS // 2, axis=0), np.random.default_rng(0)
     while len(rows := np.flatnonzero(~game.is_over(states))):
-        policy = bare_network(game)._search(states[rows], rng).policy + 1e-12
+        policy = bare_network(game).search(states[rows], rng).policy + 1e-12
         # The network passes as soon as it has won. Here it must first capture, and fill the neutral points.
         is_wanted = (policy[:, :-1] > policy[:, -1:]) | go_editing.neutral_and_safe(game, states[rows])
         is_wanted &= game.legal_masks(states[rows])[:, :-1] & ~go_editing.large_self_ataris(

@@ -15,7 +15,7 @@ from sparring.arena._go_scoring import bare_network, move_as_people_do, move_wit
 from sparring.arena._gtp_player import GtpPlayer
 from sparring.arena._loading import agent_path, load_player
 from sparring.arena._player import Line, Player, SearchSummary
-from sparring.games import Game, Position, built_in_names, go_editing, load_game, with_options
+from sparring.games import Game, Position, built_in_names, conventions_of, go_editing, load_game, with_options
 from sparring.networks import load_agent
 from sparring.records import read_record, take_step
 
@@ -59,12 +59,12 @@ class Clock:
 
 class GoSession:
     def __init__(self, player: str, first_game: str | None, seed: int, may_resign: bool = False) -> None:
-        editable = built_in_names(lambda rules: rules._is_editable)  # GTP lets either colour move at any time
+        editable = built_in_names(lambda own: own.is_editable)  # GTP lets either colour move at any time
         path = None if first_game else agent_path(player)
         learnt = load_agent(path[0]).description.games if path else ()
         usual = next((game.spec for game in learnt if game.name in editable), editable[0])
         game = load_game(first_game or usual)
-        if not game.rules._is_editable:
+        if not conventions_of(game.rules).is_editable:
             raise InputError(f"GTP is spoken for {' or '.join(editable)}, not for {game.name}")
         self._player_of = functools.lru_cache(maxsize=2)(lambda game: load_player(player, game, seed=seed))
         self.game, self._time, self._may_resign = game, Clock(), may_resign
@@ -150,7 +150,7 @@ class GoSession:
     def best_move(
         self, player: int, summaries: list[SearchSummary] | None = None, captures_dead: bool = False
     ) -> str:
-        """Within the player's own budget, and the clock's. A search's findings are added to `summaries`."""
+        """It keeps to the player's budget and to the clock. A search's findings are added to `summaries`."""
         position, chooser = go_editing.on_turn(self.position, player), self._player_of(self.game)
         if isinstance(chooser, GtpPlayer):
             return chooser.choose([position])[0]
@@ -159,7 +159,7 @@ class GoSession:
         found: list[SearchSummary] = []
 
         def search(searched: Position) -> SearchSummary:
-            found.append(chooser._summarise(searched, within=within))
+            found.append(chooser.summarise(searched, within=within))
             return found[-1]
 
         move = move_with_clean_up(position, search) if captures_dead else move_as_people_do(position, search)
@@ -185,7 +185,7 @@ class GoSession:
         position, analyst = go_editing.on_turn(self.position, player), self._player_of(self.game)
         is_apart = permitted is not None and 0 < len(permitted) <= _MOST_SEARCHED_APART
         share = seconds / (1 + len(permitted or ()) * is_apart)
-        summary = analyst._summarise(position, seconds=share, scores_every_move=True, continues=not is_apart)
+        summary = analyst.summarise(position, seconds=share, scores_every_move=True, continues=not is_apart)
         if permitted is None:
             return summary
         lines = [line for line in summary.lines if line.moves[0] in permitted]
@@ -202,9 +202,9 @@ class GoSession:
         """The player's ownership of each point (points,), and its lead in points after each move."""
         position = go_editing.on_turn(self.position, player)
         own = self._player_of(self.game)
-        reader = own if own._ownership else bare_network(self.game)
+        reader = own if own.ownership_reader else bare_network(self.game)
         owners = reader.ownership([position, *map(position.play, moves)]).reshape(1 + len(moves), -1)
-        komi = self.game.options["komi"] + int(position._record().extra_komi)
+        komi = self.game.options["komi"] + int(position.record().extra_komi)
         return owners[0], (-owners[1:].sum(axis=1) + (komi if player else -komi)).tolist()
 
     def _change(self, game: Game) -> None:
@@ -217,7 +217,7 @@ def _is_hopeless(player: Player, stones: np.ndarray, move: str, searches: list[S
     is_begun = 4 * (stones > 0).sum() >= len(stones)  # White's first moves at a handicap look lost too
     if not is_begun or not searches or move == "pass":
         return False
-    narrowest_loss = -np.clip(player._scale.win, *_HOPELESS)
+    narrowest_loss = -np.clip(player.scale.win, *_HOPELESS)
     return bool(searches[-1].value < narrowest_loss)
 
 
@@ -226,6 +226,6 @@ def _line_of(analyst: Player, position: Position, move: str, seconds: float, pri
     after = position.play(move)
     if after.is_over:
         return Line([move], 1, float(after.game.outcomes(after.state[None], position.to_move)[0]), prior, 0.0)
-    replies = analyst._summarise(after, seconds=seconds).lines
+    replies = analyst.summarise(after, seconds=seconds).lines
     visits = sum(reply.visits for reply in replies)
     return Line([move, *replies[0].moves], 1 + visits, -replies[0].value, prior, 0.0)

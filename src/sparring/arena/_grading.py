@@ -59,7 +59,7 @@ def _choices(
     parts, logged = [], time.monotonic()
     for start in range(0, len(states), _BATCH):
         parts.append(
-            player._act(states[start : start + _BATCH], rng, pasts[start : start + _BATCH].__getitem__)
+            player.act(states[start : start + _BATCH], rng, pasts[start : start + _BATCH].__getitem__)
         )
         if time.monotonic() - logged > _SECONDS_BETWEEN_LINES:
             _log.info("Graded %d of %d positions in %s", sum(map(len, parts)), len(states), file)

@@ -7,7 +7,7 @@ from sparring._support.errors import EngineError, IllegalMoveError, InputError, 
 from sparring._support.specs import require_range
 from sparring.arena._engine_player import TIMEOUT_SECONDS, EnginePlayer
 from sparring.arena._player import RESIGNS
-from sparring.games import Game, Position, go_editing
+from sparring.games import Game, Position, conventions_of, go_editing
 
 _COLOURS = ("black", "white")
 
@@ -23,20 +23,23 @@ class GtpPlayer(EnginePlayer):
         super().__init__(name, game, command[given.end() if given else 0 :].strip(), timeout)
 
     def _set_up(self) -> None:
-        for command in self.game.rules._engine_setup:
+        (rows, columns), komi = self.game.rules.board_shape, self.game.options.get("komi")
+        resize = f"boardsize {columns}" if rows == columns else f"rectangular_boardsize {columns} {rows}"
+        for command in [resize] if komi is None else [resize, f"komi {komi:g}"]:
             accepted, reply = self._ask(command)
             if not accepted:
                 raise InputError(f"the engine {self._engine.name} refuses {command}: {quote(reply)}")
         # Our games are played out. Other engines are told so by their options, and Sparring by this command.
-        is_ours = self.game.rules._is_editable and self._ask("name") == (True, "Sparring")
+        is_ours = conventions_of(self.game.rules).is_editable and self._ask("name") == (True, "Sparring")
         self._genmove = "kgs-genmove_cleanup" if is_ours else "genmove"
 
     def _move(self, position: Position, past: Sequence[str]) -> int:
         if position.legal_moves() == ["pass"]:
             return position.action("pass")
         self._tell("clear_board")
+        gtp = conventions_of(self.game.rules).gtp
         for player, move in self._plays(position, past):
-            if move == "pass" and self.game.rules._engine_passes_itself:
+            if move == "pass" and gtp and gtp.passes_itself:
                 self._ask(f"play {_COLOURS[player]} pass")  # a refusal does no harm
             else:
                 self._tell(f"play {_COLOURS[player]} {move}")
@@ -54,7 +57,7 @@ class GtpPlayer(EnginePlayer):
             is_whole = False
         if is_whole:
             return [(ply % 2, move) for ply, move in enumerate(past)]
-        if not self.game.rules._is_editable:
+        if not conventions_of(self.game.rules).is_editable:
             raise InputError("a GTP engine needs the moves of an Othello position, not a diagram")
         stones = enumerate(go_editing.stones_of(position).tolist())
         return [(stone - 1, go_editing.vertex_name(self.game, point)) for point, stone in stones if stone]

@@ -20,7 +20,6 @@ from sparring.networks import (
     builtin_agent,
     has_builtin,
     is_builtin,
-    is_sparse,
     load_agent,
     ownership_reader,
 )
@@ -70,7 +69,7 @@ def load_player(
     game: GameSpec | None = None,
     *,
     seed: int = 0,
-    _threads: int | None = None,
+    threads: int | None = None,
 ) -> Player:
     """The player named by `NAME[:key=value,...]`, or by an agent file or run folder with such options.
 
@@ -85,16 +84,16 @@ def load_player(
     name, _, options = text.partition(":")
     if not isinstance(spec, str) or agent_path(text) is not None:
         path, options = _split_path(text)
-        return _agent_player(text, load_agent(path), options, loaded, seed, _threads)
+        return _agent_player(text, load_agent(path), options, loaded, seed, threads)
     if is_builtin(name):
-        return _agent_player(text, builtin_agent(loaded), options, loaded, seed, _threads)
+        return _agent_player(text, builtin_agent(loaded), options, loaded, seed, threads)
     if loaded is None:
         raise InputError(f"name the game that {name} is to play")
     if name.lower() == "gtp":
         return GtpPlayer(text, options, loaded)
     if name.lower() == "uci":
         return UciPlayer(text, options, loaded)
-    return _classical_player(text, loaded, seed, _threads)
+    return _classical_player(text, loaded, seed, threads)
 
 
 @contextlib.contextmanager
@@ -109,7 +108,7 @@ def borrowed_player(spec: str | Path | Player, game: Game, seed: int = 0) -> Ite
 
 
 def strongest_player(game: Game) -> str:
-    """Of those that need no training."""
+    """The strongest player that needs no training."""
     return BUILTIN if has_builtin(game) else "solver"
 
 
@@ -158,15 +157,15 @@ def _agent_player(
         scale=scale,
         seed=seed,
         threads=threads,
-        _ownership=ownership_reader(agent, view) if agent.has_ownership else None,
-        _simulation_worth=usual // AGENT_SIMULATIONS,
+        ownership_reader=ownership_reader(agent, view) if agent.has_ownership else None,
+        simulation_worth=usual // AGENT_SIMULATIONS,
         **own,
     )
 
 
 def usual_simulations(kind: str, heads: Sequence[str], view: Game, search: str | None) -> int:
     """The budget of an agent that is named without one."""
-    is_fast = is_sparse(kind) and "value" in heads and view._is_compiled
+    is_fast = kind == "sparse" and "value" in heads and view.is_compiled
     if is_fast and (search or _usual_search(heads)) == "alphabeta":
         return SPARSE_EVALUATIONS
     return AGENT_SIMULATIONS

@@ -1,6 +1,5 @@
 """A match: all its games in one batch, each opening played once with either colour."""
 
-import math
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring._support.files import require_new_file
+from sparring._support.intervals import wilson_interval
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._openings import Openings, continued, deal_openings, level_openings
@@ -23,7 +23,7 @@ MAX_SEED = 2**63 - 1
 
 @dataclass(frozen=True)
 class MatchResult:
-    """From the view of the player who was named first."""
+    """Wins, losses and scores are those of the player who was named first."""
 
     players: tuple[str, str]
     wins: int
@@ -34,8 +34,8 @@ class MatchResult:
     mean_margin: float | None  # in the game's points, if it has any
     seconds_per_move: tuple[float, float]
     distinct_games: int  # games differ in their moves, or in who had which colour
-    _games: list[PlayedGame] = field(repr=False)
-    _scores: np.ndarray = field(repr=False, compare=False)  # (games,)
+    played: list[PlayedGame] = field(repr=False)
+    scores: np.ndarray = field(repr=False, compare=False)  # (games,)
     # Games that each player, an outside engine, lost in these ways.
     resignations: tuple[int, int] = (0, 0)
     illegal_moves: tuple[int, int] = (0, 0)
@@ -66,7 +66,7 @@ def match(
         openings = None if judge is None else level_openings(loaded, judge, games, opening_moves, seed)
         result = Match(one, other, games, seed, opening_moves, openings).play_out()
     if save is not None:
-        write_games(Path(save), loaded, result._games)
+        write_games(Path(save), loaded, result.played)
     return result
 
 
@@ -122,9 +122,9 @@ class Match:
         rows = np.flatnonzero(on_turn & ~game.is_over(self._states))
         if len(rows):
             if not self._moves[turn]:
-                self._players[turn]._warm_up()
+                self._players[turn].warm_up()
             began = time.perf_counter()
-            actions = self._players[turn]._act(
+            actions = self._players[turn].act(
                 self._states[rows], self._rngs[turn], lambda row: self._past(rows[row])
             )
             self._seconds[turn] += time.perf_counter() - began
@@ -149,10 +149,14 @@ class Match:
             self.advance()
         return self.result()
 
+    def scores(self) -> np.ndarray:
+        """The first player's, in 0..1 for each game."""
+        return (self._game.outcomes(self._states, self._colours).astype(np.float64) + 1) / 2
+
     def result(self) -> MatchResult:
         game, states = self._game, self._states
         names = (self._players[0].name, self._players[1].name)
-        scores = (game.outcomes(states, self._colours) + 1) / 2
+        scores = self.scores()
         rows = zip(
             self._colours,
             np.stack(self._actions, axis=1),
@@ -178,21 +182,13 @@ class Match:
             wins=int((scores == 1).sum()),
             draws=int((scores == 0.5).sum()),
             losses=int((scores == 0).sum()),
-            score=float(scores.mean(dtype=np.float64)),
-            interval=wilson_interval(float(scores.mean(dtype=np.float64)), len(scores)),
+            score=float(scores.mean()),
+            interval=wilson_interval(float(scores.mean()), len(scores)),
             mean_margin=float(game.margins(states, self._colours).mean()) if game.rules.max_margin else None,
             seconds_per_move=(first_time, second_time),
             distinct_games=len({(index % 2, record.actions) for index, record in enumerate(played)}),
-            _games=played,
-            _scores=scores,
+            played=played,
+            scores=scores,
             resignations=tuple((self._forfeits == RESIGNS).sum(axis=0).tolist()),
             illegal_moves=tuple((self._forfeits == ILLEGAL).sum(axis=0).tolist()),
         )
-
-
-def wilson_interval(score: float, games: int) -> tuple[float, float]:
-    """It treats a draw as half a win and half a loss, which errs on the wide side."""
-    spread = 1.959964**2 / games
-    centre = (score + spread / 2) / (1 + spread)
-    radius = math.sqrt(spread * score * (1 - score) + spread**2 / 4) / (1 + spread)
-    return max(0.0, min(score, centre - radius)), min(1.0, max(score, centre + radius))

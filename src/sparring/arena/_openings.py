@@ -67,7 +67,7 @@ def level_openings(
 
 
 def continued(position: Position, actions: list[int]) -> Position:
-    """With the names of its moves, which depend on the positions that they were made in."""
+    """The position after more actions. Its moves have the names that they had where they were made."""
     for action in actions:
         position = position.play(position.move_name(action))
     return position
@@ -76,7 +76,7 @@ def continued(position: Position, actions: list[int]) -> Position:
 def _require_values(judge: Player) -> None:
     if isinstance(judge, UciPlayer):
         return
-    if isinstance(judge, GtpPlayer) or isinstance(judge._make_search(False), RandomMoves):
+    if isinstance(judge, GtpPlayer) or isinstance(judge.make_search(False), RandomMoves):
         raise InputError(f"{quote(judge.name)} gives no values, so it cannot judge openings")
 
 
@@ -95,7 +95,7 @@ def _level_rows(judge: Player, candidates: Openings, count: int, rng: np.random.
 
 def _values(judge: Player, openings: Openings, rng: np.random.Generator) -> np.ndarray:
     start = judge.game.position()
-    return judge._values(
+    return judge.values(
         openings.states, rng, lambda row: continued(start, openings.actions[row].tolist()).moves
     )
 
@@ -108,7 +108,7 @@ def _ever_longer(game: Game, draws: int, moves: int | None, rng: np.random.Gener
     for _ in range(game.rules.max_moves // 3 if moves is None else moves):
         chosen = random_actions(game.legal_masks(states), rng)
         if (is_chance := game.is_chance(states)).any():  # a roll counts as a move
-            chosen[is_chance] = game._outcomes_at(states[is_chance], rng.random(is_chance.sum()))
+            chosen[is_chance] = game.outcomes_at(states[is_chance], rng.random(is_chance.sum()))
         after = game.step(states, chosen)
         going_on = np.flatnonzero(~game.is_over(after))
         if not len(going_on):

@@ -62,20 +62,20 @@ class Player:
         scale: Scale = OUTCOME,
         seed: int = 0,
         threads: int | None = None,
-        _ownership: Callable[[np.ndarray], np.ndarray] | None = None,
-        _simulation_worth: int = 1,
+        ownership_reader: Callable[[np.ndarray], np.ndarray] | None = None,
+        simulation_worth: int = 1,
     ) -> None:
         """`make_search(alone)` gives a search for one thread; `alone` is for one position after another."""
         self.name = name
         self.game = game
-        self._make_search = make_search
+        self.make_search = make_search
         self._seconds = seconds
         self._temperature = temperature
-        self._scale = scale_of(game, "outcome") if game.player_count == 1 and scale == OUTCOME else scale
+        self.scale = scale_of(game, "outcome") if game.player_count == 1 and scale == OUTCOME else scale
         self._rng = np.random.default_rng(seed)
         self._threads = threads or core_count()
-        self._ownership = _ownership
-        self._simulation_worth = _simulation_worth  # how many of its own take as long as one of a ResNet's
+        self.ownership_reader = ownership_reader
+        self.simulation_worth = simulation_worth  # how many of its own take as long as one of a ResNet's
         self._idle: dict[bool, list[Search]] = {False: [], True: []}
 
     def __repr__(self) -> str:
@@ -86,7 +86,7 @@ class Player:
         if not positions:
             return []
         states = self._states(positions)
-        actions = self._act(states, self._rng, lambda row: positions[row].moves, alone=len(positions) == 1)
+        actions = self.act(states, self._rng, lambda row: positions[row].moves, alone=len(positions) == 1)
         if (actions == ILLEGAL).any():
             raise EngineError(f"{self.name} played an illegal move")
         return [
@@ -108,14 +108,14 @@ class Player:
 
     def _before_roll(self, position: Position) -> Analysis:
         states = self._states([position], may_be_over=True)
-        return Analysis(float(self._values(states, self._rng, lambda row: position.moves)[0]), [])
+        return Analysis(float(self.values(states, self._rng, lambda row: position.moves)[0]), [])
 
     def _analyze_decisions(self, positions: Sequence[Position]) -> list[Analysis]:
         if not positions:
             return []
         states = self._states(positions)
         lines: dict[bytes, list[int]] = {}
-        result = self._search(states, self._rng, scores_every_move=True, main_lines=lines)
+        result = self.search(states, self._rng, scores_every_move=True, main_lines=lines)
         legal = self.game.legal_masks(states)
         values = result.action_values.copy()
         rows, actions = np.nonzero(legal & np.isnan(values))
@@ -123,8 +123,8 @@ class Player:
             self.game,
             states[rows],
             actions,
-            self._scale,
-            lambda after: self._search(after, self._rng, simulations=1).values,
+            self.scale,
+            lambda after: self.search(after, self._rng, simulations=1).values,
         )
         analyses = []
         for row, position in enumerate(positions):
@@ -143,11 +143,11 @@ class Player:
 
         1 is the player to move, and -1 the opponent. The positions may be of finished games.
         """
-        if self._ownership is None:
+        if self.ownership_reader is None:
             raise InputError(f"{self.name} has not learnt who will own each cell")
         if not positions:
             return np.empty((0, *self.game.rules.board_shape), np.float32)
-        return self._ownership(self._states(positions, may_be_over=True))
+        return self.ownership_reader(self._states(positions, may_be_over=True))
 
     def _states(self, positions: Sequence[Position], may_be_over: bool = False) -> np.ndarray:
         for position in positions:
@@ -163,7 +163,7 @@ class Player:
                 )
         return np.stack([position.state for position in positions])
 
-    def _summarise(
+    def summarise(
         self,
         position: Position,
         *,
@@ -173,34 +173,34 @@ class Player:
         scores_every_move: bool = False,
         continues: bool = False,
     ) -> SearchSummary:
-        """With this budget, or else the player's own. A time `within` which to answer only shortens that."""
+        """Search with this budget, or else the player's own. A time `within` which to answer shortens it."""
         states, search = self._states([position]), self._idle_search(True, position.state[None])
         seconds = seconds or (None if simulations else self._seconds)
         limit = None
         if within and not seconds:  # the search goes by time, and stops at its simulations if they come first
-            limit = simulations or search._simulations
+            limit = simulations or search.simulations
         seconds = min(filter(None, (seconds, within)), default=None)
-        rng, search._continues = self._rng.spawn(1)[0], continues
+        rng, search.continues = self._rng.spawn(1)[0], continues
         result = search.run(
             states,
             simulations=simulations,
             seconds=seconds,
             rng=rng,
-            _limit=limit,
-            _scores_every_move=scores_every_move or self._temperature > 0,
+            limit=limit,
+            scores_every_move=scores_every_move or self._temperature > 0,
         )
         best, policy, visits = int(result.actions[0]), result.policy[0], result.visits[0]
-        priors = search._priors(result)
+        priors = search.priors(result)
         values = np.nan_to_num(result.action_values[0], nan=result.values[0]).clip(-1, 1)
-        rank = visits if search._visits_rank_moves else values
+        rank = visits if search.visits_rank_moves else values
         order = np.lexsort((-policy, -rank, np.arange(len(policy)) != best))
         shown = (visits > 0) | (policy > 0.005)
         lines = []
         for action in order[shown[order] | (order == best)][:_LINES].tolist():
-            moves = _named(position, search._line(action)[:_LINE_MOVES])
+            moves = _named(position, search.line(action)[:_LINE_MOVES])
             value, prior, probability = float(values[action]), float(priors[action]), float(policy[action])
             lines.append(Line(moves, int(visits[action]), value, prior, probability))
-        search._continues = False
+        search.continues = False
         self._idle[True].append(search)
         action = sample_actions(result.policy, self._rng, self._temperature)[0] if self._temperature else best
         return SearchSummary(position.move_name(int(action)), float(result.values[0]), lines)
@@ -209,11 +209,11 @@ class Player:
         try:
             return self._idle[alone].pop()
         except IndexError:
-            search = self._make_search(alone)
+            search = self.make_search(alone)
             search.run(states[:1], simulations=1, rng=np.random.default_rng(0))  # compiles off the clock
             return search
 
-    def _act(
+    def act(
         self,
         states: np.ndarray,
         rng: np.random.Generator,
@@ -221,20 +221,20 @@ class Player:
         alone: bool = False,
     ) -> np.ndarray:
         """`pasts(row)` gives the moves that led to a state, which only an outside engine needs."""
-        result = self._search(states, rng, alone=alone, scores_every_move=self._temperature > 0)
+        result = self.search(states, rng, alone=alone, scores_every_move=self._temperature > 0)
         return sample_actions(result.policy, rng, self._temperature) if self._temperature else result.actions
 
-    def _values(
+    def values(
         self, states: np.ndarray, rng: np.random.Generator, pasts: Callable[[int], Sequence[str]]
     ) -> np.ndarray:
         """(states,) for the player to move, in -1..1."""
-        return expected_values(self.game, states, self._scale, lambda some: self._search(some, rng).values)
+        return expected_values(self.game, states, self.scale, lambda some: self.search(some, rng).values)
 
-    def _warm_up(self) -> None:
+    def warm_up(self) -> None:
         """Compile now, so that it is not counted as thinking time."""
-        self._search(self.game._first_decisions(1), np.random.default_rng(0), simulations=1)
+        self.search(self.game.first_decisions(1), np.random.default_rng(0), simulations=1)
 
-    def _search(
+    def search(
         self,
         states: np.ndarray,
         rng: np.random.Generator,
@@ -255,17 +255,17 @@ class Player:
                 simulations=simulations,
                 seconds=seconds,
                 rng=part_rng,
-                _scores_every_move=scores_every_move,
+                scores_every_move=scores_every_move,
             )
             if main_lines is not None:
-                main_lines.update(search._main_lines)
+                main_lines.update(search.main_lines)
             self._idle[alone].append(search)
             return result
 
         parts = np.array_split(states, min(len(states), max(self._threads, len(states) // _PART_SIZE)))
         if self._threads == 1:
             return joined(list(map(search_part, parts, rng.spawn(len(parts)))))
-        _ = self.game._table  # compiled once, not by each thread
+        _ = self.game.table  # compiled once, not by each thread
         # Even one part runs in a thread: compiled code is deaf to Ctrl-C, and the caller need not be.
         with contextlib.ExitStack() as stack:
             pool = ThreadPoolExecutor(self._threads)
@@ -276,9 +276,9 @@ class Player:
 def _named(position: Position, actions: list[int]) -> list[str]:
     game, states, names = position.game, position.state[None], []
     for action in actions:
-        if game._notation.is_default("move_name"):  # such a name depends on the other moves
+        if game.notation.is_default("move_name"):  # such a name depends on the other moves
             names.append(Position(game, states[0]).move_name(action))
         else:
-            names.append(game.rules.move_name(game._record(states[0]), action))
+            names.append(game.rules.move_name(game.record(states[0]), action))
         states = game.step(states, np.array([action]))
     return names

@@ -14,11 +14,11 @@ class Rolls:
         self._counts = np.zeros(len(streams), np.uint64)
 
     def make(self, states: np.ndarray) -> list[np.ndarray]:
-        """In place, until no game waits for a roll. Returns the outcomes as columns (games,), -1 for none."""
+        """Roll in place until no game waits. Returns the outcomes as columns (games,), -1 for none."""
         columns = []
         while len(rows := np.flatnonzero(self._game.is_chance(states))):
             self._counts[rows] += np.uint64(1)
-            outcomes = self._game._outcomes_at(states[rows], _split_mix(self._keys[rows], self._counts[rows]))
+            outcomes = self._game.outcomes_at(states[rows], _split_mix(self._keys[rows], self._counts[rows]))
             states[rows] = self._game.step(states[rows], outcomes)
             columns.append(np.full(len(states), -1, np.int16))
             columns[-1][rows] = outcomes

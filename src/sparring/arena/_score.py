@@ -8,6 +8,7 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring._support.files import require_new_file
+from sparring._support.intervals import student_interval
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._match import MAX_GAMES, MAX_SEED
@@ -26,7 +27,7 @@ class ScoreResult:
     lowest: float
     highest: float
     seconds_per_move: float
-    _states: np.ndarray = field(repr=False, compare=False)  # the last of each game
+    last_states: np.ndarray = field(repr=False, compare=False)
 
 
 def score(
@@ -73,9 +74,9 @@ class Solitaire:
     def advance(self) -> None:
         rows = np.flatnonzero(~self._game.is_over(self._states))
         if not self._moves:
-            self._player._warm_up()
+            self._player.warm_up()
         began, column = time.perf_counter(), np.full(len(self._states), -1, np.int16)
-        column[rows] = self._player._act(self._states[rows], self._rng, lambda row: ())
+        column[rows] = self._player.act(self._states[rows], self._rng, lambda row: ())
         self._seconds += time.perf_counter() - began
         self._moves += len(rows)
         self._states[rows] = self._game.step(self._states[rows], column[rows])
@@ -83,21 +84,22 @@ class Solitaire:
         if self._keeps_moves:
             self._actions += [column, *rolled]
 
-    def result(self) -> ScoreResult:
-        from scipy.special import stdtrit
+    def scores(self) -> np.ndarray:
+        return self._game.margins(self._states, 0).astype(np.float64)
 
-        scores = self._game.margins(self._states, 0).astype(np.float64)
+    def result(self) -> ScoreResult:
+        scores = self.scores()
         mean, count = float(scores.mean()), len(scores)
-        radius = float(stdtrit(count - 1, 0.975) * scores.std(ddof=1) / count**0.5) if count > 1 else 0.0
+        error = float(scores.std(ddof=1) / count**0.5) if count > 1 else 0.0
         return ScoreResult(
             player=self._player.name,
             games=count,
             mean=mean,
-            interval=(mean - radius, mean + radius),
+            interval=student_interval(mean, error, count - 1),
             lowest=float(scores.min()),
             highest=float(scores.max()),
             seconds_per_move=self._seconds / max(1, self._moves),
-            _states=self._states,
+            last_states=self._states,
         )
 
     def played_games(self) -> list[PlayedGame]:

@@ -86,11 +86,11 @@ def tournament(
             outcome = f"{names[first]} scores {result.score:.0%} against {names[second]}"
             _log.info("%d/%d: %s", number, len(pairs), outcome)
     if save is not None:
-        write_games(Path(save), loaded, (played for result in results for played in result._games))
+        write_games(Path(save), loaded, (played for result in results for played in result.played))
 
     # Round by round, as the sequential rule expects.
     firsts, seconds = np.tile(pairs, (games, 1)).T
-    log = Games(firsts, seconds, np.stack([result._scores for result in results], axis=1).ravel())
+    log = Games(firsts, seconds, np.stack([result.scores for result in results], axis=1).ravel())
     elo, replicates = _FITS[fit.lower()](log, len(names), np.random.default_rng(seed))
     if anchor is not None:
         held = names.index(anchor)

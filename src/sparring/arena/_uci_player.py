@@ -12,7 +12,7 @@ from sparring._support.errors import EngineError, InputError, quote
 from sparring._support.specs import parse_options, require_range
 from sparring.arena._engine_player import TIMEOUT_SECONDS, EnginePlayer
 from sparring.arena._player import Analysis, MoveAnalysis
-from sparring.games import Game, Position
+from sparring.games import Game, Position, Uci, conventions_of
 
 DEFAULT_NODES = 20_000
 _OPTIONS = {"nodes": int, "depth": int, "seconds": float, "timeout": float}
@@ -63,7 +63,7 @@ class UciPlayer(EnginePlayer):
         return Analysis(chosen.value, [chosen, *sorted(others, key=lambda other: -other.value)])
 
     def _set_up(self) -> None:
-        variant, offered = self.game.rules._engine_variant, list[str]()
+        variant, offered = _uci(self.game).variant, list[str]()
         for words in self._ask("uci", until="uciok"):
             if words[:3] == ["option", "name", "UCI_Variant"]:
                 offered = words[3:]
@@ -75,7 +75,7 @@ class UciPlayer(EnginePlayer):
         self._engine.send(f"setoption name UCI_Variant value {variant}")
         self._wait_until_ready()
 
-    def _act(
+    def act(
         self,
         states: np.ndarray,
         rng: np.random.Generator,
@@ -83,14 +83,14 @@ class UciPlayer(EnginePlayer):
         alone: bool = False,
     ) -> np.ndarray:
         self._transcripts.capacity = max(self._transcripts.capacity, 2 * len(states))
-        return super()._act(states, rng, pasts, alone)
+        return super().act(states, rng, pasts, alone)
 
     def _move(self, position: Position, past: Sequence[str]) -> int:
         actions = _actions_by_engine_move(position)
         move = self._go(position, past, list(actions))
         return actions[move] if move in actions else self._illegal(move)
 
-    def _values(
+    def values(
         self, states: np.ndarray, rng: np.random.Generator, pasts: Callable[[int], Sequence[str]]
     ) -> np.ndarray:
         values = np.empty(len(states))
@@ -122,10 +122,12 @@ class UciPlayer(EnginePlayer):
         return words[1] if len(words) > 1 else ""
 
     def _described(self, position: Position, past: Sequence[str]) -> str:
-        """By its moves, which tell of repetitions. A game that began from a diagram has to go by one."""
+        """A position is given by its moves, which tell of repetitions, or else by its diagram."""
         moves = self._transcripts.of(position, past)
         if moves is None:
-            return f"fen {self.game.rules._write_diagram(position._record())}"
+            if (write_fen := _uci(self.game).write_fen) is None:
+                raise InputError("a UCI engine needs the moves that lead to a position")
+            return f"fen {write_fen(position.record())}"
         return " ".join(["startpos moves", *moves]) if moves else "startpos"
 
     def _wait_until_ready(self) -> None:
@@ -150,7 +152,7 @@ class _Transcripts:
         self._recent: OrderedDict[tuple[str, ...], tuple[Position, tuple[str, ...]]] = OrderedDict()
 
     def of(self, position: Position, past: Sequence[str]) -> tuple[str, ...] | None:
-        """None if these moves do not lead from the start to the position."""
+        """The moves as the engine writes them, or None if they do not lead to the position."""
         past = tuple(past)
         # Since the engine last saw this game, it has moved, and so has its opponent unless it plays both.
         known = self._recent.get(past[:-1]) or self._recent.get(past[:-2])
@@ -158,7 +160,7 @@ class _Transcripts:
         for move in past[len(written) :]:
             if move not in reached.legal_moves():
                 return None
-            written += (reached.game.rules._engine_move(reached._record(), reached.action(move)),)
+            written += (_uci(reached.game).write_move(reached, reached.action(move)),)
             reached = reached.play(move)
         if reached != position:
             return None
@@ -187,9 +189,13 @@ def _updated(report: SearchReport, info: str) -> SearchReport:
 
 
 def _actions_by_engine_move(position: Position) -> dict[str, int]:
-    game, record = position.game, position._record()
-    actions = np.flatnonzero(game.legal_masks(position.state[None])[0]).tolist()
-    return {game.rules._engine_move(record, action): action for action in actions}
+    return {_uci(position.game).write_move(position, action): action for action in position.move_names}
+
+
+def _uci(game: Game) -> Uci:
+    uci = conventions_of(game.rules).uci
+    assert uci
+    return uci
 
 
 def _split_options(text: str) -> tuple[dict[str, Any], str]:

@@ -20,7 +20,7 @@ from sparring.experiments._runner import Assignment, Runner
 from sparring.experiments._study import Study, Trial, read_study
 from sparring.experiments._study_folder import StudyFolder
 from sparring.networks import find_device
-from sparring.training import Connection, plan, set_up_run
+from sparring.training import Connection, plan, set_up_run, unused_settings
 
 _log = logging.getLogger("sparring")
 
@@ -59,7 +59,7 @@ def compare(
     defaults |= {"kept_agents": 1000, "checkpoint_seconds": 300, "workers": planned.workers}
     defaults["speed"] = 1.0  # were it measured, noise could give two runs networks of different sizes
     left = [trial for trial in planned.trials if folder.status(trial) != "finished"]
-    costs, cores = _costs(planned, left, defaults)
+    costs, cores = _costs(planned, left, defaults, is_new=not folder.plan.exists())
     jobs = max(1, min(len(left), jobs or (1 if ray else core_count() // cores)))
     estimate = max(sum(costs) / jobs, *costs, 0)
     runs = len(planned.trials)
@@ -87,10 +87,12 @@ def _workers(ray: str | None) -> int:
         return cluster.cpu_count()
 
 
-def _costs(study: Study, trials: list[Trial], defaults: dict[str, object]) -> tuple[list[float], int]:
+def _costs(
+    study: Study, trials: list[Trial], defaults: dict[str, object], is_new: bool
+) -> tuple[list[float], int]:
     """Each trial's seconds, and the most cores that one takes. Settings that cannot work are refused now."""
     by_kind: dict[tuple[str, ...], float] = {}
-    cores = 1
+    cores, used, unused = 1, set[str](), dict[str, str]()
     for trial in trials:
         if (kind := (trial.variant, *trial.games)) in by_kind:
             continue
@@ -98,18 +100,26 @@ def _costs(study: Study, trials: list[Trial], defaults: dict[str, object]) -> tu
             seconds = 0.0
             for phase in trial.phases:
                 games, settings = plan(
-                    tuple(phase.games), phase.preset, None, [defaults, phase.settings], None
+                    tuple(phase.games),
+                    phase.preset,
+                    None,
+                    [defaults, phase.settings],
+                    None,
+                    allows_unused=True,
                 )
                 set_up_run(games, settings, None)
+                ignored = unused_settings(phase.settings, settings)
+                unused |= ignored
+                used |= phase.settings.keys() - ignored
                 seconds += training_seconds(games, settings)
-                plays_on_cpu = find_device(settings.device) in (
-                    "cpu",
-                    "mps",
-                )  # a card serves one run at a time
+                # A card serves one run at a time.
+                plays_on_cpu = find_device(settings.device) in ("cpu", "mps")
                 cores = max(cores, (settings.workers or 1) if plays_on_cpu else core_count())
         except InputError as error:
             raise InputError(f"variant {quote(trial.variant)}: {error}") from None
         by_kind[kind] = seconds + measuring_seconds(games, settings, study.measure)
+    if is_new and (idle := unused.keys() - used):  # a study's settings are for all its variants
+        raise InputError(unused[min(idle)])
     return [by_kind[trial.variant, *trial.games] for trial in trials], cores
 
 

@@ -85,11 +85,11 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
 def _network_seconds(
     game: Game, heads: tuple[str, ...], settings: NetworkSettings, device: str, int8: bool
 ) -> tuple[float, float]:
-    """To evaluate a position, and to learn from one, on one thread."""
+    """The time to evaluate a position, and to learn from one, on one thread."""
     device = find_device(device)
     network = build_network(game, heads, settings).to(device)
     batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
-    planes = game.observations(game._first_decisions(batch))
+    planes = game.observations(game.first_decisions(batch))
     tensor = torch.from_numpy(planes).to(device, memory_format=memory_format_for(device))
     _, backend = pick_backend(network, game.planes_shape, batch, timed=False, int8=int8)
 
@@ -112,7 +112,7 @@ def _move_seconds(opponent: str, game: Game) -> float:
 
 @functools.cache
 def _game_length(game: Game) -> float:
-    states, rng, moves = game._first_decisions(8), np.random.default_rng(0), 0
+    states, rng, moves = game.first_decisions(8), np.random.default_rng(0), 0
     while len(states := states[~game.is_over(states)]):
         moves += len(states)
         states = game.roll(game.step(states, random_actions(game.legal_masks(states), rng)), rng)

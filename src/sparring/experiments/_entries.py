@@ -121,14 +121,14 @@ def _walk(path: Path, depth: int) -> Iterator[Path]:
 def _game_of_run(source: str, given: Game | None) -> Game:
     """A run keeps only the name of a game that was a class in Python, so that has to be given again."""
     name, _, options = source.partition(":")
-    if given and not given._trusted and not GAME_FILE.fullmatch(source) and name == given.name:
+    if given and not given.is_trusted and not GAME_FILE.fullmatch(source) and name == given.name:
         return with_options(given, parse_game_options(given, options))
     return load_game(_placed(source, given))
 
 
 def _placed(source: str, moved: Game | None) -> str:
     match = GAME_FILE.fullmatch(source)
-    return f"{moved._file}:{match[2] or ''}" if match and moved and not Path(match[1]).exists() else source
+    return f"{moved.file}:{match[2] or ''}" if match and moved and not Path(match[1]).exists() else source
 
 
 def _by_variant(runs: list[RunFolder]) -> dict[str, list[RunFolder]]:

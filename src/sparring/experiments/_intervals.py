@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+
+from sparring._support.intervals import student_interval
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Estimate:
     mean: float
     interval: tuple[float, float] | None  # 95%; None with one seed
 
-    def _within(self, lowest: float, highest: float) -> "Estimate":
+    def within(self, lowest: float, highest: float) -> "Estimate":
         """Student's interval knows nothing of the values that are possible."""
         if self.interval is None:
             return self
@@ -21,7 +22,7 @@ class Estimate:
 
 
 def weighted_sum(groups: Sequence[Sequence[float]], weights: Sequence[float]) -> Estimate:
-    """Of the means of independent groups, by Welch's method. With one group that is Student's."""
+    """It weighs the means of independent groups, by Welch's method. With one group that is Student's."""
     mean = float(np.dot(weights, [np.mean(group) for group in groups]))
     sizes = np.array([len(group) for group in groups])
     if sizes.min() < 2:
@@ -30,8 +31,7 @@ def weighted_sum(groups: Sequence[Sequence[float]], weights: Sequence[float]) ->
     if not variances.any():
         return Estimate(mean, (mean, mean))
     freedom = variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()
-    radius = float(stdtrit(freedom, 0.975)) * math.sqrt(variances.sum())
-    return Estimate(mean, (mean - radius, mean + radius))
+    return Estimate(mean, student_interval(mean, math.sqrt(variances.sum()), freedom))
 
 
 def mean_of(*groups: Sequence[float]) -> Estimate:

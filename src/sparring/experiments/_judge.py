@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 import logging
-import math
 import statistics
 import time
 from pathlib import Path
@@ -27,10 +26,10 @@ def opponents_of(measure: Measure, game: Game) -> list[str]:
         return []
     if measure.opponents:
         return measure.opponents
-    cells = math.prod(game.rules.board_shape)
+    cells = game.cell_count
     rungs = ["random", *(f"solver:simulations={count}" for count in (10, 100, 1000))]
     # Rollouts take long on a large board, and in plain Python.
-    return rungs[:2] if cells > 121 or not game._is_compiled else rungs[:3] if cells > 49 else rungs[1:]
+    return rungs[:2] if cells > 121 or not game.is_compiled else rungs[:3] if cells > 49 else rungs[1:]
 
 
 def player_options(measure: Measure, simulations: int | None = None) -> str:
@@ -100,7 +99,7 @@ class Judge:
 
     def _player(self, spec: str, game: Game) -> Player:
         """The last few stay loaded."""
-        player = self._players.pop((spec, game.spec), None) or load_player(spec, game, _threads=self._threads)
+        player = self._players.pop((spec, game.spec), None) or load_player(spec, game, threads=self._threads)
         self._players[spec, game.spec] = player
         if len(self._players) > 16:
             self._players.pop(next(iter(self._players))).close()

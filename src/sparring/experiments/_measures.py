@@ -18,7 +18,7 @@ from sparring.training import RunFolder
 
 @dataclass(frozen=True)
 class WinRates:
-    """Against MCTS-Solver, for each agent that the run kept. A draw is half a win."""
+    """The score of each kept agent against MCTS-Solver. A draw is half a win."""
 
     iterations: list[int]
     windowed: list[float]  # the mean over the agents of the last `window` iterations
@@ -109,7 +109,7 @@ def value_losses(
             now, everywhere = states[rows], np.ones(len(rows), bool)
             estimates.append((rows, view.to_move(now), network.run(now, rng=rng).values))
             if as_in_training:
-                with search._recording_states(everywhere, searched):
+                with search.recording_states(everywhere, searched):
                     actions = method.act(Turn.at(now, view.plies(now), rng))["action"]
             else:
                 actions = search.run(now, rng=rng).actions
@@ -119,5 +119,5 @@ def value_losses(
         ]
 
     visited = np.concatenate(squared_errors(view.roll(view.start_states(games), rng), True))
-    sample = view._unpack(rng.permutation(np.concatenate(searched))[:search_states])
+    sample = view.unpack(rng.permutation(np.concatenate(searched))[:search_states])
     return ValueLosses(float(visited.mean()), float(squared_errors(sample, False)[0].mean()))

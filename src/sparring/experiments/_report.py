@@ -36,7 +36,7 @@ class Report:
     page: Path
     files: list[Path]  # the PNG and CSV files beside it
     standings: list[Standing]
-    _tables: dict[str, Table] = field(repr=False)  # by game
+    tables: dict[str, Table] = field(repr=False)  # by game
 
 
 def report(

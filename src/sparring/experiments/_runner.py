@@ -1,6 +1,7 @@
 """A process that trains and measures a study's runs, so that no crash of one ends the study."""
 
 import contextlib
+import re
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from sparring.experiments._judge import Judge
 from sparring.experiments._study import Phase, Study, Trial
 from sparring.experiments._study_folder import StudyFolder
 from sparring.games import GAME_FILE
+from sparring.settings import Layer, flatten
 from sparring.training import BUDGET_SETTINGS, REGISTRIES, RunFolder, resume, train
 
 _WARM_UP = {
@@ -74,6 +76,7 @@ def _carry_out(assignment: Assignment, warm: set[tuple[str, ...]]) -> None:
     folder, trial, parent = assignment.folder, assignment.trial, None
     for phase in trial.phases:
         run, settings = RunFolder(folder.path / phase.folder), assignment.defaults | phase.settings
+        settings = _settings_of_first_seed(run) | settings
         if (kind := (trial.variant, *phase.games)) not in warm:
             _warm_up(phase, settings)
             warm.add(kind)
@@ -88,6 +91,7 @@ def _carry_out(assignment: Assignment, warm: set[tuple[str, ...]]) -> None:
                 out=run.path,
                 from_agent=parent,
                 ray=assignment.ray,
+                allows_unused=True,
             )
         parent = run.agent
     study = assignment.study
@@ -98,11 +102,27 @@ def _carry_out(assignment: Assignment, warm: set[tuple[str, ...]]) -> None:
                 judge.scaling(entry)
 
 
+def _settings_of_first_seed(run: RunFolder) -> Layer:
+    """All seeds of a variant are alike, though the recipe may have changed since the study began."""
+    first = RunFolder(run.path.with_name(re.sub(r"\d+", "0", run.path.name)))
+    if not first.holds_a_run:
+        return {}
+    return flatten(
+        first.read_settings().model_dump(exclude={"games", "device", "backend"}, exclude_none=True)
+    )
+
+
 def _warm_up(phase: Phase, settings: dict[str, object]) -> None:
     """A moment's training, so that importing and compiling take nothing from a run's time."""
     kept = {key: value for key, value in settings.items() if key not in (*BUDGET_SETTINGS, "per_game")}
     with tempfile.TemporaryDirectory(prefix="sparring-") as scratch:
-        train(*phase.games, preset=phase.preset, settings=kept | _WARM_UP, out=Path(scratch, "run"))
+        train(
+            *phase.games,
+            preset=phase.preset,
+            settings=kept | _WARM_UP,
+            out=Path(scratch, "run"),
+            allows_unused=True,
+        )
 
 
 def _serve(messages: Iterator[Any]) -> Iterator[str | None]:

@@ -115,12 +115,12 @@ def _standing(game: str, variant: str, by_game: list[list[Curve]], baseline: lis
     area, final = (mean_of(*_samples(by_game, reading)) for reading in readings)
     are_shares = by_game[0][0].entry.game.player_count == 2
     if are_shares:
-        area, final = area._within(0, 1), final._within(0, 1)
+        area, final = area.within(0, 1), final.within(0, 1)
     if by_game[0] is baseline[0] or not all(baseline):
         return Standing(game, variant, seeds, area, final, None, None)
     area_lead, final_lead = (difference(_samples(by_game, own), _samples(baseline, own)) for own in readings)
     if are_shares:
-        area_lead, final_lead = area_lead._within(-1, 1), final_lead._within(-1, 1)
+        area_lead, final_lead = area_lead.within(-1, 1), final_lead.within(-1, 1)
     return Standing(game, variant, seeds, area, final, area_lead, final_lead)
 
 
@@ -133,7 +133,7 @@ def _samples(by_game: list[list[Curve]], reading: Callable[[Curve], float]) -> l
 
 def _mean_cost(costs: list[float | None]) -> Estimate | None:
     reached = [cost for cost in costs if cost is not None]
-    return mean_of(reached)._within(0, math.inf) if len(reached) == len(costs) else None
+    return mean_of(reached).within(0, math.inf) if len(reached) == len(costs) else None
 
 
 def _head_to_head(
@@ -148,7 +148,7 @@ def _head_to_head(
         pairs = zip(_in_order_of_seed(others), _in_order_of_seed(seeds), strict=False)
         tallies = [judge.duel(other.entry, own.entry) for other, own in pairs]
         groups.append([(losses + draws / 2) / measure.tournament_games for _, draws, losses in tallies])
-    return mean_of(*groups)._within(0, 1)
+    return mean_of(*groups).within(0, 1)
 
 
 def _in_order_of_seed(curves: list[Curve]) -> list[Curve]:

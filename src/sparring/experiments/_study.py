@@ -10,7 +10,6 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from sparring._support.errors import InputError, quote, unknown
-from sparring._support.files import decode_unicode, read_bytes
 from sparring._support.specs import format_spec
 from sparring.games import GAME_FILE, Game, changed_options, identify, is_variant, load_game, source_of
 from sparring.settings import (
@@ -105,8 +104,6 @@ class Study(BaseModel):
 
 
 def read_study(path: Path, seeds: int | None = None, scale: float = 1.0) -> Study:
-    if decode_unicode(read_bytes(path, max_megabytes=1)) is None:  # its names would be garbled
-        raise InputError(f"{path} is in an old code page; save it as UTF-8")
     values = read_toml(path, FORMAT_VERSION)
     try:
         file = checked(_File, values | ({"seeds": seeds} if seeds is not None else {}))

@@ -82,12 +82,12 @@ class StudyFolder:
 
 def require_same_rules(run: RunFolder, game: Game) -> None:
     """Scores under two sets of rules must never be compared."""
-    if not game._trusted and run.agent.exists():
+    if not game.is_trusted and run.agent.exists():
         load_agent(run.agent).view_of(game, is_strict=True)
 
 
 def _text_of(trial: Trial) -> str:
-    """Without the paths of game files, which may move."""
+    """It leaves out the paths of game files, which may move."""
     phases = [
         own.model_dump(mode="json") | {"games": [load_game(game).spec for game in own.games]}
         for own in trial.phases

@@ -17,7 +17,7 @@ Table = list[list[str]]
 
 
 def standings_table(rows: Sequence[Standing], level: float, in_points: bool = False) -> Table:
-    """Of one game. Columns with nothing to say are left out."""
+    """The table of one game. Columns with nothing to say are left out."""
     factor, unit = (1, "points") if in_points else (100, "%")
     columns: dict[str, Callable[[Standing], str]] = {
         "Variant": lambda row: row.variant,

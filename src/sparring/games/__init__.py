@@ -10,7 +10,7 @@ from sparring.games._checking.identity import (
     stored_spec,
     with_stored_board,
 )
-from sparring.games._compiling.batch import hash_planes, mix, nth_legal, random_actions
+from sparring.games._compiling.batch import hash_planes, mix, random_actions
 from sparring.games._compiling.calls import (
     IS_CHANCE,
     IS_OVER,
@@ -18,11 +18,11 @@ from sparring.games._compiling.calls import (
     TO_MOVE,
     WINNER,
     RuleTable,
+    allows,
     copy_state,
     fill_legal,
     fill_odds,
     fill_planes,
-    guess,
     heuristic,
     list_actions,
     list_inputs,
@@ -32,6 +32,7 @@ from sparring.games._compiling.calls import (
     pointer_to,
     step,
 )
+from sparring.games._conventions import Pgn, Sgf, Uci, conventions_of
 from sparring.games._game import Game, Position, split_words
 from sparring.games._loading import (
     GAME_FILE,
@@ -42,7 +43,9 @@ from sparring.games._loading import (
     list_games,
     load_game,
     open_options,
+    option_choices,
     parse_game_options,
+    rectangular_options,
     register_game,
     shortest_spec,
     source_of,

@@ -51,7 +51,7 @@ class GameFile(importlib.abc.Loader):
         self.digest = content_digest(self.rules)  # before the rules can fill any cache of theirs
 
     def exec_module(self, module: types.ModuleType) -> None:
-        """From the source, since Python's own cache misses a quick edit."""
+        """It compiles the source, since Python's own cache misses a quick edit."""
         file = Path(str(module.__file__))
         source = self.sources.setdefault(file, file.read_bytes())
         code = compile(source, str(file), "exec")

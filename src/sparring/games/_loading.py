@@ -4,21 +4,21 @@ import inspect
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 import numpy as np
 
 from sparring._support.errors import InputError, RulesError, quote
 from sparring._support.registry import Registry
-from sparring._support.specs import OptionType, board_size, format_spec, parse_options
-from sparring.games._checking.members import misspelt_members
+from sparring._support.specs import BoardSize, format_spec, parse_options
 from sparring.games._compiling.calls import CHANCE_HEADER, HEADER
+from sparring.games._conventions import Conventions, conventions_of
 from sparring.games._game import Game, source_file
 from sparring.games._game_files import GameFile, game_file
+from sparring.games._members import misspelt_members
 from sparring.games._objects import ObjectRules
 from sparring.games._openspiel import OpenSpielRules
-from sparring.games._rules import Rules
-from sparring.games._running.rule_table import is_built_in
+from sparring.games._rules import Rules, is_built_in
 from sparring.games._sources import describe_failure
 from sparring.games._state import PlainState
 
@@ -37,7 +37,6 @@ GAMES: Registry[type[Rules]] = Registry(
         "backgammon": "sparring.games._builtin.backgammon:Backgammon",
         "2048": "sparring.games._builtin.game_2048:Game2048",
     },
-    newer=["backgammon", "2048"],
 )
 
 # The largest value of each number that a game declares.
@@ -48,7 +47,7 @@ MAX_STATE_BYTES = 1 << 20
 
 GameSpec: TypeAlias = str | Path | Game | Rules | type[Rules]
 
-_loaded: dict[tuple[type[Rules], str], Game] = {}  # so that a game is compiled once in a process
+_loaded: dict[tuple[Any, ...], Game] = {}  # so that a game is compiled once in a process
 
 
 def register_game(rules: type[Rules]) -> type[Rules]:
@@ -78,21 +77,21 @@ def load_game(spec: GameSpec) -> Game:
     return _build(GAMES[name.strip()], options, None)
 
 
-def built_in_names(fits: Callable[[type[Rules]], object]) -> list[str]:
-    """The built-in games whose rules declare something, in alphabetical order."""
-    return sorted(name for name in GAMES.built_in if fits(GAMES[name]))
+def built_in_names(fits: Callable[[Conventions], object]) -> list[str]:
+    """The built-in games whose conventions fit, in alphabetical order."""
+    return sorted(name for name in GAMES.built_in if fits(conventions_of(GAMES[name])))
 
 
 def source_of(game: Game) -> str:
     """The text from which `load_game` gives this game again."""
-    return format_spec(str(game._file or game.name), game.options)
+    return format_spec(str(game.file or game.name), game.options)
 
 
 def shortest_spec(game: Game) -> str:
-    """The same for a person to type: without the options that have their defaults."""
-    name = game._file or game.name
-    if game._file and game._file.is_relative_to(Path.cwd()):
-        name = game._file.relative_to(Path.cwd())
+    """The game as a person would type it, without the options that have their defaults."""
+    name = game.file or game.name
+    if game.file and game.file.is_relative_to(Path.cwd()):
+        name = game.file.relative_to(Path.cwd())
     return format_spec(str(name), changed_options(game))
 
 
@@ -133,7 +132,7 @@ def _from_python(given: Rules | type[Rules]) -> Game:
         del _loaded[key]
     if isinstance(given, Rules):
         game = _new_game(lambda: given, _options_of(given), None, source_file(rules_class))
-        _loaded[rules_class, repr(game.options)] = game
+        _loaded[rules_class, repr(game.options), None] = game
     else:
         game = _build(rules_class, "", None)
     if game.name.lower() not in GAMES.built_in:  # so that this process finds it again by an agent or a run
@@ -157,16 +156,29 @@ def _build(rules_class: type[Rules], options_text: str, origin: GameFile | None)
     return _instance(rules_class, options, origin)
 
 
-def _option_types(rules: type[Rules], options: Mapping[str, Any]) -> dict[str, OptionType]:
-    return {
-        name: board_size if name in rules._rectangular_options else type(value)
-        for name, value in options.items()
-    }
+def _annotations(rules: type[Rules]) -> dict[str, Any]:
+    return {name: parameter.annotation for name, parameter in inspect.signature(rules).parameters.items()}
+
+
+def rectangular_options(rules: type[Rules]) -> list[str]:
+    """The options that take a square's side, or a text such as "9x7"."""
+    return [name for name, kind in _annotations(rules).items() if kind is BoardSize]
+
+
+def option_choices(rules: type[Rules]) -> dict[str, tuple[Any, ...]]:
+    return {name: get_args(kind) for name, kind in _annotations(rules).items() if get_origin(kind) is Literal}
+
+
+def _option_types(rules: type[Rules], options: Mapping[str, Any]) -> dict[str, Any]:
+    types = {name: type(value) for name, value in options.items()}
+    return types | dict.fromkeys(rectangular_options(rules), BoardSize)
 
 
 def open_options(game: Game) -> dict[str, Any]:
-    """Those that a record or a request may change. A text option of someone's own game might be a path."""
-    return {key: value for key, value in game.options.items() if game._trusted or not isinstance(value, str)}
+    """The options that a record or a request may change. A text option of a user's game might be a path."""
+    return {
+        key: value for key, value in game.options.items() if game.is_trusted or not isinstance(value, str)
+    }
 
 
 def parse_game_options(game: Game, text: str) -> dict[str, Any]:
@@ -181,11 +193,11 @@ def with_options(game: Game, changes: Mapping[str, Any]) -> Game:
     """The same rules with some other options, and the default planes."""
     if not changes and game.planes == "default":
         return game
-    return _instance(type(game.rules), game.options | dict(changes), game._origin)
+    return _instance(type(game.rules), game.options | dict(changes), game.origin)
 
 
 def _instance(rules_class: type[Rules], options: dict[str, Any], origin: GameFile | None) -> Game:
-    key = (rules_class, repr(options))
+    key = (rules_class, repr(options), origin)
     if key not in _loaded:
         _loaded[key] = _new_game(
             lambda: rules_class(**options),
@@ -202,8 +214,8 @@ def _new_game(
     try:
         rules = make()
         require_contract(rules)
-        game = Game(rules, options, _origin=origin, _trusted=is_built_in(rules))
-        _ = game._content_digest  # before the rules can fill any cache of theirs
+        game = Game(rules, options, origin=origin, is_trusted=is_built_in(rules))
+        _ = game.content_digest  # before the rules can fill any cache of theirs
         game.start_states(1)
     except InputError:
         raise
@@ -246,6 +258,8 @@ def require_contract(rules: Rules) -> None:
     )
     if taken:
         raise RulesError(f"the field name {quote(taken[0])} is taken by Sparring; choose another")
+    for name in {*rules.history_fields, *rules.ply_fields, rules.action_log} - {"", *rules.fields}:
+        raise RulesError(f"history_fields, ply_fields or action_log names {quote(name)}, which is no field")
     for name, kind in rules.fields.items():
         _require_field(name, kind)
     dtype = np.dtype(list(rules.fields.items()))

@@ -6,15 +6,12 @@ Random play shows which field is the board, whose each piece is, and whether pie
 import collections
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sparring.games._random_play import Moves, random_moves
 from sparring.games._rules import Cell, Drawing, Rules, State, cell_name
-
-if TYPE_CHECKING:
-    from sparring.games._game import Game
+from sparring.games._simulator import Simulator
 
 _MOST_KINDS = 32  # with more values, the cells hold counts and not pieces
 _OWNER_SHARE = 0.9  # of the times that a piece appears, it is in its owner's move
@@ -23,12 +20,10 @@ _MOST_NOTED = 32  # numbers in a field that is shown under the board
 
 
 class Notation:
-    def __init__(self, game: "Game") -> None:
+    def __init__(self, game: Simulator) -> None:
         self._game = game
         self._rules = rules = game.rules
-        shapes = {
-            name: game._dtype[name].shape for name in rules.fields if game._dtype[name].base.kind in "iu"
-        }
+        shapes = {name: game.dtype[name].shape for name in rules.fields if game.dtype[name].base.kind in "iu"}
         cells = math.prod(rules.board_shape)
         fitting = [name for name, shape in shapes.items() if shape in (rules.board_shape, (cells,))]
         self._field = "board" if len(shapes.get("board", ())) == 2 else next(iter(fitting), None)
@@ -36,9 +31,13 @@ class Notation:
             shapes[self._field] if self._field and len(shapes[self._field]) == 2 else rules.board_shape
         )
 
-    def names(self, state: np.ndarray, actions: list[int]) -> dict[int, str]:
-        """Of a position's legal moves. A name that two would share gets a number for each."""
-        record = self._game._record(state.copy())
+    def names(self, state: np.ndarray) -> dict[int, str]:
+        """The names of the legal actions, or of the outcomes. One that two would share is numbered."""
+        game, record = self._game, self._game.record(state.copy())
+        if game.is_chance(state[None])[0]:
+            outcomes = game.odds(state[None])[0].nonzero()[0].tolist()
+            return {outcome: self._rules.outcome_name(record, outcome) for outcome in outcomes}
+        actions = game.legal_masks(state[None])[0].nonzero()[0].tolist()
         names = {action: self._rules.move_name(record, action) for action in actions}
         if not self.is_default("move_name"):
             return names
@@ -89,8 +88,6 @@ class Notation:
 
     @functools.cached_property
     def has_moving_pieces(self) -> bool:
-        if self._game._trusted:
-            return False
         if self._has_reversed_actions:
             return True
         if not self._field or len(self._owners) > _MOST_KINDS:
@@ -118,7 +115,7 @@ class Notation:
         return any(len(path) == 2 and path[0] != path[1] and path[::-1] in paths for path in paths)
 
     def _stored_boards(self, states: np.ndarray) -> np.ndarray:
-        return states.view(self._game._dtype)[self._field].reshape(len(states), -1)
+        return states.view(self._game.dtype)[self._field].reshape(len(states), -1)
 
     def _boards(self, states: np.ndarray) -> np.ndarray:
         """(states, cells), row by row as they are drawn."""

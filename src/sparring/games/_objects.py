@@ -44,11 +44,11 @@ class ObjectRules(Rules):
         raise NotImplementedError
 
     def result(self, game: Any) -> float | None:
-        """None until the game is over. Then above 0 if the first player has won, below 0 if the second."""
+        """It is None until the end. Then it is above 0 if the first player has won, below 0 if the second."""
         raise NotImplementedError
 
     def fill_planes(self, game: Any, planes: np.ndarray) -> None:
-        """As `Rules.observe`."""
+        """Show the position to the network, as `Rules.observe` does."""
         raise NotImplementedError
 
     # The contract, by way of those.
@@ -89,7 +89,7 @@ class ObjectRules(Rules):
     def draw(self, state: State) -> Drawing:
         return Drawing([], notes=str(self._object(state)).splitlines())
 
-    def _apply(self, game: Any, action: int) -> None:
+    def apply_action(self, game: Any, action: int) -> None:
         self.make_move(game, self.moves[action])
 
     def _object(self, state: State) -> Any:
@@ -118,7 +118,7 @@ class _Replays:
             return game
         game = self._rules.new_game() if game is None else self._rules.copy(game)
         for action in np.frombuffer(actions[known:], np.int32).tolist():
-            self._rules._apply(game, action)
+            self._rules.apply_action(game, action)
         with self._lock:
             self._kept[actions] = game
             if len(self._kept) > _KEPT_OBJECTS:

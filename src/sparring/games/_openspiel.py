@@ -49,7 +49,7 @@ class OpenSpielRules(ObjectRules):
     def legal_moves(self, game: Any) -> list[int]:
         return game.legal_actions()
 
-    def _apply(self, game: Any, action: int) -> None:
+    def apply_action(self, game: Any, action: int) -> None:
         game.apply_action(action)
 
     def player(self, game: Any) -> int:

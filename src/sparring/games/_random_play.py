@@ -1,13 +1,11 @@
 """Seeded random games, from which Sparring works out what a game's author has left unsaid."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sparring.games._compiling.batch import random_actions
-
-if TYPE_CHECKING:
-    from sparring.games._game import Game
+from sparring.games._simulator import Simulator
 
 _GAMES, _GAMES_IN_PYTHON = 16, 2
 _MOST_MOVES = 300
@@ -19,9 +17,9 @@ class Moves(NamedTuple):
     after: np.ndarray  # before chance has had its turn
 
 
-def random_moves(game: "Game") -> Moves:
+def random_moves(game: Simulator) -> Moves:
     rng = np.random.default_rng(0)
-    states = game.roll(game.start_states(_GAMES if game._is_compiled else _GAMES_IN_PYTHON), rng)
+    states = game.roll(game.start_states(_GAMES if game.is_compiled else _GAMES_IN_PYTHON), rng)
     steps: list[tuple[np.ndarray, ...]] = []
     while len(states) and len(steps) < _MOST_MOVES:
         masks = game.legal_masks(states)
@@ -32,7 +30,7 @@ def random_moves(game: "Game") -> Moves:
     return Moves(*map(np.concatenate, zip(*steps, strict=True)))
 
 
-def first_score_scale(game: "Game") -> float:
+def first_score_scale(game: Simulator) -> float:
     """Twice the span of the scores that random play passes through."""
     moves = random_moves(game)
     margins = game.margins(np.concatenate([moves.before, moves.after]), 0)

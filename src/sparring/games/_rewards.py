@@ -34,7 +34,7 @@ def scale_of(game: Game, name: RewardScale) -> Scale:
     if name not in get_args(RewardScale):
         raise InputError(f"the reward scale is outcome, margin, shaped or blended, not {name!r}")
     if game.player_count == 1:
-        return Scale(0.0, 0.0, 0.0, _SCORE_UNIT, 1 / game._score_scale)
+        return Scale(0.0, 0.0, 0.0, _SCORE_UNIT, 1 / game.score_scale)
     if name == "margin" and not most:
         raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
     if name == "margin":
@@ -74,7 +74,7 @@ def _reward_all(
 def rewards(game: Game, states: np.ndarray, players: np.ndarray, scale: Scale) -> np.ndarray:
     """(batch,) for `players`; 0 in an unfinished game."""
     values = np.zeros(len(states), np.float32)
-    _reward_all(game._table, game._checked(states), np.array(players, np.int64), scale, values)
+    _reward_all(game.table, game.checked(states), np.array(players, np.int64), scale, values)
     return values
 
 

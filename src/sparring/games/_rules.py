@@ -4,14 +4,9 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-
-from sparring._support.errors import InputError
-
-if TYPE_CHECKING:
-    from sparring.games._game import Game, Position
 
 State: TypeAlias = Any
 """One position. Its attributes are the game's `fields` and these four.
@@ -36,10 +31,12 @@ class Planes(NamedTuple):
     levels: tuple[float, ...] = ()  # or else all the values that occur; up to four take two bits
     scalar_count: int = 0  # this many last planes are exceptions: each holds any one number, on all its cells
     ownership: tuple[int, ...] = ()  # the two planes that mark the mover's cells and the opponent's
+    suits: str = ""  # the kind of network for which the recipe takes these planes
+    shown_options: tuple[str, ...] = ()  # those of the `lenient_options` that the planes show
 
     @property
     def values(self) -> tuple[float, ...]:
-        """All that can occur; none if they are not known."""
+        """The numbers that the planes can hold, or none if those are not known."""
         return (0, 1) if self.binary else self.levels
 
 
@@ -86,30 +83,10 @@ class Rules:
     margin_unit: float = 1.0  # a lead that counts for about one win when a search explores
     compiled: bool = True  # False runs the rules as plain Python
     size_options: Sequence[str] = ()  # options that set the board's sides, so a run can begin on small ones
-    _recipe_planes: Mapping[str, str] = {}  # by kind of network: which of `other_planes` the recipe takes
-    _rectangular_options: Sequence[str] = ()  # a square's side, which may also be a text such as "9x7"
-    _lenient_options: Sequence[str] = ()  # an agent may play under other values than it learnt with
-    _shown_options: Mapping[str, Sequence[str]] = {}  # by planes: those of them that the network sees
-    _logs_moves: bool = False  # a large state that lists its actions in `log` is archived as that list
-    _history_fields: Sequence[str] = ()  # they only record the past, so transpositions may differ in them
-    _log_fields: Sequence[str] = ()  # each move adds an entry at its ply, so taking it back may leave that
-
-    # What records, outside engines and the page need to know of a built-in game.
-    _record_format: Literal["sgf", "pgn"] | None = None  # beside the move lists that every game has
-    _sgf_game: tuple[int, int] = (0, 0)  # SGF's number for it, and the size where a record gives none
-    _sgf_numbers_rows: bool = False  # a cell is c2 there, and not cb
-    _pgn_sides: Sequence[str] = ("black", "white")  # the tags of the first player and of the second
-    _has_solver_lines: bool = False  # a move list may have a position's moves and a score on each line
-    _has_fixed_names: bool = False  # an action has the same name in every position
-    _has_transcripts: bool = False  # a move list may hold many games, one on each line
-    _is_editable: bool = False  # it has set-up stones and moves out of turn, which `go_editing` makes
-    _engine_protocol: Literal["gtp", "uci"] | None = None
-    _engine_variant: str = ""  # its name in a UCI engine's option UCI_Variant
-    _engine_setup: Sequence[str] = ()  # the commands that give an engine this board
-    _engine_passes_itself: bool = False  # so an engine may refuse to be told of a pass
-    _title: str = ""
-    _style: str = ""  # its look: a key of the page's tables in `looks.js` and `play.js`, and a CSS class
-    _option_choices: Mapping[str, Sequence[str]] = {}  # the words that each text option takes
+    lenient_options: Sequence[str] = ()  # an agent may play under other values of these than it learnt with
+    history_fields: Sequence[str] = ()  # they only record the past, so transpositions may differ in them
+    ply_fields: Sequence[str] = ()  # they have an entry for each ply, so taking a move back may leave it
+    action_log: str = ""  # a field with the action of each ply; a large state is archived as that list
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         """An instance remembers its arguments. They are its options where it is given as a game."""
@@ -220,39 +197,28 @@ class Rules:
         """
         return None
 
-    def _guess(self, state: State, fraction: float) -> int:
-        """For rollouts where few actions are legal: a legal one, all equally likely over 0..1, or -1."""
-        raise NotImplementedError
-
-    def _varied_starts(self, game: "Game", states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """For self-play: these states under other values of the options that the game's planes show."""
-        return states
-
-    def _engine_move(self, state: State, action: int) -> str:
-        """How a UCI engine writes a legal move."""
-        return self.move_name(state, action)
-
-    def _read_move(self, position: "Position", text: str) -> str | None:
-        """The legal move that a text stands for in another notation of the game's players."""
+    def interpret_move(self, state: State, text: str, legal_moves: Sequence[str]) -> str | None:
+        """The one of `legal_moves` that a text stands for in another notation, if any."""
         return None
 
-    def _pgn_move(self, position: "Position", move: str) -> str:
-        return move.upper()
+    def minimax_depth(self, state: State, depth: int) -> int:
+        """How deep `minimax` looks from this position, when it is asked for `depth`."""
+        return depth
 
-    def _write_diagram(self, state: State) -> str:
-        """What `read_diagram` reads, for an outside engine."""
-        raise InputError("a UCI engine needs the moves that lead to a position")
+    def varied_starts(self, game: Any, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Self-play's starting states under other values of the planes' `shown_options`."""
+        return states
 
-    def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
-        """How deep minimax looks from each record. Othello's reference player reads out its endings."""
-        return depths
-
-    def _transform_start(self, state: State, cells: np.ndarray) -> None:
-        """For the checker: turn the start into its image under a symmetry, a gather over the cells."""
+    def transform_start(self, state: State, cells: np.ndarray) -> None:
+        """Turn the start into its image under a symmetry, a gather over the cells."""
         for name in self.fields:
             if np.shape(state[name])[-2:] == self.board_shape or np.shape(state[name]) == cells.shape:
                 boards = state[name].reshape(-1, len(cells))
                 boards[:] = boards[:, cells]
+
+
+def is_built_in(rules: Rules) -> bool:
+    return type(rules).__module__.startswith("sparring.games.")
 
 
 def has_chance(rules: Rules) -> bool:

@@ -18,7 +18,15 @@ from typing import Any
 
 import numpy as np
 
-_PRESENTATION = ("draw", "clicks", "move_name", "outcome_name", "split_moves", "read_diagram")
+_PRESENTATION = (
+    "draw",
+    "clicks",
+    "move_name",
+    "outcome_name",
+    "split_moves",
+    "read_diagram",
+    "interpret_move",
+)
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
 _OURS = str(Path(__file__).parent.parent)
 
@@ -47,7 +55,7 @@ def describe_failure(error: BaseException, file: Path | None) -> str:
 
 
 def content_digest(root: Any, known: Iterable[Any] = ()) -> str:
-    """Of the user's code and data that an object can reach. Comments, layout and paths do not count."""
+    """It covers the user's code and data that an object can reach, but no comments, layout or paths."""
     digest, waiting = hashlib.sha256(), collections.deque([root])
     seen = {id(value): (number, value) for number, value in enumerate(known)}
     while waiting:

@@ -23,17 +23,17 @@ class FieldOverflowError(OverflowError):
 class FieldArray(np.ndarray):
     """A field of whole numbers, or a view or copy of one. It counts in 64 bits, and checks what it stores."""
 
-    _field = ""
+    field_name = ""
 
     def __array_finalize__(self, original: Any) -> None:
-        self._field = getattr(original, "_field", "")
+        self.field_name = getattr(original, "field_name", "")
 
     def __getitem__(self, key: Any) -> Any:
         found = np.ndarray.__getitem__(self, key)
         return int(found) if isinstance(found, np.integer) else found
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        _require_fit(self._field, self.dtype, value)
+        _require_fit(self.field_name, self.dtype, value)
         np.ndarray.__setitem__(self, key, value)
 
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, out: Any = None, **more: Any) -> Any:
@@ -46,7 +46,7 @@ class FieldArray(np.ndarray):
             more["out"] = tuple(_widened(each) for each in out)
         is_at_risk = any(isinstance(each, FieldArray) and each.dtype == np.int64 for each in inputs)
         if is_at_risk and ufunc in _GROWING and method == "__call__":
-            _require_fit(self._field, np.dtype(np.int64), ufunc(*(np.asarray(x, object) for x in wide)))
+            _require_fit(self.field_name, np.dtype(np.int64), ufunc(*(np.asarray(x, object) for x in wide)))
         result = getattr(ufunc, method)(*wide, **more)
         if out is None:
             return result
@@ -58,7 +58,7 @@ class FieldArray(np.ndarray):
         if function in _PRODUCTS:
             return function(*map(_widened, arguments), **keywords)
         if isinstance(arguments[0], FieldArray) and len(arguments) > _WRITERS.get(function, len(arguments)):
-            _require_fit(arguments[0]._field, arguments[0].dtype, arguments[_WRITERS[function]])
+            _require_fit(arguments[0].field_name, arguments[0].dtype, arguments[_WRITERS[function]])
         return super().__array_function__(function, types, arguments, keywords)
 
     def dot(self, other: Any) -> Any:  # type: ignore[override]
@@ -68,7 +68,7 @@ class FieldArray(np.ndarray):
         self[...] = value
 
     def put(self, indices: Any, values: Any, mode: Any = "raise") -> None:
-        _require_fit(self._field, self.dtype, values)
+        _require_fit(self.field_name, self.dtype, values)
         super().put(indices, values, mode)
 
     @property
@@ -98,7 +98,7 @@ class _Flat:
         return int(found) if isinstance(found, np.integer) else found
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        _require_fit(self.base._field, self.base.dtype, value)
+        _require_fit(self.base.field_name, self.base.dtype, value)
         np.asarray(self.base).flat[key] = value
 
     def __iter__(self) -> Iterator[Any]:
@@ -196,7 +196,7 @@ def _array_field(name: str, dtype: np.dtype, offset: int) -> property:
     def view(state: Any) -> Any:
         array: Any = flavour(dtype.shape, dtype.base, state, offset)
         if flavour is FieldArray:
-            array._field = name
+            array.field_name = name
         return array
 
     def write(state: Any, value: Any) -> None:

@@ -15,8 +15,8 @@ class StateWords(NamedTuple):
 
 def state_words(game: Game, with_history: bool) -> StateWords:
     """Without its history, a position is the same by whichever moves it was reached."""
-    history = () if with_history else game.rules._history_fields
-    logs = () if with_history else game.rules._log_fields
+    history = () if with_history else game.rules.history_fields
+    logs = () if with_history else game.rules.ply_fields
     masks = _masks_without(game, history)
     places = np.flatnonzero(masks)
     is_restored = (_masks_without(game, logs) > 0).astype(int)
@@ -28,7 +28,7 @@ def state_words(game: Game, with_history: bool) -> StateWords:
 
 def _masks_without(game: Game, names: Sequence[str]) -> np.ndarray:
     masks = np.zeros(game.state_size, np.uint8)
-    for name, (kind, start, *_) in (game._dtype.fields or {}).items():
+    for name, (kind, start, *_) in (game.dtype.fields or {}).items():
         if name not in names:
             masks[start : start + kind.itemsize] = 255
     return masks.view(np.uint64)

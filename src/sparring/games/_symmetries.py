@@ -3,18 +3,15 @@
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sparring._support.compiling import kernel
 from sparring._support.errors import RulesError, unknown
-from sparring.games._rules import Rules, Symmetry
-from sparring.games._running.rule_table import is_built_in
+from sparring.games._rules import Rules, Symmetry, is_built_in
+from sparring.games._simulator import Simulator
 from sparring.games._symmetry_search import find_actions
-
-if TYPE_CHECKING:
-    from sparring.games._game import Game
 
 Gathers = tuple[np.ndarray, ...]
 _MOST_SYMMETRIES = 256  # a larger group is not completed
@@ -36,7 +33,7 @@ def cell_permutations(rules: Rules) -> list[np.ndarray]:
     ]
 
 
-def symmetries_of(game: "Game") -> list[Symmetry]:
+def symmetries_of(game: Simulator) -> list[Symmetry]:
     """All of a game's, the identity first."""
     rules, plane_count = game.rules, game.planes_shape[0]
     identity = Symmetry(np.arange(math.prod(game.planes_shape)), np.arange(rules.action_count))
@@ -48,7 +45,7 @@ def symmetries_of(game: "Game") -> list[Symmetry]:
     return group if len(group) <= _MOST_SYMMETRIES else [identity, *given]
 
 
-def undeclared_symmetries(game: "Game") -> tuple[list[str], int]:
+def undeclared_symmetries(game: Simulator) -> tuple[list[str], int]:
     """A longer `board_symmetries` that holds and keeps the start, if any, and how many it makes."""
     rules = game.rules
     names, start = list(_declared(rules)), game.observations(game.start_states(1)).ravel()
@@ -86,7 +83,7 @@ def _cells(rules: Rules, name: str) -> np.ndarray:
     return image.ravel()
 
 
-def _planes(game: "Game", name: str) -> np.ndarray:
+def _planes(game: Simulator, name: str) -> np.ndarray:
     places = np.arange(math.prod(game.planes_shape)).reshape(game.planes_shape[0], -1)
     return places[:, _cells(game.rules, name)].ravel()
 
@@ -107,7 +104,7 @@ def _closure(given: Sequence[Gathers], identity: Gathers, keys: int = 1) -> list
     return group
 
 
-def _named_symmetry(game: "Game", name: str) -> Symmetry:
+def _named_symmetry(game: Simulator, name: str) -> Symmetry:
     planes, actions = _planes(game, name), _actions_by_cells(game.rules, _cells(game.rules, name))
     if actions is None or not is_built_in(game.rules):
         actions = find_actions(game, name, planes, actions)

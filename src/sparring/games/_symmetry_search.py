@@ -6,18 +6,15 @@ meets is filled in from the actions' cells, or from the way that the actions are
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sparring._support.errors import RulesError
 from sparring.games._compiling.batch import random_actions
 from sparring.games._compiling.calls import IS_CHANCE
-
-if TYPE_CHECKING:
-    from sparring.games._game import Game
+from sparring.games._retracing import described_moves
+from sparring.games._simulator import Simulator
 
 _GAMES, _GAMES_IN_PYTHON = 64, 4
 _MOST_ROUNDS = 12
@@ -30,13 +27,13 @@ class FalseSymmetryError(RulesError):
     pass
 
 
-def twin_start(game: "Game", planes: np.ndarray) -> np.ndarray:
+def twin_start(game: Simulator, planes: np.ndarray) -> np.ndarray:
     """(1, state_size): the start's image under a gather of the planes."""
     start = game.start_states(1)
     seen = game.observations(start).ravel()
     if not np.array_equal(seen[planes], seen):
-        cells = math.prod(game.rules.board_shape)
-        game.rules._transform_start(game._record(start[0]), planes[:cells] % cells)
+        cells = game.cell_count
+        game.rules.transform_start(game.record(start[0]), planes[:cells] % cells)
         for candidate in itertools.islice(
             _with_moved_places(game, start, planes[:cells] % cells), _MOST_STARTS
         ):
@@ -46,10 +43,10 @@ def twin_start(game: "Game", planes: np.ndarray) -> np.ndarray:
     return start
 
 
-def _with_moved_places(game: "Game", start: np.ndarray, cells: np.ndarray) -> Iterator[np.ndarray]:
+def _with_moved_places(game: Simulator, start: np.ndarray, cells: np.ndarray) -> Iterator[np.ndarray]:
     """The start as it is, and then with fields taken for places: a cell's number, or its row and column."""
     images, columns = cells.argsort(), game.rules.board_shape[1]
-    record, choices = game._record(start[0]), {}
+    record, choices = game.record(start[0]), {}
     for name in game.rules.fields:
         own = np.array(record[name])
         choices[name] = [own]
@@ -60,12 +57,12 @@ def _with_moved_places(game: "Game", start: np.ndarray, cells: np.ndarray) -> It
     for values in itertools.product(*choices.values()):
         candidate = start.copy()
         for name, value in zip(choices, values, strict=True):
-            game._record(candidate[0])[name] = value
+            game.record(candidate[0])[name] = value
         yield candidate
 
 
 def twin_outcomes(
-    game: "Game", states: np.ndarray, twins: np.ndarray, outcomes: np.ndarray, planes: np.ndarray
+    game: Simulator, states: np.ndarray, twins: np.ndarray, outcomes: np.ndarray, planes: np.ndarray
 ) -> np.ndarray:
     """For each twin, an outcome as likely that keeps it the state's image; the same one, if that does."""
     after, odds = game.step(states, outcomes), game.odds(twins)
@@ -79,16 +76,16 @@ def twin_outcomes(
     return merits.argmax(axis=1)
 
 
-def find_actions(game: "Game", name: str, planes: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
+def find_actions(game: Simulator, name: str, planes: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
     """The gather of the actions that goes with this one of the planes. Raises `FalseSymmetryError`."""
-    games = _GAMES if game._is_compiled else _GAMES_IN_PYTHON
+    games = _GAMES if game.is_compiled else _GAMES_IN_PYTHON
     guessed = None if guess is None else guess.argsort()
     if guess is not None:
         with contextlib.suppress(FalseSymmetryError):
             _Search(game, name, planes, guess.argsort()).play(games)
             return guess
     search = _Search(game, name, planes, np.full(game.action_count, -1))
-    for _ in range(_MOST_ROUNDS if game._is_compiled else 1):
+    for _ in range(_MOST_ROUNDS if game.is_compiled else 1):
         known = (search.images >= 0).sum()
         search.play(games)
         if (search.images >= 0).all() or (search.images >= 0).sum() == known:
@@ -97,7 +94,7 @@ def find_actions(game: "Game", name: str, planes: np.ndarray, guess: np.ndarray 
 
 
 class _Search:
-    def __init__(self, game: "Game", name: str, planes: np.ndarray, images: np.ndarray) -> None:
+    def __init__(self, game: Simulator, name: str, planes: np.ndarray, images: np.ndarray) -> None:
         self.images = images  # each action's twin, or -1
         self.candidates: dict[int, set[int]] = {}  # the twins that have had an action's effect every time
         self._game = game
@@ -107,7 +104,9 @@ class _Search:
         self._played = np.zeros((0, 0), np.int64)  # (games in progress, moves so far)
 
     def play(self, count: int) -> None:
-        with self._game._compiled.forgiving():  # a false image may be a position that the rules never meet
+        with (
+            self._game.compiled_rules.forgiving()
+        ):  # a false image may be a position that the rules never meet
             self._play(count)
 
     def _play(self, count: int) -> None:
@@ -155,7 +154,7 @@ class _Search:
 
     def _roll(self, states: np.ndarray, twins: np.ndarray, rows: np.ndarray) -> None:
         game, column = self._game, np.full(len(states), -1)
-        column[rows] = outcomes = game._outcomes_at(states[rows], self._rng.random(len(rows)))
+        column[rows] = outcomes = game.outcomes_at(states[rows], self._rng.random(len(rows)))
         images = twin_outcomes(game, states[rows], twins[rows], outcomes, self._planes)
         states[rows], twins[rows] = game.step(states[rows], outcomes), game.step(twins[rows], images)
         self._played = np.column_stack([self._played, column])
@@ -195,17 +194,12 @@ class _Search:
             self._fail(int(holds.argmin()), fault)
 
     def _fail(self, row: int, fault: str) -> None:
-        position = self._game.position()
         if fault == "the planes differ" and not self._played.shape[1]:
             raise FalseSymmetryError(
                 f"false symmetry {self._name}: the start has no image under it that Sparring can set up; "
                 "keep the pieces in a field of the board's shape, or leave this symmetry out"
             )
-        for action in self._played[row, self._played[row] >= 0].tolist():
-            position = position.play(position.move_name(action))
-        where = (
-            f"after the moves: {' '.join(position.moves)}" if position.moves else "in the starting position"
-        )
+        where = described_moves(self._game, self._played[row, self._played[row] >= 0].tolist())
         raise FalseSymmetryError(f"false symmetry {self._name}: {fault} in the image of the game {where}")
 
 

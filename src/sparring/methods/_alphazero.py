@@ -32,6 +32,16 @@ class AlphaZero(Method):
     action_columns = ("policy",)
     search: GuidedSearch
     search_kind: type[GuidedSearch] = PUCT
+    sections = ()
+    recipe = {
+        "int8": True,
+        "when": {
+            # Where points are counted, the margin and the last board say more than who won.
+            "points": {"reward": "shaped"},
+            "points, resnet, not chance": {"learning.ending_weight": 1.0},
+            "points, resnet, not chance, ownership": {"learning.ending_weight": 3.0},
+        },
+    }
 
     def act(self, turn: Turn) -> Columns:
         selfplay = self.settings.selfplay
@@ -77,7 +87,7 @@ class AlphaZero(Method):
         targets = {"policy": steps["policy"], "value": values}
         if learning.ending_weight:  # KataGo's ownership target, for any game
             endings = steps["state"][last_turns(self.game.to_move(steps["state"]), steps["last"])]
-            targets["ending"] = self.game.observations(endings)[:, self.game._ending_planes]
+            targets["ending"] = self.game.observations(endings)[:, self.game.ending_planes]
         return targets
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
@@ -97,8 +107,33 @@ class AlphaZero(Method):
         return losses
 
 
+# Where Gumbel's move is seldom the policy's first, every return would be cut, and the value stay at 0.
+# A search also tries few of the moves, so the prior must keep what it knows.
+_UNCUT = {"search.prior_temperature": 1.2, "learning.value_lambda": 0.9, "learning.cut_exploration": False}
+
+
 class GumbelAlphaZero(AlphaZero):
     search_kind = Gumbel
+    recipe = {
+        "search": {"simulations": 16, "prior_temperature": 2.0, "rescale_values": False, "value_scale": 0.5},
+        "selfplay.sampled_moves": 0,  # its move is a sample already
+        "when": {
+            "wide": _UNCUT,
+            "points": _UNCUT,
+            # While the network is weak, more samples are worth more than better ones.
+            "wide, not long": {"search.simulations": 8, "search.considered_moves": 8},
+            # One side soon wins every game. Undiscounted, all defences are then worth the same.
+            "wide, sudden": {"learning.discount": 0.96},
+            "wide, not sudden": {"search.value_scale": 1.0},  # moves differ little in value
+            "wide, not alone": {"starts.candidates": 4},  # random moves soon decide such a game
+            "wide, not points, resnet": {"learning.ending_weight": 0.5},
+            # Here the value is what lags. It gains from all that ties it to real endings.
+            "not wide, not points, resnet, not brief": {
+                "search": {"policy_temperature": 1.5, "prior_temperature": 1.33},  # the root's two multiply
+                "learning": {"value_lambda": 0.85, "value_weight": 1.5, "ending_weight": 2.0},
+            },
+        },
+    }
 
 
 class RMCTSAlphaZero(AlphaZero):

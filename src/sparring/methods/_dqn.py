@@ -19,6 +19,14 @@ if TYPE_CHECKING:
 
 
 class Dqn(QLearning):
+    sections = ("dqn",)
+    recipe = {
+        "int8": True,
+        "network.bounded_q": True,
+        "learning": {"rate": 0.006, "replay_window": 0.1},
+        "dqn": {"target_updates": 10, "final_epsilon": 0.1, "epsilon_fraction": 0.5},
+    }
+
     @classmethod
     def target_rule(cls, settings: Settings) -> TargetRule:
         return TargetRule(rate=1.0, every=settings.dqn.target_updates)

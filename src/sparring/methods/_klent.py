@@ -37,6 +37,15 @@ class Klent(Method):
     heads = ("policy", "action_values")
     action_columns = ("policy",)
     on_policy = True
+    sections = ("klent",)
+    recipe = {
+        "int8": True,
+        "network.bounded_q": True,
+        "selfplay.unfinished": "bootstrap",
+        "klent": {"alpha": 0.12, "beta": 0.3},
+        # Such moves differ so little in value that the usual alpha would leave the policy nearly uniform.
+        "when": {"points, not wide": {"klent": {"alpha": 0.04, "beta": 0.1}}},
+    }
 
     def act(self, turn: Turn) -> Columns:
         settings, unit = self.settings.klent, self.value_unit

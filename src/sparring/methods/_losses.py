@@ -22,6 +22,6 @@ def played(by_action: "Tensor", actions: "Tensor") -> "Tensor":
 
 
 def mean_entropy(log_probabilities: "Tensor") -> "Tensor":
-    """For the metrics. It has no gradient."""
+    """It is only logged, and has no gradient."""
     logs = log_probabilities.detach()
     return -(logs.exp() * logs).sum(1).mean()

@@ -1,6 +1,6 @@
 """What a learning method is: how it acts, its targets, its loss."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Turn(NamedTuple):
 
     @classmethod
     def at(cls, states: np.ndarray, ages: np.ndarray, rng: np.random.Generator) -> "Turn":
-        """For asking a method to act outside training."""
+        """A turn with which to ask a method to act outside training."""
         return cls(states, ages, np.ones(len(states), bool), np.zeros(len(states), np.float32), rng)
 
 
@@ -55,8 +55,11 @@ class Method:
     heads: tuple[str, ...] = ("policy", "value")
     action_columns: tuple[str, ...] = ()  # targets (samples, actions), which a symmetry permutes
     search_kind: type[GuidedSearch | AlphaBeta] | None = None  # if set, `search` is one, for `act` to run
-    _reads_legal: bool = True  # if not, samples leave the legal moves out
+    reads_legal: bool = True  # if not, samples leave the legal moves out
     on_policy: bool = False  # learn from this iteration's samples alone, in shuffled epochs
+    sections: tuple[str, ...] | None = None  # which methods' own settings it reads; by default, any
+    small_planes: str = ""  # those that the recipe takes, if a game has them and its usual ones are large
+    recipe: dict[str, Any] = {}  # its constants, in the form of the recipe's files, over its parents'
 
     def __init__(self, game: Game, settings: Settings, predict: Predictor) -> None:
         self.game = game
@@ -132,13 +135,7 @@ METHODS: Registry[type[Method]] = Registry(
         "dqn": "sparring.methods._dqn:Dqn",
         "td": "sparring.methods._td:TemporalDifference",
     },
-    newer=["td"],
 )
-
-
-def is_td(method: str) -> bool:
-    """Ours, and not a user's method of that name."""
-    return method == "td" and method in METHODS.built_in
 
 
 def register_method(name: str, method: type[Method]) -> None:

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 class Ppo(Method):
     on_policy = True
+    sections = ("ppo",)
+    recipe = {
+        "int8": True,
+        "selfplay.unfinished": "bootstrap",
+        "ppo": {"entropy_weight": 0.04, "trace": 0.95},
+    }
 
     def act(self, turn: Turn) -> Columns:
         outputs = self.predict(self.game.observations(turn.states))

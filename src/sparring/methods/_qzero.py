@@ -32,6 +32,16 @@ def soft_values(action_values: "Tensor", legal: "Tensor", alpha: float, *, entro
 
 
 class QZero(QLearning):
+    sections = ("qzero",)
+    small_planes = "qzero"  # its long replay wants small transitions
+    recipe = {
+        "int8": True,
+        "reward": "shaped",
+        "qzero": {"alpha": 0.5, "final_alpha": 0.15, "polyak": 0.9, "ignition_updates": 50},
+        "learning.replay_on_disk": True,
+        "history.every": 50,
+    }
+
     @classmethod
     def target_rule(cls, settings: Settings) -> TargetRule:
         return TargetRule(rate=1 - settings.qzero.polyak, every=1, plays=settings.qzero.play_target)
@@ -58,7 +68,7 @@ class QZero(QLearning):
 
     def _action_values(self, turn: Turn) -> np.ndarray:
         """The network's view of each position under a random symmetry, turned back."""
-        planes, tables = self.game.observations(turn.states), self.game._symmetry_tables
+        planes, tables = self.game.observations(turn.states), self.game.symmetry_tables
         count = len(tables.planes) if self.settings.qzero.random_symmetry else 1
         chosen = turn.rng.integers(count, size=len(planes))
         outputs = self.predict(tables.turn_planes(planes, chosen))

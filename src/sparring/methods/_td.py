@@ -25,7 +25,16 @@ class TemporalDifference(Method):
     heads = ("value",)
     search: AlphaBeta
     search_kind = AlphaBeta
-    _reads_legal = False
+    reads_legal = False
+    sections = ("td",)
+    recipe = {
+        "int8": True,
+        "reward": "blended",
+        "search.simulations": 1,
+        "learning": {"discount": 0.995, "replay_window": 0.25},
+        # Rolls do not explore a move that is never chosen. A long game gets only a few random moves so.
+        "when": {"chance, alone": {"td": {"epsilon": 0.0, "early_epsilon": 0.25}}},
+    }
 
     @property
     def reading(self) -> QReading:

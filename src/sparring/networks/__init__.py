@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sparring._support.lazy import lazy_names
-from sparring.networks._agents.builtin import BUILTIN, builtin_agent, builtin_resnet, has_builtin, is_builtin
+from sparring.networks._agents.builtin import BUILTIN, builtin_agent, has_builtin, is_builtin
 from sparring.networks._agents.export import export
 from sparring.networks._agents.file import (
     LATEST_AGENT,
@@ -22,17 +22,19 @@ from sparring.networks._models.kinds import (
     TRANSFORMERS,
     NetworkBuilder,
     build_network,
-    is_sparse,
     register_network,
     share_weights,
     size_bound_heads,
 )
-from sparring.networks._models.slots import GameSlot, assign_slots, output_counts, sole_slot
+from sparring.networks._models.slots import GameSlot, assign_slots, output_counts
 from sparring.networks._models.stored import weights_of
 
 if TYPE_CHECKING:
+    from sparring.networks._agents.playing import backend_for_play
     from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend
-    from sparring.networks._backends.devices import (
+    from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
+    from sparring.networks._backends.sparse.learning import forward_sparsely
+    from sparring.networks._devices import (
         accelerators,
         fault_of,
         find_device,
@@ -42,9 +44,6 @@ if TYPE_CHECKING:
         memory_format_for,
         on_one_thread,
     )
-    from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
-    from sparring.networks._backends.playing import backend_for_play
-    from sparring.networks._backends.sparse.learning import forward_sparsely
     from sparring.networks._models.alphavit import Transformer
     from sparring.networks._models.resnet import ResNet
     from sparring.networks._models.sparse import SparseNetwork
@@ -61,7 +60,7 @@ __getattr__ = lazy_names(
             "make_backend",
             "pick_backend",
         ),
-        "sparring.networks._backends.devices": (
+        "sparring.networks._devices": (
             "accelerators",
             "fault_of",
             "find_device",
@@ -72,7 +71,7 @@ __getattr__ = lazy_names(
             "on_one_thread",
         ),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
-        "sparring.networks._backends.playing": ("backend_for_play",),
+        "sparring.networks._agents.playing": ("backend_for_play",),
         "sparring.networks._models.alphavit": ("Transformer",),
         "sparring.networks._models.resnet": ("ResNet",),
         "sparring.networks._models.sparse": ("SparseNetwork",),

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game, parse_game_options, with_options
+from sparring.games import Game, conventions_of, parse_game_options, with_options
 from sparring.records import _game_log
 from sparring.records._record import Record, Step, chosen, commented, is_diagram, most_steps, walk
 
@@ -38,7 +38,11 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
 
 def _solver_lines(lines: list[str], game: Game) -> list[list[str]]:
     """A solver's test file has on each line moves that run together, and then their score."""
-    found = [_SOLVER_LINE.fullmatch(line.strip()) for line in lines] if game.rules._has_solver_lines else []
+    found = (
+        [_SOLVER_LINE.fullmatch(line.strip()) for line in lines]
+        if conventions_of(game.rules).has_solver_lines
+        else []
+    )
     scored = [(match[1], match[2]) for match in found if match]
     if (
         not scored
@@ -93,7 +97,7 @@ def _plays(lines: list[str], game: Game) -> bool:
 
 def _is_title(line: str, game: Game) -> bool:
     """It has a plain word and begins with no move, so it is no mistyped line of moves."""
-    opening = {move.lower() for move in game.position()._names.values()}
+    opening = {move.lower() for move in game.position().move_names.values()}
     if _is_diagram_line(line, game):
         return False
     words = re.findall(r"[^\s,;]+", line.lower())
@@ -105,7 +109,7 @@ def _is_title(line: str, game: Game) -> bool:
 
 def _has_a_game_a_line(lines: list[str], game: Game) -> bool:
     """Two lines are two games if each plays from the start, and the second does not continue the first."""
-    if not game.rules._has_transcripts or len(lines) < 2:
+    if not conventions_of(game.rules).has_transcripts or len(lines) < 2:
         return False
     return _plays(lines[:1], game) and _plays(lines[1:2], game) and not _plays(lines[:2], game)
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from sparring._support.errors import InputError
-from sparring.games import Game, with_options
+from sparring.games import Game, Pgn, conventions_of, with_options
 from sparring.records._record import Record, Step, chosen, commented, walk
 
 _TOKEN = re.compile(
@@ -23,11 +23,13 @@ _SPELLINGS = {"fen": "FEN", "setup": "SetUp"}
 _MAX_GAME_CHARACTERS = 500_000
 
 
+def _pgn(game: Game) -> Pgn:
+    return conventions_of(game.rules).pgn or Pgn()
+
+
 def is_pgn(text: str, game: Game) -> bool:
     """In chess the tags are often left out."""
-    is_numbered = (
-        game.rules._pgn_sides[0] == "white" and re.search(r"(?m)^\s*+1\s*+\.", text) and "/" not in text[:8]
-    )
+    is_numbered = _pgn(game).variant and re.search(r"(?m)^\s*+1\s*+\.", text) and "/" not in text[:8]
     return bool(is_numbered or re.search(_TAG_LINE, text, re.MULTILINE))
 
 
@@ -57,7 +59,7 @@ def read_pgn(text: str, game: Game, number: int) -> Record:
     steps, opening = commented(moves, comments)
     if "fen" in tags:
         steps.insert(0, Step(diagram=tags["fen"]))
-    first, second = (tags.get(side, "") for side in game.rules._pgn_sides)
+    first, second = (tags.get(side, "") for side in _pgn(game).sides)
     return Record(game, steps, (first, second), tags.get("result", ""), opening, len(games), tags)
 
 
@@ -76,12 +78,12 @@ def _split(text: str) -> list[str]:
 
 
 def write_pgn(record: Record, notes: Sequence[str]) -> str:
-    rules, (moves, before, final) = record.game.rules, walk(record.game, record.steps)
-    is_chess = rules._pgn_sides[0] == "white"
-    tags = {"event": "?"} | (record.source or {}) | dict(zip(rules._pgn_sides, record.players, strict=True))
+    pgn, (moves, before, final) = _pgn(record.game), walk(record.game, record.steps)
+    is_chess = bool(pgn.variant)
+    tags = {"event": "?"} | (record.source or {}) | dict(zip(pgn.sides, record.players, strict=True))
     played_out = _RESULTS[final.winner] if is_chess and final.is_over else "*"
     tags["result"] = record.result or played_out
-    tags |= {"variant": rules._engine_variant} if is_chess else {"size": str(record.game.options["size"])}
+    tags |= {"variant": pgn.variant} if is_chess else {"size": str(record.game.options["size"])}
     for step in record.steps:
         tags |= {"setup": "1", "fen": step.diagram} if step.diagram else {}
     escaped = {
@@ -92,7 +94,7 @@ def write_pgn(record: Record, notes: Sequence[str]) -> str:
     skipped = before[0].to_move if before and is_chess else 0
     for ply, (step, position, note) in enumerate(zip(moves, before, notes, strict=True), skipped):
         number = [f"{ply // 2 + 1}."] if ply % 2 == 0 else ["1..."] if ply == skipped else []
-        move = rules._pgn_move(position, str(step.move))
+        move = pgn.write_move(position, str(step.move))
         lines.append(" ".join([*number, move, *_braced(f"{step.comment} {note}")]))
     if is_chess:
         lines.append(tags["result"] if tags["result"] in _RESULTS.values() else "*")

@@ -11,7 +11,7 @@ import numpy as np
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import read_text
-from sparring.games import Game, split_words
+from sparring.games import Game, conventions_of, split_words
 
 MAX_MEGABYTES = 50
 _log = logging.getLogger("sparring")
@@ -59,7 +59,7 @@ def _played(path: Path, game: Game, cases: list[_Case]) -> PositionSet:
     for row in _play_together(game, cases, found):
         case = cases[row]
         try:
-            position = game.position(case.position)._ready_for(case.best)
+            position = game.position(case.position).ready_for(case.best)
             if position.is_chance:
                 raise InputError("chance is next in this position; end it with the roll")
             found.best[row, [position.action(move) for move in _moves(game, case.best, together=False)]] = (
@@ -73,9 +73,9 @@ def _played(path: Path, game: Game, cases: list[_Case]) -> PositionSet:
 
 def _play_together(game: Game, cases: list[_Case], found: PositionSet) -> list[int]:
     """Fill in the plain cases, a move of each at a time. Returns the rows left to read one by one."""
-    if not (cases and game._trusted and game.rules._has_fixed_names):
+    if not (cases and conventions_of(game.rules).has_fixed_names):
         return list(range(len(cases)))
-    start = game._record(game.start_states(1)[0])
+    start = game.record(game.start_states(1)[0])
     names = [game.rules.move_name(start, action) for action in range(game.action_count)]
     actions = {name.lower(): action for action, name in enumerate(names)}
     played = [[actions.get(move.lower(), -1) for move in _moves(game, case.position)] for case in cases]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game, Position, go_editing
+from sparring.games import Game, Position, conventions_of, go_editing
 
 MAX_MEGABYTES = 10
 _LONGEST_DIAGRAM = 100_000
@@ -71,10 +71,10 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
             raise InputError(f"{quote(step.diagram)} is no diagram of {game.name}")
         return position, game.position(step.diagram)
     if step.player is None and step.move is not None:
-        if not game.rules._is_editable:  # where either player may move, no pass is implied
-            position = position._ready_for(step.move)
+        if not conventions_of(game.rules).is_editable:  # where either player may move, no pass is implied
+            position = position.ready_for(step.move)
         return position, position.play(step.move)
-    if not game.rules._is_editable or step.player not in (0, 1):
+    if not conventions_of(game.rules).is_editable or step.player not in (0, 1):
         raise InputError("only Go has set-up stones and moves out of turn, and they need a player")
     if step.move is not None:
         position = go_editing.on_turn(position, step.player)
@@ -89,7 +89,7 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
 def is_diagram(game: Game, text: str) -> bool:
     """One that is written wrongly raises `InputError`."""
     return len(text) < _LONGEST_DIAGRAM and game.rules.read_diagram(
-        text.strip(), game._record(game.start_states(1)[0])
+        text.strip(), game.record(game.start_states(1)[0])
     )
 
 

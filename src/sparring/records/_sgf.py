@@ -9,9 +9,17 @@ from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring._support.specs import board_size
-from sparring.games import GAMES, Game, built_in_names, go_editing, with_options
+from sparring.games import (
+    GAMES,
+    Game,
+    built_in_names,
+    conventions_of,
+    go_editing,
+    rectangular_options,
+    with_options,
+)
 from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
-from sparring.records._stone_sgf import Node, stone_nodes, stone_steps
+from sparring.records._stone_sgf import Node, sgf_of, stone_nodes, stone_steps
 
 _SET_UP = {"AE": 0, "AB": 1, "AW": 2}
 # A value (to the end, if it is not closed), a bracket that lacks its ";", or a property's name.
@@ -40,15 +48,16 @@ def read_sgf(text: str, game: Game, number: int) -> Record:
     def first(name: str) -> str:
         return next((_text(node[name][0]).strip() for node in nodes if name in node), "")
 
-    number_of_game, usual_size = game.rules._sgf_game
+    number_of_game, usual_size, _ = sgf_of(game)
     if first("GM") not in ("", str(number_of_game)):
-        owners = built_in_names(lambda rules: rules._sgf_game[0] and str(rules._sgf_game[0]) == first("GM"))
-        other = GAMES[owners[0]]._title if owners else "another game"
-        raise InputError(f"it is an SGF of {other}, not of {game.rules._title}: GM is {quote(first('GM'))}")
+        owners = built_in_names(lambda own: own.sgf and str(own.sgf.number) == first("GM"))
+        other = conventions_of(GAMES[owners[0]]).title if owners else "another game"
+        title = conventions_of(game.rules).title
+        raise InputError(f"it is an SGF of {other}, not of {title}: GM is {quote(first('GM'))}")
     komi = {"komi": _komi(first("KM"))} if first("KM") and "komi" in game.options else {}
     game = with_options(game, {"size": _size(game, first("SZ") or str(usual_size))} | komi)
     opening, *played = _with_comments_on_moves(nodes)
-    if game.rules._is_editable:
+    if conventions_of(game.rules).is_editable:
         steps = list(_steps(game, played, first("HA")))
     else:
         steps = list(stone_steps(game, played, list(map(_comment, played))))
@@ -106,7 +115,7 @@ def _size(game: Game, text: str) -> int | str:
     if not match:
         raise InputError(f"its size must be like 9 or 9:7, and SZ is {quote(text)}")
     size = board_size(f"{match[1]}x{match[2] or match[1]}")
-    if isinstance(size, str) and not game.rules._rectangular_options:
+    if isinstance(size, str) and not rectangular_options(type(game.rules)):
         raise InputError(f"its board must be square, and SZ is {quote(text)}")
     return size
 
@@ -186,7 +195,7 @@ def write_sgf(record: Record, notes: Sequence[str]) -> str:
     """`notes` has a text, perhaps empty, to add to each move's comment."""
     tree = _main_line_copy(record.source) if record.source else _new_tree(record)
     root, options = tree.sequence[0], record.game.options
-    root |= {"GM": [b"%d" % record.game.rules._sgf_game[0]], "FF": [b"4"], "CA": [b"UTF-8"]}
+    root |= {"GM": [b"%d" % sgf_of(record.game).number], "FF": [b"4"], "CA": [b"UTF-8"]}
     root["SZ"] = [str(options["size"]).replace("x", ":").encode()]
     if "komi" in options:
         root["KM"] = [b"%g" % options["komi"]]
@@ -221,12 +230,12 @@ def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
     if final.is_over and not result:
         result = (
             go_editing.score_text(final)
-            if game.rules._is_editable
+            if conventions_of(game.rules).is_editable
             else {0: "B+", 1: "W+", None: "0"}[final.winner]
         )
     texts = {"PB": record.players[0], "PW": record.players[1], "RE": result, "C": record.comment}
     tree.sequence = [{name: [sgf_grammar.escape_text(text.encode())] for name, text in texts.items() if text}]
-    if not game.rules._is_editable:
+    if not conventions_of(game.rules).is_editable:
         tree.sequence += stone_nodes(record)
         return tree
     for step in record.steps:

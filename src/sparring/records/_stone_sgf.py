@@ -6,11 +6,17 @@ from collections.abc import Iterator, Sequence
 from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game, cell_name
+from sparring.games import Game, Sgf, cell_name, conventions_of
 from sparring.records._record import Record, Step, walk
 
 Node = dict[str, list[bytes]]  # raw values, in UTF-8
 _ENDINGS = ("resign", "forfeit")
+
+
+def sgf_of(game: Game) -> Sgf:
+    sgf = conventions_of(game.rules).sgf
+    assert sgf
+    return sgf
 
 
 def stone_steps(game: Game, nodes: Sequence[Node], comments: Sequence[str]) -> Iterator[Step]:
@@ -48,7 +54,7 @@ def _move(text: str) -> str:
 def stone_nodes(record: Record) -> Iterator[Node]:
     for step in walk(record.game, record.steps).moves:
         text = "swap-pieces" if step.move == "swap" else str(step.move)
-        if not record.game.rules._sgf_numbers_rows:
+        if not sgf_of(record.game).numbers_rows:
             text = text[0] + chr(ord("a") + int(text[1:]) - 1)
         comment = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}
         yield {"BW"[step.player or 0]: [text.encode()]} | comment

@@ -12,7 +12,6 @@ from sparring.search._rollouts import UCT, Solver
 from sparring.search._sampling import masked_softmax, normalised, sample_actions, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import TREE_BYTES, Evaluator, GuidedSearch
-from sparring.search._trees.leaves import NOT_A_NUMBER
 from sparring.search._trees.tree import node_bytes
 from sparring.search._values import (
     VALUE_SIGNATURE,

@@ -33,7 +33,7 @@ def _value_by_heuristic(address: int, state: np.ndarray) -> float:
 
 
 def _heuristic_kernel(game: Game) -> ValueKernel:
-    memory = Pinned((game._table, scale_of(game, "outcome")), _EXAMPLE)
+    memory = Pinned((game.table, scale_of(game, "outcome")), _EXAMPLE)
     return ValueKernel(kernel_address(_value_by_heuristic, VALUE_SIGNATURE), memory)
 
 
@@ -42,10 +42,16 @@ def _no_network(planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, ...]
 
 
 def expectiminimax(game: Game, request: Request) -> tuple[SearchResult, int]:
-    """To the depth of the largest budget; a roll costs none. Also gives the number of moves played."""
+    """It searches as deep as the largest budget, and a roll costs none. Also returns the moves played."""
     evaluator = NetworkEvaluator(_no_network, value_kernel=_heuristic_kernel, reads="all")
     depth = int(request.budgets.max())
     search = AlphaBeta(game, evaluator, SearchSettings(depth=depth, reductions=False, move_noise=_TIE_NOISE))
-    search._most_entries = 2 ** min(22, 6 + 4 * depth)
-    noisy = np.ones(len(request.states), bool)
-    return search._run(request.with_budget(_ENDLESS)._replace(noisy=noisy)), search.simulator_steps
+    search.most_entries = 2 ** min(22, 6 + 4 * depth)
+    result = search.run(
+        request.states,
+        simulations=_ENDLESS,
+        rng=request.rng,
+        explore=True,
+        scores_every_move=request.scores_every_move,
+    )
+    return result, search.simulator_steps

@@ -12,11 +12,12 @@ from sparring.games import (
     RuleTable,
     copy_state,
     heuristic,
+    list_actions,
     margin,
     outcome,
     step,
 )
-from sparring.search._random import list_legal, shuffle
+from sparring.search._random import shuffle
 
 WIN = 1e100  # above any heuristic
 FORCED_WIN = 1000  # less the moves that it takes
@@ -38,7 +39,7 @@ def allocate_stack(depth: int, state_size: int, action_count: int) -> Stack:
     return Stack(
         np.empty(depth + 1, _FRAME),
         np.empty((depth + 1, state_size), np.uint8),
-        np.empty((depth + 1, action_count), np.int64),
+        np.empty((depth + 1, action_count), np.int32),
         np.empty(action_count, bool),
         np.zeros(1, np.uint64),
     )
@@ -66,7 +67,7 @@ def _alpha_beta(leaf_score: Any, shuffles: bool) -> Any:
             frame, mover = stack.frames[level], stack.states[level, TO_MOVE]
             if opening:
                 frame.alpha, frame.beta, frame.best, frame.tried = alpha, beta, -np.inf, 0
-                frame.count = list_legal(rules, stack.states[level], stack.mask, stack.actions[level])
+                frame.count = list_actions(rules, stack.states[level], stack.mask, stack.actions[level])
                 if shuffles:
                     shuffle(stack.actions[level], frame.count, stack.seed)
                 opening = False

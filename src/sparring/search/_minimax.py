@@ -47,13 +47,12 @@ class Minimax(Search):
             self.simulator_steps += moves
             return result
         game, count = self.game, len(request.states)
-        depths = game.rules._minimax_depths(request.states.view(game._dtype)[:, 0], request.budgets)
+        records = map(game.record, request.states.copy())
+        depths = np.array(list(map(game.rules.minimax_depth, records, request.budgets.tolist())), np.int64)
         stack = allocate_stack(int(depths.max()), game.state_size, game.action_count)
         stack.seed[:] = request.seeds()[0]
         result, scores = SearchResult.blank(count, game.action_count), np.empty(count)
-        self.simulator_steps += _search_all(
-            game._table, stack, request.states, depths, result.actions, scores
-        )
+        self.simulator_steps += _search_all(game.table, stack, request.states, depths, result.actions, scores)
         result.proven[:] = np.abs(scores) >= WIN
         size = np.log1p(np.abs(scores))  # a heuristic has no scale, so it is squeezed into -1..1
         result.values[:] = np.sign(scores) * np.where(result.proven, 1, size / (10 + size))

@@ -117,7 +117,7 @@ class PUCT(GuidedSearch):
         states, budgets, noisy = request.states, request.budgets, request.noisy
         settings, address = self.settings, self._work.address
         may_reuse = settings.reuse_tree and len(states) == 1 and self.game.player_count == 2
-        is_planted = may_reuse and self._continues and has_root(self._forest, states[0])
+        is_planted = may_reuse and self.continues and has_root(self._forest, states[0])
         if not (is_planted or (may_reuse and reroot(self._forest, address, states[0]))):
             self._plant(states)
         before_noise = self._tempered_roots(request)

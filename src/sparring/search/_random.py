@@ -7,10 +7,9 @@ from sparring.games import (
     IS_CHANCE,
     IS_OVER,
     RuleTable,
-    fill_legal,
+    allows,
     fill_odds,
-    guess,
-    nth_legal,
+    list_actions,
     pick_outcome,
     step,
 )
@@ -26,20 +25,6 @@ def uniform(seed: np.ndarray) -> float:
 
 
 @inlined
-def list_legal(rules: RuleTable, state: np.ndarray, mask: np.ndarray, actions: np.ndarray) -> int:
-    """Write the legal actions in order, and return how many there are."""
-    fill_legal(rules, state, mask)
-    count = 0
-    for action in range(len(mask)):
-        if mask[action]:
-            actions[count] = action
-            count += 1
-    if count == 0:
-        raise ValueError("no legal move in an unfinished game")
-    return count
-
-
-@inlined
 def shuffle(actions: np.ndarray, count: int, seed: np.ndarray) -> None:
     for index in range(count):
         place = int(uniform(seed) * (index + 1))
@@ -48,7 +33,12 @@ def shuffle(actions: np.ndarray, count: int, seed: np.ndarray) -> None:
 
 @inlined
 def roll_out(
-    rules: RuleTable, state: np.ndarray, mask: np.ndarray, odds: np.ndarray, seed: np.ndarray
+    rules: RuleTable,
+    state: np.ndarray,
+    mask: np.ndarray,
+    actions: np.ndarray,
+    odds: np.ndarray,
+    seed: np.ndarray,
 ) -> int:
     """Play uniformly random moves in place until the game ends. Returns how many."""
     moves = 0
@@ -57,16 +47,14 @@ def roll_out(
         if state[IS_CHANCE]:
             fill_odds(rules, state, odds)
             action = pick_outcome(odds, uniform(seed))
-        elif rules.allows or rules.guess:  # guessing is as uniform as listing the moves, and quicker
+        elif rules.allows:  # guessing is as uniform as listing the moves, and quicker
             for _ in range(len(mask)):
-                action = guess(rules, state, uniform(seed), len(mask))
-                if action >= 0:
+                guess = int(uniform(seed) * len(mask))
+                if allows(rules, state, guess):
+                    action = guess
                     break
         if action < 0:
-            fill_legal(rules, state, mask)
-            action = nth_legal(mask, uniform(seed))
-            if action < 0:
-                raise ValueError("no legal move in an unfinished game")
+            action = actions[int(uniform(seed) * list_actions(rules, state, mask, actions))]
         step(rules, state, action)
         moves += 1
     return moves

@@ -102,7 +102,7 @@ def _takes_part(edge: np.record) -> bool:
 
 @inlined
 def _expectation(edges: np.ndarray, simulations: int, all_were_tried: bool) -> float:
-    """By the odds if it can be. Else by the simulations, which follow them without bias."""
+    """Outcomes are weighed by the odds if possible, else by their simulations, which have no bias."""
     total = 0.0
     for index in range(len(edges)):
         total += edges[index].value * (

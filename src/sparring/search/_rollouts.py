@@ -19,13 +19,14 @@ from sparring.games import (
     RuleTable,
     copy_state,
     fill_odds,
+    list_actions,
     margin,
     outcome,
     pick_outcome,
     scale_of,
     step,
 )
-from sparring.search._random import list_legal, roll_out, shuffle, uniform
+from sparring.search._random import roll_out, shuffle, uniform
 from sparring.search._sampling import normalised
 from sparring.search._search import Request, Search, SearchResult
 from sparring.search._trees.guided import TREE_BYTES
@@ -74,7 +75,7 @@ def _add_children(rules: RuleTable, scratch: _Scratch, seed: np.ndarray, node: i
                 scratch.actions[count] = index
                 count += 1
     else:
-        count = list_legal(rules, scratch.state, scratch.mask, scratch.actions)
+        count = list_actions(rules, scratch.state, scratch.mask, scratch.actions)
         shuffle(scratch.actions, count, seed)
     scratch.nodes[node].first_child, scratch.nodes[node].child_count = first, count
     for index in range(count):
@@ -160,7 +161,11 @@ def _grow(
         if variant.solve and state[IS_OVER]:
             leaf.proven, leaf.outcome = True, outcome(state, leaf.mover)
         proving = leaf.proven
-        moves += depth if proving else depth + roll_out(rules, state, scratch.mask, scratch.odds, seed)
+        moves += (
+            depth
+            if proving
+            else depth + roll_out(rules, state, scratch.mask, scratch.actions, scratch.odds, seed)
+        )
         result = leaf.outcome if proving else outcome(state, leaf.mover)
         if variant.score_weight:
             result = min(
@@ -223,17 +228,17 @@ class _RolloutSearch(Search):
             np.empty(capacity, _NODE),
             np.empty(game.state_size, np.uint8),
             np.empty(game.action_count, bool),
-            np.empty(width, np.int64),
+            np.empty(width, np.int32),
             np.empty(game.rules.max_moves + 2, np.int64),
             np.empty(game.outcome_count),
         )
         self.simulator_steps += _search_all(
-            game._table, variant, scratch, request.states, request.budgets, request.seeds(), result
+            game.table, variant, scratch, request.states, request.budgets, request.seeds(), result
         )
         self._nodes = scratch.nodes
         return result._replace(policy=normalised(result.policy))
 
-    def _line(self, action: int) -> list[int]:
+    def line(self, action: int) -> list[int]:
         line, node = list[int](), self._nodes[0]
         while node["child_count"] and not self._nodes[node["first_child"]]["is_outcome"]:
             children = self._nodes[node["first_child"] :][: node["child_count"]]

@@ -59,15 +59,15 @@ class Search:
     `evaluations` and `simulator_steps` count the work that it has done.
     """
 
-    _visits_rank_moves = True
-    _continues = False  # a search of the last one's position adds to its tree, if it keeps trees
+    visits_rank_moves = True
+    continues = False  # a search of the last one's position adds to its tree, if it keeps trees
 
     def __init__(self, game: Game, simulations: int) -> None:
         self.game = game
         self.evaluations = 0
         self.simulator_steps = 0
-        self._simulations = simulations
-        self._main_lines: dict[bytes, list[int]] = {}  # under each root's state, if the last run kept them
+        self.simulations = simulations
+        self.main_lines: dict[bytes, list[int]] = {}  # under each root's state, if the last run kept them
 
     def run(
         self,
@@ -77,28 +77,28 @@ class Search:
         seconds: float | None = None,
         rng: np.random.Generator | None = None,
         explore: bool | np.ndarray = False,
-        _limit: int | None = None,  # on the simulations of a search by time
-        _scores_every_move: bool = False,
+        limit: int | None = None,  # on the simulations of a search by time
+        scores_every_move: bool = False,
     ) -> SearchResult:
         """Search from each of `states` (roots, state_size).
 
         The budget is `seconds` for the whole batch, or else `simulations`, or else the search's own.
         `explore` adds self-play's noise. `simulations` and `explore` may be given for each root.
         """
-        states = self.game._checked(states)
+        states = self.game.checked(states)
         if len(states) == 0 or self.game.is_over(states).any():
             raise InputError("a search needs one or more states, none of them finished")
         if self.game.is_chance(states).any():
             raise InputError("a search needs states in which a player is to move; roll first")
-        budgets = np.full(len(states), self._simulations if simulations is None else simulations, np.int64)
+        budgets = np.full(len(states), self.simulations if simulations is None else simulations, np.int64)
         if budgets.min() < 1 or (seconds is not None and not seconds > 0):
             raise InputError("a search needs a budget above 0")
         noisy = np.full(len(states), explore, bool)
-        request = Request(states, budgets, noisy, rng or np.random.default_rng(), _scores_every_move)
+        request = Request(states, budgets, noisy, rng or np.random.default_rng(), scores_every_move)
         try:
             if seconds is None:
                 return self._run(request)
-            return self._run_until(request, time.perf_counter() + seconds, _limit or sys.maxsize)
+            return self._run_until(request, time.perf_counter() + seconds, limit or sys.maxsize)
         except BaseException:
             self.forget()
             raise
@@ -113,16 +113,16 @@ class Search:
         """The largest budget that a search by time may give itself."""
         return 1
 
-    def _line(self, action: int) -> list[int]:
+    def line(self, action: int) -> list[int]:
         """The most visited moves from this one on, in the last run, if that had one root."""
         return [action]
 
-    def _priors(self, result: SearchResult) -> np.ndarray:
+    def priors(self, result: SearchResult) -> np.ndarray:
         """(actions,) of that root."""
         return result.policy[0]
 
     def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:
-        """For a search that must know its budget: time small ones, then run the largest that fits."""
+        """A search must know its budget, so time small ones, then run the largest that fits."""
         most = min(limit, self._most_simulations(len(request.states)))
         simulations = min(4, most)
         while True:

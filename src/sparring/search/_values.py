@@ -8,10 +8,9 @@ import numpy as np
 from numba import types
 
 from sparring._support.addressed_calls import kernel_caller
-from sparring._support.errors import EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.pinning import Pinned
 from sparring.games import Game, Scale, step_rewards
-from sparring.search._trees.leaves import NOT_A_NUMBER
 
 _POLICY_TEMPERATURE = 0.1  # where a win is 1
 _CHILDREN_AT_ONCE = 4096
@@ -101,7 +100,7 @@ def action_values(
 def expected_values(
     game: Game, states: np.ndarray, scale: Scale, value_of: Callable[[np.ndarray], np.ndarray], rolls: int = 0
 ) -> np.ndarray:
-    """Of unfinished states. `value_of` is asked only about those in which a player is to move."""
+    """The states must be unfinished. `value_of` is asked only where a player is to move."""
     is_chance = game.is_chance(states)
     if not is_chance.any():
         return value_of(states)
@@ -146,7 +145,7 @@ def _values_across(
     scale: Scale,
     value_of: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """For the player to move `before`."""
+    """The values are for the player to move `before`."""
     values, going_on = step_rewards(game, before, after, scale), ~game.is_over(after)
     if going_on.any():
         signs = np.where(game.to_move(after) == game.to_move(before), 1, -1)

@@ -5,6 +5,7 @@ from sparring.settings._layers import (
     build_settings,
     flatten,
     is_per_game,
+    is_whole,
     layer_for,
     parse_assignments,
     preset_layer,

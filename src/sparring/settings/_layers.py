@@ -97,6 +97,11 @@ def preset_layer(name: str, game: str) -> Layer:
     return layer
 
 
+def is_whole(layer: Layer) -> bool:
+    """Whether a run wrote it. Such a layer names all the settings of its release."""
+    return 2 * len(layer) > len(_FIELDS)
+
+
 def is_per_game(key: str) -> bool:
     return key.startswith(_PER_GAME) and key not in ("starts.kind", "ladder.share")
 

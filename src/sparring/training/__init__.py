@@ -6,16 +6,17 @@ from sparring._support.lazy import lazy_names
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._monitoring.display import clock_text, progress_text, rating_text
 from sparring.training._persistence.folder import RunFolder
+from sparring.training._recipe.measurements import REFERENCE_NETWORK
 from sparring.training._run import Run, TrainingInterrupted, resume, train
-from sparring.training._setup.measurements import REFERENCE_NETWORK
+from sparring.training._run_setup import set_up_run
 from sparring.training._setup.planning import plan
-from sparring.training._setup.run_setup import set_up_run
+from sparring.training._setup.unused import unused_settings
 
 if TYPE_CHECKING:
     from sparring.training._cluster.connection import Connection, run_node
-    from sparring.training._cluster.shipping import REGISTRIES
+    from sparring.training._ladder import RUNGS
     from sparring.training._learning.gradients import forward_for
-    from sparring.training._monitoring.ladder import RUNGS
+    from sparring.training._workers.shipping import REGISTRIES
 
 __all__ = ["Run", "TrainingInterrupted", "resume", "train"]
 
@@ -24,8 +25,8 @@ __getattr__ = lazy_names(
     __name__,
     {
         "sparring.training._cluster.connection": ("Connection", "run_node"),
-        "sparring.training._cluster.shipping": ("REGISTRIES",),
+        "sparring.training._workers.shipping": ("REGISTRIES",),
         "sparring.training._learning.gradients": ("forward_for",),
-        "sparring.training._monitoring.ladder": ("RUNGS",),
+        "sparring.training._ladder": ("RUNGS",),
     },
 )

@@ -1,6 +1,6 @@
 """How long a run may go on, and how far it has come."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sparring.settings import Settings
@@ -38,12 +38,7 @@ class Counters:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Counters":
-        version_1 = {
-            name: stored.get(name) for name in vars(GameCounters()) if name in stored
-        }  # it had one game
-        by_game = [GameCounters(**own) for own in stored.get("by_game", [version_1])]
-        totals = {name: value for name, value in stored.items() if name not in ("by_game", "ladder_rung")}
-        return cls(**totals, by_game=by_game)
+        return replace(cls(**stored), by_game=[GameCounters(**own) for own in stored["by_game"]])
 
 
 @dataclass(frozen=True)
@@ -65,7 +60,7 @@ class Budget:
         )
 
     def progress(self, used: Counters, seconds: float) -> float:
-        """From 0 at the start to 1. An iteration counts as half done while it is learning."""
+        """It runs from 0 to 1. An iteration counts as half done while it is learning."""
         iterations = used.iterations + 0.5 if used.learning else used.iterations
         parts = (
             (seconds, self.seconds),

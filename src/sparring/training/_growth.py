@@ -10,7 +10,7 @@ from dataclasses import replace
 from sparring._support.errors import InputError
 from sparring.games import Game, identify, is_variant, parse_game_options, with_options
 from sparring.settings import Settings
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._run_setup import RunSetup
 
 MAX_BOARDS = 16
 
@@ -18,7 +18,7 @@ MOST_LANES = 8192  # that we choose ourselves; more would finish too few games
 
 
 def smaller_boards(game: Game, settings: Settings) -> list[Game]:
-    """Those that `growth.boards` names, in its order."""
+    """The boards that `growth.boards` names, in its order."""
     texts = settings.growth.boards.split()
     if not texts:
         return []
@@ -27,7 +27,7 @@ def smaller_boards(game: Game, settings: Settings) -> list[Game]:
     boards = [with_options(game, parse_game_options(game, text)).with_planes(game.planes) for text in texts]
     identity = identify(game)  # for a user's game this plays sample games
     for text, board in zip(texts, boards, strict=True):
-        if not is_variant(identity, board) or cell_count(board) >= cell_count(game):
+        if not is_variant(identity, board) or board.cell_count >= game.cell_count:
             raise InputError(f"growth.boards must name smaller boards of {game.spec}, and {text} is none")
         if board.planes_shape[0] != game.planes_shape[0]:
             raise InputError(f"growth.boards names {text}, which has other planes than {game.spec}")
@@ -45,8 +45,8 @@ def share_of_board(setup: RunSetup, number: int) -> float:
     named = len(setup.named_games)
     if number < named:
         return math.inf
-    all_cells = sum(map(cell_count, setup.games[named:]))
-    return setup.settings.growth.share * cell_count(setup.games[number]) / all_cells
+    all_cells = sum(game.cell_count for game in setup.games[named:])
+    return setup.settings.growth.share * setup.games[number].cell_count / all_cells
 
 
 def settings_of_board(setup: RunSetup, number: int) -> Settings:
@@ -54,10 +54,6 @@ def settings_of_board(setup: RunSetup, number: int) -> Settings:
     settings = setup.own_settings[number]
     if number < len(setup.named_games):
         return settings
-    lanes = settings.selfplay.lanes * cell_count(setup.games[0]) // cell_count(setup.games[number])
+    lanes = settings.selfplay.lanes * setup.games[0].cell_count // setup.games[number].cell_count
     lanes = min(lanes, max(MOST_LANES, settings.selfplay.lanes))
     return settings.model_copy(update={"selfplay": settings.selfplay.model_copy(update={"lanes": lanes})})
-
-
-def cell_count(game: Game) -> int:
-    return math.prod(game.rules.board_shape)

@@ -21,18 +21,18 @@ from sparring._support.tensor_files import Arrays
 from sparring.methods import Stage
 from sparring.networks import first_sentence, is_device_failure
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
+from sparring.training._ladder import BackgroundLadder, Ladder
 from sparring.training._learning.gradients import use_one_thread
 from sparring.training._learning.learner import scheduled_rate
-from sparring.training._monitoring.ladder import BackgroundLadder, Ladder
 from sparring.training._monitoring.metrics import Metrics, metrics_line
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import JobResult, with_backend
-from sparring.training._selfplay.collectors import AsynchronousCollector, Collector
-from sparring.training._selfplay.executors import Executor
 from sparring.training._selfplay.play import StoppedError
-from sparring.training._setup.run_setup import RunSetup
 from sparring.training._state import TrainingState
+from sparring.training._workers.collectors import AsynchronousCollector, Collector
+from sparring.training._workers.executors import Executor
 
 _log = logging.getLogger("sparring")
 _MAX_SAVING_SHARE = 0.05  # of the run's time
@@ -256,8 +256,8 @@ class Loop:
         """This takes long, so it is done while a signal may still end the process at once."""
         state, setup, settings = self._state, self._state.setup, self._state.settings
         executor = Executor(setup, self._should_stop)
-        if setup.threads > 1 and not all(game._is_compiled for game in setup.games):
-            from sparring.training._selfplay.processes import ProcessExecutor
+        if setup.threads > 1 and not all(game.is_compiled for game in setup.games):
+            from sparring.training._workers.processes import ProcessExecutor
 
             executor = ProcessExecutor(setup, self._should_stop)
         if self.on_ray:
@@ -266,7 +266,7 @@ class Loop:
             executor = RayExecutor(setup, self._should_stop)
         stack.callback(executor.close)
         if (ranks := settings.cluster.learners) > 1:  # first, so that workers do not take their GPUs
-            from sparring.training._cluster.ranks import DistributedGradients
+            from sparring.training._workers.ranks import DistributedGradients
 
             host, invite = executor.start_ranks(ranks - 1)
             distributed = DistributedGradients(state.learner.gradients, ranks, host, invite)

@@ -16,7 +16,6 @@ from sparring.games import GAME_FILE, Game, GameSpec, load_game, source_of
 from sparring.networks import (
     Agent,
     builtin_agent,
-    builtin_resnet,
     is_builtin,
     load_agent,
     load_weights,
@@ -29,11 +28,11 @@ from sparring.training._growth import with_smaller_boards
 from sparring.training._monitoring.display import NotebookDisplay, is_in_notebook
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
-from sparring.training._setup.explaining import explanation
+from sparring.training._recipe.engine import explanation
+from sparring.training._run_setup import RunSetup, inherit, set_up_run
 from sparring.training._setup.feasibility import require_feasible, warn_of_disk
-from sparring.training._setup.planning import asks_for_sparse, plan
+from sparring.training._setup.planning import network_kind, plan
 from sparring.training._setup.precompiling import Precompiler
-from sparring.training._setup.run_setup import RunSetup, inherit, set_up_run
 
 if TYPE_CHECKING:
     from torch import nn
@@ -49,12 +48,11 @@ class Run:
 
     folder: Path
     agent: Path
-    game: str
+    games: tuple[str, ...]
     iterations: int
     evaluations: int
     simulator_steps: int
     seconds: float
-    games: tuple[str, ...] = ()  # all of the run's; `game` is the first
 
 
 class TrainingInterrupted(KeyboardInterrupt):
@@ -80,14 +78,15 @@ def train(
     workers: int | None = None,
     ray: str | None = None,
     on_iteration: OnIteration | None = None,
-    _began: float | None = None,
+    began: float | None = None,
+    allows_unused: bool = False,
 ) -> Run:
     """Train an agent by self-play, as `sparring train` does.
 
     `settings` is nested or has dotted keys. `on_iteration` gets each line of the metrics. `ray` is the
     address of a Ray cluster's head, or "local".
     """
-    began = _began or time.monotonic()
+    began = began or time.monotonic()
     flags = _given(
         method=method, minutes=minutes, iterations=iterations, seed=seed, device=device, workers=workers
     )
@@ -103,7 +102,9 @@ def train(
         precompiler = stack.enter_context(contextlib.closing(Precompiler()))
 
         def plan_with(more: Mapping[str, Any]) -> RunSetup:
-            planned = plan(games, preset, file, [*layers, more], parent, cores, precompiler, bool(cluster))
+            planned = plan(
+                games, preset, file, [*layers, more], parent, cores, precompiler, bool(cluster), allows_unused
+            )
             return set_up_run(*planned, parent)
 
         setup = _on_the_faster_device(plan_with, precompiler, cluster)
@@ -143,13 +144,13 @@ def resume(
     device: str | None = None,
     ray: str | None = None,
     on_iteration: OnIteration | None = None,
-    _began: float | None = None,
+    began: float | None = None,
 ) -> Run:
     """Go on from the last checkpoint: this much more, or else the rest of the budget.
 
     `game` names a user's game file that has moved.
     """
-    began = _began or time.monotonic()
+    began = began or time.monotonic()
     more = build_settings(_given(minutes=minutes, iterations=iterations))
     run_folder = RunFolder(Path(folder).expanduser())
     settings = run_folder.read_settings()
@@ -208,9 +209,7 @@ def _find_parent(
     if not is_builtin(name):
         return load_agent(Path(name).expanduser())
     game = load_game(games[0]) if games else None
-    if game and not preset and asks_for_sparse(games, config, layers):
-        return builtin_agent(game)
-    return builtin_resnet(game)
+    return builtin_agent(game, network_kind(games, config, layers) if game and not preset else "resnet")
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -221,7 +220,7 @@ def _find_games(sources: Sequence[str], moved: GameSpec | None) -> list[Game]:
     """A run's games. `moved` takes the place of the only one, or of those that came from its file."""
     if moved is None or len(sources) == 1:
         return [load_game(moved or source) for source in sources]
-    file = load_game(moved)._file
+    file = load_game(moved).file
     matches = [GAME_FILE.fullmatch(source) for source in sources]
     files = {Path(match[1]).name for match in matches if match}
     if not file or (len(files) != 1 and file.name not in files):
@@ -285,17 +284,8 @@ def _prepare(
 
 
 def _outcome(folder: RunFolder, games: list[Game], counters: Counters, interrupted: bool) -> Run:
-    sources = tuple(map(source_of, games))
-    run = Run(
-        folder.path,
-        folder.agent,
-        sources[0],
-        counters.iterations,
-        counters.evaluations,
-        counters.simulator_steps,
-        counters.seconds,
-        sources,
-    )
+    totals = counters.iterations, counters.evaluations, counters.simulator_steps, counters.seconds
+    run = Run(folder.path, folder.agent, tuple(map(source_of, games)), *totals)
     if interrupted:
         raise TrainingInterrupted(run)
     return run

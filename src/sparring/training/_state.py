@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from sparring._support.errors import InputError, TrainingError
+from sparring._support.errors import NOT_A_NUMBER, InputError, TrainingError
 from sparring._support.tensor_files import Arrays, prefixed, under
 from sparring.games import Game
 from sparring.methods import METHODS, Stage
@@ -29,11 +29,11 @@ from sparring.training._monitoring.coverage import Coverage
 from sparring.training._monitoring.history import History
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
+from sparring.training._run_setup import RunSetup, play_device_of, playing_weights
 from sparring.training._selfplay.actor import Job, JobResult, Weights
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
-from sparring.training._setup.run_setup import RunSetup, play_device_of, playing_weights
 
 
 class GameTrainingState:
@@ -41,7 +41,7 @@ class GameTrainingState:
 
     def __init__(self, number: int, game: Game, settings: Settings, groups: int, folder: RunFolder) -> None:
         self.number, self.game, self.settings = number, game, settings
-        self.counters = GameCounters(score_scale=game._score_scale)
+        self.counters = GameCounters(score_scale=game.score_scale)
         self.scores = Scores()  # of the last iteration
         parts = np.array_split(range(settings.selfplay.lanes), groups)
         self.lane_counts = [len(part) for part in parts if len(part)]
@@ -179,12 +179,12 @@ class TrainingState:
         """The present network. One that has diverged raises, so that it is never saved."""
         setup, game = self.setup, self.setup.games[0]
         network = self._playing_network.eval()
-        weights = weights_of(network) if game._planes.ownership else playing_weights(network)
+        weights = weights_of(network) if game.plane_set.ownership else playing_weights(network)
         with torch.no_grad():
-            planes = torch.from_numpy(game.observations(game._first_decisions(1)))
+            planes = torch.from_numpy(game.observations(game.first_decisions(1)))
             outputs = [output.cpu().numpy() for output in network(planes.to(self.settings.device)).values()]
         if not all(np.isfinite(array).all() for array in (*weights.values(), *outputs)):
-            raise TrainingError("the network's output is not a number")
+            raise TrainingError(NOT_A_NUMBER)
         learnt = [
             LearntGame(
                 **vars(identity),

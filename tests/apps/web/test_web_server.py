@@ -85,14 +85,14 @@ def test_only_the_page_is_on_offer(client):
 
 
 def test_searches_are_capped_and_block_nothing_else(client, monkeypatch):
-    begun, release, summarise = threading.Semaphore(0), threading.Event(), Player._summarise
+    begun, release, summarise = threading.Semaphore(0), threading.Event(), Player.summarise
 
     def slow(*arguments, **budget):
         begun.release()
         release.wait(60)
         return summarise(*arguments, **budget)
 
-    monkeypatch.setattr(Player, "_summarise", slow)
+    monkeypatch.setattr(Player, "summarise", slow)
     with client:  # one event loop for all, as in the server
         waiting = [
             threading.Thread(target=client.post, args=("/_api/move",), kwargs={"json": QUESTION})

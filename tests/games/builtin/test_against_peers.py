@@ -113,7 +113,7 @@ def test_other_othello_sizes_match_the_definition(size):
 
     for _ in range(96 // size**2 + 1):
         state = game.start_states(1)
-        board = game._record(state[0]).board.copy()
+        board = game.record(state[0]).board.copy()
         for stone in [1, 2] * size**2:
             moves = {s: [cell for cell in np.argwhere(board == 0) if flips(board, cell, s)] for s in (1, 2)}
             assert game.is_over(state)[0] == (not moves[1] and not moves[2])
@@ -205,7 +205,7 @@ def test_animal_shogi_matches_pgx():
         )
         for end in ours[only_ours]:
             position, seen = game.position(), []
-            for action in game._record(end).log[: game.plies(end[None])[0]]:
+            for action in game.record(end).log[: game.plies(end[None])[0]]:
                 seen.append((position.drawing(), position.to_move))
                 position = position.play(position.move_name(action))
             assert seen.count((position.drawing(), position.to_move)) == 2

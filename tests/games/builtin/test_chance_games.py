@@ -10,7 +10,7 @@ def backgammon(first, second, roll):
     """Each side as {point: checkers}, counted from its own side; the rest are off."""
     game = sparring.load_game("backgammon")
     state = game.start_states(1)[0]
-    record = game._record(state)
+    record = game.record(state)
     record.checkers[:], record.ply = 0, 2
     for player, points in enumerate((first, second)):
         record.checkers[player, list(points)] = list(points.values())
@@ -25,7 +25,7 @@ def ends_of_turn(position):
         rows, actions = np.nonzero(game.legal_masks(states))
         states = np.unique(game.step(states[rows], actions), axis=0)
         for state in states[game.is_chance(states) | game.is_over(states)]:
-            ends[tuple(game._record(state).checkers[:, 1:].ravel().tolist())] = sparring.Position(game, state)
+            ends[tuple(game.record(state).checkers[:, 1:].ravel().tolist())] = sparring.Position(game, state)
     return ends
 
 
@@ -89,7 +89,7 @@ def test_backgammon_is_read_as_people_write_it():
 def test_tiles_merge_once_from_the_front():
     game = sparring.load_game("2048")
     state = game.position("2@a1 2@b1").state
-    game._record(state).board[:] = [1, 1, 1, 1, 2, 1, 1, 0, 1, 0, 1, 1, 0, 0, 0, 3]
+    game.record(state).board[:] = [1, 1, 1, 1, 2, 1, 1, 0, 1, 0, 1, 1, 0, 0, 0, 3]
     after = sparring.Position(game, state).play("left")
     assert [" ".join(row) for row in after.drawing().cells] == ["4 4 . .", "4 4 . .", "4 2 . .", "8 . . ."]
     assert after.margin == 16 and after.outcomes()["4@d4"] == pytest.approx(0.1 / 9)

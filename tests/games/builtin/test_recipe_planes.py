@@ -31,7 +31,7 @@ def boards_and_planes(spec, planes, moves):
     game = sparring.load_game(spec).with_planes(planes)
     states = random_states(game, 40, moves)
     for state, observed in zip(states, game.observations(states), strict=True):
-        record = game._record(state)
+        record = game.record(state)
         yield record.board.copy(), int(record.to_move), observed
 
 
@@ -62,7 +62,7 @@ def test_liberties_are_those_of_a_flood_fill(moves):
 def test_the_komi_plane_and_the_area_add_up_to_the_margin():
     game = sparring.load_game("go:size=5").with_planes("komi")
     states = np.concatenate([random_states(game, 30, moves) for moves in (20, 21)])
-    states = game.rules._varied_starts(game, states, np.random.default_rng(0))
+    states = game.rules.varied_starts(game, states, np.random.default_rng(0))
     planes = game.observations(states)
     area = (planes[:, go_planes.AREA] - planes[:, go_planes.AREA + 1]).sum((1, 2))
     komi = planes[:, go_planes.KOMI, 0, 0] * 25 / go_planes.KOMI_SCALE
@@ -72,17 +72,17 @@ def test_the_komi_plane_and_the_area_add_up_to_the_margin():
 
 def test_varied_starts_have_handicaps_that_the_archive_can_keep():
     game = sparring.load_game("go:size=5").with_planes("komi")
-    states = game.rules._varied_starts(game, game.start_states(100), np.random.default_rng(0))
-    boards = states.view(game._dtype)["board"][:, 0]
+    states = game.rules.varied_starts(game, game.start_states(100), np.random.default_rng(0))
+    boards = states.view(game.dtype)["board"][:, 0]
     assert set((boards == 1).sum((1, 2))) == {0, 2, 3} and not (boards == 2).any()
     assert np.array_equal(game.to_move(states), boards.any((1, 2)))
-    assert np.array_equal(game._unpack(game._pack(states)).view(game._dtype)["board"][:, 0], boards)
+    assert np.array_equal(game.unpack(game.pack(states)).view(game.dtype)["board"][:, 0], boards)
 
 
 def test_gos_states_lie_in_memory_as_in_released_checkpoints():
     game = sparring.load_game("go")
-    offsets = {name: game._dtype.fields[name][1] for name in ("board", "log", "hashes")}
-    assert (offsets, game.state_size, game._packed_size) == (
+    offsets = {name: game.dtype.fields[name][1] for name in ("board", "log", "hashes")}
+    assert (offsets, game.state_size, game.packed_size) == (
         {"board": 19, "log": 1396, "hashes": 1720},
         3280,
         326,
@@ -123,4 +123,4 @@ def test_paths_follow_the_definition_of_the_two_distance():
 
 def test_planes_that_are_asked_for_again_share_their_machine_code():
     first, second = (sparring.load_game("hex").with_planes("distances") for _ in range(2))
-    assert first._table == second._table != sparring.load_game("hex")._table
+    assert first.table == second.table != sparring.load_game("hex").table

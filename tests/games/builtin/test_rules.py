@@ -62,7 +62,7 @@ def test_a_win_on_the_last_cell_is_a_win():
     states = random_states(game, 3000, 400)
     states = states[game.plies(states) == 41]
     ends = game.step(states, sparring.games.random_actions(game.legal_masks(states), rng))
-    for end, board in zip(ends, ends.view(game._dtype)["board"][:, 0], strict=True):
+    for end, board in zip(ends, ends.view(game.dtype)["board"][:, 0], strict=True):
         lines = [*board, *board.T, *(np.diagonal(b, k) for b in (board, board[::-1]) for k in range(-5, 7))]
         has_four = any("2222" in "".join(map(str, line)) for line in lines)
         assert game.winners(end[None])[0] == (1 if has_four else -1)
@@ -186,8 +186,8 @@ def test_any_text_is_a_position_or_a_clear_error(spec, text):
 def test_packed_states_keep_all_the_history(spec):
     game: Game = load_game(spec)
     states = random_states(game, 20, 70)
-    assert np.array_equal(game._unpack(game._pack(states)), states)
-    assert game._pack(states)[0].nbytes == game._packed_size <= game.state_size
+    assert np.array_equal(game.unpack(game.pack(states)), states)
+    assert game.pack(states)[0].nbytes == game.packed_size <= game.state_size
 
 
 @pytest.mark.parametrize(
@@ -210,14 +210,3 @@ def test_packed_states_keep_all_the_history(spec):
 def test_a_bad_game_is_refused(spec, message):
     with pytest.raises(InputError, match=message):
         load_game(spec)
-
-
-def test_gardners_guesses_hit_each_legal_move_equally_often():
-    game = load_game("gardner-chess")
-    for state in random_states(game, 25, 60):
-        record = game._record(state)
-        # Each move on an open board has an equal part of 0..1, and there are fewer than 100.
-        guesses = np.array([game.rules._guess(record, fraction) for fraction in np.arange(200) / 200])
-        actions, counts = np.unique(guesses[guesses >= 0], return_counts=True)
-        assert np.array_equal(actions, np.flatnonzero(game.legal_masks(state[None])[0]))
-        assert np.ptp(counts) <= 1

@@ -19,7 +19,7 @@ from helpers import TIC_TAC_TOE, assert_same_run, metrics, system_program, train
 import sparring
 from sparring import InputError
 from sparring.networks._agents.file import load_agent
-from sparring.networks._backends.devices import has_fast_bf16
+from sparring.networks._devices import has_fast_bf16
 
 HEAD = "10.9.0.1:6390"  # both nodes' addresses are given to this namespace's loopback device
 SPARRING = [sys.executable, "-m", "sparring"]

@@ -15,7 +15,12 @@ SCENARIOS = Path(__file__).with_name("cluster_scenarios.py")
 
 # Ray reads one token in a process's life. Private clusters share theirs, and the nodes need another.
 @pytest.mark.parametrize(
-    "chosen", ["not test_nodes", pytest.param("test_nodes", marks=pytest.mark.slow)], ids=["private", "nodes"]
+    "chosen",
+    [
+        "test_a_private or two_ranks",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("sparse or study", "test_nodes")),
+    ],
+    ids=["private", "further", "nodes"],
 )
 def test_in_a_network_of_its_own(chosen, tmp_path):
     isolated = [system_program("unshare"), "--net", *(["--map-root-user"] if os.geteuid() else [])]

@@ -16,7 +16,7 @@ from sparring.training._learning import optimizers
 from sparring.training._learning.gradients import GameModel
 from sparring.training._learning.learner import Learner
 from sparring.training._learning.optimizers import _orthogonalised
-from sparring.training._setup.run_setup import set_up_run
+from sparring.training._run_setup import set_up_run
 
 SETTINGS = build_settings(tiny_settings({"learning.optimizer": "sgd"}))
 

@@ -12,9 +12,9 @@ from sparring import TrainingError, TrainingInterrupted
 from sparring.methods._alphazero import AlphaZero
 from sparring.training._learning.gradients import Gradients, build_models
 from sparring.training._learning.learner import Learner
+from sparring.training._run_setup import set_up_run
 from sparring.training._selfplay.actor import Actor
 from sparring.training._setup.planning import plan
-from sparring.training._setup.run_setup import set_up_run
 
 ASYNCHRONOUS = {"cluster.asynchronous": True}
 
@@ -59,7 +59,7 @@ def test_the_learner_waits_for_a_straggler(tmp_path, monkeypatch):
         return play(actor, job, weights)
 
     monkeypatch.setattr(Actor, "play", straggling)
-    monkeypatch.setattr("sparring.training._setup.run_setup.core_count", lambda: 2)
+    monkeypatch.setattr("sparring.training._run_setup.core_count", lambda: 2)
     run = train_tiny(tmp_path / "run", changes=ASYNCHRONOUS | {"selfplay.lanes": 17}, iterations=8)
     assert max(line["weight_age"] for line in metrics(run.folder)) == 2
 

@@ -154,7 +154,7 @@ def test_an_archived_go_state_keeps_its_ko_history():
     game = load_game("go")
     position = game.position("B1 A2 C2 B2 D1 E5 A1 C1")
     archive = Archive(game, StartsSettings(kind="gevc", archive_size=1))
-    archive.add(game._pack(position.state[None]), rng())
+    archive.add(game.pack(position.state[None]), rng())
     assert np.array_equal(archive.sample(1, rng())[0], position.state)
     assert archive.ring.columns["state"].nbytes == 326
 

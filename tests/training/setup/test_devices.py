@@ -9,12 +9,12 @@ import torch
 from helpers import metrics, train_tiny
 
 import sparring
-from sparring.networks._backends import devices
+from sparring.networks import _devices as devices
 from sparring.training import _run, plan
 from sparring.training._learning.learner import Learner
+from sparring.training._run_setup import set_up_run
 from sparring.training._setup import devices as trial
 from sparring.training._setup.precompiling import Precompiler
-from sparring.training._setup.run_setup import set_up_run
 
 TWO_RANKS = {"cluster.learners": 2}
 

@@ -5,8 +5,11 @@ import pytest
 from helpers import FIXTURES, GAMES, MANCALA, ROOT, TIC_TAC_TOE, metrics
 
 import sparring
-from sparring.training._setup import measurements, planning
-from sparring.training._setup.explaining import explanation
+from sparring.methods import METHODS
+from sparring.settings import flatten
+from sparring.training._recipe import measurements
+from sparring.training._recipe.engine import explanation
+from sparring.training._setup import planning
 from sparring.training._setup.planning import plan
 
 
@@ -50,7 +53,7 @@ def test_the_profile_is_what_the_rules_imply():
 
 @pytest.mark.parametrize("game", [*GAMES, MANCALA, TIC_TAC_TOE])
 def test_the_engine_follows_how_a_game_plays_and_the_run_says_why(game):
-    is_sparse = game in ("othello", "gomoku", "animal-shogi", "gardner-chess", MANCALA)
+    is_sparse = game in ("othello", "gomoku", "animal-shogi", "gardner-chess", "backgammon", "2048", MANCALA)
     settings = planned(game)
     assert settings.network.kind == ("sparse" if is_sparse else "resnet")
     line = explanation(sparring.load_game(game), settings)
@@ -65,11 +68,52 @@ def test_the_recipe_names_no_game():
         assert not set(texts) & set(GAMES), file
 
 
-def test_a_wide_game_grows_if_it_says_how_and_the_command_is_plain():
+def test_a_wide_game_grows_if_it_says_how_and_its_network_can():
     boards = {game: planned(game).growth.boards for game in ("hex", "go", "dots-and-boxes", "connect4")}
     assert list(boards.values()) == ["size=5 size=6 size=8", "size=5 size=7", "width=3,height=3", ""]
-    for given in ({"iterations": 9}, {"method": "klent"}, {"network.blocks": 2}, {"growth.boards": ""}):
+    for given in ({"iterations": 9}, {"network.action_head": "dense"}, {"growth.boards": ""}):
         assert not planned("hex", **given).growth.boards
+
+
+@pytest.mark.parametrize(
+    ("game", "key", "value"),
+    [
+        ("othello", "td.epsilon", 0.1),
+        ("othello", "learning.rate", 0.001),
+        ("gomoku", "network.channels", 64),
+        ("hex", "method", "gumbel"),
+        ("hex", "network.blocks", 2),
+        ("hex", "starts.kind", "initial"),
+        ("go", "search.simulations", 50),
+        ("connect4", "reward", "shaped"),
+    ],
+)
+def test_a_setting_changes_only_what_it_names(game, key, value):
+    assert flatten(planned(game, **{key: value}).model_dump()) == flatten(planned(game).model_dump()) | {
+        key: value
+    }
+
+
+@pytest.mark.parametrize(
+    ("game", "key", "mend"),
+    [
+        ("othello", "network.blocks", {"network.kind": "resnet"}),
+        ("othello", "search.exploration", {"method": "gumbel"}),
+        ("connect4", "search.depth", {"method": "td"}),
+        ("connect4", "klent.alpha", {"method": "klent"}),
+        ("connect4", "network.attention_heads", {"network.kind": "vit"}),
+    ],
+)
+def test_a_setting_without_use_is_refused_with_what_would_work(game, key, mend):
+    with pytest.raises(sparring.InputError, match=f"no use for {key}; .*{next(iter(mend.values()))}$"):
+        planned(game, **{key: 1})
+    assert flatten(planned(game, **{key: 1}, **mend).model_dump())[key] == 1
+
+
+def test_constants_go_with_a_methods_class():
+    sparring.register_method("mine", type("Mine", (METHODS["klent"],), {"recipe": {"klent.beta": 0.5}}))
+    ours, theirs = (flatten(planned("go", method=name).model_dump()) for name in ("klent", "mine"))
+    assert theirs == ours | {"method": "mine", "klent.beta": 0.5}
 
 
 @pytest.mark.parametrize("game", ["go", "hex", "dots-and-boxes"])
@@ -89,9 +133,12 @@ def test_deep_networks_are_guarded_whatever_the_budget_and_the_method():
 @pytest.mark.parametrize("game", [*GAMES, MANCALA])
 def test_in_a_short_run_games_of_points_learn_their_margin_and_wide_ones_also_their_last_board(game):
     settings = planned(game, iterations=1, method="gumbel")
-    counts_points = game in ("othello", "go", "dots-and-boxes", MANCALA)
+    counts_points = game in ("othello", "go", "dots-and-boxes", "backgammon", "2048", MANCALA)
+    has_luck = game in ("backgammon", "2048")
     assert (settings.reward == "shaped") == counts_points
-    assert bool(settings.learning.ending_weight) == (counts_points or game in ("gomoku", "hex"))
+    assert bool(settings.learning.ending_weight) == (
+        (counts_points and not has_luck) or game in ("gomoku", "hex")
+    )
     assert not planned(game, **{"network.kind": "vit"}).learning.ending_weight
 
 

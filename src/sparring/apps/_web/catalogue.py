@@ -17,9 +17,12 @@ from sparring.games import (
     GAMES,
     Game,
     built_in_names,
+    conventions_of,
     load_game,
     open_options,
+    option_choices,
     parse_game_options,
+    rectangular_options,
     stored_spec,
     with_options,
 )
@@ -75,15 +78,16 @@ class Catalogue:
         return [
             {
                 "name": name,
-                "title": game.rules._title if game._trusted else name,
+                "title": own.title or name,
                 "options": open_options(game),
-                "choices": game.rules._option_choices,
-                "rectangular": game.rules._rectangular_options,
+                "choices": option_choices(type(game.rules)),
+                "rectangular": rectangular_options(type(game.rules)),
                 "is_alone": game.player_count == 1,
-                "record_format": game.rules._record_format,
-                "sgf_number": game.rules._sgf_game[0],
+                "record_format": own.record_format,
+                "sgf_number": own.sgf.number if own.sgf else 0,
             }
             for name, game in self._games.items()
+            for own in [conventions_of(game.rules)]
         ]
 
     def game(self, name: str, options: dict[str, str]) -> Game:
@@ -150,7 +154,7 @@ class Catalogue:
         return PlayerEntry(spec, names, path, options)
 
     def is_named(self, entry: PlayerEntry) -> bool:
-        """On the command line."""
+        """Whether the command line named this player."""
         return self.entries.index(entry) < self._named_count
 
     def _games_of(self, spec: str) -> list[str]:
@@ -160,7 +164,7 @@ class Catalogue:
     def _games_of_engine(self, spec: str, protocol: str) -> list[str]:
         """Only the boards that it accepts tell which games it plays."""
         accepted = []
-        for name in built_in_names(lambda rules: rules._engine_protocol == protocol):
+        for name in built_in_names(lambda own: getattr(own, protocol)):
             game = self._games.get(name) or load_game(name)
             try:
                 load_player(spec, game).close()

@@ -22,7 +22,7 @@ from sparring.apps._web.catalogue import Catalogue
 from sparring.apps._web.guard import Guard
 from sparring.apps._web.views import board_view, counted_view, run_view
 from sparring.arena import TOP_LEVEL, EnginePlayer, SearchSummary, engine_protocol, move_as_people_do
-from sparring.games import Position, open_options
+from sparring.games import Position, conventions_of, open_options
 from sparring.records import (
     MAX_STEPS_WITH_CHANCE,
     Record,
@@ -108,8 +108,8 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         counts = catalogue.entry(question.player).counts_simulations
         simulations = question.simulations if counts else None
         if simulations:  # the strong levels take the same time with either engine, and the weak stay weak
-            simulations *= min(simulations, player._simulation_worth)
-        return player._summarise(
+            simulations *= min(simulations, player.simulation_worth)
+        return player.summarise(
             position, simulations=simulations, within=MAX_SECONDS, scores_every_move=scores_every_move
         )
 
@@ -141,7 +141,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
             player = catalogue.player(question.player, question.iteration, position.game, question.level)
             if isinstance(player, EnginePlayer):
                 return {"move": player.choose([position])[0]}
-            if position.game.rules._is_editable:
+            if conventions_of(position.game.rules).is_editable:
                 return {"move": move_as_people_do(position, functools.partial(summarise, question))}
             return {"move": summarise(question, position).choice}
 
@@ -153,7 +153,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
 
     @app.post("/_api/values")
     def _values(question: GraphQuestion) -> list[dict]:
-        """For the first player, with the move that the player prefers. After a second, the rest is left."""
+        """The first player's values, and the preferred moves. After a second, the rest is left out."""
         values, began = list[dict](), time.monotonic()
         with a_turn_to_search():
             for end in question.ends:
@@ -184,7 +184,9 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
             given = dict(pair.partition("=")[::2] for pair in options.split(",") if pair)
             record = parse_record(data, catalogue.game(game, given), number)
             catalogue.admit(record.game)
-            steps = record.steps if record.game.rules._is_editable else _with_forced_passes(record)
+            steps = (
+                record.steps if conventions_of(record.game.rules).is_editable else _with_forced_passes(record)
+            )
             shown = {
                 name: getattr(record, name) for name in ("players", "result", "comment", "games_in_file")
             }
@@ -196,7 +198,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/records/write")
     def _write(played: PlayedGame) -> dict:
         game = catalogue.game(played.game, played.options)
-        won = ("W+R", "B+R") if game.rules._record_format == "sgf" else ("0-1", "1-0")
+        won = ("W+R", "B+R") if conventions_of(game.rules).record_format == "sgf" else ("0-1", "1-0")
         result = played.result if played.resigned is None else won[played.resigned]
         result = result or counted_view(walk(game, played.steps).final, played.flipped).get("score", "")
         record = Record(game, played.steps, played.players, result, played.comment)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparring.arena import judge_stones
-from sparring.games import Cell, Drawing, Position, go_editing
+from sparring.games import Cell, Drawing, Position, conventions_of, go_editing
 from sparring.records import Walk
 from sparring.training import RUNGS, RunFolder
 
@@ -16,16 +16,20 @@ _CURVE_POINTS = 300
 def board_view(walked: Walk) -> dict[str, Any]:
     position, drawing = walked.final, walked.final.drawing()
     game, last, paths = position.game, None, _paths(position)
-    moves = {} if position.is_chance else position._names
+    moves = {} if position.is_chance else position.move_names
     chosen = [index for index, before in enumerate(walked.before) if not before.is_chance]
     rolled = [str(step.move) for step in walked.moves[chosen[-1] + 1 if chosen else 0 :]]
     if chosen:
         before, name = walked.before[chosen[-1]], str(walked.moves[chosen[-1]].move)
         # A recorded move that our ko rule forbids has no action in its position.
-        action = go_editing.vertex_action(game, name) if game.rules._is_editable else before.action(name)
+        action = (
+            go_editing.vertex_action(game, name)
+            if conventions_of(game.rules).is_editable
+            else before.action(name)
+        )
         last = _move_view(before, before.drawing(), action, name, _paths(before).get(action))
     return {
-        "style": game.rules._style if game._trusted else "own",
+        "style": conventions_of(game.rules).style,
         "layout": drawing.layout,
         "cells": [[str(cell) for cell in row] for row in drawing.cells],
         "owners": [[*map(int, cell), int(owner)] for cell, owner in drawing.owners.items()],
@@ -47,7 +51,7 @@ def board_view(walked: Walk) -> dict[str, Any]:
 
 def counted_view(position: Position, flipped: Sequence[str]) -> dict[str, Any]:
     """A finished game of Go without its dead stones. Any other position has nothing to add."""
-    if not (position.is_over and position.game.rules._is_editable):
+    if not (position.is_over and conventions_of(position.game.rules).is_editable):
         return {}
     dead = go_editing.with_chains_flipped(position, judge_stones(position).dead, flipped)
     counted = go_editing.without(position, dead)
@@ -65,7 +69,7 @@ def _move_view(
 ) -> dict[str, Any]:
     """A click on one of `targets`, after one on `source` if there is one, makes the move. It shows `at`."""
     rules, source = position.game.rules, None
-    clicks = rules.clicks(position._record(), action)
+    clicks = rules.clicks(position.record(), action)
     if clicks is None and path:
         clicks = path[:2]
     if clicks is None:
@@ -80,11 +84,11 @@ def _move_view(
 
 
 def _paths(position: Position) -> dict[int, list[Cell]]:
-    """Those of a user's game whose pieces move, if it is drawn with the board that they are on."""
-    notation, cells = position.game._notation, position.drawing().cells
+    """The cells that each move's piece goes through, if the drawing shows the board that it is on."""
+    notation, cells = position.game.notation, position.drawing().cells
     is_alike = (len(cells), len(cells[0]) if cells else 0) == position.game.rules.board_shape
     return (
-        notation.paths(position.state, list(position._names))
+        notation.paths(position.state, list(position.move_names))
         if is_alike or notation.is_default("draw")
         else {}
     )

@@ -14,11 +14,13 @@ from sparring.games._builtin.repetition import (
     HISTORY,
     begin_move,
     end_move,
-    history_fields,
     remember_start,
+    repetition_fields,
     set_piece,
     zobrist_keys,
 )
+from sparring.games._conventions import CONVENTIONS, Conventions, Uci
+from sparring.games._game import Position
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
 CHICK, ELEPHANT, GIRAFFE, LION, HEN = 1, 2, 3, 4, 5
@@ -68,35 +70,20 @@ class _Board(NamedTuple):
 class AnimalShogi(Rules):
     """Shogi on 3x4: mate the lion, or bring yours safely to the far rank."""
 
-    name = _style = "animal-shogi"
-    _title = "Animal Shogi"
-    _engine_protocol = "uci"
-    _engine_variant = "dobutsu"
+    name = "animal-shogi"
     board_shape = (4, 3)
     action_count = 11 * _SQUARES
     max_moves = 256
     plane_count = 24
     binary_planes = True
-    _logs_moves = True
-    _history_fields = ("log", "hashes", "past")
-    _log_fields = ("log", "hashes")
-    fields = {"pieces": ("int8", (_SQUARES + 6,)), **history_fields(_SQUARES + 6, max_moves)}
+    action_log = "log"
+    history_fields = ("log", "hashes", "past")
+    ply_fields = ("log", "hashes")
+    fields = {"pieces": ("int8", (_SQUARES + 6,)), **repetition_fields(_SQUARES + 6, max_moves)}
 
     def start(self, state: State) -> None:
-        state.pieces[:_SQUARES] = [
-            -ELEPHANT,
-            0,
-            0,
-            GIRAFFE,
-            -LION,
-            -CHICK,
-            CHICK,
-            LION,
-            -GIRAFFE,
-            0,
-            0,
-            ELEPHANT,
-        ]
+        files = [-ELEPHANT, 0, 0, GIRAFFE], [-LION, -CHICK, CHICK, LION], [-GIRAFFE, 0, 0, ELEPHANT]
+        state.pieces[:_SQUARES] = np.ravel(files)
         remember_start(state, _KEYS)
 
     def legal(self, state: State, mask: np.ndarray) -> None:
@@ -186,7 +173,7 @@ class AnimalShogi(Rules):
         actions = np.arange(self.action_count).reshape(11, 3, 4)[[5, 6, 7, 3, 4, 0, 1, 2, 8, 9, 10], ::-1]
         return [Symmetry(planes.ravel(), actions.ravel())]
 
-    def _transform_start(self, state: State, cells: np.ndarray) -> None:
+    def transform_start(self, state: State, cells: np.ndarray) -> None:
         state.pieces[:_SQUARES] = state.pieces[:_SQUARES].reshape(3, 4)[::-1].flatten()
         remember_start(state, _KEYS)
 
@@ -208,12 +195,6 @@ class AnimalShogi(Rules):
             if step >= 8
             else name(square) + name(_TARGETS[square, step])
         )
-
-    def _engine_move(self, state: State, action: int) -> str:
-        """Fairy-Stockfish marks a promotion with "+". Without it, the chick would stay a chick."""
-        step, square = divmod(action, _SQUARES)
-        promotes = step < 8 and _seen(state, square) == CHICK and _TARGETS[square, step] % 4 == 0
-        return self.move_name(state, action) + ("+" if promotes else "")
 
     def draw(self, state: State) -> Drawing:
         held = [
@@ -294,3 +275,13 @@ def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None
             planes[first + 10 + 2 * index + count] = 1
     if state.repeats[slot] < 2:
         planes[first + 22 + state.repeats[slot]] = 1
+
+
+def _engine_move(position: Position, action: int) -> str:
+    """Fairy-Stockfish marks a promotion with "+". Without it, the chick would stay a chick."""
+    step, square = divmod(action, _SQUARES)
+    promotes = step < 8 and _seen(position.record(), square) == CHICK and _TARGETS[square, step] % 4 == 0
+    return position.move_name(action) + ("+" if promotes else "")
+
+
+CONVENTIONS[AnimalShogi] = Conventions("Animal Shogi", "animal-shogi", uci=Uci("dobutsu", _engine_move))

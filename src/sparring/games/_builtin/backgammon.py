@@ -7,6 +7,7 @@ opening roll, which is no double.
 import numpy as np
 
 from sparring.games._builtin.backgammon_moves import BAR, OFF, movable, playable_dice
+from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Cell, Drawing, Rules, State
 
 _PASS = 6 * BAR  # the other actions are 6 * (point - 1) + die - 1
@@ -33,8 +34,6 @@ class Backgammon(Rules):
     plane_count = _DICE_PLANE + 1
     binary_planes = True
     max_margin = 3
-    _title = "Backgammon"
-    _style = "backgammon"
 
     def start(self, state: State) -> None:
         state.checkers[:, [24, 13, 8, 6]] = 2, 5, 3, 5
@@ -144,7 +143,7 @@ class Backgammon(Rules):
         return [word.rstrip("*")]
 
     def draw(self, state: State) -> Drawing:
-        """As the first player sees it, whose home is at the bottom right."""
+        """The board is drawn for the first player, whose home is at the bottom right."""
         cells, owners = [["."] * 14 for _ in range(2)], {}
         for player, point in np.argwhere(state.checkers).tolist():
             row, column = _cell(player, point)
@@ -171,9 +170,12 @@ def _ends(action: int) -> tuple[int, int]:
 
 
 def _cell(player: int, point: int) -> Cell:
-    """Among two rows of twelve points, with the bar between them and the trays on the right."""
+    """The drawing has two rows of twelve points, with the bar between them and the trays on the right."""
     if point in (BAR, OFF):
         return (int(player), _BAR_COLUMN) if point == BAR else (1 - int(player), _OFF_COLUMN)
     first_players = BAR - point if player else point
     place = first_players - 13 if first_players > 12 else 12 - first_players
     return int(first_players <= 12), place + (place >= _BAR_COLUMN)
+
+
+CONVENTIONS[Backgammon] = Conventions("Backgammon", "backgammon")

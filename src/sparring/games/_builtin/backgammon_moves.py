@@ -37,7 +37,7 @@ def movable(state: State, die: int) -> int:
 
 
 def _with_follow_up(state: State, own: int, blocked: int, die: int, other_die: int) -> int:
-    """Those sources of `die` after which the other can be played too."""
+    """The sources of `die` after which the other die can be played too."""
     sources, kept = _sources(own, blocked, die), 0
     for point in range(1, BAR + 1):
         if sources >> point & 1:

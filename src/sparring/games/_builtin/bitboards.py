@@ -14,5 +14,5 @@ def bitboard(squares: Iterable[int]) -> int:
 
 
 def lowest_square(squares: int) -> int:
-    """Of a set of up to 32 that is not empty."""
+    """The set has up to 32 squares, and must not be empty."""
     return int(_SQUARE_OF_WINDOW[(squares & -squares) * _DE_BRUIJN >> 27 & 31])

@@ -4,15 +4,14 @@ import numpy as np
 
 from sparring._support.specs import require_range
 from sparring.games._builtin.stones import StoneRules, connection_score, makes_line, mark
+from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Cell, Drawing, Planes, State, draw_stones
 
 
 class Connect4(StoneRules):
     """Drop a stone into a column; four in a row win."""
 
-    name = _style = "connect4"
-    _has_solver_lines = True
-    _title = "Connect 4"
+    name = "connect4"
     plane_count = 3
     board_symmetries = ("mirror",)
 
@@ -85,3 +84,6 @@ class Connect4(StoneRules):
 
     def draw(self, state: State) -> Drawing:
         return draw_stones(state.board, row_labels=(), column_labels=[str(n + 1) for n in range(self.width)])
+
+
+CONVENTIONS[Connect4] = Conventions("Connect 4", "connect4", has_solver_lines=True, has_fixed_names=True)

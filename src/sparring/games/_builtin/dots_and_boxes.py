@@ -6,15 +6,14 @@ import numpy as np
 
 from sparring._support.specs import require_range
 from sparring.games._builtin.stones import side
+from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, cell_name, end_by_lead
 
 
 class DotsAndBoxes(Rules):
     """Draw a line; closing a box scores it and gives another move."""
 
-    name = _style = "dots-and-boxes"
-    _has_fixed_names = True
-    _title = "Dots-and-Boxes"
+    name = "dots-and-boxes"
     plane_count = 7
     binary_planes = True
     size_options = ("width", "height")
@@ -152,3 +151,6 @@ class DotsAndBoxes(Rules):
             },
             notes=["X {}, O {}".format(*state.scores)],
         )
+
+
+CONVENTIONS[DotsAndBoxes] = Conventions("Dots-and-Boxes", "dots-and-boxes", has_fixed_names=True)

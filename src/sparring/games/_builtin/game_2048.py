@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Drawing, Rules, State, Symmetry, cell_name
 from sparring.games._symmetries import SQUARE, cell_permutations
 
@@ -31,8 +32,6 @@ class Game2048(Rules):
     board_symmetries = SQUARE
     max_margin = 4_000_000
     margin_unit = 100
-    _title = "2048"
-    _style = "tiles"
 
     def start(self, state: State) -> None:
         state.is_chance = True
@@ -125,3 +124,6 @@ def _neighbour_plane(state: State, cell: int, direction: int) -> int:
     if other < 0 or state.board[other] < state.board[cell]:
         return 0
     return _KINDS + 3 * direction + min(2, state.board[other] - state.board[cell])
+
+
+CONVENTIONS[Game2048] = Conventions("2048", "tiles")

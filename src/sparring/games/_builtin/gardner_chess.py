@@ -5,7 +5,7 @@ actions and planes are the mover's, for whom Black's ranks are mirrored.
 """
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,13 +14,10 @@ from sparring.games._builtin.gardner_moves import (
     BISHOP,
     KING,
     KNIGHT,
-    KNIGHT_MOVES,
     LAST_RANKS,
     OFFSETS,
     PAWN,
-    PAWN_MOVES,
     QUEEN,
-    RAYS,
     ROOK,
     SQUARE_FOR,
     TARGETS,
@@ -37,25 +34,17 @@ from sparring.games._builtin.repetition import (
     HISTORY,
     begin_move,
     end_move,
-    history_fields,
     remember_start,
+    repetition_fields,
     set_piece,
     zobrist_keys,
 )
+from sparring.games._conventions import CONVENTIONS, Conventions, Pgn, Uci
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
-
-if TYPE_CHECKING:
-    from sparring.games._game import Position
 
 _MOST_MOVES = 10 * 16  # no piece has more than a queen in the centre
 _WORTH = np.array([0, 1, 3, 3, 5, 9, 0])
 _KEYS = zobrist_keys(b"gardner-chess", (25, 13))
-
-# (kind, square, offset): the moves that a piece has on an open board.
-_KIND_OFFSETS: list = [(), PAWN_MOVES, range(KNIGHT_MOVES, 49), RAYS[4:], RAYS[:4], RAYS, RAYS[:, 0]]
-_IS_OPEN = np.array([np.isin(range(49), offsets) & (TARGETS >= 0) for offsets in _KIND_OFFSETS])
-_IS_OPEN[PAWN, 3::5, :9] = TARGETS[3::5, :9] >= 0
-_OPEN_COUNTS, _OPEN_OFFSETS = _IS_OPEN.sum(axis=2), np.argsort(~_IS_OPEN, kind="stable")
 
 
 def _action_table() -> np.ndarray:
@@ -82,23 +71,18 @@ _ACTIONS, _INPUTS = _action_table(), _input_table()
 class GardnerChess(Rules):
     """Chess on 5x5, without double steps, en passant or castling."""
 
-    name = _style = "gardner-chess"
-    _title = "Gardner chess"
-    _record_format = "pgn"
-    _pgn_sides = ("white", "black")
-    _engine_protocol = "uci"
-    _engine_variant = "gardner"
+    name = "gardner-chess"
     board_shape = (5, 5)
     action_count = 25 * 49
     max_moves = 256
     plane_count = 15
-    _logs_moves = True
-    _history_fields = ("log", "hashes", "past")
-    _log_fields = ("log", "hashes")
+    action_log = "log"
+    history_fields = ("log", "hashes", "past")
+    ply_fields = ("log", "hashes")
     fields = {
         "pieces": ("int8", (25,)),
         "quiet_plies": "int16",  # since the last capture or pawn move
-        **history_fields(25, max_moves),
+        **repetition_fields(25, max_moves),
     }
 
     def start(self, state: State) -> None:
@@ -130,22 +114,6 @@ class GardnerChess(Rules):
                         actions[count] = first + 3 * promotion
                         count += 1
         return count
-
-    def _guess(self, state: State, fraction: float) -> int:
-        total = 0
-        for square in range(25):
-            total += _OPEN_COUNTS[max(0, _seen(state, square)), square]
-        index = int(fraction * total)
-        for square in range(25):
-            kind = max(0, _seen(state, square))
-            if index < _OPEN_COUNTS[kind, square]:
-                break
-            index -= _OPEN_COUNTS[kind, square]
-        offset = _OPEN_OFFSETS[kind, square, index]
-        board = bitboards_of(state)
-        targets = legal_targets(board, SQUARE_FOR[board.mover, square], board.own)
-        is_legal = targets >> SQUARE_FOR[board.mover, TARGETS[square, offset]] & 1
-        return 49 * square + offset if is_legal else -1
 
     def play(self, state: State, action: int) -> None:
         begin_move(state, action)
@@ -216,7 +184,7 @@ class GardnerChess(Rules):
         actions = np.arange(self.action_count).reshape(5, 5, 49)[::-1, :, mirrored]
         return [Symmetry(planes.ravel(), actions.ravel())]
 
-    def _transform_start(self, state: State, cells: np.ndarray) -> None:
+    def transform_start(self, state: State, cells: np.ndarray) -> None:
         state.pieces[:] = state.pieces.reshape(5, 5)[::-1].flatten()
         remember_start(state, _KEYS)
 
@@ -238,7 +206,7 @@ class GardnerChess(Rules):
         return name
 
     def split_moves(self, word: str) -> list[str]:
-        """Without the number in `1. b3` or `1.b3`."""
+        """It drops the number in `1. b3` or `1.b3`."""
         move = re.sub(r"^[0-9]+\.+", "", word)
         return [move] if move else []
 
@@ -248,14 +216,8 @@ class GardnerChess(Rules):
             remember_start(state, _KEYS)
         return is_fen(text)
 
-    def _write_diagram(self, state: State) -> str:
-        return write_fen(state)
-
-    def _read_move(self, position: "Position", text: str) -> str | None:
-        return read_san(position, text)
-
-    def _pgn_move(self, position: "Position", move: str) -> str:
-        return write_san(position, move)
+    def interpret_move(self, state: State, text: str, legal_moves: Sequence[str]) -> str | None:
+        return read_san(state, text, legal_moves)
 
     def draw(self, state: State) -> Drawing:
         return draw_pieces(
@@ -275,3 +237,11 @@ def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None
         if piece:
             planes[first + (piece - 1 if piece > 0 else 5 - piece), 4 - square % 5, square // 5] = 1
     planes[first + 12 + min(1, state.repeats[slot])] = 1
+
+
+CONVENTIONS[GardnerChess] = Conventions(
+    "Gardner chess",
+    "gardner-chess",
+    pgn=Pgn(("white", "black"), "gardner", write_san),
+    uci=Uci("gardner", write_fen=write_fen),
+)

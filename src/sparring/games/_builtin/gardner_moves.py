@@ -137,7 +137,7 @@ def is_attacked(board: _Board, square: int, occupied: int, enemy: int) -> bool:
 
 
 def watched_pieces(board: _Board) -> int:
-    """Those whose moves might leave the king attacked: all of them in check, else those that it sees."""
+    """The pieces whose moves might expose the king: all of them in check, else those that it sees."""
     king, occupied = lowest_square(board.own & board.kings), board.own | board.enemy
     if is_attacked(board, king, occupied, board.enemy):
         return board.own

@@ -1,17 +1,15 @@
 """How chess players write: positions in FEN, and moves in standard algebraic notation (SAN)."""
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games._builtin.bitboards import lowest_square
 from sparring.games._builtin.gardner_moves import KING, PAWN, bitboards_of, can_move, cannot_mate, is_attacked
+from sparring.games._game import Position
 from sparring.games._rules import State
-
-if TYPE_CHECKING:
-    from sparring.games._game import Position
 
 LETTERS = ".PNBRQK"
 _PIECES = {letter: piece for piece, letter in enumerate(LETTERS)}
@@ -79,28 +77,25 @@ def _piece_on(state: State, square: str) -> str:
     return LETTERS[abs(state.pieces[5 * "abcde".index(square[0]) + int(square[1]) - 1])]
 
 
-def read_san(position: "Position", text: str) -> str | None:
+def read_san(state: State, text: str, legal_moves: Sequence[str]) -> str | None:
     """The legal move that it stands for. Only a capital B is a bishop, or in all capitals a file too."""
     text = text.rstrip("+#!?")
     readings = {text[:1].upper() + text[1:] if text[:1] in "nrqk" else text}
     if text.isupper():
         readings = {text.lower(), text[0] + text[1:].lower()}
-    found = {move for reading in readings for move in _moves_like(position, reading)}
+    found = {move for reading in readings for move in _moves_like(state, reading, legal_moves)}
     if len(found) > 1:
         raise IllegalMoveError(f"the move {quote(text)} is ambiguous: it may be {' or '.join(sorted(found))}")
     return found.pop() if found else None
 
 
-def _moves_like(position: "Position", text: str) -> list[str]:
-    parts, state = (
-        _SAN.fullmatch(re.sub(r"(?<=[1-5=])[nbrq]$", lambda new: new[0].upper(), text)),
-        position._record(),
-    )
+def _moves_like(state: State, text: str, legal_moves: Sequence[str]) -> list[str]:
+    parts = _SAN.fullmatch(re.sub(r"(?<=[1-5=])[nbrq]$", lambda new: new[0].upper(), text))
     if not parts:
         return []
     return [
         move
-        for move in position.legal_moves()
+        for move in legal_moves
         if _piece_on(state, move) == (parts["piece"] or "P")
         and move[2:4] == parts["target"]
         and parts["file"] in (None, move[0])
@@ -111,13 +106,15 @@ def _moves_like(position: "Position", text: str) -> list[str]:
     ]
 
 
-def write_san(position: "Position", move: str) -> str:
-    state, source, target = position._record(), move[:2], move[2:4]
+def write_san(position: Position, move: str) -> str:
+    state, source, target = position.record(), move[:2], move[2:4]
     piece, takes = _piece_on(state, source), "" if _piece_on(state, target) == "." else "x"
     if piece == "P":
         text = (source[0] if takes else "") + takes + target + (f"={move[4].upper()}" if move[4:] else "")
     else:
         choices = (piece + origin + takes + target for origin in ("", source[0], source[1], source))
-        text = next(choice for choice in choices if _moves_like(position, choice) == [move])
+        text = next(
+            choice for choice in choices if _moves_like(state, choice, position.legal_moves()) == [move]
+        )
     after = position.play(move)
-    return text + ("#" if after.winner is not None else "+" if _is_in_check(after._record()) else "")
+    return text + ("#" if after.winner is not None else "+" if _is_in_check(after.record()) else "")

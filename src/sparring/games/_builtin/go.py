@@ -5,12 +5,12 @@ once for every stone that it touches). So captures and ataris are known without 
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from sparring._support.errors import unknown
-from sparring._support.specs import board_sides, require_range
+from sparring._support.specs import BoardSize, board_sides, require_range
 from sparring.games._builtin.go_planes import (
     AREA,
     ILLEGAL,
@@ -22,46 +22,36 @@ from sparring.games._builtin.go_planes import (
     mark_last_moves,
     mark_liberties,
 )
+from sparring.games._builtin.go_starts import with_komi_and_handicap
 from sparring.games._builtin.repetition import HISTORY, zobrist_keys
 from sparring.games._builtin.stones import StoneRules, mark, side
+from sparring.games._conventions import CONVENTIONS, Conventions, Gtp, Sgf
 from sparring.games._rules import Drawing, Planes, State, draw_stones, end_by_lead
 from sparring.games._symmetries import SQUARE
 
-if TYPE_CHECKING:
-    from sparring.games._game import Game
-
+KoRule = Literal["positional", "simple"]
 _COLUMNS = "ABCDEFGHJKLMNOPQRST"
 
 
 class Go(StoneRules):
     """Surround the larger area; two passes end the game."""
 
-    name = _style = "go"
-    _title = "Go"
+    name = "go"
     plane_count = 10
     board_symmetries: Sequence[str] = SQUARE
-    size_options = _rectangular_options = ("size",)
-    _recipe_planes = {"resnet": "komi"}
-    _lenient_options = ("komi", "ko")
-    _shown_options = {"komi": ("komi",)}
-    _logs_moves = True
-    _record_format = "sgf"
-    _sgf_game = (1, 19)
-    _is_editable = True
-    _engine_protocol = "gtp"
-    _option_choices = {"ko": ("positional", "simple")}
+    size_options = ("size",)
+    lenient_options = ("komi", "ko")
+    action_log = "log"
 
-    def __init__(self, size: int | str = 9, komi: float = 7.5, ko: str = "positional") -> None:
+    def __init__(self, size: BoardSize = 9, komi: float = 7.5, ko: KoRule = "positional") -> None:
         rows, columns = board_sides(size)
         for length in (rows, columns):
             require_range("go size", length, 5, 19)
         require_range("go komi", komi, -rows * columns, rows * columns)
-        if ko not in self._option_choices["ko"]:
-            raise unknown("ko rule", ko, self._option_choices["ko"])
-        resize = f"boardsize {columns}"
+        if ko not in get_args(KoRule):
+            raise unknown("ko rule", ko, get_args(KoRule))
         if rows != columns:
-            resize, self.board_symmetries = f"rectangular_boardsize {columns} {rows}", ("mirror", "flip")
-        self._engine_setup = (resize, f"komi {komi:g}")
+            self.board_symmetries = ("mirror", "flip")
         self.size, self.komi, self.superko = size, komi, ko == "positional"
         self.points = self.pass_action = rows * columns
         self.board_shape = (rows, columns)
@@ -284,17 +274,15 @@ class Go(StoneRules):
         planes[3] = state.to_move
 
     def other_planes(self) -> dict[str, Planes]:
-        ownership = (AREA, AREA + 1)
+        komi = Planes(PLANE_COUNT, self.observe_komi, binary=True, scalar_count=1, ownership=(AREA, AREA + 1))
         return super().other_planes() | {
-            "komi": Planes(PLANE_COUNT, self.observe_komi, binary=True, scalar_count=1, ownership=ownership),
+            "komi": komi._replace(suits="resnet", shown_options=("komi",)),
             "klent": Planes(2 * HISTORY + 1, self.observe_klent, binary=True),
             "qzero": Planes(2, self.observe_qzero, levels=(-1, 0, 0.5, 1)),
             "go-exploit": Planes(4, self.observe_go_exploit, binary=True),
         }
 
-    def _varied_starts(self, game: "Game", states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        from sparring.games._builtin.go_starts import with_komi_and_handicap
-
+    def varied_starts(self, game: Any, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return with_komi_and_handicap(game, states, rng)
 
     def move_name(self, state: State, action: int) -> str:
@@ -334,3 +322,6 @@ def _merge(state: State, kept: int, joining: int) -> None:
         state.chain[stone] = kept
         stone = state.next_stone[stone]
     state.next_stone[kept], state.next_stone[joining] = state.next_stone[joining], state.next_stone[kept]
+
+
+CONVENTIONS[Go] = Conventions("Go", "go", sgf=Sgf(1, 19), gtp=Gtp(), is_editable=True, has_fixed_names=True)

@@ -15,7 +15,7 @@ from sparring.games._game import Game, Position
 
 def stones_of(position: Position) -> np.ndarray:
     """(points,) of 0, 1 for Black and 2 for White."""
-    return position._record().board.ravel()
+    return position.record().board.ravel()
 
 
 def vertex_name(game: Game, action: int) -> str:
@@ -32,10 +32,10 @@ def vertex_action(game: Game, name: str) -> int:
 def set_up(game: Game, stones: np.ndarray, to_move: int) -> Position:
     """A position with no past."""
     states = game.start_states(1)
-    record = game._record(states[0])
+    record = game.record(states[0])
     for point in np.flatnonzero(stones):
         record.to_move, record.ply = stones[point] - 1, 0
-        play_all(game._table, states, np.array([point]))
+        play_all(game.table, states, np.array([point]))
     record.to_move, record.ply, record.ko_point = to_move, 0, 0
     record.past[:] = 0x5555 * record.board.ravel().astype(np.uint16)  # this board in each two-bit slot
     record.hashes[0] = record.hash
@@ -46,7 +46,7 @@ def set_up(game: Game, stones: np.ndarray, to_move: int) -> Position:
 def on_turn(position: Position, player: int) -> Position:
     """The same board with `player` to move, and room to play on, even if the game had ended."""
     state = position.state
-    record = position.game._record(state)
+    record = position.game.record(state)
     if record.to_move != player:
         record.to_move, record.ko_point, record.passes = player, 0, 0
     record.is_over, record.winner, record.passes = False, -1, min(1, record.passes)
@@ -64,8 +64,8 @@ def force(position: Position, action: int) -> Position:
     if not is_pass and stones_of(position)[action]:
         raise IllegalMoveError(f"{name} is occupied")
     states = position.state[None]
-    play_all(game._table, states, np.array([action]))
-    record = game._record(states[0])
+    play_all(game.table, states, np.array([action]))
+    record = game.record(states[0])
     if is_pass or record.liberties[record.chain[action]]:
         return Position(game, states[0], (*position.moves, name))
     stones = record.board.ravel()
@@ -77,7 +77,7 @@ def force(position: Position, action: int) -> Position:
 
 def chains(position: Position) -> list[np.ndarray]:
     """The points of each."""
-    labels = np.where(stones_of(position) > 0, position._record().chain, -1)
+    labels = np.where(stones_of(position) > 0, position.record().chain, -1)
     return [np.flatnonzero(labels == label) for label in np.unique(labels[labels >= 0])]
 
 
@@ -89,7 +89,7 @@ def liberties(position: Position, chain: np.ndarray) -> np.ndarray:
 def without(position: Position, dead: np.ndarray) -> Position:
     """The board with these stones (points,) taken off."""
     cleared = set_up(position.game, np.where(dead, 0, stones_of(position)), position.to_move)
-    return with_extra_komi(cleared, int(position._record().extra_komi))
+    return with_extra_komi(cleared, int(position.record().extra_komi))
 
 
 def with_chains_flipped(position: Position, dead: np.ndarray, vertices: Sequence[str]) -> np.ndarray:
@@ -106,18 +106,18 @@ def with_chains_flipped(position: Position, dead: np.ndarray, vertices: Sequence
 
 def with_extra_komi(position: Position, points: int) -> Position:
     state = position.state
-    position.game._record(state).extra_komi = points
+    position.game.record(state).extra_komi = points
     return Position(position.game, state, position.moves)
 
 
 def has_passed(position: Position) -> bool:
     """Whether a pass now would end the game."""
-    return bool(position._record().passes)
+    return bool(position.record().passes)
 
 
 def before_any_pass(position: Position) -> Position:
     state = position.state
-    position.game._record(state).passes = 0
+    position.game.record(state).passes = 0
     return Position(position.game, state, position.moves)
 
 
@@ -135,7 +135,7 @@ def neutral_and_safe(game: Game, states: np.ndarray) -> np.ndarray:
 
 def large_self_ataris(game: Game, states: np.ndarray) -> np.ndarray:
     """(states, points): where the mover would put a chain of three or more in atari, as in a seki."""
-    planes, chain = _planes_by_point(game, states), states.view(game._dtype)["chain"][:, 0]
+    planes, chain = _planes_by_point(game, states), states.view(game.dtype)["chain"][:, 0]
     is_own = planes[:, STONES] > 0
     sizes = ((chain[:, :, None] == chain[:, None, :]) & is_own[:, None, :]).sum(axis=2) * is_own
     neighbours = cast(Go, game.rules).neighbours
@@ -179,7 +179,7 @@ def _star_lines(side: int) -> tuple[int, int, int]:
 
 
 def score_text(position: Position) -> str:
-    """By area, as the board stands: B+3.5, W+1 or 0."""
+    """The result by area, as the board stands: B+3.5, W+1 or 0."""
     lead = float(position.game.margins(position.state[None], 0)[0])
     winner = "B" if lead > 0 else "W"
     return f"{winner}+{abs(lead):g}" if lead else "0"

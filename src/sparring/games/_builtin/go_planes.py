@@ -55,7 +55,7 @@ def _first_liberties(state: State, neighbours: np.ndarray) -> np.ndarray:
 def _liberties_after(
     state: State, neighbours: np.ndarray, liberties: np.ndarray, point: int, stone: int, found: np.ndarray
 ) -> int:
-    """Of a stone played here, up to three. Of captured stones, only those next to it count."""
+    """The liberties of a stone played here, up to three. Only captured stones next to it count."""
     board, count = state.board.flat, 0
     for index in range(4):
         other = neighbours[point, index]

@@ -19,7 +19,7 @@ def with_komi_and_handicap(game: Game, states: np.ndarray, rng: np.random.Genera
     compensation = _KOMI_FOR_A_STONE * np.maximum(stones - 1, 0) * rng.random(len(states))
     extra = np.rint(compensation + rng.normal(0, size, len(states)))
     limit, komi = size * size // 2, game.options["komi"]
-    states.view(game._dtype)["extra_komi"][:, 0] = extra.clip(min(0, -limit - komi), max(0, limit - komi))
+    states.view(game.dtype)["extra_komi"][:, 0] = extra.clip(min(0, -limit - komi), max(0, limit - komi))
     return states
 
 

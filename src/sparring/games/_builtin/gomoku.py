@@ -13,6 +13,7 @@ from sparring.games._builtin.stones import (
     mark_empty,
     split_cells,
 )
+from sparring.games._conventions import CONVENTIONS, Conventions, Sgf
 from sparring.games._rules import Drawing, Planes, State, Symmetry, draw_stones
 from sparring.games._symmetries import SQUARE, cell_permutations
 
@@ -24,13 +25,9 @@ _PATTERN_PLANES = 2 + 2 * _MOST_LACKING * len(DIRECTIONS)
 class Gomoku(StoneRules):
     """Place a stone; `line` or more in a row win."""
 
-    name = _style = "gomoku"
-    _record_format = "sgf"
-    _sgf_game = (4, 15)
-    _title = "Gomoku"
+    name = "gomoku"
     board_symmetries = SQUARE
     size_options = ("size",)
-    _recipe_planes = {"sparse": "patterns"}
 
     def __init__(self, size: int = 9, line: int = 5) -> None:
         require_range("gomoku size", size, 3, 26)
@@ -78,7 +75,7 @@ class Gomoku(StoneRules):
         return rows, range(reach * max(0, -right), self.size - reach * max(0, right))
 
     def other_planes(self) -> dict[str, Planes]:
-        patterns = Planes(_PATTERN_PLANES, self.observe_patterns, binary=True)
+        patterns = Planes(_PATTERN_PLANES, self.observe_patterns, binary=True, suits="sparse")
         return super().other_planes() | {"patterns": patterns}
 
     def symmetries(self, plane_count: int) -> list[Symmetry] | None:
@@ -111,3 +108,6 @@ class Gomoku(StoneRules):
 
     def draw(self, state: State) -> Drawing:
         return draw_stones(state.board, layout="points")
+
+
+CONVENTIONS[Gomoku] = Conventions("Gomoku", "gomoku", sgf=Sgf(4, 15), has_fixed_names=True)

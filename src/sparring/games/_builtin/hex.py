@@ -12,6 +12,7 @@ from sparring.games._builtin.hex_planes import (
     mark_paths,
 )
 from sparring.games._builtin.stones import StoneRules, mark_empty, split_cells
+from sparring.games._conventions import CONVENTIONS, Conventions, Sgf
 from sparring.games._rules import Drawing, Planes, State, cell_name, draw_stones
 
 _NEIGHBOURS = ((-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0))
@@ -20,15 +21,10 @@ _NEIGHBOURS = ((-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0))
 class Hex(StoneRules):
     """The first player joins top and bottom, the second left and right."""
 
-    name = _style = "hex"
-    _record_format = "sgf"
-    _sgf_game = (11, 11)
-    _sgf_numbers_rows = True
-    _title = "Hex"
+    name = "hex"
     plane_count = 4
     board_symmetries = ("half-turn",)
     size_options = ("size",)
-    _recipe_planes = {"resnet": "distances"}
 
     def __init__(self, size: int = 11, swap: bool = True) -> None:
         require_range("hex size", size, 2, 26)
@@ -100,7 +96,9 @@ class Hex(StoneRules):
 
     def other_planes(self) -> dict[str, Planes]:
         return super().other_planes() | {
-            "distances": Planes(PLANE_COUNT, self.observe_distances, binary=True, scalar_count=2),
+            "distances": Planes(
+                PLANE_COUNT, self.observe_distances, binary=True, scalar_count=2, suits="resnet"
+            ),
             "klent": Planes(4, self.observe, binary=True),
         }
 
@@ -125,3 +123,6 @@ def _join(state: State, cell: int, other: int) -> None:
     """The higher root wins, so a side never links to a cell."""
     first, second = _root(state, cell), _root(state, other)
     state.links[min(first, second)] = max(first, second)
+
+
+CONVENTIONS[Hex] = Conventions("Hex", "hex", sgf=Sgf(11, 11, numbers_rows=True), has_fixed_names=True)

@@ -8,6 +8,7 @@ import numpy as np
 from sparring._support.errors import InputError
 from sparring._support.specs import require_range
 from sparring.games._builtin.stones import StoneRules, side
+from sparring.games._conventions import CONVENTIONS, Conventions, Gtp, Pgn
 from sparring.games._rules import Drawing, State, cell_name, draw_stones, end_by_lead
 from sparring.games._symmetries import SQUARE
 
@@ -27,20 +28,14 @@ _SHIFTS = tuple(np.uint64(shift) for shift in (1, 7, 8, 9))
 class Othello(StoneRules):
     """Outflank discs to turn them; the most discs win."""
 
-    name = _style = "othello"
-    _title = "Othello"
+    name = "othello"
     plane_count = 3
     board_symmetries = SQUARE
-    _record_format = "pgn"
-    _has_transcripts = True
-    _engine_protocol = "gtp"
-    _engine_passes_itself = True  # as GRhino does
 
     def __init__(self, size: int = 8) -> None:
         require_range("othello size", size, 4, 26)
         if size % 2:
             raise InputError(f"othello size must be even, not {size}")
-        self._engine_setup = (f"boardsize {size}",)
         self.size, self.pass_action = size, size * size
         self.board_shape = (size, size)
         self.action_count = size * size + 1
@@ -82,7 +77,7 @@ class Othello(StoneRules):
         self.begin_turn(state)
 
     def play_in_words(self, state: State, action: int) -> None:
-        """The same on a board whose discs fit in one word for each player, eight bits to a row."""
+        """`play` for a board whose discs fit in one word for each player, eight bits to a row."""
         mover = state.to_move & 1
         own = enemy = np.uint64(0)
         for row in range(self.size):
@@ -203,17 +198,17 @@ class Othello(StoneRules):
         black, white = (int((state.board == stone).sum()) for stone in (1, 2))
         return draw_stones(state.board, notes=[f"X {black}, O {white}"])
 
-    def _transform_start(self, state: State, cells: np.ndarray) -> None:
-        super()._transform_start(state, cells)
+    def transform_start(self, state: State, cells: np.ndarray) -> None:
+        super().transform_start(state, cells)
         self._board_changed(state)
 
     def _board_changed(self, state: State) -> None:
         state.discs[:] = [(state.board == stone) @ (1 << np.arange(self.size)) for stone in (1, 2)]
         self.begin_turn(state)
 
-    def _minimax_depths(self, states: np.ndarray, depths: np.ndarray) -> np.ndarray:
-        """With six empty cells or fewer, to the end: each move may come with a pass."""
-        return np.where((states["board"] == 0).sum(axis=(1, 2)) <= 6, 12, depths)
+    def minimax_depth(self, state: State, depth: int) -> int:
+        """The last six cells are read out, and each of their moves may come with a pass."""
+        return 12 if (state.board == 0).sum() <= 6 else depth
 
 
 def _row_of(cells: Bits, row: int) -> Bits:
@@ -257,3 +252,8 @@ def _extend(
         (left | own_before) >> 1 & enemy,
         (right | own_before) << 1 & enemy,
     )
+
+
+CONVENTIONS[Othello] = Conventions(
+    "Othello", "othello", pgn=Pgn(), gtp=Gtp(passes_itself=True), has_transcripts=True, has_fixed_names=True
+)

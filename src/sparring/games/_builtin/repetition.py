@@ -15,7 +15,7 @@ def zobrist_keys(name: bytes, shape: tuple[int, ...]) -> np.ndarray:
     return np.frombuffer(hashlib.shake_128(name).digest(8 * math.prod(shape)), "<u8").reshape(shape).copy()
 
 
-def history_fields(board_size: int, max_moves: int) -> dict[str, object]:
+def repetition_fields(board_size: int, max_moves: int) -> dict[str, object]:
     """The fields that these functions keep, for a game whose position is one array `pieces`."""
     return {
         "log": ("int16", (max_moves,)),  # the actions

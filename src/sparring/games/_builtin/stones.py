@@ -14,7 +14,6 @@ class StoneRules(Rules):
 
     plane_count = 2
     binary_planes = True
-    _has_fixed_names = True
 
     def observe(self, state: State, planes: np.ndarray) -> None:
         """The mover's stones, then the opponent's."""

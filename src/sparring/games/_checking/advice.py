@@ -29,7 +29,7 @@ def microseconds_by_rule(game: Game, moves: Moves) -> dict[str, float]:
     states, actions = moves.before[chosen].copy(), moves.actions[chosen].copy()
     calls: dict[str, Callable[[], object]] = {
         "legal": lambda: game.legal_masks(states),
-        "play": lambda: play_all(game._table, states.copy(), actions),
+        "play": lambda: play_all(game.table, states.copy(), actions),
         "observe": lambda: game.observations(states),
     }
     return {rule: 1e6 * _fastest(call) / len(states) for rule, call in calls.items()}
@@ -48,11 +48,11 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
     """The greatest gain first. `limit_share` is that of the games that reached the move limit."""
     rules, advice = game.rules, []
     branching = game.legal_masks(moves.before[::8].copy()).sum(axis=1).mean()
-    if rules.compiled and not game._is_compiled:
+    if rules.compiled and not game.is_compiled:
         advice.append(Advice(100, "Mend the lines named above, so that the rules compile."))
     elif not rules.compiled and type(rules).legal.__module__ == type(rules).__module__:
         advice.append(Advice(100, "Remove `compiled = False`."))
-    if not game._is_compiled:
+    if not game.is_compiled:
         return advice
 
     names, count = undeclared_symmetries(game)
@@ -82,13 +82,13 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
     if limit_share > 0.25 and game.player_count == 2:
         text = f"End more games by the rules: {limit_share:.0%} reach max_moves, and such draws teach little."
         advice.append(Advice(1 + 2 * limit_share, text))
-    if game._notation.is_default("draw") and not game.position().drawing().cells:
+    if game.notation.is_default("draw") and not game.position().drawing().cells:
         advice.append(
             Advice(1.1, "To play it yourself, add `draw` and `move_name`: no field has the board's shape.")
         )
     if (
         not advice
-        and not game._planes.values
+        and not game.plane_set.values
         and np.isin(game.observations(moves.before[::8].copy()), (0, 1)).all()
     ):
         advice.append(

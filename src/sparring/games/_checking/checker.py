@@ -18,15 +18,16 @@ from sparring._support.specs import require_range
 from sparring.games._checking.advice import advise, microseconds_by_rule
 from sparring.games._checking.coverage import Coverage
 from sparring.games._checking.lists import inputs_of_planes, listed_actions, listed_inputs
-from sparring.games._checking.members import misspelt_members, require_cells_on_board
 from sparring.games._compiling.batch import allows_all, odds_all, play_all, random_actions
 from sparring.games._compiling.calls import IS_CHANCE
 from sparring.games._game import Game, split_words
 from sparring.games._loading import GameSpec, load_game
+from sparring.games._members import misspelt_members, require_cells_on_board
 from sparring.games._random_play import random_moves
-from sparring.games._rules import Drawing, Rules, Symmetry
-from sparring.games._running.retracing import USE_CHANCE, RuleFailureError, described_moves
-from sparring.games._running.rule_table import SlowPlace, is_built_in
+from sparring.games._retracing import RuleFailureError, described_moves
+from sparring.games._rules import Drawing, Rules, Symmetry, is_built_in
+from sparring.games._running.plain import USE_CHANCE
+from sparring.games._running.rule_table import SlowPlace
 from sparring.games._sources import describe_failure
 from sparring.games._symmetry_search import twin_outcomes, twin_start
 
@@ -62,13 +63,13 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
     require_range("the number of games", games, 1, 1_000_000)
     require_range("the seed", seed, 0, 2**63 - 1)
     game = load_game(game)
-    is_users = not game._trusted
-    if game._trusted:
+    is_users = not game.is_trusted
+    if game.is_trusted:
         game = Game(game.rules, game.options, planes=game.planes)  # the same, with bounds checks
-    coverage = Coverage(str(game._source_file)) if is_users else None
+    coverage = Coverage(str(game.source_file)) if is_users else None
     checker = _Checker(game, np.random.default_rng(seed), coverage)
     ends = checker.play(games)
-    gate = game._compiled.gate
+    gate = game.compiled_rules.gate
 
     wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
     moves = random_moves(game)
@@ -81,19 +82,19 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
         (wins[1], wins[2]),
         checker.at_move_limit,
         len(game.symmetries) - 1,
-        game._is_compiled,
+        game.is_compiled,
         microseconds,
         gate.audits if gate else 0,
         [each.text for each in advice[:2]],
         coverage.unreached_lines() if coverage else {},
-        list(map(str, game._compiled.slow_places)),
+        list(map(str, game.trial.slow_places)),
     )
 
 
 def check_quickly(game: Game) -> None:
     """What training runs first."""
     checker = _Checker(game, np.random.default_rng(0))
-    if game._is_compiled:
+    if game.is_compiled:
         checker.play(_BATCH)
     else:
         _log.info("%s needs Python for its rules, so it trains far more slowly than if compiled.", game.name)
@@ -114,16 +115,16 @@ class _Checker:
         for name, meant in misspelt_members(game.rules):
             raise RulesError(f"{type(game.rules).__name__}.{name} is never used; did you mean {meant}?")
         self._in_python(lambda: require_cells_on_board(game.rules), 0)
-        _warn_of(self._watched(lambda: game._compiled.slow_places), game)
-        if coverage and game._compiled.gate:
-            game._compiled.gate.audit_every_branch()
+        _warn_of(self._watched(lambda: game.trial.slow_places), game)
+        if coverage and game.compiled_rules.gate:
+            game.compiled_rules.gate.audit_every_branch()
 
     def play(self, games: int) -> np.ndarray:
         """Returns the last state of each game."""
-        batch, parts, began = _BATCH if self._game._is_compiled else _BATCH_IN_PYTHON, [], time.monotonic()
+        batch, parts, began = _BATCH if self._game.is_compiled else _BATCH_IN_PYTHON, [], time.monotonic()
         for done in range(0, games, batch):
             parts.append(self._watched(functools.partial(self._play_covered, min(batch, games - done))))
-            if not self._game._is_compiled and time.monotonic() - began > _MOST_SECONDS_IN_PYTHON:
+            if not self._game.is_compiled and time.monotonic() - began > _MOST_SECONDS_IN_PYTHON:
                 break
         ends = np.concatenate(parts)
         games = len(ends) if self._deadline == math.inf else games
@@ -143,8 +144,8 @@ class _Checker:
             return self._play(count)
 
     def _watched(self, task: Callable[[], Any]) -> Any:
-        """In a thread that can be given up on, since compiled code cannot be interrupted."""
-        compiled = self._game._compiled
+        """Run a task in a thread that can be given up on, since compiled code cannot be interrupted."""
+        compiled = self._game.compiled_rules
         answer: queue.Queue[Any] = queue.Queue()
 
         def work() -> None:
@@ -174,7 +175,7 @@ class _Checker:
         self._actions = np.zeros((count, 0), np.int64)
         states = game.start_states(count)
         self._require(~game.is_over(states), "the game is over")
-        is_repeatable = (Game(game.rules)._start == game._start).all(keepdims=True)
+        is_repeatable = (Game(game.rules).start_state == game.start_state).all(keepdims=True)
         self._require(is_repeatable, "non-determinism: start varies")
         # Those of `board_symmetries` are tested by the play that works them out.
         is_given = is_built_in(game.rules) or type(game.rules).symmetries is not Rules.symmetries
@@ -221,7 +222,7 @@ class _Checker:
         return after
 
     def _roll(self, states: np.ndarray, twins: list[np.ndarray], symmetries: list[Symmetry]) -> None:
-        """In place, in those games where chance is next."""
+        """Roll in place, in those games where chance is next."""
         game, rows, every_game = self._game, np.flatnonzero(self._game.is_chance(states)), self._actions
         waiting, self._actions = states[rows], every_game[rows]
         odds = self._call("odds", self._raw_odds, waiting)
@@ -230,7 +231,7 @@ class _Checker:
         self._require(odds.any(1), "the odds are all zero, though is_chance is set")
         self._in_python(lambda: self._check_outcome_names(waiting[0], odds[0]), 0)
 
-        outcomes = game._outcomes_at(waiting, self._rng.random(len(rows)))
+        outcomes = game.outcomes_at(waiting, self._rng.random(len(rows)))
         self._actions = np.column_stack([self._actions, outcomes])
         states[rows] = self._check_move("resolve", waiting, outcomes)
         for twin, symmetry in zip(twins, symmetries, strict=True):
@@ -244,21 +245,21 @@ class _Checker:
         self._require(np.isin(game.to_move(states), (0, 1)), "to_move is neither 0 nor 1")
         masks = self._call("legal", game.legal_masks, states)
         self._require(masks.any(1), "no legal move in an unfinished game (play must set is_over)")
-        if game._table.allows:
+        if game.table.allows:
             allowed = self._call("allows", self._allowed, states)
             self._require((allowed == masks).all(1), "allows and legal disagree")
         planes = self._call("observe", game.observations, states).reshape(len(states), -1)
         in_range = (np.abs(planes) < 60_000).all(1)
         self._require(in_range, "observe gives a value that is no number, or above 60,000")
         by_plane = planes.reshape(len(states), game.planes_shape[0], -1)
-        by_cell, scalars = np.split(by_plane, [game.planes_shape[0] - game._planes.scalar_count], axis=1)
+        by_cell, scalars = np.split(by_plane, [game.planes_shape[0] - game.plane_set.scalar_count], axis=1)
         is_uniform = (scalars == scalars[:, :, :1]).all((1, 2))
         self._require(is_uniform, "scalar_count is set, and one of the last planes differs from cell to cell")
-        if game._planes.binary:
+        if game.plane_set.binary:
             is_binary = np.isin(by_cell, (0, 1)).all((1, 2))
             self._require(is_binary, "binary_planes is set, and observe gives more than 0 and 1")
-        elif game._planes.levels:
-            levels = np.array(game._planes.levels, np.float32)
+        elif game.plane_set.levels:
+            levels = np.array(game.plane_set.levels, np.float32)
             is_listed = np.isin(by_cell, levels).all((1, 2))
             self._require(is_listed, "observe gives a value outside the planes' levels")
         self._check_lists(states, masks, planes)
@@ -276,10 +277,10 @@ class _Checker:
 
     def _check_lists(self, states: np.ndarray, masks: np.ndarray, planes: np.ndarray) -> None:
         game = self._game
-        if game._table.write_action_list:
+        if game.table.write_action_list:
             listed = self._call("write_action_list", functools.partial(listed_actions, game), states)
             self._require((listed == masks).all(1), "write_action_list and legal disagree")
-        if game._table.write_input_list:
+        if game.table.write_input_list:
             listed = self._call("write_input_list", functools.partial(listed_inputs, game), states)
             wanted = inputs_of_planes(planes.reshape(len(states), game.planes_shape[0], -1))
             self._require(np.isclose(listed, wanted).all(1), "write_input_list and observe disagree")
@@ -298,6 +299,13 @@ class _Checker:
             self._require(
                 (game.to_move(after) == 0) & (winners < 0), "in a game for one, to_move stays 0 and winner -1"
             )
+        if game.rules.action_log:
+            is_replayed = (
+                (game.unpack(game.pack(after[:1])) == after[:1]).all(1)
+                | over[:1]
+                | (game.plies(after[:1]) >= game.rules.max_moves)
+            )
+            self._require(is_replayed, "action_log does not hold the actions that were played")
         self._has_second_player |= bool(game.to_move(after).any())
         if game.rules.max_margin:
             margins = self._call("margin", lambda states: game.margins(states, 0), after)
@@ -308,8 +316,8 @@ class _Checker:
         return after
 
     def _check_names(self, state: np.ndarray, mask: np.ndarray, row: int) -> None:
-        rules, record = self._game.rules, self._game._record(state.copy())
-        if not self._game._notation.is_default("move_name"):
+        rules, record = self._game.rules, self._game.record(state.copy())
+        if not self._game.notation.is_default("move_name"):
             self._require_names(
                 {action: rules.move_name(record, action) for action in mask.nonzero()[0].tolist()}, row
             )
@@ -318,7 +326,7 @@ class _Checker:
             self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
 
     def _check_outcome_names(self, state: np.ndarray, odds: np.ndarray) -> None:
-        rules, record = self._game.rules, self._game._record(state.copy())
+        rules, record = self._game.rules, self._game.record(state.copy())
         self._require_names(
             {each: rules.outcome_name(record, each) for each in odds.nonzero()[0].tolist()}, 0
         )
@@ -338,18 +346,18 @@ class _Checker:
 
     def _raw_odds(self, states: np.ndarray) -> np.ndarray:
         odds = np.zeros((len(states), self._game.outcome_count))
-        odds_all(self._game._table, states, True, odds)
+        odds_all(self._game.table, states, True, odds)
         return odds
 
     def _played(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
         after = states.copy()
-        unlimited = self._game._table._replace(max_moves=2**31)  # to see whether the rules end the game
+        unlimited = self._game.table._replace(max_moves=2**31)  # to see whether the rules end the game
         play_all(unlimited, after, actions)
         return after
 
     def _allowed(self, states: np.ndarray) -> np.ndarray:
         masks = np.empty((len(states), self._game.action_count), bool)
-        allows_all(self._game._table, states, masks)
+        allows_all(self._game.table, states, masks)
         return masks
 
     def _call(
@@ -358,7 +366,7 @@ class _Checker:
         """A batched call, made twice, that must not fail, vary or touch the states."""
         scratch = states.copy()
         batched(scratch[:0], *(array[:0] for array in more))  # compiles, off the clock
-        if (gate := self._game._compiled.gate) and gate.audit_seconds < _PLAIN_SECONDS * (
+        if (gate := self._game.compiled_rules.gate) and gate.audit_seconds < _PLAIN_SECONDS * (
             1 if self._coverage else 0.25
         ):
             gate.schedule_audits(at_once=True)
@@ -392,7 +400,7 @@ class _Checker:
             except Exception:
                 break
         kind = "out-of-bounds access in" if isinstance(error, IndexError) else "an error in"
-        self.fail(f"{kind} {rule} ({describe_failure(error, self._game._source_file)})", row)
+        self.fail(f"{kind} {rule} ({describe_failure(error, self._game.source_file)})", row)
 
     def _in_python(self, call: Callable[[], Any], row: int) -> Any:
         try:
@@ -400,7 +408,7 @@ class _Checker:
         except InputError:
             raise
         except Exception as error:
-            self.fail(describe_failure(error, self._game._source_file), row)
+            self.fail(describe_failure(error, self._game.source_file), row)
 
     def _require(self, holds: Any, fault: str) -> None:
         if not holds.all():

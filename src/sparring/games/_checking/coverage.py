@@ -48,7 +48,7 @@ class Coverage:
         return self._on_line
 
     def unreached_lines(self) -> dict[str, list[int]]:
-        """By file, in the functions that the rules called."""
+        """For each file, the lines that never ran in the functions that the rules called."""
         lines = {(code.co_filename, line) for code, lines in self._unreached.items() for line in lines}
         by_file = itertools.groupby(sorted(lines - self._reached), key=lambda place: place[0])
         return {file: [line for _, line in places] for file, places in by_file}

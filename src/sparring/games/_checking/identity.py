@@ -4,7 +4,6 @@ import contextlib
 import functools
 import hashlib
 import logging
-import math
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -47,7 +46,7 @@ class GameIdentity(BaseModel):
 
 def identify(game: Game, sample_games: int | None = None) -> GameIdentity:
     sample_games = sample_games or (
-        _SAMPLE_GAMES if game._trusted or game._is_compiled else _SAMPLE_GAMES_IN_PYTHON
+        _SAMPLE_GAMES if game.is_trusted or game.is_compiled else _SAMPLE_GAMES_IN_PYTHON
     )
     return GameIdentity(
         name=game.name,
@@ -55,13 +54,13 @@ def identify(game: Game, sample_games: int | None = None) -> GameIdentity:
         version=game.rules.version,
         planes_shape=game.planes_shape,
         action_count=game.action_count,
-        behaviour=None if game._trusted else _behaviour_digest(game, sample_games),
+        behaviour=None if game.is_trusted else _behaviour_digest(game, sample_games),
         sample_games=sample_games,
         source=hashlib.sha256(origin.sources[origin.file]).hexdigest()[:16]
-        if (origin := game._origin)
+        if (origin := game.origin)
         else None,
-        layout=None if game._trusted else hashlib.sha256(str(game._dtype.descr).encode()).hexdigest()[:16],
-        content=game._content_digest,
+        layout=None if game.is_trusted else hashlib.sha256(str(game.dtype.descr).encode()).hexdigest()[:16],
+        content=game.content_digest,
     )
 
 
@@ -88,18 +87,18 @@ def require_same_game(
     if stored.differs(present, "content") or (stored.differs(present, "source") and not is_strict):
         _log.warning(
             "%s has been edited since %s was trained; sample games still go the same.",
-            game._file or game.name,
+            game.file or game.name,
             owner,
         )
     return game
 
 
 def with_stored_board(stored: GameIdentity, game: Game) -> Game:
-    """Release 7027195 left OpenSpiel's flattened boards flat, and its agents and runs still see them so."""
+    """A stored agent or run may have seen a flattened board of OpenSpiel's flat, and must go on so."""
     if not isinstance(game.rules, OpenSpielRules) or stored.name != game.name:
         return game
     planes, rows, columns = stored.planes_shape
-    if (planes, rows, columns) != (2, game.planes_shape[0] - 1, math.prod(game.rules.board_shape)):
+    if (planes, rows, columns) != (2, game.planes_shape[0] - 1, game.cell_count):
         return game
     return Game(OpenSpielRules(game.name.partition(":")[2], (rows, columns)))
 
@@ -108,7 +107,7 @@ def is_variant(stored: GameIdentity, game: Game) -> bool:
     """Whether `game` is the stored one, perhaps on another board or, in Go, with another komi or ko rule."""
     if stored.name != game.name or not stored.options.keys() <= game.options.keys():
         return False
-    changed = set(stored.changed_options(game)) - set(game.rules._lenient_options)
+    changed = set(stored.changed_options(game)) - set(game.rules.lenient_options)
     return all(_sets_size(key, stored, game) for key in changed)
 
 
@@ -143,7 +142,7 @@ def _behaviour_digest(game: Game, count: int) -> str:
         actions = np.empty(len(states), np.int64)
         pick_all(masks, fractions, actions)
         if game.outcome_count:
-            actions[is_chance] = game._outcomes_at(states[is_chance], fractions[is_chance])
+            actions[is_chance] = game.outcomes_at(states[is_chance], fractions[is_chance])
             digest.update(np.round(game.odds(states) * 2**20).astype("<i4").tobytes())
         states = game.step(states, actions)
         planes = np.round(game.observations(states[~game.is_chance(states)]) * 256).astype("<i4")

@@ -13,7 +13,7 @@ def listed_actions(game: Game, states: np.ndarray) -> np.ndarray:
     """(batch, actions): how often each is in the list."""
     counts = np.zeros((len(states), game.action_count), np.int32)
     mask, actions = np.empty(game.action_count, bool), np.empty(game.action_count, np.int32)
-    _count_actions(game._table, states, mask, actions, counts)
+    _count_actions(game.table, states, mask, actions, counts)
     return counts
 
 
@@ -21,12 +21,12 @@ def listed_inputs(game: Game, states: np.ndarray) -> np.ndarray:
     """(batch, inputs), as `inputs_of_planes` gives them."""
     inputs = np.zeros((len(states), math.prod(game.planes_shape) + game.planes_shape[0]), np.float32)
     places, values = np.empty(inputs.shape[1], np.int32), np.empty(inputs.shape[1], np.float32)
-    _fill_inputs(game._table, states, places, values, inputs)
+    _fill_inputs(game.table, states, places, values, inputs)
     return inputs
 
 
 def inputs_of_planes(planes: np.ndarray) -> np.ndarray:
-    """From (batch, planes, cells): each cell, and then each plane that has one value everywhere."""
+    """Turns (batch, planes, cells) into each cell, and then each plane that has one value everywhere."""
     is_uniform = planes.min(2) == planes.max(2)
     by_cell = np.where(is_uniform[:, :, None], 0, planes).reshape(len(planes), -1)
     return np.concatenate([by_cell, np.where(is_uniform, planes[:, :, 0], 0)], axis=1)

@@ -45,7 +45,7 @@ def step_all(
 
 @kernel
 def play_all(rules: RuleTable, states: np.ndarray, actions: np.ndarray) -> None:
-    """The same for actions that are known to be legal."""
+    """Step in place, with actions that are known to be legal."""
     for row in range(len(states)):
         step(rules, states[row], actions[row])
 

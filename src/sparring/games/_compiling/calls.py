@@ -31,13 +31,12 @@ SIGNATURES = {
     "margin": ((), types.float64),
     "heuristic": ((), types.float64),
     "allows": ((types.int64,), types.boolean),
-    "_guess": ((types.float64,), types.int64),
     "write_action_list": ((types.int32[::1],), types.int64),
     "write_input_list": ((types.int32[::1], types.float32[::1]), types.int64),
     "odds": ((types.float64[::1],), types.none),
     "resolve": ((types.int64,), types.none),
 }
-OPTIONAL_RULES = ("allows", "_guess", "write_action_list", "write_input_list")
+OPTIONAL_RULES = ("allows", "write_action_list", "write_input_list")
 
 
 class RuleTable(NamedTuple):
@@ -52,7 +51,6 @@ class RuleTable(NamedTuple):
     margin: int
     heuristic: int
     allows: int
-    guess: int
     write_action_list: int
     write_input_list: int
     odds: int
@@ -120,7 +118,7 @@ def _caller(rule: str) -> Any:
 
 
 _play, _legal, _observe = _caller("play"), _caller("legal"), _caller("observe")
-_number, _allows, _guess = _caller("margin"), _caller("allows"), _caller("_guess")
+_number, _allows = _caller("margin"), _caller("allows")
 _odds = _caller("odds")
 _write_action_list, _write_input_list = _caller("write_action_list"), _caller("write_input_list")
 
@@ -245,15 +243,6 @@ def list_inputs(rules: RuleTable, state: np.ndarray, inputs: np.ndarray, values:
 @inlined
 def allows(rules: RuleTable, state: np.ndarray, action: int) -> bool:
     return _allows(rules.allows, state, (action,))
-
-
-@inlined
-def guess(rules: RuleTable, state: np.ndarray, fraction: float, action_count: int) -> int:
-    """A legal action, all equally likely, or -1. The rules must have `_guess` or `allows`."""
-    if rules.guess:
-        return _guess(rules.guess, state, (fraction,))
-    action = int(fraction * action_count)
-    return action if allows(rules, state, action) else -1
 
 
 @inlined

@@ -22,8 +22,7 @@ from sparring.games._compiling.model.lessons import Lessons, Place
 from sparring.games._compiling.running.build import RULE, Build, Usage
 from sparring.games._compiling.translating.flow import FIRST_VISIT
 from sparring.games._compiling.translating.program import Entry, Program
-from sparring.games._running.plain import FaultError, PlainRule
-from sparring.games._running.retracing import USE_CHANCE
+from sparring.games._running.plain import USE_CHANCE, FaultError, PlainRule
 from sparring.games._state import PlainState
 
 _AUDIT_SHARE = 0.01  # of one thread's time
@@ -61,7 +60,7 @@ class Gate:
             _start_auditing()
 
     def address(self, index: int) -> int:
-        """For a `RuleTable`, where a negative number is that of a slot."""
+        """The entry for a `RuleTable`, where a negative number is that of a slot."""
         return -(ctypes.addressof(self._slots) + 8 * index)
 
     @property
@@ -115,7 +114,7 @@ class Gate:
             ctypes.memset(self._build.visited, 0, len(self._build.visited))
 
     def schedule_audits(self, at_once: bool = False) -> None:
-        """Of the next call of each rule whose audit is due."""
+        """Have the next call audited, for each rule whose audit is due."""
         for index, detour in enumerate(self._detours):
             if at_once or self._audit_times[index] <= time.perf_counter():
                 self._slots[index] = _address_of(detour)
@@ -229,7 +228,7 @@ class Gate:
     def run_compiled(
         self, index: int, before: PlainState, action: int, build: Build | None = None
     ) -> tuple[int, Any]:
-        """On a copy. Returns where it stopped or `DONE`, with the state, the arguments and the result."""
+        """Run on a copy. Returns where it stopped or `DONE`, the state, the arguments and the result."""
         build = build or self._builds[-1]
         rule, run = self.rules[index], RULE(build.address(f"run{index}"))
         result = ctypes.c_double() if rule.returns is float else ctypes.c_int64()

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from sparring._support.errors import InputError
+from sparring.games import _contract as contract
 from sparring.games._rules import Rules
-from sparring.games._running import contract
 from sparring.games._sources import is_users_file, place_of
 from sparring.games._state import FieldOverflowError, PlainState, state_class
+
+USE_CHANCE = "leave luck to outcome_count, odds and resolve"
 
 
 class FaultError(Exception):

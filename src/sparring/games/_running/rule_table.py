@@ -1,25 +1,18 @@
 """Chooses how each of a game's rules is run, and gathers their addresses."""
 
 import contextlib
-import functools
 import inspect
 import time
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparring.games._compiling.batch import play_all, random_actions
 from sparring.games._compiling.built_in import compile_rule
 from sparring.games._compiling.calls import OPTIONAL_RULES, SIGNATURES, RuleTable
-from sparring.games._rules import Rules, has_chance
-from sparring.games._running.retracing import RuleFailureError
+from sparring.games._rules import Planes, Rules, has_chance, is_built_in
 from sparring.games._running.trail import Trail
 
-if TYPE_CHECKING:
-    from sparring.games._game import Game
-
-_TRIAL_GAMES, _TRIAL_MOVES = 8, 200
-_MOST_TRIAL_QUESTIONS, _LEAST_TRIAL_MOVES = 500, 12  # a slow trial ends early
 _MOST_QUESTIONS = 0.05  # to Python for each move, in rules that count as compiled
 
 
@@ -37,17 +30,29 @@ class SlowPlace(NamedTuple):
         return f"{self.file}, line {self.line} ({self.share:.0%} of the rules' time): {self.cause}{mend}"
 
 
+class Trial(NamedTuple):
+    is_compiled: bool  # the rules need Python so seldom that they count as fast
+    slow_places: list[SlowPlace]
+
+
 class CompiledRules:
-    def __init__(self, game: "Game") -> None:
-        self._game, rules = game, game.rules
-        unused = _unused_rules(rules, game._planes.observe, game._trusted)
+    def __init__(
+        self,
+        rules: Rules,
+        planes: Planes,
+        dtype: np.dtype,
+        is_trusted: bool,
+        failure: Callable[..., Exception],
+    ) -> None:
+        """`failure(fault, state, action)` makes the error that a faulty rule raises."""
+        self._may_compile, unused = rules.compiled, _unused_rules(rules, planes.observe)
         methods = {
-            rule: game._planes.observe if rule == "observe" else getattr(rules, rule)
+            rule: planes.observe if rule == "observe" else getattr(rules, rule)
             for rule in SIGNATURES
             if rule not in unused
         }
         self._machine_code = {
-            rule: compile_rule(rule, method, game._dtype, check_bounds=not game._trusted)
+            rule: compile_rule(rule, method, dtype, check_bounds=not is_trusted)
             for rule, method in methods.items()
             if rules.compiled and (is_built_in(rules) or _is_inherited(method, rules))
         }
@@ -58,8 +63,11 @@ class CompiledRules:
             from sparring.games._running.gate import Gate
             from sparring.games._running.plain import PlainRule
 
-            plain = [PlainRule(rule, methods[rule], rules, game._dtype, game.planes_shape) for rule in others]
-            self.gate = Gate(plain, rules.compiled, functools.partial(RuleFailureError, game))
+            plain = [
+                PlainRule(rule, methods[rule], rules, dtype, (planes.plane_count, *rules.board_shape))
+                for rule in others
+            ]
+            self.gate = Gate(plain, rules.compiled, failure)
             addresses |= {rule: self.gate.address(index) for index, rule in enumerate(others)}
         self.table = RuleTable._make([*(addresses.get(rule, 0) for rule in SIGNATURES), int(rules.max_moves)])
 
@@ -70,72 +78,35 @@ class CompiledRules:
     def last_build(self) -> float:
         return self.gate.last_build if self.gate else 0.0
 
-    @property
-    def is_compiled(self) -> bool:
-        """Whether the rules need Python so seldom that they count as fast."""
-        return self._game.rules.compiled and self._trial[0] <= _MOST_QUESTIONS
+    def trial(self, play: Callable[[], int]) -> Trial:
+        """Random games teach the compiler what it could not foresee. Then they are timed.
 
-    @property
-    def slow_places(self) -> list[SlowPlace]:
-        return self._trial[1]
-
-    @functools.cached_property
-    def _trial(self) -> tuple[float, list[SlowPlace]]:
-        """Random games teach the compiler what it could not foresee. Then they are timed."""
-        if (gate := self.gate) is None or not self._game.rules.compiled:
-            return 0.0, []
+        `play` plays the same ones each time, and returns the number of moves.
+        """
+        if (gate := self.gate) is None or not self._may_compile:
+            return Trial(self._may_compile, [])
         with gate.forgiving():
-            self._play()
+            play()
             while gate.has_lessons:
                 gate.rebuild()
-                self._play()
+                play()
             if not gate.is_compiled:
                 code = getattr(gate.rules[0].method, "__code__", _is_inherited.__code__)
                 cause = f"the rules cannot be compiled ({gate.obstacle})"
-                return np.inf, [
-                    SlowPlace(code.co_filename, code.co_firstlineno, cause, "please report it", 1.0)
-                ]
+                return Trial(
+                    False, [SlowPlace(code.co_filename, code.co_firstlineno, cause, "please report it", 1.0)]
+                )
             if not gate.usage.calls:
-                return 0.0, []
+                return Trial(True, [])
             began = time.perf_counter()
-            moves = self._play()
+            moves = play()
         gate.is_settled = True
         seconds, shares = time.perf_counter() - began, dict[tuple[str, int, str, str], float]()
         for place, spent in gate.usage.seconds.items():
             shares[place[:4]] = shares.get(place[:4], 0.0) + spent / seconds
         places = [SlowPlace(*place, min(share, 1.0)) for place, share in shares.items()]
-        return gate.usage.calls.total() / max(moves, 1), sorted(places, key=lambda place: -place.share)
-
-    def _play(self) -> int:
-        """The same games each time. Returns the number of moves."""
-        assert self.gate
-        game, rng, moves, usage = self._game, np.random.default_rng(0), 0, self.gate.usage
-        usage.calls.clear()
-        usage.seconds.clear()
-        states = game.start_states(_TRIAL_GAMES)
-
-        def call(rule: str, batched: Any, *arguments: Any) -> Any:
-            self.calling = rule, time.monotonic(), ply
-            return batched(*arguments)
-
-        with contextlib.suppress(ValueError):  # the odds are faulty
-            for ply in range(_TRIAL_MOVES):
-                masks = call("legal", game.legal_masks, states := call("resolve", game.roll, states, rng))
-                states, masks = states[masks.any(axis=1)], masks[masks.any(axis=1)]
-                if not len(states) or (
-                    usage.calls.total() > _MOST_TRIAL_QUESTIONS and ply > _LEAST_TRIAL_MOVES
-                ):
-                    break
-                call("observe", game.observations, states)
-                call("play", play_all, self.table, states, random_actions(masks, rng))
-                call("margin", game.margins, states, 0)
-                moves += len(states)
-        self.calling = None
-        return moves
-
-
-def is_built_in(rules: Rules) -> bool:
-    return type(rules).__module__.startswith("sparring.games.")
+        is_fast = gate.usage.calls.total() <= _MOST_QUESTIONS * moves
+        return Trial(is_fast, sorted(places, key=lambda place: -place.share))
 
 
 def _is_inherited(method: Any, rules: Rules) -> bool:
@@ -149,12 +120,10 @@ def _is_inherited(method: Any, rules: Rules) -> bool:
     return True
 
 
-def _unused_rules(rules: Rules, observe: Any, trusted: bool) -> set[str]:
+def _unused_rules(rules: Rules, observe: Any) -> set[str]:
     unused = {rule for rule in OPTIONAL_RULES if getattr(type(rules), rule) is getattr(Rules, rule)}
     if not has_chance(rules):
         unused |= {"odds", "resolve"}
-    if not trusted:
-        unused.add("_guess")
     if observe != rules.observe or not rules.compiled:
         unused.add("write_input_list")
     for listing, rule in (("write_action_list", "legal"), ("write_input_list", "observe")):

@@ -3,10 +3,10 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays, read_tensor_file, write_tensor_file
@@ -20,8 +20,8 @@ from sparring.games import (
     with_stored_board,
 )
 from sparring.networks._evaluator import QReading
-from sparring.networks._models.kinds import build_network, is_sparse, size_bound_heads
-from sparring.networks._models.slots import GameSlot, sole_slot
+from sparring.networks._models.kinds import build_network, size_bound_heads
+from sparring.networks._models.slots import GameSlot
 from sparring.settings import NetworkSettings, RewardScale, SearchSettings
 
 if TYPE_CHECKING:
@@ -51,16 +51,6 @@ class AgentDescription(BaseModel):
     iterations: int
     evaluations: int
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_version_1(cls, stored: dict[str, Any]) -> dict[str, Any]:
-        """It had one game, and beside it what each game now has of its own."""
-        if "search" not in stored:
-            return stored
-        game = GameIdentity(**stored["games"][0])
-        own = {key: stored[key] for key in ("reward", "q_reading", "search") if key in stored}
-        return stored | {"games": [game.model_dump() | own | {"seat": sole_slot(game)}]}
-
 
 @dataclass(frozen=True)
 class Agent:
@@ -87,7 +77,7 @@ class Agent:
         return min(variants, key=lambda learnt: len(learnt.changed_options(game)))
 
     def on_its_board(self, game: Game) -> Game:
-        """For a run that starts from this agent."""
+        """The game with the board's shape that this agent saw."""
         return with_stored_board(self.learnt(game), game) if self.knows(game) else game
 
     def view_of(self, game: Game, is_strict: bool = False) -> Game:
@@ -98,26 +88,26 @@ class Agent:
             learnt, with_options(game, learnt.options) if changed else game, planes, self.label, is_strict
         )
         view = game.with_planes(planes)
-        unseen = [key for key in changed if key not in view._shown_options]
-        if lenient := [key for key in unseen if key in game.rules._lenient_options]:
+        unseen = [key for key in changed if key not in view.plane_set.shown_options]
+        if lenient := [key for key in unseen if key in game.rules.lenient_options]:
             options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
             _log.info("%s learnt with %s, and its values assume that.", self.label, options)
         shapes = view.planes_shape, view.action_count
-        if is_sparse(self.description.network.kind) and shapes != (learnt.planes_shape, learnt.action_count):
+        if self.description.network.kind == "sparse" and shapes != (learnt.planes_shape, learnt.action_count):
             raise InputError(
                 f"{self.label} has a sparse network, which fits only {learnt.spec}; train a new agent on "
                 f"{game.spec}, or with --set network.kind=resnet one that plays any size"
             )
         if view.planes_shape[0] != learnt.planes_shape[0]:
             raise InputError(f"{game.spec} has other planes than {learnt.spec}, which {self.label} learnt")
-        return view._with_score_scale(learnt.score_scale)
+        return view.with_score_scale(learnt.score_scale)
 
     @property
     def has_ownership(self) -> bool:
         return any(name.startswith(ENDING_WEIGHTS) for name in self.weights)
 
     def fits_board(self, view: Game) -> bool:
-        """Not if it is another size, and a head has a weight for each cell."""
+        """A head with a weight for each cell fits no other size."""
         is_resized = view.planes_shape != self.learnt(view).planes_shape
         return not (is_resized and size_bound_heads(self.description.heads, self.description.network))
 
@@ -138,7 +128,7 @@ class Agent:
 
 
 def load_agent(path: Path) -> Agent:
-    """From an agent file, or the latest agent of a run folder."""
+    """Read an agent file, or the latest agent of a run folder."""
     if path.is_dir():
         if not (path / LATEST_AGENT).is_file():
             raise InputError(
@@ -151,8 +141,6 @@ def load_agent(path: Path) -> Agent:
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"{path} is damaged or from a newer release: {key!r} is not understood") from None
-    except (KeyError, IndexError, TypeError):
-        raise InputError(f"{path} is damaged: it names no game") from None
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise InputError(f"{path} is damaged: some of its weights are not numbers")
     return Agent(description, weights, str(path))

@@ -10,10 +10,10 @@ import torch
 from torch import nn
 
 from sparring._support.errors import InputError
-from sparring.networks._backends.devices import has_fast_bf16, memory_format_for, on_one_thread
 from sparring.networks._backends.int8.backend import REQUIREMENTS, Int8Backend
 from sparring.networks._backends.int8.trunk import has_int8_kernels, runs_in_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
+from sparring.networks._devices import has_fast_bf16, memory_format_for, on_one_thread
 from sparring.networks._models.alphavit import Transformer
 from sparring.networks._models.sparse import SparseNetwork
 

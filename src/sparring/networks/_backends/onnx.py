@@ -53,7 +53,7 @@ class OnnxBackend:
 
 
 def portable_model(network: nn.Module, game: Game, metadata: dict[str, str]) -> bytes:
-    """In standard operators, with every size but the batch stated."""
+    """The model has only standard operators, and states every size but the batch."""
     try:
         model = _export(network, game.planes_shape)
     except Exception as error:

@@ -3,7 +3,6 @@
 Section 3.1 of Fujita's "AlphaViT", https://arxiv.org/abs/2408.13871
 """
 
-import math
 from collections.abc import Sequence
 
 import torch
@@ -131,7 +130,7 @@ class WithDecoder(Transformer):
         self.decoder = nn.ModuleList(DecoderLayer(settings) for _ in range(settings.decoder_blocks))
         self.register_buffer("to_actions", resampling(sources, actions), persistent=False)
         # Stretched over many more actions than the paper's games have, neighbours would get equal inputs.
-        is_stretched = actions > math.prod(game.rules.board_shape) + 1
+        is_stretched = actions > game.cell_count + 1
         codes = _codes(actions, settings.channels) if is_stretched else None
         self.register_buffer("action_codes", codes, persistent=False)
         self.sequence_length = max(self.sequence_length, actions)
@@ -150,7 +149,7 @@ class WithDecoder(Transformer):
 
 class AlphaViD(WithDecoder):
     def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings, slot: GameSlot) -> None:
-        super().__init__(game, heads, settings, slot, math.prod(game.rules.board_shape))
+        super().__init__(game, heads, settings, slot, game.cell_count)
         channels = settings.channels
         self.bridge = nn.Sequential(nn.LayerNorm(channels), nn.Linear(channels, channels))
 
@@ -190,7 +189,7 @@ def _codes(count: int, channels: int) -> Tensor:
 
 
 def _require_feasible(game: Game, settings: NetworkSettings, slot: GameSlot) -> None:
-    channels, cells = settings.channels, math.prod(game.rules.board_shape)
+    channels, cells = settings.channels, game.cell_count
     if channels % settings.attention_heads:
         raise InputError(
             f"network.channels ({channels}) must be a multiple of network.attention_heads "

@@ -73,7 +73,7 @@ def build_head(name: str, game: Game, settings: NetworkSettings, slot: GameSlot)
     if name == "value":
         return value_head(game, settings, slot)
     if name == "_ending":
-        return output_layer(Pointwise(settings.channels, len(game._ending_planes)), settings)
+        return output_layer(Pointwise(settings.channels, len(game.ending_planes)), settings)
     return ActionValueHead(game, settings, slot) if name == "action_values" else action_head(game, settings)
 
 

@@ -32,19 +32,11 @@ NETWORKS: Registry[Callable[..., Any]] = Registry(
         "sparse": "sparring.networks._models.sparse:SparseNetwork",
         **TRANSFORMERS,
     },
-    newer=["sparse"],
 )
-
-
-def is_sparse(kind: str) -> bool:
-    """Ours, and not a user's network of that name."""
-    return kind == "sparse" and kind in NETWORKS.built_in
 
 
 def register_network(name: str, builder: NetworkBuilder) -> None:
     """Offer a network as `network.kind` in this process."""
-    if TRANSFORMERS.pop(name.lower(), None):  # programs from before we had these may use their names
-        del NETWORKS.built_in[name.lower()]
     NETWORKS.register(name, builder)
 
 
@@ -58,12 +50,13 @@ def build_network(
         builder = functools.partial(builder, slot=slot)
     import torch
 
-    with torch.random.fork_rng(devices=[]):
+    from sparring.networks._devices import on_one_thread
+
+    with torch.random.fork_rng(devices=[]), on_one_thread():  # threads would wait long for a busy core
         torch.default_generator.manual_seed(seed)
         network = builder(game, tuple(heads), settings).eval()
-    with torch.no_grad():
         outputs = network(torch.zeros(2, *game.planes_shape))
-    shapes = {"value": (2,), "_ending": (2, len(game._ending_planes), *game.rules.board_shape)}
+    shapes = {"value": (2,), "_ending": (2, len(game.ending_planes), *game.rules.board_shape)}
     wanted = {name: shapes.get(name, (2, game.action_count)) for name in heads}
     given = None
     if isinstance(outputs, dict):
@@ -74,7 +67,7 @@ def build_network(
 
 
 def size_bound_heads(heads: Sequence[str], settings: NetworkSettings) -> list[str]:
-    """Those of a ResNet's heads that have a weight for each cell."""
+    """The heads of a ResNet that have a weight for each cell."""
     by_action, by_value = settings.action_head == "dense", settings.value_head == "dense"
     bound = {"value": by_value, "action_values": by_action or (settings.dueling and by_value)}
     return [name for name in heads if settings.kind == "resnet" and bound.get(name, by_action)]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
 
-from sparring.games import Cell, Game, GameIdentity
+from sparring.games import Cell, Game
 from sparring.settings import NetworkSettings
 
 Output = tuple[Cell | None, int]  # a cell, or none, and the number of one of its outputs
@@ -24,12 +24,6 @@ class GameSlot(BaseModel):
     planes: PositiveInt  # the patch embedding's inputs
     outputs: PositiveInt  # actions that can be read off one token
     grid: tuple[PositiveInt, PositiveInt]  # what a `grid` value head pools to
-
-
-def sole_slot(game: GameIdentity) -> GameSlot:
-    """The slot of a version 1 agent file's only game. Such a file holds no transformer."""
-    planes, rows, columns = game.planes_shape
-    return GameSlot(token=0, first_plane=0, planes=planes, outputs=1, grid=(rows, columns))
 
 
 def assign_slots(
@@ -85,7 +79,7 @@ def action_index(outputs: list[list[Output]], place: Callable[[Cell | None, int]
 
 
 def cell_head_index(game: Game, settings: NetworkSettings) -> np.ndarray:
-    """For outputs that are planes, and then those of the actions without a cell."""
+    """The outputs are planes, followed by those of the actions without a cell."""
     (_, rows, columns), (depth, _) = game.planes_shape, output_counts(game, settings)
     return action_index(
         outputs_by_action(game, settings),
@@ -94,7 +88,7 @@ def cell_head_index(game: Game, settings: NetworkSettings) -> np.ndarray:
 
 
 def _direction(path: Sequence[Cell], place: int) -> int:
-    """Of the step that arrives at this cell, or that leaves the first."""
+    """The direction of the step that arrives at this cell, or that leaves the first."""
     if len(path) == 1:
         return _DIRECTIONS // 2
     (row, column), (next_row, next_column) = path[max(0, place - 1) :][:2]

@@ -49,7 +49,7 @@ class SparseNetwork(nn.Module):
         return self.read_heads(accumulator.clamp(0, 1).square())
 
     def read_heads(self, activations: Tensor) -> dict[str, Tensor]:
-        """From the first layer's activations (batch, units)."""
+        """It takes the first layer's activations (batch, units)."""
         hidden = self.hidden(activations).relu()
         outputs = {name: self.heads[name](hidden) for name in self.output_names}
         if "value" in outputs:

@@ -36,7 +36,7 @@ class StoredNetwork(NamedTuple):
 
 class Storable(Protocol):
     def stored(self) -> StoredNetwork:
-        """With the present weights."""
+        """A copy of the present weights that needs no PyTorch."""
 
 
 def weights_of(network: "nn.Module") -> Arrays:
@@ -69,7 +69,7 @@ def _pooling_of_side(side: int, new_side: int) -> np.ndarray:
 
 
 def sparse_shapes(game: Game, heads: Sequence[str], settings: NetworkSettings) -> Shapes:
-    """As in `sparse.py`."""
+    """The shapes of the weights that `sparse.py` builds."""
     inputs, units = math.prod(game.planes_shape) + game.planes_shape[0], settings.channels
     shapes: Shapes = {"rows": (inputs, units), "bias": (units,)} | _layer(
         "hidden", settings.value_width, units
@@ -82,7 +82,7 @@ def sparse_shapes(game: Game, heads: Sequence[str], settings: NetworkSettings) -
 
 
 def resnet_shapes(game: Game, heads: Sequence[str], settings: NetworkSettings, slot: GameSlot) -> Shapes:
-    """As in `resnet.py` and `heads.py`, without norm or preactivation."""
+    """The shapes of the weights that `resnet.py` and `heads.py` build, without norm or preactivation."""
     channels, side = settings.channels, settings.stem_kernel
     shapes = _layer("stem.0", channels, game.planes_shape[0], side, side)
     for block in range(settings.blocks):
@@ -113,7 +113,7 @@ def _action_head(path: str, game: Game, settings: NetworkSettings) -> Shapes:
         return shapes | (_layer(f"{path}.elsewhere", unplaced, settings.channels) if unplaced else {})
     kept = settings.head_channels
     projection = _layer(f"{path}.0", kept, settings.channels, 1, 1)
-    return projection | _layer(f"{path}.4", game.action_count, kept * math.prod(game.rules.board_shape))
+    return projection | _layer(f"{path}.4", game.action_count, kept * game.cell_count)
 
 
 def _value_head(path: str, game: Game, settings: NetworkSettings, slot: GameSlot) -> Shapes:

@@ -94,7 +94,7 @@ def expectation(address: int, level: int, depth: int) -> int:
 
 @kernel
 def expanded_estimate(address: int) -> int:
-    """For the player to move in `work.state`, which is left as it was."""
+    """The value for the player to move in `work.state`, which is left as it was."""
     work = workspace_at(address)
     status = work.status[0]
     if status.expansions >= EXPANDED_LEVELS:

@@ -44,7 +44,7 @@ def _with_points_since_root(work: Workspace, to_come: float) -> int:
 
 @inlined
 def ask_network(work: Workspace) -> int:
-    """For the player to move."""
+    """The score is for the player to move."""
     status = work.status[0]
     status.evaluations += 1
     if status.value_kernel:

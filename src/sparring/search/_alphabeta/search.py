@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from sparring._support.addressed_calls import kernel_address
-from sparring._support.errors import EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.machine import core_count
 from sparring._support.pinning import Pinned
 from sparring.games import Game, scale_of, state_words
@@ -31,7 +31,6 @@ from sparring.search._alphabeta.workspace import EXAMPLE, allocate_workspace
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import Evaluator, checked_evaluation
-from sparring.search._trees.leaves import NOT_A_NUMBER
 from sparring.search._values import policy_logits
 from sparring.settings import RewardScale, SearchSettings
 
@@ -54,7 +53,7 @@ class _Thread:
             game.state_size,
             game.action_count,
             words,
-            game._table,
+            game.table,
             search.scale,
             table,
             halt,
@@ -87,7 +86,7 @@ class _Thread:
             self._kernel = make_kernel(self._game)
             self.status.value_kernel = self._kernel.address
             self.status.value_memory = self._kernel.memory.address
-            if self._game._is_compiled:
+            if self._game.is_compiled:
                 self.status.clock_interval = 1024
 
     def search(self, request: Request, noises: np.ndarray, seeds: np.ndarray, deadline: float) -> Choices:
@@ -127,8 +126,8 @@ class AlphaBeta(Search):
     calls without Python, and is slow with any other. `reward` is the scale of those values.
     """
 
-    _visits_rank_moves = False  # a bad move may take long to refute
-    _most_entries = 2**62  # of the table, for a caller whose budget says nothing of the work
+    visits_rank_moves = False  # a bad move may take long to refute
+    most_entries = 2**62  # of the table, for a caller whose budget says nothing of the work
 
     def __init__(
         self,
@@ -159,12 +158,12 @@ class AlphaBeta(Search):
         if not request.scores_every_move:
             choices = self.choose(request, deadline)
             return self._result_of_best(choices)
-        self._main_lines = {}
+        self.main_lines = {}
         for root in range(count):
             now = time.perf_counter()
             until = now + (deadline - now) / (count - root)
             choices = self.choose(request.part(slice(root, root + 1)), until)
-            self._main_lines[request.states[root].tobytes()] = self._line(int(choices.actions[0]))
+            self.main_lines[request.states[root].tobytes()] = self.line(int(choices.actions[0]))
             results.append(self._result_of_every_move(choices))
         return joined(results)
 
@@ -177,7 +176,7 @@ class AlphaBeta(Search):
         return result._replace(actions=choices.actions, values=values, proven=choices.proven)
 
     def _result_of_every_move(self, choices: Choices) -> SearchResult:
-        """Of the one root that was just searched."""
+        """The result for the one root that was just searched."""
         result, main = self._result_of_best(choices), self._threads[0]
         moves = main.work.root_moves[: main.status.root_move_count]
         result.action_values[0, moves["action"]] = values_of(moves["score"])
@@ -201,9 +200,7 @@ class AlphaBeta(Search):
                 until = now + (deadline - now) / (count - root)
                 parts.append(self._search_together(request.part(one), noises[one], seeds[one], until))
                 if self._recording and main.status.records:
-                    self._recording[1].append(
-                        self.game._pack(main.work.record[: main.status.recorded].copy())
-                    )
+                    self._recording[1].append(self.game.pack(main.work.record[: main.status.recorded].copy()))
             choices = Choices(*map(np.concatenate, zip(*parts, strict=True)))
         self._last_root = request.states[-1].copy()
         self.evaluations += int(choices.evaluations.sum())
@@ -238,7 +235,7 @@ class AlphaBeta(Search):
     def _prepare(self, request: Request, deadline: float) -> None:
         """The part of the table that is used follows from the budget alone, so that results repeat."""
         by_time = (deadline - time.perf_counter()) / len(request.states) * _EVALUATIONS_A_SECOND
-        entries = min(self._most_entries, entries_for(int(max(1, min(by_time, request.budgets.max())))))
+        entries = min(self.most_entries, entries_for(int(max(1, min(by_time, request.budgets.max())))))
         if self.game.outcome_count:
             entries = max(entries, _ENTRIES_FOR_A_TURN)
         if not self._threads or entries > len(self._threads[0].work.table):
@@ -249,12 +246,12 @@ class AlphaBeta(Search):
             thread.status.table_mask = entries - 1
             thread.status.scores_every_move = request.scores_every_move
 
-    def _line(self, action: int) -> list[int]:
+    def line(self, action: int) -> list[int]:
         line = np.full(_LINE_MOVES, action)
         return line[: read_line(self._threads[0].pinned.address, self._last_root, line)].tolist()
 
     @contextlib.contextmanager
-    def _recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
+    def recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
         """While it lasts, positions that are searched from the `wanted` roots are packed into `record`."""
         self._recording = wanted, record
         try:

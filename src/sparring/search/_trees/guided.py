@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sparring._support.errors import EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.machine import require_memory
 from sparring.games import OUTCOME, Game, scale_of
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees import tree, workspace
-from sparring.search._trees.leaves import NOT_A_NUMBER, deliver_to_roots, plant_all
+from sparring.search._trees.leaves import deliver_to_roots, plant_all
 from sparring.search._trees.roots import Roots, by_action, read_roots, write_priors
 from sparring.search._trees.symmetries import under_symmetries
 from sparring.search._values import NetworkEvaluator, lacks_policy, one_move_ahead, policy_logits
@@ -50,8 +50,8 @@ class GuidedSearch(Search):
         self._from_q = self.settings.unvisited == "network"
         self._evaluator = evaluator
         self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
-        if self.settings.symmetries and len(game._symmetry_tables.planes) > 1:
-            self._answer = functools.partial(under_symmetries, game._symmetry_tables, self._answer)
+        if self.settings.symmetries and len(game.symmetry_tables.planes) > 1:
+            self._answer = functools.partial(under_symmetries, game.symmetry_tables, self._answer)
         self._width = 2 * game.action_count if self._from_q else game.action_count
         self._cache = workspace.allocate_cache(self._width, self.settings.cache)
         self._allocate(0, 0)
@@ -65,7 +65,7 @@ class GuidedSearch(Search):
     def _search(self, request: Request) -> SearchResult:
         raise NotImplementedError
 
-    def _line(self, action: int) -> list[int]:
+    def line(self, action: int) -> list[int]:
         line, node = list[int](), 0
         while node >= 0 and not self._forest.nodes[0, node]["rolls"]:
             record = self._forest.nodes[0, node]
@@ -79,7 +79,7 @@ class GuidedSearch(Search):
             node = int(edges["child"][merits.argmax()])
         return line
 
-    def _priors(self, result: SearchResult) -> np.ndarray:
+    def priors(self, result: SearchResult) -> np.ndarray:
         roots = self._roots(1)
         return by_action(roots, roots.priors, self.game.action_count)[0]
 
@@ -117,11 +117,11 @@ class GuidedSearch(Search):
             self._forest.used[:, tree.STEPS] = 0
             if self._recording:
                 wanted, record = self._recording
-                record.append(self.game._pack(self._tree_states(np.flatnonzero(wanted[part]))))
+                record.append(self.game.pack(self._tree_states(np.flatnonzero(wanted[part]))))
         return joined(results)
 
     @contextlib.contextmanager
-    def _recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
+    def recording_states(self, wanted: np.ndarray, record: list[np.ndarray]) -> Iterator[None]:
         """While it lasts, the states in the trees of the `wanted` roots are packed and added to `record`."""
         self._recording = wanted, record
         try:
@@ -134,7 +134,7 @@ class GuidedSearch(Search):
         in_use = np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, tree.NODES, None]
         trees, nodes = np.nonzero(in_use & (self._forest.nodes["rolls"][roots] == 0))
         states = self._forest.states[roots[trees], nodes]
-        _, first = np.unique(self.game._position_keys(states) + trees.astype(np.uint64), return_index=True)
+        _, first = np.unique(self.game.position_keys(states) + trees.astype(np.uint64), return_index=True)
         return states[np.sort(first)]
 
     def _allocate(self, roots: int, simulations: int) -> None:
@@ -144,7 +144,7 @@ class GuidedSearch(Search):
         )
         rows = roots * self._leaves_per_root(simulations)
         self._leaves = workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
-        self._work = workspace.pin(self._forest, self._leaves, self._cache, game._table, self._scoring)
+        self._work = workspace.pin(self._forest, self._leaves, self._cache, game.table, self._scoring)
 
     def _plant(self, states: np.ndarray) -> None:
         self._evaluate(plant_all(self._work.address, states))

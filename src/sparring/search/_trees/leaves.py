@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring._support.errors import EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.vectors import address as address_of_array
 from sparring.games import fill_planes, hash_planes, mix, pointer_to
 from sparring.search._trees.tree import (
@@ -20,8 +20,6 @@ from sparring.search._trees.tree import (
     tree_of,
 )
 from sparring.search._trees.workspace import Cache, Workspace, workspace_at
-
-NOT_A_NUMBER = "the network's output is not a number"
 
 
 @inlined

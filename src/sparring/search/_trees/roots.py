@@ -28,7 +28,7 @@ class Roots(NamedTuple):
 
 @inlined
 def column_of(tree: Forest, index: int) -> int:
-    """Of the root's edge with this index."""
+    """The column of the root's edge with this index."""
     return index if len(tree.mask) > _MOST_COLUMNS else edges_of(tree, 0)[index].action
 
 

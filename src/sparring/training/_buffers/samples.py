@@ -1,7 +1,5 @@
 """Samples packed for storage, and unpacked under a random symmetry."""
 
-import math
-
 import numpy as np
 
 from sparring._support.compiling import kernel
@@ -28,14 +26,14 @@ class SampleCodec:
     ) -> None:
         self.action_columns = action_columns
         self._game = game
-        self._levels = np.sort(np.array(game._planes.values, np.float32))
+        self._levels = np.sort(np.array(game.plane_set.values, np.float32))
         self._bits = _bits_per_value(game)
-        self._tables = game._symmetry_tables
+        self._tables = game.symmetry_tables
         # For each column of planes, its gathers (symmetries, planes * rows * columns).
         self._plane_columns = {"planes": self._tables.planes}
         if endings:
             self._plane_columns["ending"] = _ending_gathers(game)
-        self._scalar_count = game._planes.scalar_count
+        self._scalar_count = game.plane_set.scalar_count
         self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
         self._store_all = store_all
         self._keeps_legal = keeps_legal
@@ -122,29 +120,29 @@ def codec_for(game: Game, settings: Settings) -> SampleCodec:
         learning.symmetries,
         learning.all_symmetries,
         endings=learning.ending_weight > 0,
-        keeps_legal=method._reads_legal,
+        keeps_legal=method.reads_legal,
         policy_entries=0 if method.on_policy else learning.policy_entries,  # that buffer packs by itself
     )
 
 
 def sample_bytes(game: Game, action_columns: int, endings: bool = False) -> int:
     """About what one packed sample takes, with this many targets that have a value for each action."""
-    planes = game.planes_shape[0] + (len(game._ending_planes) if endings else 0)
-    by_cell = planes * _bits_per_value(game) * math.prod(game.rules.board_shape)
+    planes = game.planes_shape[0] + (len(game.ending_planes) if endings else 0)
+    by_cell = planes * _bits_per_value(game) * game.cell_count
     return (by_cell + (1 + 16 * action_columns) * game.action_count) // 8 + 10
 
 
 def _ending_gathers(game: Game) -> np.ndarray:
     """The game's symmetries, for just those planes of a last position that are learnt."""
-    gathers = game._symmetry_tables.planes  # (symmetries, planes * rows * columns)
-    kept = np.arange(gathers.shape[1]).reshape(game.planes_shape)[list(game._ending_planes)].ravel()
+    gathers = game.symmetry_tables.planes  # (symmetries, planes * rows * columns)
+    kept = np.arange(gathers.shape[1]).reshape(game.planes_shape)[list(game.ending_planes)].ravel()
     new_places = np.zeros(gathers.shape[1], np.uint32)
     new_places[kept] = np.arange(len(kept))
     return np.ascontiguousarray(new_places[gathers[:, kept]])
 
 
 def _bits_per_value(game: Game) -> int:
-    levels = len(game._planes.values)
+    levels = len(game.plane_set.values)
     if not 0 < levels <= 4:
         return 16
     return 1 if levels <= 2 else 2

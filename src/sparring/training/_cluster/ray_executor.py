@@ -12,14 +12,14 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from sparring._support.errors import EvaluatorError, InputError, TrainingError, WorkerError
-from sparring.training._cluster.ranks import Rendezvous
 from sparring.training._cluster.ray_worker import RayWorker, from_wire, to_wire
-from sparring.training._cluster.shipping import pack_setup
-from sparring.training._monitoring.ladder import Pairing
+from sparring.training._ladder import Pairing
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Job, JobResult, Weights
-from sparring.training._selfplay.executors import Executor
 from sparring.training._selfplay.play import StoppedError
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._workers.executors import Executor
+from sparring.training._workers.ranks import Rendezvous
+from sparring.training._workers.shipping import pack_setup
 
 _log = logging.getLogger("sparring")
 _POLL_SECONDS = 0.1

@@ -9,12 +9,12 @@ import ray
 import torch
 
 from sparring._support.machine import keep_freed_memory
-from sparring.training._cluster.ranks import Rank, Rendezvous
-from sparring.training._cluster.shipping import unpack_setup
-from sparring.training._monitoring.ladder import MatchRunner
+from sparring.training._ladder import MatchRunner
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Actor, Replica, Weights
 from sparring.training._setup.devices import runs_well
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._workers.ranks import Rank, Rendezvous
+from sparring.training._workers.shipping import unpack_setup
 
 
 def to_wire(value: Any) -> bytes:
@@ -50,7 +50,7 @@ class RayWorker:
         return self._device
 
     def work(self, task: bytes, version: int, weights: list[ray.ObjectRef]) -> bytes:
-        """In a list, Ray leaves the weights in its store until they are asked for."""
+        """The weights come in a list, so that Ray leaves them in its store until they are asked for."""
         if version != self._weights.version:
             arrays = {name: array.copy() for name, array in ray.get(weights[0]).items()}
             self._weights = Weights(version, arrays)

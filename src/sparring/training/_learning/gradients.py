@@ -21,8 +21,8 @@ from sparring.networks import (
     runs_in_int8,
 )
 from sparring.training._buffers.ring import split
+from sparring.training._run_setup import RunSetup, frozen_copies
 from sparring.training._selfplay.actor import Replica, Weights
-from sparring.training._setup.run_setup import RunSetup, frozen_copies
 
 _MIN_SHARD = 32  # samples; below this a thread of its own costs more than it saves
 
@@ -93,7 +93,7 @@ class Gradients:
         """It changes nothing: networks that run on our kernels keep no statistics."""
         network, _, method = self.models[0]
         if self._forward in (forward_in_int8, forward_sparsely):
-            planes = torch.from_numpy(method.game.observations(method.game._first_decisions(4)))
+            planes = torch.from_numpy(method.game.observations(method.game.first_decisions(4)))
             total = torch.stack([output.sum() for output in self._forward(network, planes).values()]).sum()
             torch.autograd.grad(total, self.parameters, allow_unused=True)
 
@@ -126,7 +126,7 @@ def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor],
 
 
 def use_one_thread() -> None:
-    """For the calling thread's operators."""
+    """This holds for the calling thread's operators."""
     torch.get_num_threads()  # a thread's first call would otherwise reset the count to the global one
     torch.set_num_threads(1)
 

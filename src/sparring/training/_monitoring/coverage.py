@@ -14,7 +14,7 @@ class Coverage:
 
     def add(self, states: np.ndarray) -> None:
         depths = self._game.plies(states).astype(np.uint64)
-        hashes = self._game._position_keys(states) >> (np.uint64(64) - _KEY_BITS)
+        hashes = self._game.position_keys(states) >> (np.uint64(64) - _KEY_BITS)
         keys = np.unique(depths << _KEY_BITS | hashes)
         places = self.keys.searchsorted(keys)
         new = places == self.keys.searchsorted(keys, side="right")

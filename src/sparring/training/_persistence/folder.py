@@ -85,7 +85,7 @@ class RunFolder:
         _thin(self.past_agents(), kept_agents)
 
     def past_agents(self) -> dict[int, Path]:
-        """By iteration, in order."""
+        """The kept agents by iteration, in order."""
         files = [file for file in self._past.glob("*.safetensors") if file.stem.isdecimal()]
         return dict(sorted((int(file.stem), file) for file in files))
 

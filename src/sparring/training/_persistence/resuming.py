@@ -7,11 +7,11 @@ from typing import Any
 
 from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays
-from sparring.games import Game, GameIdentity, identify, require_same_game, with_stored_board
-from sparring.networks import LearntGame, sole_slot
+from sparring.games import Game, identify, require_same_game, with_stored_board
+from sparring.networks import LearntGame
 from sparring.settings import Settings, flatten, settings_for
 from sparring.training._budget import Budget, Counters
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._run_setup import RunSetup
 
 _log = logging.getLogger("sparring")
 
@@ -38,11 +38,7 @@ def read_progress(
     try:
         saved = Settings(**description["settings"])
         counters, budget = Counters.restored(description["counters"]), Budget(**description["budget"])
-        learnt = [LearntGame(**game) for game in description.get("games", ())]
-        if not learnt:  # version 1
-            identity = GameIdentity(**description["game"])
-            slot = sole_slot(identity)
-            learnt = [LearntGame(**vars(identity), slot=slot, reward=saved.reward, search=saved.search)]
+        learnt = [LearntGame(**game) for game in description["games"]]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"the checkpoint in {folder} is damaged or from a newer release") from None
     if len(games) != len(saved.games):

@@ -15,11 +15,11 @@ from sparring.settings import StartsSettings
 from sparring.training._buffers.on_policy import keep_legal
 from sparring.training._buffers.ring import take
 from sparring.training._buffers.samples import codec_for
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.play import SelfPlay
 from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
-from sparring.training._setup.run_setup import RunSetup
 
 if TYPE_CHECKING:
     from torch import nn
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
     score_scales: tuple[float, ...] = ()  # for each game; what a value of 1 stands for in a game for one
 
     def view_of(self, setup: RunSetup, game: int) -> Game:
-        return setup.games[game]._with_score_scale(self.score_scales[game] if self.score_scales else 0)
+        return setup.games[game].with_score_scale(self.score_scales[game] if self.score_scales else 0)
 
 
 class Job(NamedTuple):
@@ -69,7 +69,7 @@ class JobResult:
 
 
 def with_backend(setup: RunSetup) -> RunSetup:
-    """With the fastest back end here. A budget that can be repeated exactly gets one without a race."""
+    """The setup with the fastest back end here. A budget that must repeat exactly is not timed for it."""
     settings = setup.settings
     timed = not (settings.iterations or settings.evaluations or settings.updates)
     return setup.with_settings(backend=_pick_backend(setup, setup.networks(setup.play_device)[0], timed))
@@ -122,7 +122,7 @@ class Actor:
         for game, settings, backend in zip(
             self._setup.games, self._setup.own_settings, self._replica.backends, strict=True
         ):
-            turn = Turn.at(game._first_decisions(1), np.zeros(1, np.int32), np.random.default_rng(0))
+            turn = Turn.at(game.first_decisions(1), np.zeros(1, np.int32), np.random.default_rng(0))
             METHODS[settings.method](game, settings, backend).act(turn)
 
     def play(self, job: Job, weights: Weights) -> JobResult:
@@ -153,7 +153,7 @@ class Actor:
 
     def _self_play_for(self, job: Job, game: Game) -> SelfPlay:
         key = (job.game, job.lane_count, job.prefill)
-        if key not in self._self_plays or self._self_plays[key].method.game._score_scale != game._score_scale:
+        if key not in self._self_plays or self._self_plays[key].method.game.score_scale != game.score_scale:
             settings = self._setup.own_settings[job.game]
             method = RolloutTeacher if job.prefill else METHODS[settings.method]
             archive, backend = Archive(game, StartsSettings()), self._replica.backends[job.game]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.errors import EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring.games import Game, scale_of, step_rewards
 from sparring.methods import Columns, Method, Turn
 from sparring.networks import Predictor, as_evaluator
-from sparring.search import NOT_A_NUMBER, AlphaBeta, BareEvaluator
+from sparring.search import AlphaBeta, BareEvaluator
 from sparring.settings import Settings
 from sparring.training._buffers.ring import join, take
 from sparring.training._selfplay.cutoffs import Cutoffs

@@ -13,14 +13,13 @@ from sparring.networks import (
     find_device,
     first_sentence,
     has_fast_bf16,
-    is_sparse,
     on_one_thread,
 )
 from sparring.settings import Settings
 from sparring.training._learning.gradients import forward_for
 from sparring.training._learning.optimizers import build_optimizers
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import with_backend
-from sparring.training._setup.run_setup import RunSetup
 
 _log = logging.getLogger("sparring")
 _CPU_BATCH = 32  # a thread's part; a large network would take long on a whole batch
@@ -29,8 +28,8 @@ Quiet = Callable[[], contextlib.AbstractContextManager[None]]  # keeps our other
 
 
 def is_faster_than_cpu(setup: RunSetup, device: str, quiet: Quiet) -> bool:
-    """By real steps of learning with the run's network and batch, on both."""
-    if is_sparse(setup.settings.network.kind):  # its kernels are the CPU's alone
+    """It times real steps of learning with the run's network and batch, on both."""
+    if setup.settings.network.kind == "sparse":  # its kernels are the CPU's alone
         return False
     try:
         on_device = seconds_per_sample(setup, device, setup.settings.learning.batch_size, quiet)
@@ -46,10 +45,10 @@ def is_faster_than_cpu(setup: RunSetup, device: str, quiet: Quiet) -> bool:
 
 
 def seconds_per_sample(setup: RunSetup, device: str, batch: int, quiet: Quiet) -> float:
-    """On a network of its own. The optimiser's step is shared by the samples of one of the run's batches."""
+    """It times a network of its own. The samples of one batch share the optimiser's step."""
     network, game = setup.networks(device, learners=True)[0].train(), setup.games[0]
     forward, learning = forward_for(network, setup.settings.int8), setup.settings.learning
-    planes = torch.from_numpy(game.observations(game._first_decisions(batch)))
+    planes = torch.from_numpy(game.observations(game.first_decisions(batch)))
     optimizers = build_optimizers(network, learning)
 
     def wait_for_the_device() -> None:
@@ -91,7 +90,7 @@ def runs_well(backend: str, device: str) -> bool:
 
 
 def suited_to_this_machine(setup: RunSetup) -> RunSetup:
-    """For a run that goes on. Its settings file keeps the old choices, for when it moves back."""
+    """Adapt a run that goes on. Its settings file keeps the old choices, for when it moves back."""
     settings = setup.settings
     try:
         device = find_device(settings.device)

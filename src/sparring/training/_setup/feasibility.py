@@ -10,8 +10,8 @@ from pathlib import Path
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count, require_memory
 from sparring.games import Game, scale_of
-from sparring.methods import METHODS, AlphaZero, is_td
-from sparring.networks import NETWORKS, TRANSFORMERS, is_sparse, size_bound_heads
+from sparring.methods import METHODS, AlphaZero, QZero
+from sparring.networks import NETWORKS, TRANSFORMERS, size_bound_heads
 from sparring.search import PUCT, TREE_BYTES, AlphaBeta, node_bytes
 from sparring.settings import NetworkSettings, Settings, settings_for
 from sparring.training._buffers.disk_ring import FILES
@@ -33,11 +33,11 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
         own = settings_for(settings, game.spec)
         scale_of(game, own.reward)
         _require_coherent(own)
-        if own.td.afterstates and is_td(own.method) and not game.outcome_count:
+        if own.td.afterstates and METHODS[own.method].search_kind is AlphaBeta and not game.outcome_count:
             raise InputError(f"td.afterstates is for games with chance, and {game.name} has none")
         if own.history.every and game.player_count == 1:
             raise InputError(f"history.every plays matches, and {game.name} is for one player; set it to 0")
-        if own.starts.varied_probability and not game._shown_options:
+        if own.starts.varied_probability and not game.plane_set.shown_options:
             raise InputError(
                 f"starts.varied_probability needs planes that show an option, and {game.name}'s "
                 f"{game.planes} planes show none; set it to 0"
@@ -51,7 +51,7 @@ def _require_growth(games: list[Game], settings: Settings) -> None:
     if len(games) > 1:
         raise InputError("growth.boards is for a run on one game")
     smaller_boards(games[0], settings)  # a wrong one raises
-    if is_sparse(settings.network.kind):
+    if settings.network.kind == "sparse":
         raise InputError(
             "a sparse network fits one size of board; for growth.boards, set network.kind=resnet"
         )
@@ -82,7 +82,7 @@ def _require_coherent(settings: Settings) -> None:
         raise InputError(f"selfplay.full_search_probability caps a search, and {settings.method} has none")
     if settings.search.unvisited == "network" and "action_values" not in method.heads:
         raise InputError(f"search.unvisited=network needs action values, and {settings.method} learns none")
-    if settings.method == "qzero" and settings.network.bounded_q:
+    if issubclass(method, QZero) and settings.network.bounded_q:
         raise InputError("QZero's action values go beyond 1; set network.bounded_q=false")
     if settings.search.forced_playouts and (
         method.search_kind is not PUCT or settings.search.posterior != "native"
@@ -92,7 +92,7 @@ def _require_coherent(settings: Settings) -> None:
         )
     if settings.search.root_epsilon and method.search_kind is not PUCT:
         raise InputError("search.root_epsilon is PUCT's: use --method alphazero, or set it to 0")
-    if settings.learning.prefill_simulations and settings.method not in ("alphazero", "gumbel", "rmcts"):
+    if settings.learning.prefill_simulations and not issubclass(method, AlphaZero):
         raise InputError(
             f"learning.prefill_simulations suits a search, and {settings.method} has none; set it to 0"
         )
@@ -145,7 +145,7 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     lane = saving * (step * (chunk + waiting) + sample * moves * copies) + planes * chunk
     return {
         "learning.replay_size": saving * in_replay * sample,
-        archive_limit: saving * archive_capacity(game, settings.starts) * game._packed_size,
+        archive_limit: saving * archive_capacity(game, settings.starts) * game.packed_size,
         "search.simulations": workers * max(tree, min(TREE_BYTES, tree * selfplay.lanes / workers)),
         "selfplay.lanes or selfplay.moves": selfplay.lanes * lane,
         _BATCH: settings.learning.batch_size * 4 * (_activations(game, network) + planes),
@@ -154,8 +154,8 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
 
 def _activations(game: Game, network: NetworkSettings) -> int:
     """About how many numbers one sample leaves for the backward pass."""
-    cells = math.prod(game.rules.board_shape)
-    if is_sparse(network.kind):
+    cells = game.cell_count
+    if network.kind == "sparse":
         return 4 * (network.channels + network.value_width)
     if network.kind not in TRANSFORMERS:
         return cells * network.channels * (4 * network.blocks + 4)

@@ -7,16 +7,8 @@ from typing import Any
 
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
-from sparring.games import (
-    Game,
-    GameSpec,
-    check_quickly,
-    identify,
-    is_variant,
-    load_game,
-    source_of,
-)
-from sparring.networks import TRANSFORMERS, Agent, is_sparse
+from sparring.games import Game, GameSpec, check_quickly, load_game, source_of
+from sparring.networks import TRANSFORMERS, Agent
 from sparring.settings import (
     MAX_WORKERS,
     Layer,
@@ -24,6 +16,7 @@ from sparring.settings import (
     build_settings,
     flatten,
     is_per_game,
+    is_whole,
     layer_for,
     preset_layer,
     read_layer,
@@ -31,20 +24,16 @@ from sparring.settings import (
     settings_for,
 )
 from sparring.training._budget import BUDGET_SETTINGS
-from sparring.training._growth import cell_count
-from sparring.training._setup.cuda_recipe import on_cuda
-from sparring.training._setup.engine import engine_for
+from sparring.training._recipe.boards import growth_boards
+from sparring.training._recipe.engine import engine_for
+from sparring.training._recipe.formulas import Recipe, recipe_planes
+from sparring.training._recipe.measurements import measure_speed
 from sparring.training._setup.feasibility import require_feasible
-from sparring.training._setup.measurements import measure_speed
 from sparring.training._setup.precompiling import Precompiler
-from sparring.training._setup.recipes import level_starts, recipe, recipe_planes
-from sparring.training._setup.resnet_recipe import growth
-from sparring.training._setup.sizes import size_for
+from sparring.training._setup.unused import unused_settings
 
 DEFAULT_MINUTES = 5.0
 MAX_GAMES = 32
-# Whoever sets one of these compares methods, has a parent or a network of their own, or needs one board.
-_NO_GROWTH = ("method", "network.", "cluster.asynchronous", "history.", "learning.prefill", "selfplay.count")
 
 
 def plan(
@@ -56,8 +45,12 @@ def plan(
     cores: Callable[[], int] = core_count,
     precompiler: Precompiler | None = None,
     on_ray: bool = False,
+    allows_unused: bool = False,
 ) -> tuple[list[Game], Settings]:
-    """Later layers win: the recipe or the preset, the parent's network, the file, then `overrides`."""
+    """Later layers win: the recipe or the preset, the parent's network, the file, then `overrides`.
+
+    A file that a run wrote is whole, and gets no recipe under it.
+    """
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
     games = _load_games(names or build_settings(_merged(layers)).games)
     if parent:
@@ -75,30 +68,38 @@ def plan(
         for game in games
     ]
     # What all games must share follows the largest board.
-    lead = max(range(len(games)), key=lambda index: cell_count(games[index]))
+    lead = max(range(len(games)), key=lambda index: games[index].cell_count)
     games = [_checked(game, build_settings(asked[lead]).network.planes) for game in games]
-    if not preset:
-        engine = engine_for(games, asked[lead])
-        asked = [own | engine for own in asked]
+    has_recipe = not preset and not any(map(is_whole, layers))
+    engine = engine_for(games, asked[lead]) if has_recipe or len(games) > 1 else {}
+    asked = [own | {key: engine[key] for key in engine if has_recipe or key != "method"} for own in asked]
     given = build_settings(asked[lead])
-    if not preset and "network.planes" not in asked[lead] and len(games) == 1:
+    if not allows_unused:
+        keys = [key for layer in layers if not is_whole(layer) for key in layer_for(layer, games[lead].spec)]
+        for message in unused_settings(keys, given).values():
+            raise InputError(message)
+    if has_recipe and "network.planes" not in asked[lead] and len(games) == 1:
         planes = recipe_planes(games[0], given.method, given.network.kind)
-        if planes != games[0].planes:
-            games = [_checked(games[0], planes)]
+        games = games if planes == games[0].planes else [_checked(games[0], planes)]
     workers = given.workers or min(cores(), MAX_WORKERS)
     shared: Layer = {"games": [source_of(game) for game in games], "workers": workers}
     shared["network.planes"] = games[0].planes
-    if "network.kind" not in asked[lead] and not _are_one_game(games):
-        shared["network.kind"] = "vit"
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
         shared["minutes"] = DEFAULT_MINUTES
 
     # A given speed asks for that speed's sizes, as a study does. And Ray's workers may have no card.
     plays_on_a_card = given.device.startswith("cuda") and (given.cluster.worker_gpus > 0 or not on_ray)
-    fills_a_card = plays_on_a_card and given.speed is None and not is_sparse(given.network.kind)
+    fills_a_card = plays_on_a_card and given.speed is None and given.network.kind != "sparse"
 
     def settle(shared: Layer) -> Settings:
-        layers = asked if preset else _over_the_recipe(games, asked, lead, shared, fills_a_card)
+        layers = asked
+        if has_recipe:
+            recipe = Recipe(games, build_settings(asked[lead] | shared), fills_a_card)
+            layers = [recipe.layer(game) | own for game, own in zip(games, asked, strict=True)]
+            so_far = build_settings(layers[0] | shared)
+            may_grow = so_far.minutes and len(games) == 1 and not parent and "growth.boards" not in asked[0]
+            if may_grow and (boards := growth_boards(games[0], so_far)):
+                layers[0] = {"growth.boards": boards, "growth.share": recipe.size.growth_share} | layers[0]
         settings = build_settings(layers[lead] | shared | {"per_game": _differences(games, layers, lead)})
         require_feasible(games, settings)
         return settings
@@ -106,7 +107,8 @@ def plan(
     settings = settle(shared)  # what is wrong is refused before anything slow is measured
     if precompiler:
         precompiler.expect(games[lead], settings_for(settings, games[lead].spec))
-    if not preset and not fills_a_card and _is_sized_by_speed(settings, asked[lead]):
+    is_sized_by_speed = settings.speed is None and settings.minutes and settings.network.kind == "resnet"
+    if has_recipe and not fills_a_card and is_sized_by_speed:
         threads = min(workers, core_count())
         busy_share = min(workers, cores()) / workers
         speed = measure_speed(
@@ -117,50 +119,18 @@ def plan(
 
 
 def _checked(game: Game, planes: str) -> Game:
-    """With these planes. A user's rules are tested before the recipe plays them."""
+    """The game with these planes. A user's rules are tested before the recipe plays them."""
     view = game.with_planes(planes)
-    if not view._trusted:
+    if not view.is_trusted:
         check_quickly(view)
     return view
 
 
-def _are_one_game(games: list[Game]) -> bool:
-    return all(is_variant(identify(games[0]), game) for game in games[1:])
-
-
-def _is_sized_by_speed(settings: Settings, asked: Layer) -> bool:
-    is_open = settings.speed is None and "network.blocks" not in asked
-    return is_open and settings.minutes is not None and settings.network.kind == "resnet"
-
-
-def _over_the_recipe(
-    games: list[Game], asked: list[Layer], lead: int, shared: Layer, fills_a_card: bool
-) -> list[Layer]:
-    given = build_settings(asked[lead] | shared)
-    workers = shared["workers"]
-    size = size_for(games, given.minutes, workers, given.speed or 1.0)
-    method = given.method if "method" in asked[lead] else None
-    recipes = recipe(games, method, given.network.kind, workers, size)
-    for game, layer, own in zip(games, recipes, asked, strict=True):
-        if "starts.kind" not in own:  # a scheme that is asked for, as by a stored file, is left as it is
-            layer |= level_starts(game, layer["method"])
-        if fills_a_card:
-            layer |= on_cuda(games, given.network.kind, given.minutes, workers)
-    if given.minutes and len(games) == 1 and not any(key.startswith(_NO_GROWTH) for key in asked[lead]):
-        recipes[0] |= growth(games[0], size, recipes[0])
-    return [own | later for own, later in zip(recipes, asked, strict=True)]
-
-
-def asks_for_sparse(
-    names: tuple[GameSpec, ...], config: Path | None, overrides: list[Mapping[str, Any]]
-) -> bool:
-    """Whether the recipe would give this command on a built-in game a sparse network, but for its parent."""
+def network_kind(names: tuple[GameSpec, ...], config: Path | None, overrides: list[Mapping[str, Any]]) -> str:
+    """The kind that the recipe would give this command, but for its parent."""
     layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
-    games = _load_games(names)
-    if not all(game._trusted for game in games):
-        return False
-    asked = _merged([layer_for(layer, games[0].spec) for layer in layers])
-    return is_sparse(build_settings(asked | engine_for(games, asked)).network.kind)
+    games = [_checked(game, game.planes) for game in _load_games(names)]
+    return engine_for(games, _merged([layer_for(layer, games[0].spec) for layer in layers]))["network.kind"]
 
 
 def _load_games(names: tuple[GameSpec, ...]) -> list[Game]:

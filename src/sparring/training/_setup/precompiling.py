@@ -35,7 +35,7 @@ class Precompiler:
         if self._processes or settings.method not in METHODS.built_in:  # only this process knows a user's
             return
         # The kernels are the same for every game, and not every game can be named to another process.
-        source = source_of(game) if game._trusted or game._file else next(iter(GAMES.built_in))
+        source = source_of(game) if game.is_trusted or game.file else next(iter(GAMES.built_in))
         self._order = source, settings
         self._start_if_due()
 
@@ -44,7 +44,7 @@ class Precompiler:
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """While the machine's speed is measured."""
+        """Keep the other processes off the cores, so that the machine's speed can be measured."""
         with contextlib.ExitStack() as stack:
             for process in self._processes:
                 stack.enter_context(process.suspended())
@@ -88,7 +88,7 @@ def _serve(messages: Iterator[Any]) -> Iterator[None]:
 
 
 def _self_play(game: Game, settings: Settings) -> None:
-    turn = Turn.at(game._first_decisions(1), np.zeros(1, np.int32), np.random.default_rng(0))
+    turn = Turn.at(game.first_decisions(1), np.zeros(1, np.int32), np.random.default_rng(0))
     METHODS[settings.method](game, settings, _knowing_nothing(game, settings)).act(turn)
 
 
@@ -96,11 +96,11 @@ def _ladders_agent(game: Game, settings: Settings) -> None:
     heads, options = METHODS[settings.method].heads, {"simulations": settings.ladder.simulations}
     make_search = agent_searches(settings.search, settings.reward, game, heads, options)
     evaluator = as_evaluator(_knowing_nothing(game, settings), QReading(), heads)
-    Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)._warm_up()
+    Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1).warm_up()
 
 
 def _ladders_opponent(game: Game, settings: Settings) -> None:
-    load_player("solver", game, _threads=1)._warm_up()
+    load_player("solver", game, threads=1).warm_up()
 
 
 def _knowing_nothing(game: Game, settings: Settings) -> Predictor:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from sparring.games import _contract as contract
 from sparring.games._compiling.library.arrays import Array, row_strides
 from sparring.games._compiling.library.primitives import each, load, stands_for, unchecked
 from sparring.games._compiling.library.state import State
-from sparring.games._running import contract
 
 _WORD = np.dtype(np.int64)
 _BITS, _MOST_BITS = np.dtype(np.uint32), int(np.float32(contract.MOST_INPUT).view(np.uint32))

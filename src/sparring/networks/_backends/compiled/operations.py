@@ -111,7 +111,7 @@ def _polynomial(coefficients: tuple, x: Any) -> Any:
 
 @inlined
 def _softmax(out: int, rows: int, stride: int) -> None:
-    """In place, to the base 2."""
+    """It works in place, and to the base 2."""
     highest, total = load(out), spread(0)
     for row in range(rows):
         highest = larger(load(out + row * stride), highest)

@@ -51,7 +51,7 @@ class Program:
         return self._reserve(_CONSTANTS, rows, columns)
 
     def buffer(self, name: str, rows: int, columns: int) -> Matrix:
-        """The same memory for the same name and shape, so that layers reuse what is in the cache."""
+        """A name and a shape always get the same memory, so that layers reuse what is in the cache."""
         if (name, rows, columns) not in self._buffers:
             self._buffers[name, rows, columns] = self._reserve(_SCRATCH, rows, columns)
         return self._buffers[name, rows, columns]

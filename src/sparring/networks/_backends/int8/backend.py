@@ -15,7 +15,7 @@ REQUIREMENTS = "the CPU, and a resnet with blocks, a multiple of 32 channels, no
 
 
 def suits_int8(settings: NetworkSettings) -> bool:
-    """Of a ResNet."""
+    """Whether the 8-bit kernels can run a ResNet of this shape."""
     is_plain = settings.norm == "none" and not settings.preactivation
     return is_plain and settings.blocks > 0 and settings.channels % 32 == 0
 
@@ -47,7 +47,7 @@ class Int8Backend:
 
 
 def _trunk(network: StoredNetwork, projections: list[str]) -> Trunk:
-    """As `trunk_tensors` makes it for learning."""
+    """The trunk's weights, laid out as `trunk_tensors` does for learning."""
     weights, channels = network.weights, network.settings.channels
     layers, biases, from_mean = [], [], []
     for block in (f"blocks.{number}" for number in range(network.settings.blocks)):
@@ -141,5 +141,5 @@ class _Heads:
         return self.program.product(out, row, self.program.constant(weights.T), added=added)
 
     def _size(self, layer: str) -> int:
-        """Its outputs; 0 for a layer that this network lacks."""
+        """A layer's number of outputs; 0 if this network lacks it."""
         return len(self._weights.get(f"{layer}.bias", ()))

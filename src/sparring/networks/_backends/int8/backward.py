@@ -168,7 +168,7 @@ def _through_mean(weights: np.ndarray, gradient: np.ndarray, means: np.ndarray, 
 def _through_summary(
     trunk: Trunk, gradients: Trunk, features: np.ndarray, given: np.ndarray, delta: np.ndarray
 ) -> None:
-    """From one position's delta at its summary to that at the last rectifier's input."""
+    """Carry one position's delta from its summary back to the last rectifier's input."""
     count, channels = trunk.projections.shape
     cells, source, target = features.size // channels, address(features), address(delta)
     for first in range(0, 4 * channels, BYTES):

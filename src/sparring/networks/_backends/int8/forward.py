@@ -115,7 +115,7 @@ def _fill_rows(target: np.ndarray, row: np.ndarray) -> None:
 
 
 @inlined
-def _summarise(
+def summarise(
     trunk: Trunk, by_channel: np.ndarray, features: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
     """`by_channel` is the projections, transposed and padded to whole vectors."""
@@ -173,7 +173,7 @@ def forward(
                     for channel in range(channels):
                         add_scaled(target, address(weights[channel]), mean[channel], channels)
             convolve(layers, layer, codes, units, biases, stream if second else hidden, second)
-        _summarise(trunk, by_channel, stream, biases, summaries[first : first + GROUP])
+        summarise(trunk, by_channel, stream, biases, summaries[first : first + GROUP])
 
 
 def forward_weights(trunk: Trunk, board: tuple[int, ...]) -> tuple[Trunk, Convolutions, np.ndarray]:

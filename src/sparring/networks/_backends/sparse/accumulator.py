@@ -38,7 +38,7 @@ class Accumulator(NamedTuple):
 
 
 def new_accumulator(weights: Weights, input_count: int) -> Accumulator:
-    """At the position in which all inputs are 0."""
+    """It begins at the position in which all inputs are 0."""
     units = len(weights.bias)
     accumulator = Accumulator(
         aligned((2, input_count)),
@@ -115,7 +115,7 @@ def set_listed_inputs(
     inputs: np.ndarray,
     changes: int,
 ) -> int:
-    """Those of `inputs` that are at `places`. Returns how many rows wait for `activate`."""
+    """Set the `inputs` that are at `places`. Returns how many rows wait for `activate`."""
     known, count = accumulator.inputs[side], 0
     for entry in range(np.uint64(len(places))):  # without a branch, which the processor could not predict
         index = np.uint32(places[entry])

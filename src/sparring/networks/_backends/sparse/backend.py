@@ -26,7 +26,7 @@ from sparring.search import VALUE_SIGNATURE, ValueKernel
 
 
 class _Memory(NamedTuple):
-    """Of one thread."""
+    """Each thread has its own."""
 
     weights: Weights
     accumulator: Accumulator
@@ -73,9 +73,9 @@ class SparseBackend:
         return finish_heads(by_head, self._bounded_q)
 
     def _value_kernel(self, game: Game) -> ValueKernel:
-        """With the present weights, for one thread."""
+        """A kernel with the present weights, for one thread."""
         self._require_shape(game.planes_shape)
-        pinned = Pinned((_new_memory(self._weights, self._planes_shape), game._table), _EXAMPLE)
+        pinned = Pinned((_new_memory(self._weights, self._planes_shape), game.table), _EXAMPLE)
         return ValueKernel(kernel_address(_evaluate_state, VALUE_SIGNATURE), pinned)
 
     def _require_shape(self, shape: tuple[int, ...]) -> None:
@@ -117,7 +117,7 @@ def _read_planes(memory: _Memory, side: int) -> int:
 
 @inlined
 def _read_list(memory: _Memory, side: int, rules: RuleTable, state: np.ndarray) -> int:
-    """The same from the game's list. Only what this position or the last one has set can have changed."""
+    """Read the game's list of inputs. Only what this position or the last one sets can have changed."""
     old, new = memory.places[side], memory.places[2]
     count = list_inputs(rules, state, new, memory.values)
     for entry in range(np.uint64(count)):

@@ -13,7 +13,7 @@ from sparring.networks._backends.sparse.inputs import empty_inputs, fold_uniform
 
 
 class _SetInputs(NamedTuple):
-    """Those of a batch that are not 0, one position after the other."""
+    """The inputs of a batch that are not 0, one position after the other."""
 
     ends: np.ndarray  # (batch,)
     indices: np.ndarray

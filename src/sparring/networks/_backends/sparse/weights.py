@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparring._support.errors import EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.short_vectors import SHORT_COUNT, SUM_COUNT
 from sparring._support.vectors import aligned
-from sparring.search import NOT_A_NUMBER
 
 _MOST_SHORT, _MOST_SUM = 2**15 - 1, 2**31 - 1
 _FINEST_ONE = 2048

@@ -59,7 +59,7 @@ class Starts:
         return games
 
     def new_games(self, lanes: np.ndarray, rng: np.random.Generator) -> Games:
-        """For these lanes, in rising order. Waiting branches go first. Archive lanes start at move 0."""
+        """The lanes must be in rising order. Waiting branches go first. Archive lanes start at move 0."""
         states = self._game.start_states(len(lanes))
         ages = np.zeros(len(lanes), np.int32)
         training = int(lanes.searchsorted(self._training_lanes))
@@ -87,7 +87,7 @@ class Starts:
             is_varied = rng.random(count) < settings.varied_probability
             is_lopsided = is_varied & (rng.random(count) < _LOPSIDED_PROBABILITY)
             varied = is_varied.repeat(each)
-            states[varied] = game.rules._varied_starts(game, states[varied], rng)
+            states[varied] = game.rules.varied_starts(game, states[varied], rng)
         if settings.uses("policy_openings"):
             lengths = self._katago.opening_lengths(len(states), rng)
             self._advance(states, lengths, lambda some: self._katago.opening_actions(some, rng), rng)
@@ -117,7 +117,7 @@ class Starts:
     ) -> contextlib.AbstractContextManager:
         """While it lasts, the states that archive lanes search are kept for the archive."""
         if search and self._settings.has_search_states:
-            return search._recording_states(lanes >= self._training_lanes, self._search_states)
+            return search.recording_states(lanes >= self._training_lanes, self._search_states)
         return contextlib.nullcontext()
 
     def training_rows(self, step: Columns) -> Columns:
@@ -130,7 +130,7 @@ class Starts:
     def for_archive(self, finished: Columns) -> list[np.ndarray]:
         """Packed states: those that were played, or those that were searched."""
         if self._settings.has_archive and not self._settings.has_search_states:
-            return [self._game._pack(finished["state"])]
+            return [self._game.pack(finished["state"])]
         return self._search_states
 
     def with_side_steps(

@@ -2,18 +2,16 @@
 
 import functools
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sparring._support.errors import RulesError
 from sparring.games._compiling.batch import odds_all, play_all
 from sparring.games._compiling.calls import PLY
+from sparring.games._notation import Notation
+from sparring.games._simulator import Simulator
 
-if TYPE_CHECKING:
-    from sparring.games._game import Game
-
-USE_CHANCE = "leave luck to outcome_count, odds and resolve"
 _SECONDS = 15.0
 _MOST_GAPS = 24  # beyond so many moves back, only the start is tried
 _MOST_BYTES = 1 << 26  # of the states of one ply
@@ -22,18 +20,18 @@ _MOST_BYTES = 1 << 26  # of the states of one ply
 class RuleFailureError(RulesError):
     """The search for its moves waits until its text is wanted."""
 
-    def __init__(self, game: "Game", fault: str, state: bytes, action: int | None) -> None:
+    def __init__(self, game: Simulator, fault: str, state: bytes, action: int | None) -> None:
         super().__init__(fault)
         self.fault, self.state, self._action, self._game = fault, state, action, game
 
     @functools.cached_property
     def _text(self) -> str:
         last = [] if self._action is None else [self._action]
-        with self._game._compiled.forgiving():
+        with self._game.compiled_rules.forgiving():
             actions = actions_to(self._game, np.frombuffer(self.state, np.uint8))
         if actions is not None:
             return f"{self.fault} {described_moves(self._game, actions + last)}"
-        record = self._game._record(np.frombuffer(self.state, np.uint8).copy())
+        record = self._game.record(np.frombuffer(self.state, np.uint8).copy())
         fields = ", ".join(f"{name} {np.asarray(record[name]).tolist()}" for name in record.dtype.names)
         return f"{self.fault}{f' by action {last[0]}' if last else ''} in the position with {fields:.2000}"
 
@@ -44,25 +42,23 @@ class RuleFailureError(RulesError):
         return RulesError, (self._text,)
 
 
-def described_moves(game: "Game", actions: list[int]) -> str:
-    """Names for as long as the broken rules give them, then action numbers."""
-    from sparring.games._game import Position
-
-    names: list[str] = []
+def described_moves(game: Simulator, actions: list[int]) -> str:
+    """Moves are named as long as the broken rules can name them, and then numbered."""
+    names, notation = list[str](), Notation(game)
     states = game.start_states(1)
-    with game._compiled.forgiving():
+    with game.compiled_rules.forgiving():
         for action in actions:
             try:
-                names.append(str(Position(game, states[0]).move_name(action)))
+                names.append(str(notation.names(states[0])[action]))
             except Exception:
                 names.append(f"#{action}")
-            play_all(game._table, states, np.array([action]))
+            play_all(game.table, states, np.array([action]))
     return f"after the moves: {' '.join(names)}" if names else "in the starting position"
 
 
-def actions_to(game: "Game", target: np.ndarray) -> list[int] | None:
-    """From positions that were really played: ever further back, and with ever wider beams."""
-    parents, deadline = game._compiled.trail.parents(game._start), time.monotonic() + _SECONDS
+def actions_to(game: Simulator, target: np.ndarray) -> list[int] | None:
+    """It searches from positions that were really played: ever further back, and with ever wider beams."""
+    parents, deadline = game.compiled_rules.trail.parents(game.start_state), time.monotonic() + _SECONDS
     known = np.frombuffer(b"".join(parents), np.uint8).reshape(len(parents), -1)
     gaps = int(target.view(np.int32)[PLY]) - game.plies(known)
     order = np.unique(gaps[gaps >= 0]).tolist()
@@ -78,7 +74,7 @@ def actions_to(game: "Game", target: np.ndarray) -> list[int] | None:
 
 
 def _beam_search(
-    game: "Game", roots: np.ndarray, depth: int, target: np.ndarray, width: int, deadline: float
+    game: Simulator, roots: np.ndarray, depth: int, target: np.ndarray, width: int, deadline: float
 ) -> tuple[bytes, list[int]] | None:
     """A root, and the actions from there. It keeps the states most like the target."""
     states, history, rng = roots, [], np.random.default_rng(0)
@@ -88,12 +84,12 @@ def _beam_search(
         scores = _distances(game, states, target) + rng.random(len(states)) / 4
         kept = np.argsort(scores)[: min(width, _MOST_BYTES // max(game.action_count, game.outcome_count))]
         odds = np.zeros((len(kept), game.outcome_count))
-        odds_all(game._table, states[kept], True, odds)
+        odds_all(game.table, states[kept], True, odds)
         rows, actions = np.hstack([np.nonzero(game.legal_masks(states[kept])), np.nonzero(odds)])[
             :, : _MOST_BYTES // game.state_size
         ]
         states = states[kept[rows]]
-        play_all(game._table, states, actions.copy())
+        play_all(game.table, states, actions.copy())
         distinct = np.unique(states.view(f"V{game.state_size}"), return_index=True)[1]
         states = states[distinct]
         history.append((kept[rows][distinct], actions[distinct]))
@@ -106,9 +102,9 @@ def _beam_search(
     return None
 
 
-def _distances(game: "Game", states: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _distances(game: Simulator, states: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Where the target still has what the start had, a change is worse, since few moves can be undone."""
-    records, goal, start = (rows.view(game._dtype).reshape(-1) for rows in (states, target, game._start))
+    records, goal, start = (rows.view(game.dtype).reshape(-1) for rows in (states, target, game.start_state))
     total = 1e6 * (game.is_over(states) & ~goal["is_over"])
     for name in game.rules.fields:
         values, wanted, first = (

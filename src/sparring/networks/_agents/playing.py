@@ -8,7 +8,6 @@ from sparring.networks._agents.file import Agent, without_ending
 from sparring.networks._backends.int8.backend import Int8Backend, suits_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
 from sparring.networks._evaluator import Predictor
-from sparring.networks._models.kinds import is_sparse
 from sparring.networks._models.stored import StoredNetwork, head_layout, resnet_shapes, sparse_shapes
 
 
@@ -16,7 +15,7 @@ def backend_for_play(agent: Agent, view: Game, int8: bool) -> Predictor:
     heads, settings = agent.description.heads, agent.description.network
     weights = {name: array.astype(np.float32) for name, array in without_ending(agent.weights).items()}
     shapes, slot = {name: array.shape for name, array in weights.items()}, agent.learnt(view).slot
-    if is_sparse(settings.kind) and shapes == sparse_shapes(view, heads, settings):
+    if settings.kind == "sparse" and shapes == sparse_shapes(view, heads, settings):
         return SparseBackend(StoredNetwork(settings, heads, weights), view.planes_shape)
     is_int8 = int8 and IS_FAST and settings.kind == "resnet" and suits_int8(settings)
     if is_int8 and agent.fits_board(view) and shapes == resnet_shapes(view, heads, settings, slot):

@@ -20,7 +20,6 @@ from sparring.networks import (
     assign_slots,
     build_network,
     fits,
-    is_sparse,
     share_weights,
     size_bound_heads,
     weights_of,
@@ -124,7 +123,7 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
         if tokens[-1] and kind not in TRANSFORMERS:
             both = f"{known[0][0].spec} and {game.spec}"
             raise InputError(f"a {kind} learns one game, not {both}; use network.kind=vit, vid or vda")
-    if is_sparse(kind) and len({game.planes_shape for game in games}) > 1:
+    if kind == "sparse" and len({game.planes_shape for game in games}) > 1:
         raise InputError("a sparse network fits one size of board; for several, set network.kind=resnet")
     if size_bound_heads(heads, settings.network):
         if len({game.planes_shape for game in games}) > 1:
@@ -142,7 +141,7 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
     ]
     if parent:
         games = [
-            game._with_score_scale(parent.learnt(game).score_scale) if parent.knows(game) else game
+            game.with_score_scale(parent.learnt(game).score_scale) if parent.knows(game) else game
             for game in games
         ]
     return RunSetup(settings, games, [slots[token] for token in tokens], inherited)

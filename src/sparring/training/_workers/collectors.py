@@ -9,10 +9,10 @@ from sparring.methods import Stage
 from sparring.training._learning.gradients import use_one_thread
 from sparring.training._randomness import Stream, generator
 from sparring.training._selfplay.actor import Job, JobResult, Weights
-from sparring.training._selfplay.executors import Executor
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.play import StoppedError
 from sparring.training._state import GameTrainingState
+from sparring.training._workers.executors import Executor
 
 _PREFILL_LANES = 64
 _POLL_SECONDS = 0.05

@@ -15,7 +15,7 @@ _LIKENESS = 0.84
 
 
 def misspelt_members(rules: Rules) -> list[tuple[str, str]]:
-    """Those that nothing uses and that are much like one of the contract's, each with that one."""
+    """The members that nothing uses and that are much like one of the contract's, each with that one."""
     ours = [kind for kind in type(rules).__mro__ if kind.__module__.startswith("sparring.")]
     theirs = [kind for kind in type(rules).__mro__[:-1] if kind not in ours]
     contract = {

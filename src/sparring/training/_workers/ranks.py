@@ -25,7 +25,6 @@ from sparring._support.errors import InputError, WorkerError
 from sparring._support.machine import keep_freed_memory
 from sparring.methods import Columns, Stage
 from sparring.training._buffers.ring import split
-from sparring.training._cluster.shipping import unpack_setup
 from sparring.training._learning.gradients import (
     Gradients,
     LossesAndGradients,
@@ -33,7 +32,8 @@ from sparring.training._learning.gradients import (
     numbers_of,
     use_one_thread,
 )
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._run_setup import RunSetup
+from sparring.training._workers.shipping import unpack_setup
 
 _log = logging.getLogger("sparring")
 _STEP_TIMEOUT = timedelta(minutes=10)
@@ -110,7 +110,7 @@ class Rank:
         torch.set_num_threads(1 if self._gradients.shards > 1 else threads)
 
     def serve(self, rendezvous: Rendezvous, rank: int, own_host: str) -> None:
-        """Until rank 0 hangs up."""
+        """Compute gradients until rank 0 hangs up."""
         _join(rendezvous.store(), rank, rendezvous.size, own_host, self._gradients, _IDLE_TIMEOUT)
         with contextlib.suppress(WorkerError), _losing_ranks():
             while True:

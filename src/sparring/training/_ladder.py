@@ -11,9 +11,9 @@ from sparring.arena import Match, Player, Solitaire, agent_searches, load_player
 from sparring.games import Game
 from sparring.methods import METHODS
 from sparring.networks import QReading, as_evaluator
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Replica, Weights
 from sparring.training._selfplay.play import StoppedError
-from sparring.training._setup.run_setup import RunSetup
 from sparring.training._state import TrainingState
 
 RUNGS = ("random", *(f"solver:simulations={count}" for count in (10, 30, 100, 300, 1000, 3000, 10_000)))
@@ -33,10 +33,10 @@ class MatchRunner:
         self._replica = Replica(setup, device)
         self._threads = threads
         for game in range(len(setup.named_games)):
-            pairing = Pairing(game, int(setup.games[game]._is_compiled), QReading())
-            self._agent(pairing, setup.games[game])._warm_up()
+            pairing = Pairing(game, int(setup.games[game].is_compiled), QReading())
+            self._agent(pairing, setup.games[game]).warm_up()
             if setup.games[game].player_count == 2:
-                self._reference(pairing)._warm_up()
+                self._reference(pairing).warm_up()
 
     def begin(self, pairing: Pairing, weights: Weights) -> Match | Solitaire:
         self._replica.load(weights)
@@ -66,7 +66,7 @@ class MatchRunner:
         return Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
 
     def _reference(self, pairing: Pairing) -> Player:
-        return load_player(RUNGS[pairing.rung], self._setup.games[pairing.game], _threads=self._threads)
+        return load_player(RUNGS[pairing.rung], self._setup.games[pairing.game], threads=self._threads)
 
 
 class Ladder:
@@ -110,7 +110,7 @@ class Ladder:
     def _next_pairing(self) -> Pairing:
         state, game = self._state, next(self._turns)
         # In Python, the rollouts of one move can take longer than a whole run.
-        rung = state.games[game].counters.ladder_rung if state.games[game].game._is_compiled else 0
+        rung = state.games[game].counters.ladder_rung if state.games[game].game.is_compiled else 0
         self._pairing = Pairing(game, rung, state.models[game].method.reading)
         self._iteration = state.counters.iterations
         return self._pairing
@@ -155,7 +155,7 @@ class BackgroundLadder(Ladder):
 
 
 def _score_of(match: Match | Solitaire) -> float:
-    return match.result().mean if isinstance(match, Solitaire) else match.result().score
+    return float(match.scores().mean())
 
 
 def _rungs_climbed(score: float) -> int:

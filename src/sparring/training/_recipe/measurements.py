@@ -26,7 +26,7 @@ _TRIES, _SECONDS = 4, 0.2  # the best counts, since new threads may share a core
 
 
 class GameProfile(NamedTuple):
-    """From seeded random games, so it is the same on every machine."""
+    """It comes from seeded random games, so it is the same on every machine."""
 
     branching: float  # legal moves in a position
     length: float  # moves in a game
@@ -41,15 +41,15 @@ class GameProfile(NamedTuple):
 
     @property
     def ends_suddenly(self) -> bool:
-        """As with a line of five, and unlike a board that fills up."""
+        """Whether it ends as with a line of five, and not by filling the board."""
         return self.left_at_the_end > 0.25
 
 
 @functools.lru_cache(maxsize=64)
 def profile_of(game: Game) -> GameProfile:
     rng = np.random.default_rng(0)
-    count = _GAMES if game._is_compiled else _GAMES_IN_PYTHON
-    states = game._first_decisions(count)
+    count = _GAMES if game.is_compiled else _GAMES_IN_PYTHON
+    states = game.first_decisions(count)
     playing = np.arange(count)
     earlier = np.zeros((count, 2, game.action_count), bool)  # each player's legal moves at its last turn
     most, last = np.zeros((2, count))
@@ -87,7 +87,7 @@ def afterstates_suffice(game: Game) -> bool:
 
     A search can then go to the next roll, and the network need know no other kind of position.
     """
-    if not (game.outcome_count and game._is_compiled):
+    if not (game.outcome_count and game.is_compiled):
         return False
     before = random_moves(game).before
     for state in before[:: math.ceil(len(before) / _SAMPLED_TURNS)]:
@@ -105,7 +105,7 @@ def afterstates_suffice(game: Game) -> bool:
 
 def _look_different(game: Game, states: np.ndarray) -> bool:
     try:
-        return len(np.unique(game._position_keys(states))) == len(states)
+        return len(np.unique(game.position_keys(states))) == len(states)
     except Exception:  # `observe` need not work where chance is next
         return False
 
@@ -115,7 +115,7 @@ def measure_speed(
     threads: int,
     quiet: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext,
 ) -> float:
-    """Of one thread while all of them work, on the rules and a small ResNet together.
+    """The speed of one thread while all of them work, on the rules and a small ResNet together.
 
     It is rounded to a power of the root of 2, so that a little noise seldom changes the recipe.
     """
@@ -142,5 +142,5 @@ def measure_speed(
         evaluate()  # compiles
         with quiet(), ThreadPoolExecutor(threads) as pool:
             rates = [np.mean(list(pool.map(positions_per_second, range(threads)))) for _ in range(_TRIES)]
-    speed = max(rates) * math.prod(game.rules.board_shape) / _REFERENCE_CELLS_PER_SECOND
+    speed = max(rates) * game.cell_count / _REFERENCE_CELLS_PER_SECOND
     return float(f"{2 ** (round(2 * math.log2(speed)) / 2):.2g}")

@@ -11,12 +11,12 @@ from typing import Any
 from sparring._support.child_process import ChildProcess
 from sparring._support.errors import EvaluatorError, InputError, WorkerError
 from sparring._support.machine import keep_freed_memory
-from sparring.training._cluster.shipping import pack_setup, unpack_setup
 from sparring.training._learning.gradients import use_one_thread
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Actor, Job, JobResult, Replica, Weights
-from sparring.training._selfplay.executors import Executor
 from sparring.training._selfplay.play import StoppedError
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._workers.executors import Executor
+from sparring.training._workers.shipping import pack_setup, unpack_setup
 
 _SECONDS_BEFORE_STARTING = 1.0  # of self-play, so that a very short run pays for no process
 _POLL_SECONDS = 0.05
@@ -103,7 +103,7 @@ def _serve(messages: Iterator[Any]) -> Iterator[Any]:
     try:
         setup = unpack_setup(next(messages))
         for game in setup.games:
-            _ = game._is_compiled  # its trial teaches the compiler
+            _ = game.is_compiled  # its trial teaches the compiler
         actor = Actor(setup, Replica(setup, setup.play_device), lambda: False)
         actor.warm_up()
         yield None

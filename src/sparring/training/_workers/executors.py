@@ -6,13 +6,13 @@ from collections.abc import Callable
 from sparring._support.addresses import LOOPBACK
 from sparring._support.child_process import ChildProcess
 from sparring._support.errors import WorkerError
-from sparring.training._monitoring.ladder import MatchRunner, Pairing
+from sparring.training._ladder import MatchRunner, Pairing
+from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Actor, Job, JobResult, Replica, Weights
-from sparring.training._setup.run_setup import RunSetup
 
 
 class Executor:
-    """In this process: the thread that asks does the work. `RayExecutor` sends it to a cluster."""
+    """The thread that asks does the work. `RayExecutor` sends it to a cluster."""
 
     def __init__(self, setup: RunSetup, should_stop: Callable[[], bool]) -> None:
         self._setup = setup
@@ -47,8 +47,8 @@ class Executor:
 
     def start_ranks(self, count: int) -> tuple[str, Callable[..., None]]:
         """Prepare the learner's other ranks. Returns rank 0's address, and what invites them there."""
-        from sparring.training._cluster.ranks import Rendezvous, serve_as_local_rank
-        from sparring.training._cluster.shipping import pack_setup
+        from sparring.training._workers.ranks import Rendezvous, serve_as_local_rank
+        from sparring.training._workers.shipping import pack_setup
 
         packed = pack_setup(self._setup)
         threads = max(1, self._setup.threads // (count + 1))

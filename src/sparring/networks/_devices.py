@@ -72,7 +72,6 @@ def memory_format_for(device: str | torch.device) -> torch.memory_format:
 
 @contextlib.contextmanager
 def on_one_thread() -> Iterator[None]:
-    """For timing PyTorch's operators."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

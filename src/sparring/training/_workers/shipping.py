@@ -23,7 +23,7 @@ from sparring._support.specs import format_spec
 from sparring.games import GAMES, Game, identify, load_game, with_stored_board
 from sparring.methods import METHODS
 from sparring.networks import NETWORKS
-from sparring.training._setup.run_setup import RunSetup
+from sparring.training._run_setup import RunSetup
 
 REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS)
 
@@ -70,7 +70,7 @@ def unpack_setup(packed: bytes) -> RunSetup:
 
 def _sources(games: Sequence[Game]) -> dict[str, list[str]]:
     """Rules are compiled from their source, which for a script or a notebook's cells is only here."""
-    if all(game._trusted or game._file for game in games):
+    if all(game.is_trusted or game.file for game in games):
         return {}
     functions: list[Any] = []
     for value in vars(sys.modules["__main__"]).values():
@@ -81,13 +81,13 @@ def _sources(games: Sequence[Game]) -> dict[str, list[str]]:
 
 
 def _ship(game: Game) -> _ShippedGame:
-    if not game._origin:
+    if not game.origin:
         if not (game.name.startswith("openspiel:") or game.name.lower() in GAMES.names()):
             raise InputError(f"another process cannot load {game.name}; use a game file or register_game")
         return _ShippedGame(game.spec, {})
-    folder = game._origin.file.parent
-    contents = {file.relative_to(folder).as_posix(): source for file, source in game._origin.sources.items()}
-    return _ShippedGame(format_spec(game._origin.file.name, game.options), contents, folder)
+    folder = game.origin.file.parent
+    contents = {file.relative_to(folder).as_posix(): source for file, source in game.origin.sources.items()}
+    return _ShippedGame(format_spec(game.origin.file.name, game.options), contents, folder)
 
 
 def _receive(game: _ShippedGame) -> Game:

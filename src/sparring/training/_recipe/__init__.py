@@ -1,0 +1,1 @@
+"""The settings that a game gets when the user names no preset."""

@@ -1,0 +1,72 @@
+"""Which engine a command gets when it names none: the sparse network with alpha-beta, or the ResNet."""
+
+from typing import NamedTuple
+
+from sparring.games import Game, changed_options, identify, is_variant
+from sparring.methods import METHODS
+from sparring.search import AlphaBeta
+from sparring.settings import Layer, Settings, build_settings
+from sparring.training._recipe.formulas import recipe_planes
+from sparring.training._recipe.measurements import profile_of
+
+_MOST_BRANCHING = 30  # beyond it alpha-beta sees too few moves ahead
+_LEAST_TURNOVER = 0.1
+_NARROW = 10
+
+
+class Choice(NamedTuple):
+    is_sparse: bool
+    reason: str
+
+
+def choose_engine(game: Game) -> Choice:
+    """A deep search wins where each move changes what is possible, and a policy where shapes build up."""
+    if not game.is_compiled:
+        return Choice(False, "rules in plain Python are too slow for a search")
+    if changed_options(game) and type(game.rules)().board_shape != game.rules.board_shape:
+        return Choice(False, "this is not the usual board, and the sparse engine cannot change size")
+    if recipe_planes(game, "td", "sparse") != "default":
+        return Choice(True, "the game offers planes for it")
+    profile = profile_of(game)
+    choices = f"a position has about {profile.branching:.0f} moves"
+    if profile.branching > _MOST_BRANCHING:
+        return Choice(False, f"{choices}, too many for a deep search")
+    if game.outcome_count or game.player_count == 1:
+        return Choice(True, f"{choices}, and luck or long games call for very many samples")
+    if profile.turnover >= _LEAST_TURNOVER:
+        return Choice(True, f"{choices}, and {profile.turnover:.0%} of them are new at each turn")
+    if game.rules.max_margin and profile.branching <= _NARROW:
+        return Choice(True, f"{choices}, and points are counted")
+    return Choice(False, f"{choices}, which change little from turn to turn")
+
+
+def engine_for(games: list[Game], asked: Layer) -> Layer:
+    """The method and the kind of network. Where only one of them is asked for, it brings the other."""
+    given = build_settings(asked)
+    if "network.kind" in asked:
+        kind = given.network.kind
+    elif len(games) > 1:
+        kind = "resnet" if all(is_variant(identify(games[0]), game) for game in games[1:]) else "vit"
+    elif "method" in asked:
+        kind = "sparse" if METHODS[given.method].search_kind is AlphaBeta else "resnet"
+    else:
+        kind = "sparse" if choose_engine(games[0]).is_sparse else "resnet"
+    # KLENT calls the rules once for each sample.
+    method = "td" if kind == "sparse" else "gumbel" if all(game.is_compiled for game in games) else "klent"
+    return {"method": given.method if "method" in asked else method, "network.kind": kind}
+
+
+def explanation(game: Game, settings: Settings) -> str:
+    """The line in which a run says what the recipe has chosen, and why."""
+    kind, choice = settings.network.kind, choose_engine(game)
+    chosen = {"sparse": "the sparse engine", "resnet": "a ResNet"}.get(kind, f"the network {kind}")
+    is_our_choice = kind == ("sparse" if choice.is_sparse else "resnet")
+    line = f"Recipe: {chosen}, " + (f"since {choice.reason}" if is_our_choice else "as the settings ask")
+    if kind == "resnet":
+        line += f"; {settings.network.blocks} blocks"
+        if settings.minutes and settings.speed:
+            workers = "1 worker" if settings.workers == 1 else f"{settings.workers} workers"
+            line += f" for {settings.minutes:g} min on {workers} of speed {settings.speed:.2g}"
+    if boards := settings.growth.boards.split():
+        line += f"; first the smaller boards {' and '.join(boards)}"
+    return f"{line}."

@@ -1,0 +1,1 @@
+"""The threads and processes that play and learn for the loop."""
