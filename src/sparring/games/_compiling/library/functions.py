@@ -10,12 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.primitives import (
-    decline,
-    instruction,
-    stands_for,
-    word,
-)
+from sparring.games._compiling.library.primitives import decline, instruction, stands_for, word
 from sparring.games._compiling.library.sequences import WHOLE
 
 _ABSENT = type("Absent", (), {})

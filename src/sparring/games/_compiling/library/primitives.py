@@ -91,6 +91,9 @@ class Cell:
     """A variable that an inner function shares."""
 
 
+COMPILED_ONLY = (Spread, Closure, Pending, Resumable, Method, Super, Cell)  # Python cannot be given these
+
+
 def _primitive(name: str) -> Any:
     def primitive(*arguments: Any) -> Any:
         raise NotImplementedError(f"only compiled code can call {name}")

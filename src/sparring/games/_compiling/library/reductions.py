@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparring.games._compiling.library.array_functions import with_method
-from sparring.games._compiling.library.arrays import (
-    as_array,
-    dtype_of,
-    elementwise,
-    empty,
-    indices,
-    operand,
-)
+from sparring.games._compiling.library.arrays import as_array, dtype_of, elementwise, empty, indices, operand
 from sparring.games._compiling.library.primitives import (
     ask_python,
     decline,

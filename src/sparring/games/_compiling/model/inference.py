@@ -7,30 +7,15 @@ import enum
 import functools
 import types
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sparring.games._compiling.library import conversions
 from sparring.games._compiling.library.primitives import Buffer
 from sparring.games._compiling.library.sequences import LongTuple
-from sparring.games._compiling.model.kinds import (
-    INT,
-    NEVER,
-    NUMBER_TYPES,
-    OBJECT,
-    Handle,
-    Heap,
-    Kind,
-    Number,
-    Record,
-    Static,
-    Union,
-    class_of,
-    is_tuple,
-    members_of,
-    parts_of,
-)
+from sparring.games._compiling.model import kinds
+from sparring.games._compiling.model.kinds import Handle, Heap, Kind, Number, Record, Static, Union, is_tuple
 from sparring.games._compiling.model.lessons import Constants
 from sparring.games._rules import Rules
 
@@ -48,35 +33,33 @@ class Inference:
         self._lowered: dict[int, tuple[Any, Kind]] = {}
 
     def remembered(self, key: Hashable) -> Kind:
-        return self._remembered.get(key, NEVER)
+        return self._remembered.get(key, kinds.NEVER)
 
     def widen(self, key: Hashable, kind: Kind, table: Any = None, is_new: bool = False) -> Kind:
         """Join `kind` to the one that is remembered under a key. One that `is_new` is unused in this pass."""
         table = self._remembered if table is None else table
-        old = table.get(key, NEVER)
+        old = table.get(key, kinds.NEVER)
         if (new := self.join(old, kind)) != old:
-            table[key] = new = self.join(table.get(key, NEVER), new)
+            table[key] = new = self.join(table.get(key, kinds.NEVER), new)
             self.has_widened |= not is_new
         return new
 
     def widen_field(self, node: Heap, name: str, kind: Kind) -> Kind:
-        while self.join(old := node.root.fields.get(name, NEVER), kind) != old:
+        while self.join(old := node.root.fields.get(name, kinds.NEVER), kind) != old:
             self.widen(name, kind, node.root.fields)  # this may merge the node itself into another
-        return node.root.fields.get(name, NEVER)
+        return node.root.fields.get(name, kinds.NEVER)
 
     def node(self, site: Hashable, cls: type) -> Heap:
         """The kind of the objects that are made at one place in the program."""
-        node = self._remembered.setdefault((site, cls), Heap(cls))
-        assert isinstance(node, Heap)
-        return node
+        return cast(Heap, self._remembered.setdefault((site, cls), Heap(cls)))
 
     def join(self, first: Kind, second: Kind) -> Kind:
-        if first == second or second == NEVER:
+        if first == second or second == kinds.NEVER:
             return first
-        if first == NEVER:
+        if first == kinds.NEVER:
             return second
-        members = [self.lowered(member) for member in members_of(first)]
-        for new in map(self.lowered, members_of(second)):
+        members = [self.lowered(member) for member in kinds.members_of(first)]
+        for new in map(self.lowered, kinds.members_of(second)):
             families = [family(member) for member in members]
             if family(new) in families:
                 index = families.index(family(new))
@@ -97,10 +80,10 @@ class Inference:
             if first.cls is not tuple or _depth(joined) <= _MOST_DEPTH:
                 return joined
         long: Any = next((each for each in (first, second) if each.cls is LongTuple), None)
-        long = long or Record(LongTuple, (self.node((first, second), Buffer), INT))
+        long = long or Record(LongTuple, (self.node((first, second), Buffer), kinds.INT))
         for part in (part for each in (first, second) if each.cls is tuple for part in each.parts):
             self.widen_field(long.parts[0], "item", self.loosened(part))
-        return Record(LongTuple, (long.parts[0], INT))
+        return Record(LongTuple, (long.parts[0], kinds.INT))
 
     def _merge(self, kept: Heap, other: Heap) -> Heap:
         other.merged_into = kept
@@ -118,20 +101,16 @@ class Inference:
         """Without the knowledge of which number or text it is, as a variable in a loop needs."""
         if isinstance(kind, Record) and is_tuple(kind):
             return Record(kind.cls, tuple(map(self.loosened, kind.parts)))
-        is_plain = isinstance(kind, Static) and isinstance(
-            kind.value, int | float | np.generic | tuple | enum.Enum
-        )
-        return (
-            self.lowered(kind) if is_plain or (isinstance(kind, Static) and class_of(kind) is str) else kind
-        )
+        is_plain = kind.cls is str or issubclass(kind.cls, int | float | np.generic | tuple | enum.Enum)
+        return self.lowered(kind) if is_plain else kind
 
     def kind_of(self, value: Any, is_constant: bool = True) -> Kind:
         """A sample of what Python answers is no constant: the next answer may differ."""
         cls = type(value)
         if cls is int:
             words = 1 << (max(value, ~value).bit_length() // 64).bit_length()
-            return Number(int, words) if words <= MOST_WORDS else OBJECT
-        if cls in NUMBER_TYPES or (isinstance(value, enum.Enum) and isinstance(value, int)):
+            return Number(int, words) if words <= MOST_WORDS else kinds.OBJECT
+        if cls in kinds.NUMBER_TYPES or (isinstance(value, enum.Enum) and isinstance(value, int)):
             return Number(cls)
         if cls in (str, bytes, complex) or isinstance(value, enum.Enum):
             return Handle(cls)
@@ -145,12 +124,12 @@ class Inference:
             record = Record(type(value), tuple(map(kind_of, value)))
             if record.cls is not tuple or max(record.size, len(value)) <= _MOST_TUPLE_WORDS:
                 return record
-            return Record(LongTuple, (self._buffer(Static(value), record.parts), INT))
+            return Record(LongTuple, (self._buffer(Static(value), record.parts), kinds.INT))
         if isinstance(value, (*_ALWAYS_STATIC, np.dtype, Rules)) or (callable(value) and is_constant):
             return Static(value)
         apart = conversions.take_apart(value, is_constant)
         if apart is None or (is_constant and not self.constants.freeze(value)):
-            return OBJECT
+            return kinds.OBJECT
         cls, parts = apart
         if hasattr(cls, "_parts"):
             # An address differs from one process to the next, so it must stay out of the cached code.
@@ -160,15 +139,15 @@ class Inference:
         self._lowered[id(value)] = value, node  # it may reach itself
         for name, part in parts.items():
             if isinstance(part, conversions.Items):
-                kinds = [kind_of(item) for item in part.items if item is not conversions.GAP]
-                self.widen_field(node, name, self._buffer((id(value), name), kinds))
+                items = [kind_of(item) for item in part.items if item is not conversions.GAP]
+                self.widen_field(node, name, self._buffer((id(value), name), items))
             else:
                 self.widen_field(node, name, kind_of(part))
         return node
 
-    def _buffer(self, site: Hashable, kinds: Any) -> Heap:
+    def _buffer(self, site: Hashable, items: Any) -> Heap:
         node = self.node(site, Buffer)
-        for kind in kinds:
+        for kind in items:
             self.widen_field(node, "item", kind)
         return node
 
@@ -181,7 +160,7 @@ def family(kind: Any) -> Hashable:
         return tuple
     if isinstance(kind, Record) and hasattr(kind.cls, "_variant"):
         variant = kind.parts[: kind.cls._variant]
-        return kind.cls, *(len(parts_of(part)) if is_tuple(part) else part for part in variant)
+        return kind.cls, *(len(kinds.parts_of(part)) if is_tuple(part) else part for part in variant)
     return kind.cls
 
 

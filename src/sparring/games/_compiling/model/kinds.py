@@ -17,7 +17,7 @@ class Static:
     size = 0
 
     def __init__(self, value: Any) -> None:
-        self.value = value
+        self.value, self.cls = value, type(value)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Static) and are_alike(self.value, other.value)
@@ -102,6 +102,11 @@ class Heap:
             node = node.merged_into
         return node
 
+    @property
+    def item(self) -> "Kind":
+        """The kind of a buffer's items."""
+        return self.root.fields.get("item", NEVER)
+
     def offset(self, name: str | None) -> int:
         """Of a field's words, or with None, of the object's end."""
         offset = 1
@@ -118,6 +123,7 @@ class Heap:
         return hash(self.cls)
 
 
+# The `cls` of each is Python's class, or the library's stand-in for it.
 Kind: TypeAlias = Static | Number | Handle | Record | Union | Heap
 
 NEVER = Union(())  # of a value that no run has produced
@@ -129,14 +135,9 @@ def members_of(kind: Kind) -> tuple[Kind, ...]:
     return kind.members if isinstance(kind, Union) else (kind,)
 
 
-def class_of(kind: Any) -> type:
-    """Python's class, or the library's stand-in for it."""
-    return type(kind.value) if isinstance(kind, Static) else kind.cls
-
-
 def is_tuple(kind: Kind) -> bool:
     """Of a known length."""
-    return isinstance(kind, Record | Static) and issubclass(class_of(kind), tuple)
+    return isinstance(kind, Record | Static) and issubclass(kind.cls, tuple)
 
 
 def parts_of(kind: Any) -> tuple[Kind, ...]:
@@ -152,3 +153,9 @@ def kinds_within(kind: Kind) -> list[Kind]:
         inner = getattr(each, "parts", getattr(each, "members", inner))
         found += [part for part in inner if not (isinstance(part, Heap) and part in found)]
     return found
+
+
+def is_key(kind: Kind) -> bool:
+    """Whether its words say all that there is to know of a value."""
+    parts = [each for each in kinds_within(kind) if not is_tuple(each)]
+    return OBJECT not in parts and not any(isinstance(each, Record | Heap) for each in parts)

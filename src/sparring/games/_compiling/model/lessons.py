@@ -77,23 +77,16 @@ class Constants:
 
 def content_of(owner: Any, name: str | None = None) -> Any:
     if name is not None:
-        return [
-            owner.get(name, MISSING)
-            if isinstance(owner, dict)
-            else inspect.getattr_static(owner, name, MISSING)
-            if name != "cell_contents"
-            else getattr(owner, name, MISSING)
-        ]
+        read: Any = getattr if name == "cell_contents" else inspect.getattr_static
+        return [owner.get(name, MISSING) if isinstance(owner, dict) else read(owner, name, MISSING)]
     if isinstance(owner, np.ndarray):
         return owner.tobytes()
     if isinstance(owner, dict):
         return [part for item in list(owner.items()) for part in item]
     if isinstance(owner, list | set | collections.deque):
         return list(owner)
-    return [
-        getattr(owner, name, MISSING)
-        for name in (*getattr(owner, "__dict__", ()), *getattr(owner, "__slots__", ()))
-    ]
+    names = *getattr(owner, "__dict__", ()), *getattr(owner, "__slots__", ())
+    return [getattr(owner, name, MISSING) for name in names]
 
 
 def has_changed(owner: Any, old: Any, name: str | None = None) -> bool:

@@ -13,6 +13,7 @@ import numpy as np
 from sparring.games._compiling.model.lessons import Lessons, Place, Site
 from sparring.games._compiling.running import machine_code
 from sparring.games._compiling.running.marshalling import Marshaller, MisfitError, words_at
+from sparring.games._compiling.translating.outside import call_with
 from sparring.games._compiling.translating.program import Program
 
 _WORD = ctypes.c_int64
@@ -40,34 +41,23 @@ class Build:
     def __init__(self, program: Program, lessons: Lessons, usage: Usage, gate: Callable[..., int]) -> None:
         """`gate(build, rule, place, state, a, b, result)` takes over where compiled code stops."""
         self.places, self.constants = program.places, program.inference.constants
-        self._sites, self._handles, self._lessons, self._usage = (
-            program.sites,
-            program.handles,
-            lessons,
-            usage,
-        )
+        self._sites, self._handles = program.sites, program.handles
+        self._lessons, self._usage = lessons, usage
         self._learnt: set[Any] = set()
         self._remembered = collections.Counter[Any]()
         self._thread, self._lock = threading.local(), threading.RLock()
         self._engine = machine_code.load(program.text)
         self.address = functools.cache(self._engine.get_function_address)
+        global_at = self._engine.get_global_value_address
         self._lasting = Marshaller(self._handles, self.constants)
         for (source, kind), index in program.roots.items():
-            self._global("roots", index + kind.size)[index:] = self._lasting.words(source.value, kind)
-        self.visited = (ctypes.c_bool * len(self.places)).from_address(
-            self._engine.get_global_value_address("visited")
-        )
+            words_at(global_at("roots") + 8 * index, kind.size)[:] = self._lasting.words(source.value, kind)
+        self.visited = (ctypes.c_bool * len(self.places)).from_address(global_at("visited"))
         self._memory = np.zeros(_MEMORY_SLOTS, np.int64)
-        self._callbacks = {
-            "python.ask": _ASK(self._answer),
-            "python.gate": _GATE(lambda *words: gate(self, *words)),
-        }
-        self._global("memory")[0] = self._memory.ctypes.data
-        for name, callback in self._callbacks.items():
-            self._global(name)[0] = ctypes.cast(callback, ctypes.c_void_p).value
-
-    def _global(self, name: str, count: int = 1) -> Any:
-        return words_at(self._engine.get_global_value_address(name), count)
+        self._ask, self._gate = _ASK(self._answer), _GATE(lambda *words: gate(self, *words))
+        words_at(global_at("memory"), 1)[0] = self._memory.ctypes.data
+        for name, callback in (("python.ask", self._ask), ("python.gate", self._gate)):
+            words_at(global_at(name), 1)[0] = ctypes.cast(callback, ctypes.c_void_p).value
 
     def learn(self, place: Place, lesson: Any = None) -> None:
         if (lesson := lesson or place.lesson) and lesson not in self._learnt:
@@ -102,14 +92,12 @@ class Build:
         except (LookupError, RecursionError):
             self.learn(site.place)
             return 0
-        count = len(values) - len(site.keywords)
-        result = site.function(*values[:count], **dict(zip(site.keywords, values[count:], strict=True)))
+        result = call_with(site.function, values, site.keywords)
         try:
             with self._lock:
                 if slot and not words_at(slot, 1)[0]:  # another thread may have been quicker
-                    words_at(slot, 1)[0] = self._lasting.store(
-                        [*question, *self._lasting.words(result, site.result)]
-                    )
+                    answer = self._lasting.words(result, site.result)
+                    words_at(slot, 1)[0] = self._lasting.store([*question, *answer])
                     self._remembered[site.key] += 1
                     return words_at(slot, 1)[0] + 8 * len(question)
                 marshaller.write_back()

@@ -35,9 +35,8 @@ def load(text: str) -> llvm.ExecutionEngine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     processor = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        **processor, opt=2, jit=True
-    )
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(**processor, opt=2, jit=True)
     recipe = f"{llvm.llvm_version_info}{processor}{Path(__file__).read_text()}{text}"
     file = _folder() / f"rule_{hashlib.sha256(recipe.encode()).hexdigest()}"
     code = _cached(file)

@@ -11,17 +11,8 @@ from sparring.games._compiling.library.arrays import Array
 from sparring.games._compiling.library.primitives import Buffer, Library
 from sparring.games._compiling.library.sequences import LongTuple
 from sparring.games._compiling.library.state import State
-from sparring.games._compiling.model.kinds import (
-    NEVER,
-    OBJECT,
-    Handle,
-    Heap,
-    Number,
-    Static,
-    Union,
-    are_alike,
-    is_tuple,
-)
+from sparring.games._compiling.model import kinds
+from sparring.games._compiling.model.kinds import Handle, Heap, Number, Static, Union, is_tuple
 from sparring.games._compiling.model.lessons import Constants, content_of, has_changed
 from sparring.games._compiling.model.words import Handles, number_from, number_words
 from sparring.games._state import state_class
@@ -42,6 +33,7 @@ class Marshaller:
         self, handles: Handles, constants: Constants, lasting: "Marshaller | None" = None, kept: Any = None
     ) -> None:
         self._handles, self._constants, self._lasting = handles, constants, lasting
+        self._number = handles.number
         self._kept: list[Any] = [] if kept is None else kept  # a negative handle counts from its start
         self._addresses: dict[tuple[int, Heap], int] = {}
         self._copies: dict[int, tuple[Any, Heap, Any]] = {}  # by address, with their first content
@@ -52,30 +44,24 @@ class Marshaller:
         return ctypes.addressof(block)
 
     def words(self, value: Any, kind: Any) -> list[int]:
-        if kind == OBJECT:
+        if kind == kinds.OBJECT:
             self._kept.append(value)
-            return [-len(self._kept) if self._lasting else self._handles.number(value)]
+            return [-len(self._kept) if self._lasting else self._number(value)]
         if isinstance(kind, Union):
-            for tag, member in sorted(enumerate(kind.members), key=lambda pair: pair[1] == OBJECT):
+            for tag, member in sorted(enumerate(kind.members), key=lambda pair: pair[1] == kinds.OBJECT):
                 try:
                     return [tag, *self.words(value, member), *[0] * (kind.size - 1 - member.size)]
                 except (MisfitError, OverflowError):
                     continue
         elif isinstance(kind, Static):
-            if are_alike(value, kind.value):
+            if kinds.are_alike(value, kind.value):
                 return []
         elif isinstance(kind, Number | Handle):
             if type(value) is kind.cls:
-                return (
-                    [*number_words(value, kind)]
-                    if isinstance(kind, Number)
-                    else [self._handles.number(value)]
-                )
+                return [*number_words(value, kind)] if isinstance(kind, Number) else [self._number(value)]
         elif kind.cls is Buffer:
-            item = kind.root.fields.get("item", NEVER)
-            rows = (
-                [0] * item.size if each is conversions.GAP else self.words(each, item) for each in value.items
-            )
+            gap = [0] * kind.item.size
+            rows = (gap if each is conversions.GAP else self.words(each, kind.item) for each in value.items)
             return [self.store([word for row in rows for word in row])]
         elif type(value) is tuple and kind.cls is LongTuple:
             return [*self.words(conversions.Items(list(value)), kind.parts[0]), len(value)]
@@ -86,8 +72,8 @@ class Marshaller:
             return self._object_words(value, kind)
         raise MisfitError
 
-    def _row(self, values: Any, kinds: Any) -> list[int]:
-        return [word for pair in zip(values, kinds, strict=True) for word in self.words(*pair)]
+    def _row(self, values: Any, parts: Any) -> list[int]:
+        return [word for pair in zip(values, parts, strict=True) for word in self.words(*pair)]
 
     def _object_words(self, value: Any, kind: Any) -> list[int]:
         if self._lasting and self._constants.includes(value):
@@ -104,9 +90,7 @@ class Marshaller:
                     parts["_address"] = address + offset
                     break
             return self._row(parts.values(), kind.parts)
-        address = self.store(
-            [0 if self._lasting else self._handles.number(value), *[0] * (kind.offset(None) - 1)]
-        )
+        address = self.store([0 if self._lasting else self._number(value), *[0] * (kind.offset(None) - 1)])
         self._addresses[id(value), kind] = address
         try:
             self._fill(address, kind, parts)
@@ -134,22 +118,22 @@ class Marshaller:
         if isinstance(kind, Union):
             return self.value(words[1:], kind.members[words[0]])
         if kind.cls is Buffer:
-            item = kind.root.fields.get("item", NEVER)
+            item = kind.item
             return lambda index: self.value(words_at(words[0] + 8 * index * item.size, item.size)[:], item)
         if isinstance(kind, Heap):
             return self._object(words[0], kind)
         parts = self.values(words, kind.parts)
         if kind.cls is Array:
-            return self._array(*parts)
+            return self._array(parts)
         if kind.cls is State:
             return state_class(parts[0]).from_buffer(self._copy(parts[1], parts[0].itemsize).data)
         if is_tuple(kind):
             return tuple.__new__(kind.cls, parts)
         return conversions.put_together(kind.cls, dict(zip(kind.cls._parts, parts, strict=True)))
 
-    def values(self, words: Sequence[int], kinds: Any) -> list[Any]:
+    def values(self, words: Sequence[int], parts: Any) -> list[Any]:
         values, start = [], 0
-        for kind in kinds:
+        for kind in parts:
             values.append(self.value(words[start : start + kind.size], kind))
             start += kind.size
         return values
@@ -159,24 +143,18 @@ class Marshaller:
         if words[0]:
             return self._handles.objects[words[0]]
         if address not in self._copies:
-            names = [
-                name
-                for name in node.root.fields
-                if issubclass(node.cls, Library) or words[node.offset(name) - 1]
-            ]
-            parts = {name: self.value(words[node.offset(name) :], node.root.fields[name]) for name in names}
+            fields, are_all_set = node.root.fields, issubclass(node.cls, Library)
+            names = [name for name in fields if are_all_set or words[node.offset(name) - 1]]
+            parts = {name: self.value(words[node.offset(name) :], fields[name]) for name in names}
             made = conversions.put_together(node.cls, parts)
             self._copies[address], self._addresses[id(made), node] = (made, node, content_of(made)), address
         return self._copies[address][0]
 
-    def _array(
-        self, dtype: Any, flavour: Any, shape: Any, strides: Any, is_constant: bool, address: int
-    ) -> np.ndarray:
+    def _array(self, parts: list[Any]) -> np.ndarray:
+        dtype, flavour, shape, strides, is_constant, address = parts
         reaches = [(length - 1) * stride for length, stride in zip(shape, strides, strict=True) if all(shape)]
-        below, size = (
-            -sum(min(reach, 0) for reach in reaches),
-            sum(map(abs, reaches)) + dtype.itemsize * all(shape),
-        )
+        below = -sum(min(reach, 0) for reach in reaches)
+        size = sum(map(abs, reaches)) + dtype.itemsize * all(shape)
         array = flavour(shape, dtype, self._copy(address - below, size), below, strides)
         array.flags.writeable = not is_constant
         return array
@@ -191,13 +169,8 @@ class Marshaller:
         """What Python has changed in its copies."""
         for copy, address, content in self._arrays:
             if copy.tobytes() != content:
-                if (
-                    sum(
-                        start < address + copy.size and address < start + other.size
-                        for other, start, _ in self._arrays
-                    )
-                    > 1
-                ):
+                spans = [(start, start + other.size) for other, start, _ in self._arrays]
+                if sum(start < address + copy.size and address < end for start, end in spans) > 1:
                     raise LookupError("two arguments overlap")
                 ctypes.memmove(address, copy.ctypes.data, copy.size)
         for address, (made, node, content) in list(self._copies.items()):

@@ -5,15 +5,16 @@ import functools
 import inspect
 import operator
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from sparring.games._compiling.library import conversions
 from sparring.games._compiling.library.primitives import STAND_INS, Closure, Library, Method
+from sparring.games._compiling.model.kinds import is_key
 from sparring.games._compiling.model.lessons import MISSING, Place
-from sparring.games._compiling.translating.flow import Unreachable, Value, record, static
+from sparring.games._compiling.translating.flow import Keywords, Value, Values, record, static
 from sparring.games._compiling.translating.functions import Functions
-from sparring.games._compiling.translating.outside import NO_KEYWORDS, Keywords, call_method, is_key
+from sparring.games._compiling.translating.outside import NO_KEYWORDS, call_method
 from sparring.games._compiling.translating.source import definition_of
 from sparring.games._sources import is_users_file
 
@@ -32,60 +33,45 @@ class Calls(Functions):
         package = function.__globals__.get("__name__", "").partition(".")[0]
         return package in self.packages or is_users_file(function.__code__.co_filename)
 
-    def call(self, callee: Value, arguments: Sequence[Value] = (), keywords: Keywords = NO_KEYWORDS) -> Value:
+    def call(self, callee: Value, arguments: Values = (), keywords: Keywords = NO_KEYWORDS) -> Value:
         return self.split(callee, lambda member: self._call(member, arguments, keywords))
 
-    def _call(self, callee: Value, arguments: Sequence[Value], keywords: Keywords) -> Value:
+    def _call(self, callee: Value, arguments: Values, keywords: Keywords) -> Value:
         if callee.cls is Closure:
             definition, function, defaults, *captured = callee.parts
-            values = self.bind(
-                definition.kind.value.signature, arguments, keywords, defaults.parts.__getitem__
-            )
+            signature = definition.kind.value.signature
+            values = self.bind(signature, arguments, keywords, defaults.parts.__getitem__)
             return self.enter(definition.kind.value, function.kind.value, [*values, *captured])
         if callee.cls is Method:
             name, function, receiver = callee.parts
-            return self.call_member(name.kind.value, function.kind.value, receiver, arguments, keywords)
+            return self.call_member(name.kind.value, function.kind.value, [receiver, *arguments], keywords)
         if self.is_own(inspect.getattr_static(callee.cls, "__call__", None)):
             return self.call(self.attribute(callee, "__call__"), arguments, keywords)
         if not callee.is_static:
             return self.ask(operator.call, [callee, *arguments], keywords)
         return self._call_known(callee.kind.value, arguments, keywords)
 
-    def call_member(
-        self,
-        name: str,
-        function: Any,
-        receiver: Value,
-        arguments: Sequence[Value],
-        keywords: Keywords = NO_KEYWORDS,
-    ) -> Value:
-        """With no function, it is one of Python's own methods."""
-        in_python = functools.partial(self.ask, call_method, [static(name), receiver, *arguments], keywords)
+    def call_member(self, name: str, function: Any, given: Values, keywords: Keywords = NO_KEYWORDS) -> Value:
+        """The receiver is given first. With no function, it is one of Python's own methods."""
+        in_python = functools.partial(self.ask, call_method, [static(name), *given], keywords)
         if function is None:
             return in_python()
         is_public = not name.startswith("_") or name.endswith("__")
-        return self._call_known(function, [receiver, *arguments], keywords, in_python if is_public else None)
+        return self._call_known(function, given, keywords, in_python if is_public else None)
 
     def _call_known(
-        self, function: Any, arguments: Sequence[Value], keywords: Keywords, fallback: Any = None
+        self, function: Any, arguments: Values, keywords: Keywords, fallback: Any = None
     ) -> Value:
         if isinstance(function, types.MethodType) and (
             self.is_own(function.__func__) or isinstance(function.__func__, _CACHED)
         ):
             return self._call_known(function.__func__, [static(function.__self__), *arguments], keywords)
-        if (
-            isinstance(function, types.BuiltinMethodType)
-            and type(function.__self__) in STAND_INS
-            and function.__self__.__class__ is not type
-        ):
-            return self.call(
-                self.attribute(self.constant(function.__self__), function.__name__), arguments, keywords
-            )
+        if isinstance(function, types.BuiltinMethodType) and type(owner := function.__self__) in STAND_INS:
+            return self.call(self.attribute(self.constant(owner), function.__name__), arguments, keywords)
         if isinstance(function, functools.partial):
             given = {name: self.constant(value) for name, value in function.keywords.items()}
-            return self._call_known(
-                function.func, [*map(self.constant, function.args), *arguments], {**given, **keywords}
-            )
+            arguments = [*map(self.constant, function.args), *arguments]
+            return self._call_known(function.func, arguments, {**given, **keywords})
         if primitive := self.primitive(function):
             return primitive(*arguments, **keywords)
         if hasattr(function, "runs_while_compiling"):
@@ -108,14 +94,11 @@ class Calls(Functions):
         code = function.__code__
         definition, reason = definition_of(function), self.lessons.reasons.get(("function", code))
         if reason or not definition:
-            return self.ask(
-                function,
-                arguments,
-                keywords,
-                why=reason or Place(code.co_filename, code.co_firstlineno, *_NO_SOURCE),
-            )
-        if fallback and not _accepts(definition.signature, arguments, keywords):
-            return fallback()
+            return in_python(why=reason or Place(code.co_filename, code.co_firstlineno, *_NO_SOURCE))
+        try:
+            definition.signature.bind(*arguments, **keywords)
+        except TypeError:  # the library leaves rare arguments to Python
+            return fallback() if fallback else self.stop()
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         values = self.bind(definition.signature, arguments, keywords, lambda n: self.constant(defaults[n]))
         return self.enter(definition, function, values, fallback)
@@ -130,21 +113,17 @@ class Calls(Functions):
             if not frame.is_library or frame.code is not self.code:
                 break
             if frame.fallback:
-                self.leave(frame.returns, frame.fallback(), {})
-                raise Unreachable
+                self.escape(frame.returns, frame.fallback(), {})
         self.give_up("this use of a library is not compiled", "write it with loops")
 
-    def _construct(
-        self, cls: Any, arguments: Sequence[Value], keywords: Keywords, fallback: Any
-    ) -> Value | None:
+    def _construct(self, cls: Any, arguments: Values, keywords: Keywords, fallback: Any) -> Value | None:
         if issubclass(cls, Library) and hasattr(cls, "_parts"):
             return record(cls, arguments)
         if issubclass(cls, Library):
             return self._call_known(cls._create, [static(cls), *arguments], keywords, fallback)
         if issubclass(cls, tuple) and hasattr(cls, "_fields") and not definition_of(cls.__new__):
-            return record(
-                cls, [*map(self.keep, self.bind(inspect.signature(cls), arguments, keywords, self.constant))]
-            )
+            values = self.bind(inspect.signature(cls), arguments, keywords, self.constant)
+            return record(cls, [*map(self.keep, values)])
         initialise: Any = inspect.getattr_static(cls, "__init__")
         if not conversions.is_plain_class(cls):
             return None
@@ -157,17 +136,12 @@ class Calls(Functions):
             self._call_known(initialise, [made, *arguments], keywords)
         return made
 
-    def _construct_dataclass(self, cls: Any, arguments: Sequence[Value], keywords: Keywords) -> Value | None:
+    def _construct_dataclass(self, cls: Any, arguments: Values, keywords: Keywords) -> Value | None:
         signature, fields = inspect.signature(cls), dataclasses.fields(cls)
         if signature.parameters.keys() != {field.name for field in fields if field.init}:
             return None
-        given = dict(
-            zip(
-                signature.parameters,
-                self.bind(signature, arguments, keywords, lambda _: static(MISSING)),
-                strict=True,
-            )
-        )
+        values = self.bind(signature, arguments, keywords, lambda _: static(MISSING))
+        given = dict(zip(signature.parameters, values, strict=True))
         made = self.new_object(self.node(cls))
         for field in fields:
             if given.get(field.name, static(MISSING)) != static(MISSING):
@@ -179,12 +153,3 @@ class Calls(Functions):
         if hasattr(cls, "__post_init__"):
             self.call(self.attribute(made, "__post_init__"))
         return made
-
-
-def _accepts(signature: inspect.Signature, arguments: Sequence[Value], keywords: Keywords) -> bool:
-    """The library leaves rare arguments to Python, and it never takes `**keywords`."""
-    try:
-        signature.bind(*arguments, **keywords)
-    except TypeError:
-        return False
-    return True

@@ -81,13 +81,9 @@ class Code:
         self.block.lines.append(text)
 
     def write(self, pointer: Operand, words: Sequence[Operand], first: int = 0) -> None:
+        template = "$p = getelementptr i64, ptr {0}, i64 {1}; store i64 {2}, ptr $p, !tbaa !3"
         for index, word in enumerate(words, first):
-            self.do(
-                "$p = getelementptr i64, ptr {0}, i64 {1}; store i64 {2}, ptr $p, !tbaa !3",
-                pointer,
-                index,
-                word,
-            )
+            self.do(template, pointer, index, word)
 
     def read(self, pointer: Operand, count: int, first: int = 0) -> tuple[Operand, ...]:
         template = "$p = getelementptr i64, ptr {0}, i64 {1}; load i64, ptr $p, !tbaa !3"
@@ -119,17 +115,12 @@ class Code:
                 yield line if isinstance(line, str) else line.text
                 if isinstance(line, Register) and line.slot:
                     yield f"store i64 {line.name}, ptr {line.slot}"
-            last = block.lines[-1] if block.lines else ""
-            if not (
-                isinstance(last, str) and last.rpartition("\n")[2].startswith(("br ", "switch ", "ret "))
-            ):
+            last = block.lines[-1] if block.lines and isinstance(block.lines[-1], str) else ""
+            if not last.rpartition("\n")[2].startswith(("br ", "switch ", "ret ")):
                 yield "unreachable"
         for place in sorted(self._exits):
-            yield (
-                f"exit{place}:"
-                + (f"\nstore i64 {place}, ptr %context" if place else "")
-                + f"\nret i64 {FAILED}"
-            )
+            naming = f"store i64 {place}, ptr %context\n" if place else ""
+            yield f"exit{place}:\n{naming}ret i64 {FAILED}"
         yield f"}}\n@{self.name}.slots = internal constant i64 {self.slot_count}"
 
 

@@ -12,15 +12,9 @@ from typing import Any
 from sparring.games._compiling.library import objects, sequences
 from sparring.games._compiling.library.primitives import STAND_INS, Cell, Closure, Method, Pending, Spread
 from sparring.games._compiling.model.kinds import INT, OBJECT, is_tuple, members_of
-from sparring.games._compiling.translating.flow import (
-    NONE,
-    UNBOUND,
-    Value,
-    record,
-    static,
-)
+from sparring.games._compiling.translating import source
+from sparring.games._compiling.translating.flow import NONE, UNBOUND, Value, record, static
 from sparring.games._compiling.translating.loops import Loops
-from sparring.games._compiling.translating.source import code_objects, definition_of
 
 OPERATORS: dict[type, str] = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.FloorDiv: "floordiv",
@@ -49,21 +43,17 @@ class Expressions(Loops):
             frame.node, frame.expression = outer_node, outer_expression
 
     def _unsupported(self, node: Any) -> Value:
-        self.give_up(
-            f"`{ast.unparse(node).split()[0]}` is not compiled", "do without it", whole_function=True
-        )
+        self.refuse(f"`{ast.unparse(node).split()[0]}` is not compiled", "do without it")
 
     def _in_python(self, node: ast.expr, reason: Any) -> Value:
         inner, function = list(ast.walk(node)), self.frame.function
         if any(isinstance(each, ast.NamedExpr | ast.Yield | ast.YieldFrom) for each in inner):
-            self.give_up(reason.cause, reason.mend, whole_function=True)
+            self.refuse(reason.cause, reason.mend)
         used = {each.id for each in inner if isinstance(each, ast.Name)}
         names = sorted(used & {*self.frame.variables, *function.__code__.co_freevars})
-        wrapper: Any = ast.parse(f"lambda {', '.join(names)}: 0", mode="eval")
-        wrapper.body.body = node
-        code = compile(wrapper, function.__code__.co_filename, "eval")
-        key = node, function, tuple(names)
-        made = self.answers.setdefault(key, eval(code, function.__globals__))
+        file = function.__code__.co_filename
+        made = source.function_from(source.arguments_named(names), node, file, function.__globals__)
+        made = self.answers.setdefault((node, function, tuple(names)), made)
         return self.ask(made, [self.variable(name) for name in names], why=reason)
 
     def branch(self, node: ast.expr, is_test: bool = False) -> Value:
@@ -88,9 +78,8 @@ class Expressions(Loops):
         frame = self.frame
         if (value := frame.variables.get(name)) is not None:
             if value.cls is Cell:
-                return self.choose(
-                    self.has_field(value, "value"), lambda: self.read_field(value, "value"), self.stop
-                )
+                is_set = self.has_field(value, "value")
+                return self.choose(is_set, lambda: self.read_field(value, "value"), self.stop)
             if UNBOUND.kind in members_of(value.kind):
                 return self.split(value, lambda member: self.stop() if member == UNBOUND else member)
             return value
@@ -104,12 +93,10 @@ class Expressions(Loops):
         if not frame.is_library and not self.inference.constants.freeze(space, name):
             live = Value(OBJECT, (self.handles.number(space),))
             return self.item(live, static(name)) if is_global else self.attribute(live, name)
+        if is_global and name in space:
+            return self.constant(space[name])
         with contextlib.suppress(AttributeError, ValueError):
-            return self.constant(
-                space[name]
-                if is_global and name in space
-                else getattr(builtins if is_global else space, name)
-            )
+            return self.constant(getattr(builtins if is_global else space, name))
         self.stop()
 
     def _evaluate_attribute(self, node: ast.Attribute) -> Value:
@@ -132,26 +119,21 @@ class Expressions(Loops):
 
     def _evaluate_compare(self, node: ast.Compare, index: int = 0, left: Value | None = None) -> Value:
         left, relation, operand = left or self.evaluate(node.left), node.ops[index], node.comparators[index]
-        right = self.iterable(operand) if isinstance(relation, ast.In | ast.NotIn) else self.evaluate(operand)
+        is_search = isinstance(relation, ast.In | ast.NotIn)
+        right = self.iterable(operand) if is_search else self.evaluate(operand)
         if type(relation) in OPERATORS:
             result = self.operate(OPERATORS[type(relation)], left, right)
         else:
-            result = (
-                self.contains(right, left)
-                if isinstance(relation, ast.In | ast.NotIn)
-                else self.identical(left, right)
-            )
+            result = self.contains(right, left) if is_search else self.identical(left, right)
             result = self.negated(result) if isinstance(relation, ast.NotIn | ast.IsNot) else result
         if index + 1 == len(node.ops):
             return result
-        return self.choose(
-            self.truth(result), lambda: self._evaluate_compare(node, index + 1, right), lambda: result
-        )
+        rest = functools.partial(self._evaluate_compare, node, index + 1, right)
+        return self.choose(self.truth(result), rest, lambda: result)
 
     def _evaluate_ifexp(self, node: ast.IfExp) -> Value:
-        return self.choose(
-            self.evaluate(node.test, True), lambda: self.branch(node.body), lambda: self.branch(node.orelse)
-        )
+        test = self.evaluate(node.test, True)
+        return self.choose(test, lambda: self.branch(node.body), lambda: self.branch(node.orelse))
 
     def _evaluate_namedexpr(self, node: ast.NamedExpr) -> Value:
         self.assign(node.target, value := self.keep(self.evaluate(node.value)))
@@ -165,9 +147,8 @@ class Expressions(Loops):
         value = self.evaluate(node.value)
         if node.conversion >= 0:
             value = self.call(static({"s": str, "r": repr, "a": ascii}[chr(node.conversion)]), [value])
-        return self.call(
-            static(format), [value, self.evaluate(node.format_spec) if node.format_spec else static("")]
-        )
+        form = self.evaluate(node.format_spec) if node.format_spec else static("")
+        return self.call(static(format), [value, form])
 
     def iterable(self, node: ast.expr) -> Value:
         """A display that is only searched or looped over needs no memory. Python knows that too."""
@@ -178,12 +159,10 @@ class Expressions(Loops):
     def _constant_set(self, node: ast.expr) -> Value | None:
         """Python builds a display of constants from a frozen set, whose order it inherits."""
         with contextlib.suppress(ValueError, TypeError):
-            wanted = frozenset(ast.literal_eval(node)) if isinstance(node, ast.Set) else None
-            for code in code_objects(self.frame.function.__code__) if wanted else ():
+            wanted = sorted(map(repr, ast.literal_eval(node))) if isinstance(node, ast.Set) else None
+            for code in source.code_objects(self.frame.function.__code__) if wanted else ():
                 for constant in code.co_consts:
-                    if isinstance(constant, frozenset) and sorted(map(repr, constant)) == sorted(
-                        map(repr, wanted or ())
-                    ):
+                    if isinstance(constant, frozenset) and sorted(map(repr, constant)) == wanted:
                         return static(constant)
         return None
 
@@ -194,12 +173,10 @@ class Expressions(Loops):
                 more = self.call(static(tuple), [self.evaluate(element.value)])
             else:
                 more = record(tuple, [keep(self.evaluate(element))])
-            are_fixed = is_tuple(result.kind) and is_tuple(more.kind)
-            result = (
-                record(tuple, [*result.parts, *more.parts])
-                if are_fixed
-                else self.operate("add", result, more)
-            )
+            if is_tuple(result.kind) and is_tuple(more.kind):
+                result = record(tuple, [*result.parts, *more.parts])
+            else:
+                result = self.operate("add", result, more)
         return result
 
     def _evaluate_list(self, node: ast.List) -> Value:
@@ -225,11 +202,8 @@ class Expressions(Loops):
         return made
 
     def _evaluate_generatorexp(self, node: Any) -> Value:
-        definition = self.frame.definition.inner[node]
-        source = self.iterate(self.iterable(node.generators[0].iter))
-        pending = record(
-            Pending, [static(definition), static(self.frame.function), source, *self.captures(definition)]
-        )
+        definition, first = self.frame.definition.inner[node], node.generators[0]
+        pending = self.inner_function(Pending, definition, self.iterate(self.iterable(first.iter)))
         return self.call(static(_COLLECTORS[type(node)]), [pending]) if type(node) in _COLLECTORS else pending
 
     _evaluate_listcomp = _evaluate_setcomp = _evaluate_dictcomp = _evaluate_generatorexp
@@ -237,9 +211,7 @@ class Expressions(Loops):
     def _evaluate_lambda(self, node: Any) -> Value:
         definition = self.frame.definition.inner[node]
         defaults = record(tuple, [self.keep(self.evaluate(default)) for default in definition.defaults])
-        return record(
-            Closure, [static(definition), static(self.frame.function), defaults, *self.captures(definition)]
-        )
+        return self.inner_function(Closure, definition, defaults)
 
     def _evaluate_yield(self, node: ast.Yield) -> Value:
         assert self.frame.on_yield
@@ -268,9 +240,8 @@ class Expressions(Loops):
                     arguments += self.spread(spread, count - len(arguments) - len(later) - len(node.keywords))
         if any(keyword.arg is None for keyword in node.keywords):
             self.give_up("`**` in a call is not compiled", "name the arguments")
-        return self.call(
-            callee, arguments, {str(each.arg): self.evaluate(each.value) for each in node.keywords}
-        )
+        keywords = {str(each.arg): self.evaluate(each.value) for each in node.keywords}
+        return self.call(callee, arguments, keywords)
 
     def spread(self, value: Value, count: int) -> list[Value]:
         """Where the function does not tell the count, a run does."""
@@ -290,20 +261,16 @@ class Expressions(Loops):
 
 def _arity(callee: Value) -> tuple[int, bool]:
     """How many arguments it needs, or -1 if that is open, and whether it has `*arguments`."""
-    function, bound = callee.kind.value if callee.is_static else None, 0
-    if callee.cls in (Method, types.MethodType):
-        function, bound = function.__func__ if function else callee.parts[1].kind.value, 1
+    function: Any = callee.kind.value if callee.is_static else None
+    bound = callee.cls in (Method, types.MethodType)
+    if bound:
+        function = function.__func__ if function else callee.parts[1].kind.value
     if isinstance(function, type) and hasattr(function, "_fields"):
         return -1 if function._field_defaults else len(function._fields), False  # type: ignore[attr-defined]
-    function = (
-        STAND_INS.get(
-            function,
-            getattr(function, "__wrapped__", function) if hasattr(function, "cache_info") else function,
-        )
-        if isinstance(function, Hashable)
-        else None
-    )
-    definition = definition_of(function) if inspect.isfunction(function) else None
+    if hasattr(function, "cache_info"):
+        function = getattr(function, "__wrapped__", function)
+    function = STAND_INS.get(function, function) if isinstance(function, Hashable) else None
+    definition = source.definition_of(function) if inspect.isfunction(function) else None
     definition = callee.parts[0].kind.value if callee.cls is Closure else definition
     if not definition or definition.arguments.defaults:
         return -1, False

@@ -12,14 +12,17 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
 from sparring.games._compiling.model.inference import Inference
-from sparring.games._compiling.model.kinds import BOOL, NEVER, Kind, Record, Static, Union, class_of, parts_of
+from sparring.games._compiling.model.kinds import BOOL, NEVER, Kind, Number, Record, Static, Union, parts_of
 from sparring.games._compiling.model.lessons import Lessons, Place
 from sparring.games._compiling.translating.code import Block, Code, Operand
 from sparring.games._compiling.translating.source import Definition
 
 FAILS = "an error is raised here"
 FIRST_VISIT = "this branch is taken for the first time"
-LIBRARY = "sparring.games._compiling.library."
+
+
+def is_library(function: Any) -> bool:
+    return function.__globals__.get("__name__", "").startswith("sparring.games._compiling.library.")
 
 
 class Value(NamedTuple):
@@ -32,7 +35,7 @@ class Value(NamedTuple):
 
     @property
     def cls(self) -> Any:
-        return class_of(self.kind)
+        return self.kind.cls
 
     @property
     def parts(self) -> list["Value"]:
@@ -56,6 +59,8 @@ def record(cls: type, parts: Sequence[Value]) -> Value:
 
 
 NONE, TRUE, FALSE, UNBOUND = static(None), static(True), static(False), static(type("Unbound", (), {}))
+Values = Sequence[Value]
+Keywords = Mapping[str, Value]
 Variables = Mapping[str, Value]  # it is replaced, and never changed, so that paths can share it
 Merge = list[tuple[Block, Variables, Value]]  # the paths that lead to one place
 
@@ -78,15 +83,13 @@ class Frame:
     expression: ast.expr | None = None  # the outermost one that is being translated
     returns: Merge = field(default_factory=list)
     loops: list[tuple[Merge, Merge]] = field(default_factory=list)  # for `break` and `continue`
-    handlers: list[tuple[Any, Merge | None]] = field(
-        default_factory=list
-    )  # the classes that each one catches
+    handlers: Sequence[tuple[Any, Merge | None]] = ()  # with the classes that each one catches
     on_yield: Callable[[Value], None] | None = None
     fallback: Callable[[], Value] | None = None  # lets Python do what a library function declines
 
     @functools.cached_property
     def is_library(self) -> bool:
-        return self.function.__globals__.get("__name__", "").startswith(LIBRARY)
+        return is_library(self.function)
 
     def chain(self) -> Iterator["Frame"]:
         frame: Frame | None = self
@@ -106,9 +109,7 @@ class Flow:
     coerce: Callable[[Value, Kind], Value]
     call: Callable[..., Value]
     run_block: Callable[[Sequence[ast.stmt]], None]
-    evaluate: Callable[[ast.expr], Value]
     keep: Callable[[Value], Value]
-    truth: Callable[[Value], Value]
     attribute: Callable[[Value, str], Value]
     assign: Callable[[ast.expr, Value], None]
 
@@ -151,16 +152,23 @@ class Flow:
             return "function", frame.function.__code__
         return "expression", frame.expression
 
-    def give_up(self, cause: str, mend: str, whole_function: bool = False) -> NoReturn:
-        self.stop(cause, mend, self.escalation(whole_function))
+    def give_up(self, cause: str, mend: str) -> NoReturn:
+        self.stop(cause, mend, self.escalation())
+
+    def refuse(self, cause: str, mend: str) -> NoReturn:
+        """Leave the user's whole function to Python."""
+        self.stop(cause, mend, self.escalation(whole_function=True))
 
     def mark_branch(self) -> None:
         """The first time that a user's branch is taken, the rule is held against Python."""
         if not self.frame.is_library:
             place = self.place(FIRST_VISIT)
-            template = "$p = getelementptr i8, ptr @visited, i64 {0}; $v = load i8, ptr $p, !tbaa !5; "
-            template += "icmp eq i8 $v, 0"
-            self.code.fail(place, self.code.emit(template, place))
+            read = "$p = getelementptr i8, ptr @visited, i64 {0}; $v = load i8, ptr $p, !tbaa !5"
+            self.code.fail(place, self.code.emit(f"{read}; icmp eq i8 $v, 0", place))
+
+    def run_branch(self, statements: Sequence[ast.stmt]) -> None:
+        self.mark_branch()
+        self.run_block(statements)
 
     def leave(self, merge: Merge, value: Value = NONE, variables: Variables | None = None) -> None:
         merge.append((self.code.block, self.frame.variables if variables is None else variables, value))
@@ -171,8 +179,11 @@ class Flow:
 
     def follow(self, merge: Merge, statements: Sequence[ast.stmt]) -> None:
         self.land(merge)
-        self.mark_branch()
-        self.run_block(statements)
+        self.run_branch(statements)
+
+    def escape(self, merge: Merge, value: Value = NONE, variables: Variables | None = None) -> NoReturn:
+        self.leave(merge, value, variables)
+        raise Unreachable
 
     def land(self, merge: Merge) -> Value:
         """Go on where the paths meet, with their variables, and return the value that they bring."""
@@ -250,9 +261,9 @@ class Flow:
         before, after = values[:index], values[index + 1 :]
         return self.split(values[index], lambda member: self.split_all([*before, member, *after], work))
 
-    def boolean(self, template: str, *operands: Operand) -> Value:
+    def boolean(self, template: str, *operands: Operand, cls: type = bool) -> Value:
         """The template ends with an i1 named `$c`."""
-        return Value(BOOL, (self.code.emit(f"{template}; zext i1 $c to i64", *operands),))
+        return Value(Number(cls), (self.code.emit(f"{template}; zext i1 $c to i64", *operands),))
 
     def negated(self, condition: Value) -> Value:
         if condition.is_static:

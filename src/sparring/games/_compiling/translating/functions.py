@@ -1,35 +1,17 @@
 """The layer of functions. A user's is compiled for each kind of arguments. The library's is copied in."""
 
 import contextlib
-import inspect
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from inspect import Signature
 from typing import Any
 
 from sparring.games._compiling.library.primitives import Cell, Closure, Pending, Resumable, Spread
-from sparring.games._compiling.model.kinds import (
-    INT,
-    NEVER,
-    Kind,
-    Record,
-    Union,
-    class_of,
-    members_of,
-)
+from sparring.games._compiling.model.kinds import INT, NEVER, Kind, Record, Union, members_of
+from sparring.games._compiling.translating import flow
 from sparring.games._compiling.translating.code import FAILED, FINISHED, Block, Code
-from sparring.games._compiling.translating.flow import (
-    FALSE,
-    LIBRARY,
-    NONE,
-    TRUE,
-    UNBOUND,
-    Frame,
-    Unreachable,
-    Value,
-    record,
-    static,
-)
-from sparring.games._compiling.translating.outside import Keywords, Outside
+from sparring.games._compiling.translating.flow import Keywords, Value, Values, record, static
+from sparring.games._compiling.translating.outside import Outside
 from sparring.games._compiling.translating.source import Definition
 
 _MOST_COPIED_DEPTH = 40
@@ -52,13 +34,8 @@ class Functions(Outside):
     cells: set[tuple[Definition, str]]
     codes: dict[Instance, Code]
 
-    def bind(
-        self,
-        signature: inspect.Signature,
-        arguments: Sequence[Value],
-        keywords: Keywords,
-        default: Callable[[Any], Value],
-    ) -> list[Value]:
+    def bind(self, signature: Signature, arguments: Values, keywords: Keywords, default: Any) -> list[Value]:
+        """`default` gives the value for a default of the signature."""
         try:
             given = signature.bind(*arguments, **keywords).arguments
         except TypeError:
@@ -75,12 +52,9 @@ class Functions(Outside):
                 values.append(given[name] if name in given else default(parameter.default))
         return values
 
-    def enter(
-        self, definition: Definition, function: Any, values: Sequence[Value], fallback: Any = None
-    ) -> Value:
+    def enter(self, definition: Definition, function: Any, values: Values, fallback: Any = None) -> Value:
         """`values` are those of the parameters, and then of the captured variables."""
-        is_library = function.__globals__.get("__name__", "").startswith(LIBRARY)
-        if not is_library:
+        if not (is_library := flow.is_library(function)):
             count = len(definition.parameters)
             values = [*map(self.keep, values[:count]), *values[count:]]
 
@@ -89,33 +63,31 @@ class Functions(Outside):
                 return record(Pending, [static(definition), static(function), *members])
             if is_library and (definition.outer or not hasattr(function, "is_outlined")):
                 return self.copy_in(definition, function, members, fallback=fallback)
-            return self._call_instance(*self._instance(definition, function, members, is_library))
+            return self._invoke(*self._instance(definition, function, members))[1]()
 
         return self.split_all(values, run) if is_library else run(*values)
 
-    def copy_in(self, definition: Definition, function: Any, values: Sequence[Value], **hooks: Any) -> Value:
+    def copy_in(self, definition: Definition, function: Any, values: Values, **hooks: Any) -> Value:
         if sum(frame.code is self.code for frame in self.frame.chain()) > _MOST_COPIED_DEPTH:
             self.give_up("this data is nested too deeply", "use a flat table")
         key = self.frame.scope, self.frame.node, definition, tuple(value.kind for value in values)
-        with self._frame(definition, function, self.scopes.setdefault(key, object()), **hooks):
+        with self._frame(definition, function, self.scopes.setdefault(key, object()), self.code):
+            self.frame.fallback, self.frame.on_yield = hooks.get("fallback"), hooks.get("on_yield")
             return self._run(values)
 
     @contextlib.contextmanager
-    def _frame(
-        self, definition: Definition, function: Any, scope: object, code: Code | None = None, **hooks: Any
-    ) -> Iterator[None]:
+    def _frame(self, definition: Definition, function: Any, scope: object, code: Code) -> Iterator[None]:
         caller, outer_code = self.frame, self.code
-        self.code = code or self.code
-        self.frame = Frame(definition, function, scope, caller, self.code, definition.node, **hooks)
+        self.frame, self.code = flow.Frame(definition, function, scope, caller, code, definition.node), code
         try:
             yield
         finally:
             self.frame, self.code = caller, outer_code
 
-    def _run(self, values: Sequence[Value]) -> Value:
+    def _run(self, values: Values) -> Value:
         frame, definition = self.frame, self.frame.definition
         variables = dict(zip([*definition.parameters, *definition.captured], values, strict=True))
-        with contextlib.suppress(Unreachable):
+        with contextlib.suppress(flow.Unreachable):
             for name in sorted(definition.locals):
                 if name in definition.shared or (definition, name) in self.cells:
                     cell = self.new_object(self.inference.node((frame.scope, name), Cell))
@@ -125,15 +97,14 @@ class Functions(Outside):
             frame.variables = variables
             self.mark_branch()
             if definition.has_global:
-                self.give_up("this changes a global variable", "keep it in the state", whole_function=True)
+                self.refuse("this changes a global variable", "keep it in the state")
             self.run_block(definition.body)
-            self.leave(frame.returns, NONE, {})
+            self.leave(frame.returns, variables={})
         return self.land(frame.returns)
 
-    def _instance(
-        self, definition: Definition, function: Any, values: Sequence[Value], is_library: bool
-    ) -> tuple[Instance, list[Value]]:
-        if not is_library:
+    def _instance(self, definition: Definition, function: Any, values: Values) -> tuple[Instance, list[Any]]:
+        """With the words of its arguments."""
+        if not flow.is_library(function):
             if self.is_running(definition) and definition not in self.recursive:
                 self.recursive.add(definition)
                 self.inference.has_widened = True
@@ -142,7 +113,7 @@ class Functions(Outside):
             kinds = [self.inference.widen((definition, n), x.kind) for n, x in enumerate(values)]
             values = [self.coerce(*pair) for pair in zip(values, kinds, strict=True)]
         key = definition, function, tuple(value.kind for value in values)
-        return self.instances.setdefault(key, Instance(*key)), list(values)
+        return self.instances.setdefault(key, Instance(*key)), [word for x in values for word in x.words]
 
     def is_running(self, definition: Definition) -> bool:
         return any(frame.definition is definition for frame in self.frame.chain())
@@ -150,13 +121,11 @@ class Functions(Outside):
     def code_of(self, instance: Instance) -> Code:
         if instance in self.codes:
             return self.codes[instance]
-        is_resumable, size = instance.definition.is_generator, sum(kind.size for kind in instance.kinds)
+        definition, size = instance.definition, sum(kind.size for kind in instance.kinds)
+        is_resumable = definition.is_generator
+        scope = definition if definition in self.recursive else instance
         code = self.codes[instance] = Code(f"f{len(self.codes)}", 1 if is_resumable else size, is_resumable)
-        scope = instance.definition if instance.definition in self.recursive else instance
-        with (
-            self._frame(instance.definition, instance.function, scope, code),
-            contextlib.suppress(Unreachable),
-        ):
+        with self._frame(definition, instance.function, scope, code), contextlib.suppress(flow.Unreachable):
             if is_resumable:
                 self._run_resumably(instance, size)
             else:
@@ -165,9 +134,8 @@ class Functions(Outside):
 
     def _give(self, instance: Instance, value: Value) -> None:
         is_in_use = instance.definition.is_generator or self.inference.remembered((instance, "used")) != NEVER
-        self.code.write(
-            "%out", self.coerce(value, self.inference.widen(instance, value.kind, is_new=not is_in_use)).words
-        )
+        kind = self.inference.widen(instance, value.kind, is_new=not is_in_use)
+        self.code.write("%out", self.coerce(value, kind).words)
         self.code.do("ret i64 0")
 
     def _run_resumably(self, instance: Instance, size: int) -> None:
@@ -183,7 +151,7 @@ class Functions(Outside):
             code.block = blocks[-1]
 
         self.frame.on_yield, code.block = on_yield, blocks[0]
-        with contextlib.suppress(Unreachable):
+        with contextlib.suppress(flow.Unreachable):
             self._run(self.fetch({"": Value(Record(tuple, instance.kinds), tuple(slots))})[""].parts)
             code.jump(finished)
         code.block = finished
@@ -207,44 +175,29 @@ class Functions(Outside):
             self.code.emit(deepen, -1)
         return status, lambda: self.stop() if kind == NEVER else Value(kind, self.code.read(out, kind.size))
 
-    def _call_instance(self, instance: Instance, values: Sequence[Value]) -> Value:
-        return self._invoke(instance, [word for value in values for word in value.words])[1]()
-
     def advance(self, generator: Value) -> Value:
         """Whether it is still running, and its next item."""
         instance, frame = generator.parts
         status, result = self._invoke(instance.kind.value, frame.words)
         kind = self.inference.remembered(instance.kind.value)
-        blank = Value(kind, (0,) * kind.size)
-        cases = [
-            lambda: record(tuple, [TRUE, result()]),
-            lambda: Value(Record(tuple, (FALSE.kind, kind)), blank.words),
-        ]
-        return self.switch(status, cases)
+        ended = Value(Record(tuple, (static(False).kind, kind)), (0,) * kind.size)
+        return self.switch(status, [lambda: record(tuple, [static(True), result()]), lambda: ended])
 
     def keep(self, value: Value) -> Value:
         """A value that may be used later or twice. So a generator needs memory, and captures must be live."""
         if isinstance(value.kind, Union):
-            is_lazy = any(class_of(member) in (Pending, Closure) for member in value.kind.members)
+            is_lazy = any(member.cls in (Pending, Closure) for member in value.kind.members)
             return self.split(value, self.keep) if is_lazy else value
-        if class_of(value.kind) in (Pending, Closure):
+        if value.cls in (Pending, Closure):
             self.share(value.kind)
-        return self.resumable(value) if class_of(value.kind) is Pending else value
+        return self.resumable(value) if value.cls is Pending else value
 
     def resumable(self, pending: Value) -> Value:
-        values = pending.parts
-        definition, function = (values.pop(0).kind.value for _ in range(2))
-        is_library = function.__globals__.get("__name__", "").startswith(LIBRARY)
-        instance, values = self._instance(definition, function, values, is_library)
+        definition, function, *values = pending.parts
+        instance, words = self._instance(definition.kind.value, function.kind.value, values)
         size = self.code.emit("$n = load i64, ptr @{0}.slots; mul i64 $n, 8", self.code_of(instance).name)
         address = self.allocate(size)
-        for index, word in enumerate([0, *(word for value in values for word in value.words)]):
-            self.code.do(
-                "$a = add i64 {0}, {1}; $p = inttoptr i64 $a to ptr; store i64 {2}, ptr $p",
-                address,
-                8 * index,
-                word,
-            )
+        self.code.write(self.pointer(address), [0, *words])
         return record(Resumable, [static(instance), Value(INT, (address,))])
 
     def share(self, kind: Kind, only: Any = None) -> None:
@@ -253,19 +206,19 @@ class Functions(Outside):
             parts: Any = getattr(member, "parts", ())
             for part in parts:
                 self.share(part, only)
-            definition = parts[0].value if class_of(member) in (Pending, Closure) else None
-            for name, captured in zip(
-                definition.captured[::-1] if definition else (), parts[::-1], strict=False
-            ):
-                owner = definition.outer  # type: ignore[union-attr]
+            names = parts[0].value.captured if member.cls in (Pending, Closure) else []
+            for name, captured in zip(names[::-1], parts[::-1], strict=False):
+                owner = parts[0].value.outer
                 while name not in owner.locals:
                     owner = owner.outer
-                may_change = name in owner.rebound or UNBOUND.kind in members_of(captured)
+                may_change = name in owner.rebound or flow.UNBOUND.kind in members_of(captured)
                 if may_change and (only is None or name in only):
                     self.cells.add((owner, name))
 
-    def captures(self, definition: Definition) -> list[Value]:
+    def inner_function(self, cls: type, definition: Definition, given: Value) -> Value:
+        """A `Closure` with its defaults, or a `Pending` comprehension with its iterable."""
         for name in definition.captured:
             if name not in self.frame.variables:
                 self.inference.widen(("unbound", self.frame.definition, name), INT)
-        return [self.frame.variables.get(name, UNBOUND) for name in definition.captured]
+        captured = [self.frame.variables.get(name, flow.UNBOUND) for name in definition.captured]
+        return record(cls, [static(definition), static(self.frame.function), given, *captured])

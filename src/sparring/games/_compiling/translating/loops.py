@@ -8,32 +8,28 @@ from typing import Any
 
 from sparring.games._compiling.library.primitives import Resumable
 from sparring.games._compiling.translating.code import Block
-from sparring.games._compiling.translating.flow import UNBOUND, Merge, Unreachable, Value, Variables
+from sparring.games._compiling.translating.flow import UNBOUND, Merge, Unreachable, Value, is_library
 from sparring.games._compiling.translating.operations import Operations
 from sparring.games._compiling.translating.source import names_bound_in
 
 
 class Loops(Operations):
-    def _carry(self, node: Any, names: Iterable[str]) -> Variables:
+    def _carry(self, node: Any, names: Iterable[str]) -> dict[str, Value]:
         """Move the variables that a loop changes into slots."""
         frame, slots = self.frame, {}
         for name in sorted(set(names)):
             if name in frame.variables or self.may_be_unbound(name):
                 kind = self.inference.loosened(frame.variables.get(name, UNBOUND).kind)
-                slots[name] = self.slots_for(
-                    self.inference.widen((frame.scope, node, name), kind, is_new=True)
-                )
+                kind = self.inference.widen((frame.scope, node, name), kind, is_new=True)
+                slots[name] = self.slots_for(kind)
         self.fill(slots, frame.variables)
         return slots
 
-    def _carry_back(self, node: Any, slots: Variables) -> None:
-        frame = self.frame
-        kinds = [
-            self.inference.widen((frame.scope, node, name), frame.variables.get(name, UNBOUND).kind)
-            for name in slots
-        ]
+    def _carry_back(self, node: Any, slots: dict[str, Value]) -> None:
+        scope, now = self.frame.scope, self.frame.variables
+        kinds = [self.inference.widen((scope, node, name), now.get(name, UNBOUND).kind) for name in slots]
         if kinds == [slot.kind for slot in slots.values()]:
-            self.fill(slots, frame.variables)
+            self.fill(slots, now)
         else:
             self.inference.has_widened = True
 
@@ -59,10 +55,6 @@ class Loops(Operations):
             self.code.jump(header)
         self._finish(ends, node.orelse, breaks)
 
-    def escape(self, merge: Merge) -> None:
-        self.leave(merge)
-        raise Unreachable
-
     def _finish(self, ends: Merge, otherwise: Sequence[ast.stmt], breaks: Merge) -> None:
         if otherwise:
             self.attempt(breaks, self.follow, ends, otherwise)
@@ -81,9 +73,7 @@ class Loops(Operations):
             self.leave(ends)
         self._finish(ends, node.orelse, breaks)
 
-    def run_for(
-        self, node: Any, iterable: Value, body: Callable[[Value], None], otherwise: Sequence[ast.stmt] = ()
-    ) -> None:
+    def run_for(self, node: Any, iterable: Value, body: Callable[[Value], None]) -> None:
         names = names_bound_in(node)
         generators, code = self.iterate(iterable), self.code
         if not self.frame.is_library:
@@ -108,15 +98,12 @@ class Loops(Operations):
             self._round(lambda: body(item), breaks)
             self._carry_back(node, slots)
             code.switch(code.emit("load i64, ptr {0}", point), resumptions)
-        self._finish(ends, otherwise, breaks)
+        self._finish(ends, getattr(node, "orelse", ()), breaks)
 
     def _run_generator(self, generator: Value, on_yield: Callable[[Value], None]) -> None:
-        if generator.cls is not Resumable:
+        if generator.cls is not Resumable and not is_library(generator.parts[1].kind.value):
             definition = generator.parts[0].kind.value
-            is_own = not generator.parts[1].kind.value.__module__.startswith(
-                "sparring.games._compiling.library"
-            )
-            if is_own and (definition in self.recursive or self.is_running(definition)):
+            if definition in self.recursive or self.is_running(definition):
                 generator = self.resumable(generator)
         if generator.cls is Resumable:
             generator = self.call(self.attribute(generator, "__iter__"))

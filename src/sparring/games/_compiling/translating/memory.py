@@ -1,29 +1,17 @@
 """The layer that lays values out: it changes a value's kind to a wider one, and reads and writes objects."""
 
 import collections
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.primitives import Buffer, Library
+from sparring.games._compiling.library.primitives import Library
+from sparring.games._compiling.model import kinds
 from sparring.games._compiling.model.inference import family
-from sparring.games._compiling.model.kinds import (
-    INT,
-    NEVER,
-    OBJECT,
-    Handle,
-    Heap,
-    Kind,
-    Number,
-    Record,
-    Static,
-    Union,
-    is_tuple,
-)
+from sparring.games._compiling.model.kinds import Handle, Heap, Kind, Number, Static, Union, is_tuple
 from sparring.games._compiling.model.words import Handles, number_words
 from sparring.games._compiling.translating.code import Operand
-from sparring.games._compiling.translating.flow import Flow, Value, record, static
+from sparring.games._compiling.translating.flow import Flow, Value, static
 
 CHANGES_CONSTANT = (
     "this changes an object that outlives the call",
@@ -40,7 +28,7 @@ class Memory(Flow):
     def constant(self, value: Any) -> Value:
         if not isinstance(value, _CONTAINERS) or self.inference.constants.freeze(value):
             return static(value)
-        return Value(OBJECT, (self.handles.number(value),))
+        return Value(kinds.OBJECT, (self.handles.number(value),))
 
     def lower(self, value: Value) -> Value:
         return self.coerce(value, self.inference.lowered(value.kind))
@@ -64,17 +52,15 @@ class Memory(Flow):
         if isinstance(source, Static) and not (is_tuple(source) and is_tuple(kind)):
             return Value(kind, self._words_of_constant(source, kind))
         if isinstance(kind, Number):
-            return Value(
-                kind, (*words, *[self.code.emit("ashr i64 {0}, 63", words[-1])] * (kind.size - len(words)))
-            )
+            sign = self.code.emit("ashr i64 {0}, 63", words[-1])
+            return Value(kind, (*words, *[sign] * (kind.size - len(words))))
         if is_tuple(source) and not is_tuple(kind):
             items = self.new_buffer(kind.parts[0], len(source.parts))
             for index, part in enumerate(value.parts):
                 self.write_item(items, index, part)
             return Value(kind, (*items.words, len(source.parts)))
-        assert isinstance(kind, Record)
         parts = [self.coerce(*pair) for pair in zip(value.parts, kind.parts, strict=True)]
-        return Value(kind, record(Record, parts).words)
+        return Value(kind, tuple(word for part in parts for word in part.words))
 
     def _words_of_constant(self, source: Static, kind: Kind) -> tuple[Operand, ...]:
         if isinstance(kind, Number):
@@ -84,12 +70,8 @@ class Memory(Flow):
         if (source, kind) not in self.roots:
             self.roots[source, kind] = self.root_count
             self.root_count += kind.size
-        return tuple(self.root(self.roots[source, kind] + index) for index in range(kind.size))
-
-    def root(self, index: int) -> Operand:
-        return self.code.emit(
-            "$p = getelementptr i64, ptr @roots, i64 {0}; load i64, ptr $p, !invariant.load !6", index
-        )
+        template = "$p = getelementptr i64, ptr @roots, i64 {0}; load i64, ptr $p, !invariant.load !6"
+        return tuple(self.code.emit(template, self.roots[source, kind] + index) for index in range(kind.size))
 
     def allocate(self, size: Operand) -> Operand:
         """Bytes that last until the rule returns."""
@@ -101,8 +83,7 @@ class Memory(Flow):
         return self.code.emit("inttoptr i64 {0} to ptr", address)
 
     def node(self, cls: type) -> Heap:
-        site: Hashable = self.frame.scope, self.frame.node
-        return self.inference.node(site, cls)
+        return self.inference.node((self.frame.scope, self.frame.node), cls)
 
     def new_object(self, node: Heap) -> Value:
         address = self.allocate(8 * node.offset(None))
@@ -130,9 +111,8 @@ class Memory(Flow):
 
     def _stored(self, node: Heap, name: str, value: Value) -> Value:
         value = self.keep(value)
-        return self.coerce(
-            value, self.inference.widen_field(node, name, self.inference.lowered(self.loosen(value).kind))
-        )
+        kind = self.inference.lowered(self.inference.loosened(value.kind))
+        return self.coerce(value, self.inference.widen_field(node, name, kind))
 
     def require_own(self, owner: Value) -> None:
         if owner.kind.root.has_constants:
@@ -140,16 +120,14 @@ class Memory(Flow):
             self.stop_if("icmp ne i64 {0}, 0", handle, place=(*CHANGES_CONSTANT, self.escalation(True)))
 
     def new_buffer(self, node: Heap, count: Operand) -> Value:
-        size = 8 * node.root.fields.get("item", NEVER).size
-        return Value(node, (self.allocate(self.code.emit("mul i64 {0}, {1}", count, size)),))
+        return Value(node, (self.allocate(self.code.emit("mul i64 {0}, {1}", count, 8 * node.item.size)),))
 
     def _item_pointer(self, items: Value, index: Operand, kind: Kind) -> Operand:
         template = "$p = inttoptr i64 {0} to ptr; getelementptr [{1} x i64], ptr $p, i64 {2}"
         return self.code.emit(template, items.words[0], kind.size, index)
 
     def read_item(self, items: Value, index: Operand) -> Value:
-        assert items.kind.cls is Buffer
-        if (kind := items.kind.root.fields.get("item", NEVER)) == NEVER:
+        if (kind := items.kind.item) == kinds.NEVER:
             self.stop()
         return Value(kind, self.code.read(self._item_pointer(items, index, kind), kind.size))
 
@@ -159,4 +137,4 @@ class Memory(Flow):
 
     def word(self, value: Value) -> Operand:
         """Of a whole number that is known to fit one."""
-        return self.coerce(value, INT).words[0] if value.is_static else value.words[0]
+        return self.coerce(value, kinds.INT).words[0] if value.is_static else value.words[0]

@@ -8,15 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparring.games._compiling.model.inference import MOST_WORDS
-from sparring.games._compiling.model.kinds import (
-    FLOAT,
-    INT,
-    INTEGER_TYPES,
-    NUMBER_TYPES,
-    REAL_TYPES,
-    Number,
-    class_of,
-)
+from sparring.games._compiling.model.kinds import INT, INTEGER_TYPES, NUMBER_TYPES, REAL_TYPES, Number
 from sparring.games._compiling.model.words import is_unsigned
 from sparring.games._compiling.translating.code import Operand
 from sparring.games._compiling.translating.flow import Value, static
@@ -26,7 +18,10 @@ COMPARISONS = {"eq": "eq", "ne": "ne", "lt": "slt", "le": "sle", "gt": "sgt", "g
 _REAL_COMPARISONS = {"eq": "oeq", "ne": "une", "lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge"}
 _BITWISE = {"and_": "and", "or_": "or", "xor": "xor"}
 _REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
+_BIT_COUNTS = {"ctpop": "call i{0} @llvm.ctpop.i{0}(i{0} {1})"}
+_BIT_COUNTS["ctlz"] = "$z = call i{0} @llvm.ctlz.i{0}(i{0} {1}, i1 false); sub i{0} {0}, $z"
 _BOOLS = (bool, np.bool_)
+_GROWS = "a number grows very large here", "keep it small"
 _OVERFLOWS = "a number outgrows its type here", "use Python's own numbers, by `int()`"
 
 
@@ -51,10 +46,8 @@ class Numbers(Memory):
 
     def _bits(self, *values: Value) -> int:
         """Enough for each of them with a sign."""
-        kinds: Any = [self.inference.lowered(value.kind) for value in values]
-        return max(
-            128 if is_unsigned(kind) and kind.cls().itemsize == 8 else 64 * kind.size for kind in kinds
-        )
+        numbers: Any = [self.inference.lowered(value.kind) for value in values]
+        return max(128 if is_unsigned(x) and x.cls().itemsize == 8 else 64 * x.size for x in numbers)
 
     def integer(self, value: Value, bits: int) -> Operand:
         if value.is_static:
@@ -70,13 +63,12 @@ class Numbers(Memory):
 
     def _from_integer(self, number: Operand, bits: int, kind: Number, is_checked: bool = True) -> Value:
         if kind.cls in _BOOLS:
-            return Value(kind, self.boolean("$c = icmp ne i{0} {1}, 0", bits, number).words)
+            return self.boolean("$c = icmp ne i{0} {1}, 0", bits, number, cls=kind.cls)
         width = 8 * kind.cls().itemsize if kind.cls in INTEGER_TYPES else 64 * kind.size
         if width < bits:
             extend = "zext" if is_unsigned(kind) else "sext"
-            narrow = self.code.emit(
-                "$a = trunc i{0} {1} to i{2}; {3} i{2} $a to i{0}", bits, number, width, extend
-            )
+            template = "$a = trunc i{0} {1} to i{2}; {3} i{2} $a to i{0}"
+            narrow = self.code.emit(template, bits, number, width, extend)
             if is_checked:
                 self.stop_if("icmp ne i{0} {1}, {2}", bits, number, narrow, place=_OVERFLOWS)
             number = narrow
@@ -86,7 +78,7 @@ class Numbers(Memory):
         return Value(kind, tuple(self.code.emit(template, bits, number, 64 * n) for n in range(kind.size)))
 
     def real(self, value: Value) -> Operand:
-        if class_of(value.kind) in REAL_TYPES:
+        if value.cls in REAL_TYPES:
             return self.code.emit("bitcast i64 {0} to double", self.lower(value).words[0])
         word = self.convert(value, int, 1).words[0]
         self.stop_if("$a = add i64 {0}, {1}; icmp ugt i64 $a, {2}", word, 2**53, 2**54)  # it would be rounded
@@ -102,11 +94,10 @@ class Numbers(Memory):
     def _stop_if_infinite(self, result: Operand, *operands: Operand) -> None:
         """Unless an operand was."""
         is_finite = "$z = fsub double {0}, {0}; $c = fcmp oeq double $z, 0.0"
-        template = f"{is_finite}; $n = xor i1 $c, true; and i1 $n, true"
-        is_new = self.code.emit(template, result)
+        is_new = self.code.emit(f"{is_finite}; xor i1 $c, true", result)
         for operand in operands:
             is_new = self.code.emit(f"{is_finite}; and i1 $c, {{1}}", operand, is_new)
-        self.stop_if("and i1 {0}, true", is_new)
+        self.code.fail(self.place(), is_new)
 
     def convert(self, value: Value, cls: type, size: int | None = None) -> Value:
         """As `cls(value)`, but a whole number must fit."""
@@ -118,7 +109,7 @@ class Numbers(Memory):
         if source.cls in REAL_TYPES:
             number = self.real(value)
             if cls in _BOOLS:
-                return Value(Number(cls), self.boolean("$c = fcmp une double {0}, 0.0", number).words)
+                return self.boolean("$c = fcmp une double {0}, 0.0", number, cls=cls)
             self.stop_if("$a = call double @llvm.fabs.f64(double {0}); fcmp uge double $a, 9.0e18", number)
             value = Value(INT, (self.code.emit("fptosi double {0} to i64", number),))
         bits = self._bits(value)
@@ -128,7 +119,7 @@ class Numbers(Memory):
 
     def arithmetic(self, name: str, *operands: Value) -> Value | None:
         """`name` is that of a function of `operator`. None where Python must be asked."""
-        classes = [class_of(operand.kind) for operand in operands]
+        classes = [operand.cls for operand in operands]
         if (cls := _result_type(name, *classes)) is None:
             return None
         if name == "invert":
@@ -144,20 +135,16 @@ class Numbers(Memory):
         if name in COMPARISONS:
             bits = self._bits(left, right)
             terms = self.integer(left, bits), self.integer(right, bits)
-            return Value(
-                Number(cls),
-                self.boolean("$c = icmp {0} i{1} {2}, {3}", COMPARISONS[name], bits, *terms).words,
-            )
+            return self.boolean("$c = icmp {0} i{1} {2}, {3}", COMPARISONS[name], bits, *terms, cls=cls)
         if cls in INTEGER_TYPES:  # NumPy refuses one of Python's numbers that its type cannot hold
             left, right = self.convert(left, cls), self.convert(right, cls)
         return None if name == "pow" else self._integer_arithmetic(name, left, right, cls)
 
     def _real_arithmetic(self, name: str, left: Value, right: Value, cls: type) -> Value | None:
-        common = _result_type("add", class_of(left.kind), class_of(right.kind))
+        common = _result_type("add", left.cls, right.cls)
         terms = [self.real(self.convert(x, common) if common is np.float32 else x) for x in (left, right)]
         if name in COMPARISONS:
-            found = self.boolean("$c = fcmp {0} double {1}, {2}", _REAL_COMPARISONS[name], *terms)
-            return Value(Number(cls), found.words)
+            return self.boolean("$c = fcmp {0} double {1}, {2}", _REAL_COMPARISONS[name], *terms, cls=cls)
         if name == "pow" and cls is not np.float32:
             result = self.code.emit("call double @pow(double {0}, double {1}) nobuiltin", *terms)
         elif name in _REAL:
@@ -178,11 +165,7 @@ class Numbers(Memory):
         if cls is int and is_checked and name in ("add", "sub", "mul", "lshift"):
             lesson = "wider", self.site
             bits = max(bits, 64 * min(MOST_WORDS, (1 + (name == "lshift")) << self.lessons.facts[lesson]))
-            overflow = (
-                "a number grows very large here",
-                "keep it small",
-                lesson if bits < 64 * MOST_WORDS else None,
-            )
+            overflow = *_GROWS, lesson if bits < 64 * MOST_WORDS else None
         size = bits // 64 if cls is int else 1
         a, b = self.integer(left, bits), self.integer(right, bits)
         result: Operand
@@ -191,9 +174,8 @@ class Numbers(Memory):
             if name == "and_" and any(x.is_static and 0 <= x.kind.value < 2**63 for x in (left, right)):
                 size, is_checked = 1, False
         elif name in ("add", "sub", "mul"):
-            pair = emit(
-                "call {{i{1}, i1}} @llvm.s{0}.with.overflow.i{1}(i{1} {2}, i{1} {3})", name, bits, a, b
-            )
+            template = "call {{i{1}, i1}} @llvm.s{0}.with.overflow.i{1}(i{1} {2}, i{1} {3})"
+            pair = emit(template, name, bits, a, b)
             self.stop_if("extractvalue {{i{0}, i1}} {1}, 1", bits, pair, place=overflow)
             result = emit("extractvalue {{i{0}, i1}} {1}, 0", bits, pair)
         elif name == "rshift":
@@ -205,9 +187,8 @@ class Numbers(Memory):
             result = emit("shl i{0} {1}, {2}", bits, a, b)
             is_checked &= cls is int  # NumPy drops the bits that do not fit
             if is_checked:
-                self.stop_if(
-                    "$a = ashr i{0} {1}, {2}; icmp ne i{0} $a, {3}", bits, result, b, a, place=overflow
-                )
+                template = "$a = ashr i{0} {1}, {2}; icmp ne i{0} $a, {3}"
+                self.stop_if(template, bits, result, b, a, place=overflow)
         else:
             result = self._divided(name, bits, a, b)
             size = self._bits(right) // 64 if name == "mod" and cls is int else size
@@ -215,11 +196,9 @@ class Numbers(Memory):
 
     def _divided(self, name: str, bits: int, a: Operand, b: Operand) -> Operand:
         """The machine rounds towards 0, and Python downwards."""
-        self.stop_if(
-            "$z = icmp eq i{0} {2}, 0; $m = icmp eq i{0} {2}, -1; $l = icmp eq i{0} {1}, {3}; "
-            "$o = and i1 $m, $l; or i1 $z, $o",
-            *(bits, a, b, -(2 ** (bits - 1))),
-        )
+        self.stop_if("icmp eq i{0} {1}, 0", bits, b)
+        overflows = "$m = icmp eq i{0} {2}, -1; $l = icmp eq i{0} {1}, {3}; and i1 $m, $l"
+        self.stop_if(overflows, bits, a, b, -(2 ** (bits - 1)))
         if bits > 64:
             self.wide_divisions.add(bits)
         quotient = "sdiv i64 {1}, {2}" if bits == 64 else "call i{0} @divide{0}(i{0} {1}, i{0} {2})"
@@ -227,23 +206,15 @@ class Numbers(Memory):
             f"$q = {quotient}; $p = mul i{{0}} $q, {{2}}; $r = sub i{{0}} {{1}}, $p; "
             "$x = xor i{0} $r, {2}; $s = icmp slt i{0} $x, 0; $n = icmp ne i{0} $r, 0; $c = and i1 $s, $n"
         )
-        mend = (
-            "$d = select i1 $c, i{0} {2}, i{0} 0; add i{0} $r, $d"
-            if name == "mod"
-            else "$d = sext i1 $c to i{0}; add i{0} $q, $d"
-        )
-        return self.code.emit(f"{is_off}; {mend}", bits, a, b)
+        rest = "$d = select i1 $c, i{0} {2}, i{0} 0; add i{0} $r, $d"
+        floor = "$d = sext i1 $c to i{0}; add i{0} $q, $d"
+        return self.code.emit(f"{is_off}; {rest if name == 'mod' else floor}", bits, a, b)
 
     def instruction(self, name: str, value: Value) -> Value:
         """One of LLVM's own functions of a number."""
-        if name in ("ctpop", "ctlz"):
+        if name in _BIT_COUNTS:
             bits = self._bits(value)
-            flag = ", i1 false" if name == "ctlz" else ""
-            count = self.code.emit(
-                "call i{0} @llvm.{1}.i{0}(i{0} {2}{3})", bits, name, self.integer(value, bits), flag
-            )
-            count = self.code.emit("sub i{0} {0}, {1}", bits, count) if flag else count
+            count = self.code.emit(_BIT_COUNTS[name], bits, self.integer(value, bits))
             return self._from_integer(count, bits, INT, is_checked=False)
-        return self._from_real(
-            self.code.emit("call double @llvm.{0}.f64(double {1})", name, self.real(value)), FLOAT.cls
-        )
+        result = self.code.emit("call double @llvm.{0}.f64(double {1})", name, self.real(value))
+        return self._from_real(result, float)

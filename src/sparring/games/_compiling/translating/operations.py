@@ -16,7 +16,8 @@ from sparring.games._compiling.translating.flow import FALSE, NONE, TRUE, Value,
 from sparring.games._compiling.translating.outside import is_immutable
 
 _REFLECTED = {"eq": "eq", "ne": "ne", "lt": "gt", "le": "ge", "gt": "lt", "ge": "le"}
-_NOT_IMPLEMENTED = Static(NotImplemented)
+_DECLINED = static(NotImplemented)
+_PLAIN = (int, bool, float, str)
 
 
 class Operations(Attributes):
@@ -28,11 +29,11 @@ class Operations(Attributes):
         bare = name.rstrip("_")
         plain = bare[1:] if bare[0] == "i" and bare != "invert" else bare
         function = f"{plain}_" if plain in ("and", "or") else plain
-        if folded := self.fold(getattr(operator, function), operands):
+        if folded := self.fold(getattr(operator, function), operands, {}):
             is_wrapped = folded.cls is int and hasattr(self.frame.function, "is_unchecked")
             return static((folded.kind.value + 2**63) % 2**64 - 2**63) if is_wrapped else folded
         if all(map(self.is_number, operands)) and not any(self.method(x, f"__{plain}__") for x in operands):
-            return self.arithmetic(function, *operands) or self.ask_operator(function, *operands)
+            return self.arithmetic(function, *operands) or self.ask(getattr(operator, function), operands)
         operands = tuple(map(self.as_library, operands))
         tries = [(f"__{each}__", operands) for each in dict.fromkeys([bare, plain])]
         if len(operands) == 2:
@@ -43,42 +44,30 @@ class Operations(Attributes):
 
     def _try(self, name: str, operands: tuple[Value, ...], tries: list[Any]) -> Value:
         if tries:
-            (method, (receiver, *others)), *rest = tries
-            result = self.call_member(method, self.method(receiver, method), receiver, others)
-            if _NOT_IMPLEMENTED not in getattr(result.kind, "members", [result.kind]):
+            (method, ordered), *rest = tries
+            result = self.call_member(method, self.method(ordered[0], method), ordered)
+            if _DECLINED.kind not in getattr(result.kind, "members", [result.kind]):
                 return result
-            return self.split(
-                result, lambda x: self._try(name, operands, rest) if x.kind == _NOT_IMPLEMENTED else x
-            )
-        if name == "ne" and not any(map(self._compares_in_python, operands)):
-            return self.negated(self.truth(self._operate("eq", *operands)))
+            return self.split(result, lambda x: self._try(name, operands, rest) if x == _DECLINED else x)
         if name in ("eq", "ne"):
-            are_texts, in_python = (
-                all(x.cls is str for x in operands),
-                [*filter(self._compares_in_python, operands)],
-            )
+            foreign = [*filter(self._compares_in_python, operands)]
+            if name == "ne" and not foreign:
+                return self.negated(self.truth(self._operate("eq", *operands)))
+            are_texts = all(x.cls is str for x in operands)
             # A number or a text equals nothing of another sort, which need not hold for other classes.
-            if are_texts or (
-                len(in_python) < 2
-                and all(
-                    x.cls in (int, bool, float, str) or (NONE in operands and self.is_number(x))
-                    for x in in_python
-                )
-            ):
+            are_plain = all(x.cls in _PLAIN or (NONE in operands and self.is_number(x)) for x in foreign)
+            if are_texts or (len(foreign) < 2 and are_plain):
                 same = self._same_words(*operands) if are_texts else self.identical(*operands)
                 return same if name == "eq" else self.negated(same)
-        return self.ask_operator(name, *operands)
+        return self.ask(getattr(operator, name), operands)
 
     def _compares_in_python(self, value: Value) -> bool:
         found = member_of(value.cls, "__eq__")
-        return value.kind == OBJECT or (
-            value.cls is not type(None) and found is not object.__eq__ and not self.is_own(found)
-        )
+        is_foreign = value.cls is not type(None) and found is not object.__eq__ and not self.is_own(found)
+        return is_foreign or value.kind == OBJECT
 
-    def _same_words(self, left: Value, right: Value) -> Value:
-        return self.boolean(
-            "$c = icmp eq i64 {0}, {1}", self.lower(left).words[0], self.lower(right).words[0]
-        )
+    def _same_words(self, *pair: Value) -> Value:
+        return self.boolean("$c = icmp eq i64 {0}, {1}", *(self.lower(value).words[0] for value in pair))
 
     def identical(self, left: Value, right: Value) -> Value:
         return self.split_all([left, right], self._identical)
@@ -92,9 +81,7 @@ class Operations(Attributes):
         if any(isinstance(kind, Static) for kind in kinds) or self.type_of(left) is not self.type_of(right):
             return FALSE
         if not isinstance(kinds[0], Heap) and not issubclass(left.cls, bool | np.bool_ | enum.Enum):
-            self.give_up(
-                "`is` compares two values that have no fixed identity", "write `==`", whole_function=True
-            )
+            self.refuse("`is` compares two values that have no fixed identity", "write `==`")
         return self._same_words(left, right)
 
     def type_of(self, value: Value) -> type:
@@ -105,14 +92,9 @@ class Operations(Attributes):
 
     def _truth(self, value: Value) -> Value:
         for name in ("__bool__", "__len__"):
-            if (
-                value.is_static
-                and not self.is_own(vars(value.cls).get(name))
-                and not self.is_own(getattr(value.cls, name, None))
-            ):
-                continue
-            if found := self.method(value, name):
-                return self.truth(self.call_member(name, found, value, []))
+            found = self.method(value, name)
+            if found and (not value.is_static or self.is_own(getattr(value.cls, name, None))):
+                return self.truth(self.call_member(name, found, [value]))
         if value.is_static:
             return self.ask(bool, [value], reads=True)
         if self.is_number(value):
@@ -130,15 +112,12 @@ class Operations(Attributes):
     def _protocol(self, function: Any, name: str, owner: Value, *arguments: Value) -> Value:
         """One that only reads."""
         is_constant = owner.is_static and (is_immutable(owner.kind.value) or self.as_library(owner) != owner)
-        if (
-            is_constant
-            and not self.is_own(getattr(owner.cls, name, None))
-            and all(x.is_static and is_immutable(x.kind.value) for x in arguments)
-        ):
+        is_constant = is_constant and not self.is_own(getattr(owner.cls, name, None))
+        if is_constant and all(x.is_static and is_immutable(x.kind.value) for x in arguments):
             return self.ask(function, [owner, *arguments], reads=True)
         owner = self.as_library(owner)
         if found := self.method(owner, name):
-            return self.call_member(name, found, owner, arguments)
+            return self.call_member(name, found, [owner, *arguments])
         return self.ask(function, [owner, *arguments])
 
     def item(self, owner: Value, key: Value) -> Value:
@@ -153,9 +132,8 @@ class Operations(Attributes):
             picked = self.answer(operator.getitem, [Static(range(len(owner.parts))), key.kind])
             if picked is MISSING:
                 self.stop()
-            return (
-                record(tuple, [owner.parts[n] for n in picked]) if key.cls is slice else owner.parts[picked]
-            )
+            parts = owner.parts
+            return record(tuple, [parts[n] for n in picked]) if key.cls is slice else parts[picked]
         if owner.cls is list and key.cls is slice:  # the result is a new list
             owner = self.as_library(owner)
         return self._protocol(operator.getitem, "__getitem__", owner, key)
@@ -168,9 +146,9 @@ class Operations(Attributes):
             if member.cls is Buffer:
                 self.write_item(member, self.word(key), *value)
             elif found := self.method(member, f"__{name}__"):
-                self.call_member(f"__{name}__", found, member, [key, *value])
+                self.call_member(f"__{name}__", found, [member, key, *value])
             else:
-                self.ask_operator(name, member, key, *value)
+                self.ask(getattr(operator, name), [member, key, *value])
 
         self.split(owner, change)
 
@@ -180,9 +158,8 @@ class Operations(Attributes):
     def _contains(self, owner: Value, item: Value) -> Value:
         if owner.is_static and owner.cls in (list, tuple) and len(owner.kind.value) > 12:
             return self.operate("ge", self.call(static(objects.place_in), [owner, item]), static(0))
-        if owner.cls in (Pending, Resumable) or (
-            self.method(owner, "__iter__") and not self.method(owner, "__contains__")
-        ):
+        only_iterates = self.method(owner, "__iter__") and not self.method(owner, "__contains__")
+        if only_iterates or owner.cls in (Pending, Resumable):
             return self.call(static(objects.occurs_in), [owner, item])
         return self._protocol(operator.contains, "__contains__", owner, item)
 
@@ -197,9 +174,9 @@ class Operations(Attributes):
             value = static(tuple(value.kind.value))
         value = self.as_library(value)
         if found := self.method(value, "__iter__"):
-            result = self.call_member("__iter__", found, value, [])
+            result = self.call_member("__iter__", found, [value])
             if self.method(result, "__next__"):
-                self.give_up("this class has its own `__next__`", "write a generator", whole_function=True)
+                self.refuse("this class has its own `__next__`", "write a generator")
             return self.iterate(result)
         if value == NONE or (self.is_number(value) and not issubclass(value.cls, enum.Flag)):
             self.stop()

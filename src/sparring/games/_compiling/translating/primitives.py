@@ -9,37 +9,17 @@ from typing import Any
 import numpy as np
 
 from sparring.games._compiling.library.primitives import Buffer, Super
-from sparring.games._compiling.model.kinds import (
-    INT,
-    NEVER,
-    NUMBER_TYPES,
-    OBJECT,
-    REAL_TYPES,
-    Heap,
-    Number,
-    is_tuple,
-)
+from sparring.games._compiling.model import kinds
+from sparring.games._compiling.model.kinds import INT, OBJECT, Heap, Number, Union, is_tuple
 from sparring.games._compiling.translating.expressions import OPERATORS
 from sparring.games._compiling.translating.flow import NONE, Value, record, static
 from sparring.games._compiling.translating.statements import Statements
 
 _OPERATORS = [*OPERATORS.values(), *(f"i{name.rstrip('_')}" for name in OPERATORS.values())]
 _OPERATOR_NAMES = {getattr(operator, name): name for name in _OPERATORS if hasattr(operator, name)}
-_BUILT_INS = {
-    len: "length",
-    bool: "_bool",
-    iter: "_iter",
-    isinstance: "_isinstance",
-    type: "_type",
-    getattr: "_getattr",
-}
-_BUILT_INS |= {
-    dataclasses.replace: "_replace",
-    setattr: "_setattr",
-    super: "_super",
-    object.__new__: "_new",
-    operator.getitem: "item",
-}
+_BUILT_INS: dict[Any, str] = {len: "length", bool: "_bool", iter: "_iter", operator.getitem: "item"}
+_BUILT_INS |= {type: "_type", isinstance: "_isinstance", super: "_super", object.__new__: "_new"}
+_BUILT_INS |= {getattr: "_getattr", setattr: "_setattr", dataclasses.replace: "_replace"}
 
 
 class Primitives(Statements):
@@ -48,7 +28,7 @@ class Primitives(Statements):
             return None
         if function in _OPERATOR_NAMES:
             return functools.partial(self.operate, _OPERATOR_NAMES[function])
-        if function in NUMBER_TYPES and function is not bool:
+        if function in kinds.NUMBER_TYPES and function is not bool:
             return functools.partial(self._number, function)
         name = _BUILT_INS.get(function) or getattr(function, "translation", None)
         return getattr(self, name) if isinstance(name, str) else None
@@ -76,16 +56,14 @@ class Primitives(Statements):
         return self.split_all(arguments, test)
 
     def _type(self, value: Value) -> Value:
-        return self.split(
-            value, lambda x: self.ask(type, [x]) if x.kind == OBJECT else static(self.type_of(x))
-        )
+        if isinstance(value.kind, Union):
+            return self.split(value, self._type)
+        return self.ask(type, [value]) if value.kind == OBJECT else static(self.type_of(value))
 
     def _getattr(self, owner: Value, name: Value, *default: Value) -> Value:
-        return (
-            self.attribute(owner, name.kind.value)
-            if name.is_static and not default
-            else self.ask(getattr, [owner, name, *default])
-        )
+        if default or not name.is_static:
+            return self.ask(getattr, [owner, name, *default])
+        return self.attribute(owner, name.kind.value)
 
     def _setattr(self, owner: Value, name: Value, value: Value) -> Value:
         if not name.is_static:
@@ -96,7 +74,7 @@ class Primitives(Statements):
     def _super(self, *arguments: Value) -> Value:
         owner, receiver = arguments or map(self.variable, ["__class__", self.frame.definition.parameters[0]])
         if isinstance(receiver.kind.value if receiver.is_static else None, type):
-            self.give_up("`super` in a class method is not compiled", "name the class", whole_function=True)
+            self.refuse("`super` in a class method is not compiled", "name the class")
         return record(Super, [owner, receiver])
 
     def _replace(self, old: Value, /, **changes: Value) -> Value:
@@ -104,18 +82,19 @@ class Primitives(Statements):
             names = getattr(value.cls, "_fields", None) or getattr(value.cls, "__match_args__", ())
             if len(names) != len(getattr(value.cls, "__dataclass_fields__", names)) or value.kind == OBJECT:
                 return self.ask(dataclasses.replace, [value], changes)
-            return self.call(
-                static(value.cls), [], {name: self.attribute(value, name) for name in names} | changes
-            )
+            fields = {name: self.attribute(value, name) for name in names}
+            return self.call(static(value.cls), [], fields | changes)
 
         return self.split(old, replace)
 
     def _new(self, cls: Value) -> Value:
-        return (
-            self.new_object(self.node(cls.kind.value))
-            if self.frame.is_library
-            else self.ask(object.__new__, [cls])
-        )
+        if not self.frame.is_library:
+            return self.ask(object.__new__, [cls])
+        return self.new_object(self.node(cls.kind.value))
+
+    _primitive_advance = Statements.advance
+    _primitive_decline = Statements.decline
+    _primitive_kept = Statements.keep
 
     def _primitive_address(self, value: Value) -> Value:
         value = self.lower(value)
@@ -134,9 +113,6 @@ class Primitives(Statements):
             self.choose(self.has_field(value, name), functools.partial(copy, name), lambda: None)
         return made
 
-    def _primitive_advance(self, generator: Value) -> Value:
-        return self.advance(generator)
-
     def _primitive_allocate(self, size: Value) -> Value:
         """The address of that many bytes."""
         return Value(INT, (self.allocate(self.word(size)),))
@@ -145,23 +121,14 @@ class Primitives(Statements):
         """The result of a pure function, which must not be changed."""
         return self.ask(function.kind.value, arguments, reads=True)
 
-    def _primitive_buffer(
-        self, count: Value, like: Value | None = None, copied: Value | None = None
-    ) -> Value:
+    def _primitive_buffer(self, count: Value, like: Any = None, copied: Any = None) -> Value:
         """Room for items of the kind that another buffer has, with a copy of its first ones."""
         made = self.new_buffer(like.kind if like else self.node(Buffer), self.word(count))
-        if like and copied:
-            template = (
-                "$n = mul i64 {2}, {3}; call void @llvm.memcpy.p0.p0.i64(ptr {0}, ptr {1}, i64 $n, i1 false)"
-            )
-            size = 8 * made.kind.root.fields.get("item", NEVER).size
-            self.code.do(
-                template, self.pointer(made.words[0]), self.pointer(like.words[0]), self.word(copied), size
-            )
+        if copied:
+            size = self.code.emit("mul i64 {0}, {1}", self.word(copied), 8 * made.kind.item.size)
+            template = "call void @llvm.memcpy.p0.p0.i64(ptr {0}, ptr {1}, i64 {2}, i1 false)"
+            self.code.do(template, self.pointer(made.words[0]), self.pointer(like.words[0]), size)
         return made
-
-    def _primitive_decline(self) -> Value:
-        return self.decline()
 
     def _primitive_each(self, function: Value, *tuples: Value) -> Value:
         """`tuple(map(...))`, with a copy of the function for each item."""
@@ -178,9 +145,6 @@ class Primitives(Statements):
     def _primitive_is_static(self, value: Value) -> Value:
         return static(value.is_static)
 
-    def _primitive_kept(self, value: Value) -> Value:
-        return self.keep(value)
-
     def _primitive_load(self, address: Value, dtype: Value, cls: Value) -> Value:
         """A number in an array, as one of the class `cls`."""
         stored, kind = dtype.kind.value, _llvm_type(dtype.kind.value)
@@ -195,16 +159,11 @@ class Primitives(Statements):
             if not self.is_number(number):
                 self.decline()
             stored, kind = dtype.kind.value, _llvm_type(dtype.kind.value)
-            narrow = (
-                "$d = bitcast i64 {2} to double; $v = fptrunc double $d to float"
-                if kind == "float"
-                else "$v = trunc i64 {2} to {1}"
-            )
-            template = "$v = add i64 {2}, 0" if kind == "i64" else narrow
+            single = "$d = bitcast i64 {2} to double; $v = fptrunc double $d to float"
+            template = {"i64": "$v = add i64 {2}, 0", "float": single}.get(kind, "$v = trunc i64 {2} to {1}")
             template += "; $p = inttoptr i64 {0} to ptr; store {1} $v, ptr $p, align 1, !tbaa !4"
-            self.code.do(
-                template, self.word(address), kind, self.convert(self.lower(number), stored.type).words[0]
-            )
+            (word,) = self.convert(self.lower(number), stored.type).words
+            self.code.do(template, self.word(address), kind, word)
 
         return self.split(value, store)
 
@@ -215,8 +174,7 @@ class Primitives(Statements):
         return self.switch(index.words[0], [lambda part=part: part for part in items.parts] or [self.stop])
 
     def _primitive_refuse(self, cause: Value, mend: Value) -> Value:
-        """Leave the user's whole function to Python."""
-        self.give_up(cause.kind.value, mend.kind.value, whole_function=True)
+        self.refuse(cause.kind.value, mend.kind.value)
 
     def _primitive_require_own(self, owner: Value) -> Value:
         """Stop if it stands for a constant. An array gives a bool that says so."""
@@ -229,7 +187,7 @@ class Primitives(Statements):
         """As `operator.index`, in 64 bits."""
 
         def convert(number: Value) -> Value:
-            if not self.is_number(number) or number.cls in (*REAL_TYPES, np.bool_):
+            if not self.is_number(number) or number.cls in (*kinds.REAL_TYPES, np.bool_):
                 number = self.ask(operator.index, [number])
             is_small = number.is_static and abs(number.kind.value) < 2**63
             return static(int(number.kind.value)) if is_small else self.convert(self.lower(number), int, 1)

@@ -46,7 +46,7 @@ class Program(Primitives):
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
         try:
-            for self.pass_count in range(1, _MOST_PASSES):
+            for _ in range(1, _MOST_PASSES):
                 cell_count = len(self.cells)
                 codes = self._translate(entries)
                 if len(self.cells) > cell_count:  # the kinds of closures were wrong, and not just narrow
@@ -76,17 +76,12 @@ class Program(Primitives):
         return [*codes, *self.codes.values()]
 
     def _module(self, entries: Sequence[Entry], codes: Sequence[Code], state_size: int) -> str:
-        common, entrance, division = (
-            resources.files(__package__).joinpath("runtime.ll").read_text().split("; ---\n")
-        )
+        runtime = resources.files(__package__).joinpath("runtime.ll").read_text()
+        common, entrance, division = runtime.split("; ---\n")
         parts = [common.replace("ROOTS", str(self.root_count + 1)).replace("PLACES", str(len(self.places)))]
         for index, entry in enumerate(entries):
-            compared = 0 if entry.changes_state else state_size
-            parts.append(
-                entrance.replace("INDEX", str(index))
-                .replace("SIZE", str(state_size))
-                .replace("COMPARED", str(compared))
-            )
+            text = entrance.replace("INDEX", str(index)).replace("SIZE", str(state_size))
+            parts.append(text.replace("COMPARED", str(0 if entry.changes_state else state_size)))
         parts += [division.replace("BITS", str(bits)) for bits in sorted(self.wide_divisions)]
         return "\n".join([*parts, *(line for code in codes for line in code.lines())])
 

@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import copy
 import dis
 import functools
 import inspect
@@ -13,13 +14,6 @@ from typing import Any
 
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 _FUNCTIONS = (ast.FunctionDef, ast.Lambda, *_COMPREHENSIONS)
-_PARAMETER_KINDS = (
-    "POSITIONAL_ONLY",
-    "POSITIONAL_OR_KEYWORD",
-    "VAR_POSITIONAL",
-    "KEYWORD_ONLY",
-    "VAR_KEYWORD",
-)
 ITERABLE = ".iterable"  # a comprehension's parameter
 
 
@@ -28,22 +22,16 @@ class Definition:
 
     def __init__(self, node: Any, outer: "Definition | None" = None) -> None:
         self.node, self.outer = node, outer
-        self.name = getattr(node, "name", "lambda")
-        self.is_comprehension = isinstance(node, _COMPREHENSIONS)
-        self.arguments = getattr(node, "args", None) or ast.arguments(
-            [], [ast.arg(ITERABLE)], None, [], [], None, []
-        )
+        self.arguments = getattr(node, "args", None) or arguments_named([ITERABLE])
         self.body = _body_of(node)
         nodes = list(own_nodes(self.body))
         self.is_generator = any(isinstance(each, ast.Yield | ast.YieldFrom) for each in nodes)
         self.inner = {each: Definition(each, self) for each in nodes if isinstance(each, _FUNCTIONS)}
-        self.parameters = [
-            each.arg for each in ast.iter_child_nodes(self.arguments) if isinstance(each, ast.arg)
-        ]
+        self.parameters = [x.arg for x in ast.iter_child_nodes(self.arguments) if isinstance(x, ast.arg)]
         self.defaults = [*self.arguments.defaults, *filter(None, self.arguments.kw_defaults)]
 
         declared = {name for each in nodes if isinstance(each, ast.Nonlocal) for name in each.names}
-        if self.is_comprehension:
+        if isinstance(node, _COMPREHENSIONS):
             declared |= set(_assigned_by_expressions(node))
         self.has_global = any(isinstance(each, ast.Global) for each in nodes)
         counts = collections.Counter([*self.parameters, *bound_names(self.body)])
@@ -64,24 +52,20 @@ class Definition:
     @functools.cached_property
     def signature(self) -> inspect.Signature:
         """Each default is its place in `defaults`."""
-        given, kind = self.arguments, inspect.Parameter
-        positional = [*given.posonlyargs, *given.args]
-        defaults = dict(zip(positional[::-1], given.defaults[::-1], strict=False))
-        defaults |= {
-            name: node for name, node in zip(given.kwonlyargs, given.kw_defaults, strict=True) if node
-        }
-        groups = [given.posonlyargs, given.args, [given.vararg], given.kwonlyargs, [given.kwarg]]
-        return inspect.Signature(
-            [
-                kind(
-                    name.arg.lstrip("."),
-                    getattr(kind, _PARAMETER_KINDS[number]),
-                    default=self.defaults.index(defaults[name]) if name in defaults else kind.empty,
-                )
-                for number, group in enumerate(groups)
-                for name in filter(None, group)
-            ]
-        )
+        given = copy.copy(self.arguments)
+        places = {node: ast.Constant(place) for place, node in enumerate(self.defaults)}
+        given.defaults = [places[node] for node in given.defaults]
+        given.kw_defaults = [node and places[node] for node in given.kw_defaults]
+        return inspect.signature(function_from(given, ast.Constant(None), "", {}))
+
+
+def arguments_named(names: list[str]) -> ast.arguments:
+    return ast.arguments([], [*map(ast.arg, names)], None, [], [], None, [])
+
+
+def function_from(arguments: ast.arguments, body: ast.expr, file: str, space: dict[str, Any]) -> Any:
+    tree = ast.fix_missing_locations(ast.Expression(ast.Lambda(arguments, body)))
+    return eval(compile(tree, file, "eval"), space)
 
 
 def _body_of(node: Any) -> list[ast.stmt]:
@@ -141,9 +125,7 @@ def definition_of(function: Any) -> Definition | None:
 @functools.cache
 def _definition(code: types.CodeType, text: str) -> Definition | None:
     nodes, codes = _parse(text)
-    if not any(
-        _steps(other) == _steps(code) for other in codes if other.co_firstlineno == code.co_firstlineno
-    ):
+    if _steps(code) not in (_steps(other) for other in codes if other.co_firstlineno == code.co_firstlineno):
         return None
     spans = [span for span in code.co_positions() if span[2] or span[3]]
     for node in nodes.get((code.co_name, code.co_firstlineno), ()):
@@ -172,11 +154,7 @@ def _parse(text: str) -> tuple[dict[tuple[str, int], list[Any]], list[types.Code
             line = min(each.lineno for each in [node, *getattr(node, "decorator_list", ())])
             nodes.setdefault((getattr(node, "name", "<lambda>"), line), []).append(node)
         for each in ast.walk(node) if isinstance(node, ast.ClassDef) else ():
-            if (
-                isinstance(each, ast.Attribute)
-                and each.attr.startswith("__")
-                and not each.attr.endswith("__")
-            ):
+            if isinstance(each, ast.Attribute) and each.attr[:2] == "__" and each.attr[-2:] != "__":
                 each.attr = f"_{node.name.lstrip('_')}{each.attr}"  # type: ignore[attr-defined]
     return nodes, codes
 
@@ -190,10 +168,7 @@ def code_objects(code: types.CodeType) -> list[types.CodeType]:
 def _steps(code: types.CodeType) -> list[tuple[str, Any]]:
     """Without what depends on the code around it, since a notebook compiles each statement alone."""
     return [
-        (
-            step.opname.replace("METHOD", "ATTR"),
-            _steps(step.argval) if inspect.iscode(step.argval) else step.argval,
-        )
+        (step.opname.replace("METHOD", "ATTR"), _steps(of) if inspect.iscode(of := step.argval) else of)
         for step in dis.get_instructions(code)
         if step.opname not in ("PUSH_NULL", "EXTENDED_ARG") and step.opcode not in dis.hasjrel
     ]

@@ -1,26 +1,16 @@
 """The layer of statements and patterns."""
 
 import ast
-import collections.abc
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from sparring.games._compiling.library import sequences
 from sparring.games._compiling.library.primitives import Cell
 from sparring.games._compiling.model.kinds import is_tuple
 from sparring.games._compiling.translating.expressions import OPERATORS, Expressions
-from sparring.games._compiling.translating.flow import (
-    FALSE,
-    NONE,
-    TRUE,
-    UNBOUND,
-    Merge,
-    Unreachable,
-    Value,
-    static,
-)
+from sparring.games._compiling.translating.flow import FALSE, NONE, UNBOUND, Merge, Value, static
 
 
 class Statements(Expressions):
@@ -28,10 +18,6 @@ class Statements(Expressions):
         for statement in statements:
             self.frame.node = statement
             getattr(self, f"_run_{type(statement).__name__.lower()}", self._unsupported)(statement)
-
-    def _run_branch(self, statements: Sequence[ast.stmt]) -> None:
-        self.mark_branch()
-        self.run_block(statements)
 
     def set_variable(self, name: str, value: Value) -> None:
         value = value if self.frame.is_library else self.keep(value)
@@ -52,12 +38,10 @@ class Statements(Expressions):
                 self.assign(each.value if isinstance(each, ast.Starred) else each, part)
 
     def _parts_for(self, targets: Sequence[Any], value: Value) -> list[Value]:
-        star = next(
-            (n for n, each in enumerate(targets) if isinstance(each, ast.Starred | ast.MatchStar)), None
-        )
-        if star is None:
+        stars = [n for n, each in enumerate(targets) if isinstance(each, ast.Starred | ast.MatchStar)]
+        if not stars:
             return self.unpack(value, len(targets))
-        counts = [static(tuple(range(star))), static(tuple(range(star + 1 - len(targets), 0)))]
+        counts = [static(tuple(range(stars[0]))), static(tuple(range(stars[0] + 1 - len(targets), 0)))]
         return self.call(static(sequences.unpacked_around), [value, *counts]).parts
 
     def _run_expr(self, node: ast.Expr) -> None:
@@ -89,9 +73,8 @@ class Statements(Expressions):
             self.set_attribute(owner, target.attr, result)
         else:
             key = self.evaluate(target.slice)
-            self.change_item(
-                "setitem", owner, key, self.operate(name, self.item(owner, key), self.evaluate(node.value))
-            )
+            result = self.operate(name, self.item(owner, key), self.evaluate(node.value))
+            self.change_item("setitem", owner, key, result)
 
     def _run_delete(self, node: ast.Delete) -> None:
         for target in node.targets:
@@ -106,15 +89,11 @@ class Statements(Expressions):
     def _run_return(self, node: ast.Return) -> None:
         if node.value and self.frame.definition.is_generator:
             self._unsupported(node)
-        self.leave(self.frame.returns, self.evaluate(node.value) if node.value else NONE, {})
-        raise Unreachable
+        self.escape(self.frame.returns, self.evaluate(node.value) if node.value else NONE, {})
 
     def _run_if(self, node: ast.If) -> None:
-        self.choose(
-            self.evaluate(node.test, True),
-            lambda: self._run_branch(node.body),
-            lambda: self._run_branch(node.orelse),
-        )
+        test = self.evaluate(node.test, True)
+        self.choose(test, lambda: self.run_branch(node.body), lambda: self.run_branch(node.orelse))
 
     def _run_while(self, node: ast.While) -> None:
         self.run_while(node, lambda: self.evaluate(node.test, True))
@@ -127,12 +106,7 @@ class Statements(Expressions):
             fixed = static(tuple(iterable.kind.value)) if iterable.cls is range else iterable
             if is_tuple(fixed.kind):
                 return self.run_unrolled(node, fixed.parts)
-        return self.run_for(
-            node,
-            iterable,
-            functools.partial(self.run_body, node),
-            node.orelse,
-        )
+        return self.run_for(node, iterable, functools.partial(self.run_body, node))
 
     def _run_break(self, node: ast.Break) -> None:
         self.escape(self.frame.loops[-1][0])
@@ -150,8 +124,7 @@ class Statements(Expressions):
                 if issubclass(error.kind.value, classes):
                     if merge is None or error.kind.value is NotImplementedError:
                         self.stop()
-                    self.leave(merge, NONE, frame.variables)
-                    raise Unreachable
+                    self.escape(merge, NONE, frame.variables)
             if frame.definition.is_generator:
                 break
         self.stop()
@@ -163,19 +136,16 @@ class Statements(Expressions):
     def _run_try(self, node: ast.Try) -> None:
         classes = [self.evaluate(each.type) if each.type else static(BaseException) for each in node.handlers]
         if node.finalbody or not all(each.is_static for each in classes):
-            self.give_up("`finally` is not compiled", "do without it", whole_function=True)
+            self.refuse("`finally` is not compiled", "do without it")
         frame, outer, after = self.frame, self.frame.handlers, Merge()
         merges = [None if handler.name else Merge() for handler in node.handlers]
-        frame.handlers = [
-            *outer,
-            *zip((each.kind.value for each in classes[::-1]), merges[::-1], strict=True),
-        ]
+        caught = [each.kind.value for each in classes]
+        frame.handlers = [*outer, *zip(caught[::-1], merges[::-1], strict=True)]
         self.attempt(unharmed := Merge(), self.run_block, node.body)
         frame.handlers = outer
-        for merge, body in zip(
-            [unharmed, *merges], [node.orelse, *(each.body for each in node.handlers)], strict=True
-        ):
-            self.attempt(after, self.follow, merge or [], body)
+        self.attempt(after, self.follow, unharmed, node.orelse)
+        for merge, handler in zip(merges, node.handlers, strict=True):
+            self.attempt(after, self.follow, merge or [], handler.body)
         self.land(after)
 
     def _run_functiondef(self, node: ast.FunctionDef) -> None:
@@ -200,68 +170,47 @@ class Statements(Expressions):
     def _run_match(self, node: ast.Match, index: int = 0, subject: Value | None = None) -> None:
         subject = subject or self.keep(self.evaluate(node.subject))
         if index < len(node.cases):
-            case = node.cases[index]
-            tests = [
-                lambda: self._matches(case.pattern, subject),
-                lambda: self.evaluate(case.guard, True) if case.guard else TRUE,
-            ]
-            self.choose(
-                self._all(tests),
-                lambda: self._run_branch(case.body),
-                lambda: self._run_match(node, index + 1, subject),
-            )
+            case, rest = node.cases[index], functools.partial(self._run_match, node, index + 1, subject)
+            self.choose(self._all(self._tests(case, subject)), lambda: self.run_branch(case.body), rest)
 
-    def _all(self, tests: Sequence[Callable[[], Value]]) -> Value:
-        return self.choose(tests[0](), lambda: self._all(tests[1:]), lambda: FALSE) if tests else TRUE
+    def _all(self, tests: Iterator[Value]) -> Value:
+        """Each test is translated only where those before it hold."""
+        test = next(tests, None)
+        return self.choose(test, lambda: self._all(tests), lambda: FALSE) if test else static(True)
 
-    def _capture(self, name: str, subject: Value) -> Value:
-        self.set_variable(name, subject)
-        return TRUE
-
-    def _all_match(self, patterns: Sequence[Any], values: Sequence[Value]) -> Value:
-        return self._all(
-            [functools.partial(self._matches, *pair) for pair in zip(patterns, values, strict=True)]
-        )
-
-    def _matches(self, pattern: Any, subject: Value) -> Value:
-        def is_instance(cls: Any) -> Value:
-            return self.call(static(isinstance), [subject, static(cls)])
-
+    def _tests(self, pattern: Any, subject: Value) -> Iterator[Value]:
+        """What must hold for a case or a pattern to match. It also binds the pattern's names."""
         match pattern:
+            case ast.match_case(inner, guard):
+                yield from self._tests(inner, subject)
+                if guard:
+                    yield self.evaluate(guard, True)
             case ast.MatchValue(value):
-                return self.truth(self.operate("eq", subject, self.evaluate(value)))
+                yield self.truth(self.operate("eq", subject, self.evaluate(value)))
             case ast.MatchSingleton(value):
-                return self.identical(subject, static(value))
+                yield self.identical(subject, static(value))
             case ast.MatchOr(patterns):
-                misses = [lambda each=each: self.negated(self._matches(each, subject)) for each in patterns]
-                return self.negated(self._all(misses))
+                misses = (self.negated(self._all(self._tests(each, subject))) for each in patterns)
+                yield self.negated(self._all(misses))
             case ast.MatchAs(name=name) | ast.MatchStar(name=name):
-                inner = getattr(pattern, "pattern", None)
-                tests = [functools.partial(self._matches, inner, subject)] if inner else []
-                return self._all(
-                    [*tests, *([functools.partial(self._capture, name, subject)] if name else [])]
-                )
+                if aliased := getattr(pattern, "pattern", None):
+                    yield from self._tests(aliased, subject)
+                if name:
+                    self.set_variable(name, subject)
             case ast.MatchSequence(patterns):
-                stars = sum(isinstance(each, ast.MatchStar) for each in patterns)
-                return self._all(
-                    [
-                        lambda: is_instance(collections.abc.Sequence),
-                        lambda: self.negated(is_instance((str, bytes))),
-                        lambda: self.operate(
-                            "ge" if stars else "eq", self.length(subject), static(len(patterns) - stars)
-                        ),
-                        lambda: self._all_match(patterns, self._parts_for(patterns, subject)),
-                    ]
+                count = sum(not isinstance(each, ast.MatchStar) for each in patterns)
+                yield self.call(static(isinstance), [subject, static(Sequence)])
+                yield self.negated(self.call(static(isinstance), [subject, static((str, bytes))]))
+                yield self.operate(
+                    "ge" if count < len(patterns) else "eq", self.length(subject), static(count)
                 )
-            case ast.MatchClass(name, patterns, keywords, keyword_patterns) if (
-                cls := self.evaluate(name)
-            ).is_static:
+                for pair in zip(patterns, self._parts_for(patterns, subject), strict=True):
+                    yield from self._tests(*pair)
+            case ast.MatchClass(named, patterns, keywords) if (cls := self.evaluate(named)).is_static:
+                yield self.call(static(isinstance), [subject, cls])
                 names = [*getattr(cls.kind.value, "__match_args__", [None])[: len(patterns)], *keywords]
-                values = lambda: [self.attribute(subject, each) if each else subject for each in names]  # noqa: E731
-                return self._all(
-                    [
-                        lambda: is_instance(cls.kind.value),
-                        lambda: self._all_match([*patterns, *keyword_patterns], values()),
-                    ]
-                )
-        self.give_up("this pattern is not compiled", "write it with `if`", whole_function=True)
+                values = [self.attribute(subject, each) if each else subject for each in names]
+                for pair in zip([*patterns, *pattern.kwd_patterns], values, strict=True):
+                    yield from self._tests(*pair)
+            case _:
+                self.refuse("this pattern is not compiled", "write it with `if`")
