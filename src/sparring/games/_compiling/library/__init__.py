@@ -4,26 +4,5 @@ An error here needs no message, since Python runs the rule again and raises the 
 `NotImplementedError` hands over to Python where that has no error.
 """
 
-from sparring.games._compiling.library import (
-    array_functions,
-    functions,
-    iterators,
-    mappings,
-    objects,
-    rearranging,
-    reductions,
-    sets,
-    texts,
-)
-
-__all__ = [
-    "array_functions",
-    "functions",
-    "iterators",
-    "mappings",
-    "objects",
-    "rearranging",
-    "reductions",
-    "sets",
-    "texts",
-]
+# These register their stand-ins, and import the other modules that have some.
+from sparring.games._compiling.library import functions, objects, rearranging, reductions, sets, texts

@@ -4,36 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.arrays import (
-    LISTS,
-    NUMBERS,
-    Array,
-    as_array,
-    dtype_of,
-    empty,
-    indices,
-    operand,
-    size_of,
-)
-from sparring.games._compiling.library.primitives import (
-    decline,
-    each,
-    outlined,
-    stands_for,
-    store,
-    unrolled,
-    word,
-)
+from sparring.games._compiling.library import arrays, primitives
+from sparring.games._compiling.library.arrays import LISTS, WORD, as_array, dtype_of, empty, indices
+from sparring.games._compiling.library.primitives import decline, each, stands_for, word
 from sparring.games._compiling.library.sequences import WHOLE
-
-_WORD = np.dtype(np.int64)
 
 
 def with_method(function: Any, *aliases: Any) -> Any:
     """It stands for a function of NumPy, and for the array's method of that name."""
 
     def register(own: Any) -> Any:
-        setattr(Array, function.__name__, own)
+        setattr(arrays.Array, function.__name__, own)
         return stands_for(function, *aliases)(own)
 
     return register
@@ -59,19 +40,16 @@ stands_for(np.ndindex)(lambda first, *others: indices(_shape((first, *others) if
 stands_for(np.ndenumerate)(lambda a: ((index, np.asarray(a)[index]) for index in indices(a.shape)))
 stands_for(np.flatnonzero)(lambda a: np.nonzero(np.ravel(a))[0])
 stands_for(np.isin)(lambda a, items: (as_array(a)[..., None] == np.ravel(items)).any(-1))
-stands_for(np.setdiff1d)(lambda a, b: np.unique(a)[~np.isin(np.unique(a), b)])
 stands_for(np.fromiter)(lambda items, dtype: np.array(list(items), dtype))
-stands_for(np.copyto)(
-    lambda dst, src: dst._assign(src) if dtype_of(np.add, dst, src).kind == dst.dtype.kind else decline()
-)
 stands_for(np.outer)(lambda a, b: np.asarray(a).ravel()[:, None] * np.asarray(b).ravel())
-stands_for(np.count_nonzero)(lambda a, axis=None: _count_type(axis)(np.sum(as_array(a) != 0, axis)))
+arrays.Array.sort = lambda self: self._assign(np.sort(self))
 with_method(np.clip)(lambda a, low, high: np.minimum(np.maximum(a, low), high))
 _COUNT = type(np.count_nonzero(np.zeros(1)))
 
 
-def _count_type(axis: Any) -> Any:
-    return _COUNT if axis is None else np.asarray
+@stands_for(np.count_nonzero)
+def _count_nonzero(a: Any, axis: Any = None) -> Any:
+    return (_COUNT if axis is None else np.asarray)(np.sum(as_array(a) != 0, axis))
 
 
 @stands_for(np.full)
@@ -88,13 +66,13 @@ def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
 @stands_for(np.asarray, np.ascontiguousarray)
 def _asarray(a: Any, dtype: Any = None) -> Any:
     if isinstance(a, np.ndarray) and dtype_of(np.asarray, a, dtype) == a.dtype:
-        return Array(a.dtype, np.ndarray, a.shape, a.strides, a._is_constant, a._address)
+        return arrays.Array(a.dtype, np.ndarray, a.shape, a.strides, a._is_constant, a._address)
     return np.array(a, dtype)
 
 
 @stands_for(np.array)
 def _array(value: Any, dtype: Any = None) -> Any:
-    if not isinstance(value, (*NUMBERS, *LISTS, np.ndarray)):
+    if not isinstance(value, (*arrays.NUMBERS, *LISTS, np.ndarray)):
         decline()
     if isinstance(value, LISTS) and not value:
         return empty((0,), dtype_of(np.zeros, 0, dtype))
@@ -124,25 +102,23 @@ def _fill_nested(target: Any, value: Any, is_inferred: bool) -> None:
 
 @stands_for(np.arange)
 def _arange(first: Any, stop: Any = None, step: Any = 1, dtype: Any = None) -> Any:
-    if dtype_of(np.add, first + step, stop or 0) != _WORD:
+    if dtype_of(np.add, first + step, stop or 0) != WORD:
         decline()
-    return np.array(range(first, stop, step) if stop is not None else range(first), dtype or _WORD)
+    return np.array(range(first, stop, step) if stop is not None else range(first), dtype or WORD)
 
 
-@stands_for(np.argwhere)
-def _argwhere(a: Any) -> Any:
-    return _places(as_array(a))
-
-
-@outlined
+@primitives.outlined
 def _places(array: Any) -> Any:
-    made, count = empty((array.size, array.ndim), _WORD), 0
+    made, count = empty((array.size, array.ndim), WORD), 0
     for index in indices(array.shape):
-        if operand(array, index):
-            for axis in unrolled(range(array.ndim)):
-                store(made._address_of((count, axis)), _WORD, index[axis])
+        if arrays.operand(array, index):
+            for axis in primitives.unrolled(range(array.ndim)):
+                primitives.store(made._address_of((count, axis)), WORD, index[axis])
             count += 1
     return made._view((count, array.ndim), made.strides, 0)
+
+
+stands_for(np.argwhere)(lambda a: _places(as_array(a)))
 
 
 @with_method(np.nonzero)
@@ -160,37 +136,19 @@ def _array_equal(a: Any, b: Any) -> bool:
 @stands_for(np.unravel_index)
 def _unravel_index(index: Any, shape: Any) -> Any:
     if not isinstance(index, WHOLE):
-        return each(
-            np.array([np.unravel_index(x, shape) for x in index], _WORD).reshape(-1, len(shape)).T._at,
-            tuple(range(len(shape))),
-        )
-    if not 0 <= index < size_of(shape):
+        decline()
+    if not 0 <= index < arrays.size_of(shape):
         raise ValueError
-    return each(
-        lambda axis: np.int64(word(index) // size_of(shape[axis + 1 :]) % shape[axis]),
-        tuple(range(len(shape))),
-    )
-
-
-@stands_for(np.ravel_multi_index)
-def _ravel_multi_index(index: Any, dims: Any) -> Any:
-    total = np.int64(0)
-    for axis in unrolled(range(len(dims))):
-        places = (
-            np.asarray(index[axis], _WORD)[()] if not isinstance(index[axis], WHOLE) else word(index[axis])
-        )
-        if len(index) != len(dims) or not np.all((places >= 0) & (places < dims[axis])):
-            raise ValueError
-        total = total * dims[axis] + places
-    return total
+    axes = tuple(range(len(shape)))
+    return each(lambda axis: np.int64(word(index) // arrays.size_of(shape[axis + 1 :]) % shape[axis]), axes)
 
 
 @stands_for(np.bincount)
 def _bincount(x: Any, weights: Any = None, minlength: Any = 0) -> Any:
     if (x := as_array(x)).ndim != 1 or (x.size and x.min() < 0):
         decline()
-    counts = np.zeros(max(minlength, word(x.max()) + 1 if x.size else 0), _WORD if weights is None else float)
-    for value, weight in zip(x, np.ones(len(x), _WORD) if weights is None else weights, strict=True):
+    counts = np.zeros(max(minlength, word(x.max()) + 1 if x.size else 0), WORD if weights is None else float)
+    for value, weight in zip(x, np.ones(len(x), WORD) if weights is None else weights, strict=True):
         counts[value] += weight
     return counts
 
@@ -207,31 +165,5 @@ def _sort(a: Any, axis: Any = -1) -> Any:
 @stands_for(np.unique)
 def _unique(a: Any, *, return_counts: Any = False) -> Any:
     ordered = np.sort(np.ravel(a))
-    starts = np.flatnonzero(
-        np.array([not n or ordered[n] != ordered[n - 1] for n in range(len(ordered))], bool)
-    )
+    starts = np.array([n for n in range(len(ordered)) if not n or ordered[n] != ordered[n - 1]], WORD)
     return (ordered[starts], np.diff(np.append(starts, len(ordered)))) if return_counts else ordered[starts]
-
-
-@with_method(np.argsort)
-def _argsort(a: Any, *, kind: Any = None) -> Any:
-    """Unless it is to be stable, NumPy has its own order for equal numbers."""
-    if (a := as_array(a)).ndim != 1 or (kind != "stable" and len(np.unique(a)) < len(a)):
-        decline()
-    return np.array(sorted(range(len(a)), key=a._at), _WORD)
-
-
-@stands_for(np.fill_diagonal)
-def _fill_diagonal(a: Any, val: Any) -> None:
-    (np.diagonal(a) if a.ndim == 2 else decline()).fill(val)
-
-
-Array.sort = lambda self: self._assign(np.sort(self))
-
-
-@stands_for(np.select)
-def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
-    made = np.where(conditions[-1], choices[-1], default)
-    for index in range(len(conditions) - 2, -1, -1):
-        made = np.where(conditions[index], choices[index], made)
-    return made

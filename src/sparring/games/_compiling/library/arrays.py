@@ -5,32 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from sparring.games._compiling.library import primitives
 from sparring.games._compiling.library.iterators import tuples_from
-from sparring.games._compiling.library.primitives import (
-    Library,
-    allocate,
-    ask_python,
-    decline,
-    each,
-    is_fixed,
-    is_static,
-    load,
-    outlined,
-    require_own,
-    store,
-    unchecked,
-    unrolled,
-    while_compiling,
-    word,
-)
+from sparring.games._compiling.library.primitives import decline, each, load, store, unchecked, unrolled, word
 from sparring.games._compiling.library.sequences import WHOLE, position, span, unpacked
 from sparring.games._state import FieldArray
 
 NUMBERS = (int, float, np.number, np.bool_)
 LISTS = (list, tuple, range)
+WORD = np.dtype(np.int64)
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "neg")
+_LOGIC = ("and_", "or_", "xor", "invert", "lshift", "rshift", "eq", "ne", "lt", "le", "gt", "ge")
 
 
-@while_compiling
+@primitives.while_compiling
 def dtype_of(function: Any, *examples: Any) -> np.dtype:
     """Of a function's result. It fails for a type that compiled code lacks."""
     dtype = np.asarray(function(*examples)).dtype
@@ -55,7 +43,7 @@ def empty(shape: Any, dtype: Any, flavour: type = np.ndarray) -> Any:
         if length < 0:
             raise ValueError
         size *= length
-    return Array(dtype, flavour, shape, row_strides(shape, dtype.itemsize), False, allocate(size))
+    return Array(dtype, flavour, shape, row_strides(shape, dtype.itemsize), False, primitives.allocate(size))
 
 
 def indices(shape: Any) -> Any:
@@ -95,14 +83,13 @@ def operand(value: Any, index: Any) -> Any:
 def _flattened(values: Any) -> Any:
     """Arrays of one shape as rows, if they are known to lie so. One long loop is quicker than short ones."""
     for value in unrolled(values):
-        if isinstance(value, np.ndarray) and not (
-            is_static(value.shape) and is_static(value.strides) and value._is_in_rows()
-        ):
+        is_array = isinstance(value, np.ndarray)
+        if is_array and not (primitives.is_static((value.shape, value.strides)) and value._is_in_rows()):
             return values
     return each(lambda value: value.ravel() if isinstance(value, np.ndarray) else value, values)
 
 
-@outlined
+@primitives.outlined
 def mapped(function: Any, dtype: Any, *operands: Any) -> Any:
     shape = ()
     for value in unrolled(operands):
@@ -119,13 +106,9 @@ def mapped(function: Any, dtype: Any, *operands: Any) -> Any:
 
 
 def as_operand(value: Any) -> Any:
-    return (
-        value
-        if isinstance(value, (*NUMBERS, np.ndarray))
-        else np.array(value)
-        if isinstance(value, LISTS)
-        else decline()
-    )
+    if isinstance(value, (*NUMBERS, np.ndarray)):
+        return value
+    return np.array(value) if isinstance(value, LISTS) else decline()
 
 
 def elementwise(ufunc: Any, function: Any = None) -> Any:
@@ -136,9 +119,9 @@ def elementwise(ufunc: Any, function: Any = None) -> Any:
     return apply
 
 
-def _operator_methods(name: str) -> dict[str, Any]:
-    function, in_place = getattr(operator, name), getattr(operator, f"i{name.rstrip('_')}", None)
-    apply = elementwise(function)
+def _add_operator(name: str) -> None:
+    bare = name.rstrip("_")
+    apply, in_place = elementwise(getattr(operator, name)), getattr(operator, f"i{bare}", None)
 
     def change(self: Any, other: Any) -> Any:
         other = as_operand(other)
@@ -146,19 +129,13 @@ def _operator_methods(name: str) -> dict[str, Any]:
         self._assign(apply(self, other))
         return self
 
-    methods = {
-        "": lambda *operands: apply(*operands),
-        "r": lambda self, other: apply(other, self),
-        "i": change,
-    }
-    return {
-        f"__{prefix}{name.rstrip('_')}__": method
-        for prefix, method in methods.items()
-        if in_place or not prefix
-    }
+    setattr(Array, f"__{bare}__", apply)
+    if in_place:
+        setattr(Array, f"__r{bare}__", lambda self, other: apply(other, self))
+        setattr(Array, f"__i{bare}__", change)
 
 
-class Array(Library):
+class Array(primitives.Library):
     _parts, _variant = ("dtype", "_flavour", "shape", "strides", "_is_constant", "_address"), 3
     _original = np.ndarray
     ndim = property(lambda self: len(self.shape))
@@ -185,11 +162,8 @@ class Array(Library):
         return address
 
     def _number(self: Any, address: int) -> Any:
-        return load(
-            address,
-            self.dtype,
-            int if self._flavour is FieldArray and self.dtype.kind in "iu" else self.dtype.type,
-        )
+        is_pythons = self._flavour is FieldArray and self.dtype.kind in "iu"
+        return load(address, self.dtype, int if is_pythons else self.dtype.type)
 
     @unchecked
     def _at(self: Any, index: int) -> Any:
@@ -210,7 +184,7 @@ class Array(Library):
     @unchecked
     def _select(self: Any, key: Any) -> Any:
         """The view that numbers and slices select, and an array or None for each of its first axes."""
-        if isinstance(key, tuple) and not is_fixed(key):
+        if isinstance(key, tuple) and not primitives.is_fixed(key):
             key = unpacked(key, tuple(range(len(self.shape)))) if len(key) == len(self.shape) else decline()
         keys = key if isinstance(key, tuple) else (key,)
         offset, shape, strides, axis, others, number_at = 0, (), (), 0, (), None
@@ -229,11 +203,8 @@ class Array(Library):
                 shape, strides, axis = (*shape, 1), (*strides, 0), axis - 1
             elif part is Ellipsis:
                 end = len(self.shape) + axis - _axes_taken(keys)
-                shape, strides, axis = (
-                    (*shape, *self.shape[axis:end]),
-                    (*strides, *self.strides[axis:end]),
-                    end - 1,
-                )
+                shape, strides = (*shape, *self.shape[axis:end]), (*strides, *self.strides[axis:end])
+                axis = end - 1
             elif isinstance(part, (*LISTS, np.ndarray)) and (not others or len(shape) == len(others)):
                 if not others and number_at is not None and number_at != len(shape):
                     decline()
@@ -241,11 +212,8 @@ class Array(Library):
                 array = np.array(part, np.int64) if isinstance(part, LISTS) and not part else as_array(part)
                 lists = _places_in(array, self.shape[axis:])
                 others, end = (*others, *lists), axis + len(lists)
-                shape, strides, axis = (
-                    (*shape, *self.shape[axis:end]),
-                    (*strides, *self.strides[axis:end]),
-                    end - 1,
-                )
+                shape, strides = (*shape, *self.shape[axis:end]), (*strides, *self.strides[axis:end])
+                axis = end - 1
             else:
                 decline()
             axis += 1
@@ -256,10 +224,9 @@ class Array(Library):
         for axis in unrolled(range(len(lists) - 1, -1, -1)):
             places = lists[axis]
             if places is None:
-                places = np.arange(self.shape[axis]).reshape(
-                    (self.shape[axis], *each(lambda _: 1, offsets.shape))
-                )
-            offsets = mapped(_step, _WORD, offsets, places, self.shape[axis], self.strides[axis])
+                column = self.shape[axis], *each(lambda _: 1, offsets.shape)
+                places = np.arange(self.shape[axis]).reshape(column)
+            offsets = mapped(_step, WORD, offsets, places, self.shape[axis], self.strides[axis])
         return offsets
 
     def __getitem__(self: Any, key: Any) -> Any:
@@ -268,7 +235,7 @@ class Array(Library):
             return view._gathered(view._offsets(lists), len(lists))
         return view if view.shape or key is Ellipsis else view._number(view._address)
 
-    @outlined
+    @primitives.outlined
     def _gathered(self: Any, offsets: Any, count: int) -> Any:
         made = empty((*offsets.shape, *self.shape[count:]), self.dtype, self._flavour)
         for index in indices(offsets.shape):
@@ -279,14 +246,14 @@ class Array(Library):
     def __setitem__(self: Any, key: Any, value: Any) -> None:
         view, lists = self._select(key)
         if lists:
-            require_own(self._is_constant)
+            primitives.require_own(self._is_constant)
             view._scatter(view._offsets(lists), len(lists), _detached(value))
         elif view.shape or isinstance(value, NUMBERS):
             view._assign(value)
         else:
             decline()
 
-    @outlined
+    @primitives.outlined
     def _scatter(self: Any, offsets: Any, count: int, value: Any) -> None:
         values = stretched(value, (*offsets.shape, *self.shape[count:]))
         for index in indices(offsets.shape):
@@ -294,14 +261,14 @@ class Array(Library):
             part._copy_from(values._select(index)[0] if isinstance(values, np.ndarray) else values)
 
     def _assign(self: Any, value: Any) -> None:
-        require_own(self._is_constant)
+        primitives.require_own(self._is_constant)
         if self.shape or not isinstance(value, NUMBERS):
             is_apart = isinstance(value, np.ndarray) and value.dtype != self.dtype
             self._copy_from(stretched(value if is_apart else _detached(value), self.shape))
         else:
             store(self._address, self.dtype, value)
 
-    @outlined
+    @primitives.outlined
     def _copy_from(self: Any, source: Any) -> None:
         target, source = _flattened((self, source))
         for index in indices(target.shape):
@@ -332,17 +299,15 @@ class Array(Library):
         shape = each(lambda length: self.size // -size_of(wanted) if length == -1 else length, wanted)
         if size_of(shape) != self.size or min((0, *shape)) < 0:
             raise ValueError
-        if not self._is_in_rows() and ask_python(_reshapes_in_place, self.shape, self.strides, shape):
+        if not self._is_in_rows() and primitives.ask_python(
+            _reshapes_in_place, self.shape, self.strides, shape
+        ):
             decline()
         return self.ravel()._view(shape, row_strides(shape, self.itemsize), 0)
 
     def item(self: Any, *index: Any) -> Any:
         if index:
-            return (
-                np.asarray(self)[index].item()
-                if len(index) == self.ndim
-                else np.ravel(np.asarray(self))[index].item()
-            )
+            return (np.asarray(self) if len(index) == self.ndim else np.asarray(self).ravel())[index].item()
         if self.size != 1:
             raise NotImplementedError
         return load(self._address, self.dtype, self.dtype.type).item()
@@ -351,12 +316,8 @@ class Array(Library):
         return [self._select(index)[0].tolist() for index in range(len(self))] if self.shape else self.item()
 
 
-_WORD = np.dtype(np.int64)
-for (
-    _name
-) in "add sub mul truediv floordiv mod pow and_ or_ xor lshift rshift eq ne lt le gt ge neg invert".split():  # noqa: SIM905
-    for _method in _operator_methods(_name).items():
-        setattr(Array, *_method)
+for _name in (*_ARITHMETIC, *_LOGIC):
+    _add_operator(_name)
 
 
 def _axes_taken(keys: Any) -> int:
@@ -384,22 +345,23 @@ def _detached(value: Any) -> Any:
 
 
 def _reshapes_in_place(shape: Any, strides: Any, new: Any) -> bool:
-    room = np.zeros(2 * (reach := sum(abs(a * b) for a, b in zip(shape, strides, strict=True))) + 1, np.uint8)
-    return np.may_share_memory(np.ndarray(shape, np.uint8, room, reach, strides).reshape(new), room)
+    return np.may_share_memory((model := model_of(shape, strides)).reshape(new), model)
 
 
-class Flat(Library):
+def model_of(shape: Any, strides: Any) -> np.ndarray:
+    """An array of bytes with that layout, on which NumPy can show where its views lie."""
+    reach = sum(abs(length * stride) for length, stride in zip(shape, strides, strict=True))
+    return np.ndarray(shape, np.uint8, np.zeros(2 * reach + 1, np.uint8), reach, strides)
+
+
+class Flat(primitives.Library):
     _parts, _variant, _original = ("base",), 1, np.flatiter
 
     def __len__(self: Any) -> int:
         return self.base.size
 
     def _index(self: Any, key: Any) -> Any:
-        return (
-            np.unravel_index(position(key, len(self)), self.base.shape)
-            if isinstance(key, WHOLE)
-            else decline()
-        )
+        return np.unravel_index(position(key, len(self)), self.base.shape)
 
     def __getitem__(self: Any, key: Any) -> Any:
         return self.base[self._index(key)] if isinstance(key, WHOLE) else self.base.ravel()[key].copy()

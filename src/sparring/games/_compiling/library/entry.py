@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.arrays import Array, row_strides
+from sparring.games._compiling.library.arrays import WORD, Array, row_strides
 from sparring.games._compiling.library.primitives import each, load, stands_for, unchecked
 from sparring.games._compiling.library.state import State
 from sparring.games._running import contract
 
-_WORD = np.dtype(np.int64)
 _BITS, _MOST_BITS = np.dtype(np.uint32), int(np.float32(contract.MOST_INPUT).view(np.uint32))
 
 
@@ -42,6 +41,6 @@ def _are_tame(values: Any) -> bool:
 def _has_a_move(mask: Any) -> bool:
     """Eight at a time."""
     for start in range(0, len(mask) - 7, 8):
-        if load(mask._address + start, _WORD, int):
+        if load(mask._address + start, WORD, int):
             return True
     return any(mask._at(index) for index in range(len(mask) // 8 * 8, len(mask)))

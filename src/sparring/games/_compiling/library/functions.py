@@ -1,6 +1,5 @@
-"""Built-in functions, and those of `math`, `bisect`, `heapq` and `operator`."""
+"""Built-in functions, and those of `math`, `heapq` and `operator`."""
 
-import bisect
 import functools
 import heapq
 import math
@@ -10,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.primitives import decline, instruction, stands_for, word
+from sparring.games._compiling.library.primitives import ABSENT, decline, instruction, stands_for, word
 from sparring.games._compiling.library.sequences import WHOLE
 
-_ABSENT = type("Absent", (), {})
 _COMPENSATES = sys.version_info >= (3, 12)
 
 
@@ -45,7 +43,7 @@ def _sum(items: Any, start: Any = 0) -> Any:
 
 
 def _extreme(is_better: Any) -> Any:
-    def extreme(first: Any, *others: Any, key: Any = None, default: Any = _ABSENT) -> Any:
+    def extreme(first: Any, *others: Any, key: Any = None, default: Any = ABSENT) -> Any:
         if len(others) == 1 and key is None:
             return others[0] if is_better(others[0], first) else first
         best = None
@@ -55,7 +53,7 @@ def _extreme(is_better: Any) -> Any:
                 best = worth, item
         if best is not None:
             return best[1]
-        if default is _ABSENT:
+        if default is ABSENT:
             raise ValueError
         return default
 
@@ -77,13 +75,10 @@ def _abs(value: Any) -> Any:
     return -value if value < 0 else +value
 
 
-@stands_for(divmod)
-def _divmod(dividend: Any, divisor: Any) -> Any:
-    return dividend // divisor, dividend % divisor
-
-
+stands_for(divmod)(lambda dividend, divisor: (dividend // divisor, dividend % divisor))
 stands_for(pow)(lambda base, exponent: base**exponent)
 stands_for(operator.index)(lambda value: word(value))
+stands_for(math.sqrt)(lambda value: decline() if value < 0 else instruction("sqrt", value))
 stands_for(math.floor)(lambda value: int(instruction("floor", value)))
 stands_for(math.ceil)(lambda value: int(instruction("ceil", value)))
 stands_for(math.isfinite)(lambda value: value - value == 0)
@@ -93,11 +88,8 @@ stands_for(operator.itemgetter)(lambda key: lambda items: items[key])
 stands_for(operator.attrgetter)(lambda name: lambda owner: getattr(owner, name))
 stands_for(round)(lambda value: int(instruction("roundeven", value)))
 stands_for(reversed)(lambda items: items.__reversed__())
-
-
-@stands_for(math.sqrt)
-def _sqrt(value: Any) -> Any:
-    return decline() if value < 0 else instruction("sqrt", value)
+stands_for(heapq.nlargest)(lambda n, items, key=None: sorted(items, key=key, reverse=True)[: max(n, 0)])
+stands_for(heapq.nsmallest)(lambda n, items, key=None: sorted(items, key=key)[: max(n, 0)])
 
 
 @stands_for(sorted)
@@ -105,24 +97,6 @@ def _sorted(items: Any, *, key: Any = None, reverse: Any = False) -> Any:
     made = list(items)
     made.sort(key=key, reverse=reverse)
     return made
-
-
-def _bisection(goes_left: Any) -> Any:
-    def bisect(items: Any, item: Any) -> int:
-        low, high = 0, len(items)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (low, middle) if goes_left(item, items[middle]) else (middle + 1, high)
-        return low
-
-    return bisect
-
-
-stands_for(bisect.bisect_right)(_bisection(operator.lt))
-stands_for(bisect.bisect_left)(_bisection(lambda item, other: not other < item))
-stands_for(bisect.insort)(lambda items, item: items.insert(bisect.bisect(items, item), item))
-stands_for(heapq.nlargest)(lambda n, items, key=None: sorted(items, key=key, reverse=True)[: max(n, 0)])
-stands_for(heapq.nsmallest)(lambda n, items, key=None: sorted(items, key=key)[: max(n, 0)])
 
 
 def _sift_up(heap: Any, place: int) -> None:

@@ -7,31 +7,18 @@ import operator
 import types
 from typing import Any
 
-import numpy as np
-
-from sparring.games._compiling.library.primitives import (
-    advance,
-    ask_python,
-    decline,
-    each,
-    is_fixed,
-    is_static,
-    kept,
-    stands_for,
-    unrolled,
-    word,
-)
-
-_ABSENT = type("Absent", (), {})
+from sparring.games._compiling.library import primitives
+from sparring.games._compiling.library.primitives import ABSENT, decline, each, stands_for, unrolled, word
+from sparring.games._compiling.library.sequences import INDEXED, indexable
 
 
 @stands_for(next)
-def _next(items: Any, default: Any = _ABSENT) -> Any:
+def _next(items: Any, default: Any = ABSENT) -> Any:
     if not isinstance(items, types.GeneratorType):
         decline()
     for item in items:
         return item
-    if default is _ABSENT:
+    if default is ABSENT:
         raise StopIteration
     return default
 
@@ -44,13 +31,8 @@ def _enumerate(iterable: Any, start: Any = 0) -> Any:
         index = word(index + 1)
 
 
-@stands_for(zip)
-def _zip(*sources: Any, strict: Any = False) -> Any:
-    return _zipped(sources, strict) if is_fixed(sources) else _transposed(sources, strict)
-
-
 def _transposed(sources: Any, strict: Any) -> Any:
-    rows = [source if isinstance(source, _INDEXED) else decline() for source in sources]
+    rows = [source if isinstance(source, INDEXED) else decline() for source in sources]
     for index in range(min((len(row) for row in rows), default=0)):
         yield tuple(row._at(index) for row in rows)
     if strict and any(len(row) != len(rows[0]) for row in rows):
@@ -58,7 +40,7 @@ def _transposed(sources: Any, strict: Any) -> Any:
 
 
 def _zipped(sources: Any, strict: Any) -> Any:
-    others = each(lambda source: source if isinstance(source, _INDEXED) else kept(iter(source)), sources[1:])
+    others = each(_pool, sources[1:])
     index = 0
     for first in sources[0] if sources else ():
         row = (first,)
@@ -75,31 +57,33 @@ def _zipped(sources: Any, strict: Any) -> Any:
             raise ValueError
 
 
-_INDEXED = (list, tuple, range, np.ndarray)
+def _pool(source: Any) -> Any:
+    return source if isinstance(source, INDEXED) else primitives.kept(iter(source))
 
 
 def _pull(source: Any, index: int) -> Any:
-    if isinstance(source, _INDEXED):
+    if isinstance(source, INDEXED):
         return (source._at(index),) if index < len(source) else None
-    is_running, item = advance(source)
+    is_running, item = primitives.advance(source)
     return (item,) if is_running else None
 
 
+stands_for(zip)(
+    lambda *rows, strict=False: (_zipped if primitives.is_fixed(rows) else _transposed)(rows, strict)
+)
 stands_for(map)(lambda function, *sources: (function(*row) for row in zip(*sources)))  # noqa: B905
 stands_for(filter)(lambda test, items: (item for item in items if (item if test is None else test(item))))
-stands_for(itertools.filterfalse)(
-    lambda test, items: (x for x in items if not (x if test is None else test(x)))
-)
+stands_for(itertools.filterfalse)(lambda test, items: (x for x in items if not (test(x) if test else x)))
 stands_for(itertools.starmap)(lambda function, rows: (function(*row) for row in rows))
 stands_for(itertools.compress)(lambda items, marks: (item for item, mark in zip(items, marks) if mark))  # noqa: B905
 stands_for(itertools.chain.from_iterable)(lambda sources: (item for source in sources for item in source))
 
 
 @stands_for(functools.reduce)
-def _reduce(function: Any, items: Any, initial: Any = _ABSENT) -> Any:
+def _reduce(function: Any, items: Any, initial: Any = ABSENT) -> Any:
     for item in items:
-        initial = item if initial is _ABSENT else function(initial, item)
-    if initial is _ABSENT:
+        initial = item if initial is ABSENT else function(initial, item)
+    if initial is ABSENT:
         raise TypeError
     return initial
 
@@ -121,6 +105,11 @@ def _chain(*sources: Any) -> Any:
         yield from source
 
 
+@stands_for(itertools.repeat)
+def _repeat(item: Any, times: Any = None) -> Any:
+    return (item for _ in (itertools.count() if times is None else range(times)))
+
+
 @stands_for(itertools.cycle)
 def _cycle(items: Any) -> Any:
     seen = []
@@ -133,7 +122,7 @@ def _cycle(items: Any) -> Any:
 
 @stands_for(itertools.zip_longest)
 def _zip_longest(*sources: Any, fillvalue: Any = None) -> Any:
-    pools = each(lambda source: source if isinstance(source, _INDEXED) else kept(iter(source)), sources)
+    pools = each(_pool, sources)
     for index in itertools.count():
         row = each(lambda pool: _pull(pool, index), pools)  # noqa: B023
         if not any(row):
@@ -145,7 +134,7 @@ def _zip_longest(*sources: Any, fillvalue: Any = None) -> Any:
 def _groupby(items: Any, key: Any = None) -> Any:
     """Each group is gathered at once, and emptied when the next begins."""
     group, last = [], None
-    for item in items if isinstance(items, _INDEXED) else list(items):
+    for item in indexable(items):
         its_key = item if key is None else key(item)
         if last is not None and last[0] != its_key:
             yield last[0], iter(group)
@@ -165,12 +154,6 @@ def _count(start: Any = 0, step: Any = 1) -> Any:
         start += step
 
 
-@stands_for(itertools.repeat)
-def _repeat(item: Any, times: Any = None) -> Any:
-    for _ in itertools.count() if times is None else range(times):
-        yield item
-
-
 @stands_for(itertools.takewhile)
 def _takewhile(test: Any, items: Any) -> Any:
     for item in items:
@@ -188,8 +171,8 @@ def _dropwhile(test: Any, items: Any) -> Any:
 
 
 @stands_for(itertools.islice)
-def _islice(items: Any, first: Any, stop: Any = _ABSENT, step: Any = 1) -> Any:
-    start, stop = (0, first) if stop is _ABSENT else (first or 0, stop)
+def _islice(items: Any, first: Any, stop: Any = ABSENT, step: Any = 1) -> Any:
+    start, stop = (0, first) if stop is ABSENT else (first or 0, stop)
     if start < 0 or step < 1 or (stop is not None and stop < start):
         raise ValueError
     if stop != 0:
@@ -211,7 +194,7 @@ def _pairwise(items: Any) -> Any:
 
 @stands_for(itertools.product)
 def _product(*sources: Any, repeat: Any = 1) -> Any:
-    if not is_static(repeat) or not is_fixed(sources):
+    if not primitives.is_static(repeat) or not primitives.is_fixed(sources):
         return _long_tuples_from([list(source) for source in sources] * repeat)
     pools = each(lambda source: source if isinstance(source, (range, tuple)) else list(source), sources)
     return tuples_from(each(lambda index: pools[index % len(pools)], tuple(range(repeat * len(pools)))))
@@ -241,9 +224,9 @@ def _selections(function: Any) -> Any:
 
     def select(iterable: Any, r: Any = None) -> Any:
         pool = list(iterable)
-        if is_static(r) and r is not None and function is itertools.combinations:
+        if primitives.is_static(r) and r is not None and function is itertools.combinations:
             return (each(pool._at, places) for places in _rising(r, len(pool)))
-        rows = ask_python(_listed, function, len(pool), len(pool) if r is None else word(r))
+        rows = primitives.ask_python(_listed, function, len(pool), len(pool) if r is None else word(r))
         return (tuple(pool[place] for place in places) for places in rows)
 
     return stands_for(function)(select)

@@ -4,22 +4,13 @@ import collections
 import itertools
 from typing import Any
 
-from sparring.games._compiling.library.primitives import (
-    Library,
-    buffer,
-    decline,
-    outlined,
-    require_own,
-    stands_for,
-    unchecked,
-    unrolled,
-)
+from sparring.games._compiling.library import primitives
+from sparring.games._compiling.library.primitives import ABSENT, decline, require_own, stands_for, unchecked
 from sparring.games._compiling.library.sequences import WHOLE
 
 REMOVED = -1  # no hash has this value
 GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _CODE_BITS = 2**62 - 1
-_ABSENT = type("Absent", (), {})
 
 
 @unchecked
@@ -30,13 +21,13 @@ def code_of(key: Any) -> int:
     if not isinstance(key, tuple):
         return hash(key) & _CODE_BITS
     code = 1
-    for item in unrolled(key):
+    for item in primitives.unrolled(key):
         code = code * 1_000_003 + code_of(item)
     return code & _CODE_BITS
 
 
 @stands_for(dict)
-class Dict(Library):
+class Dict(primitives.Library):
     @staticmethod
     def _create(cls: Any, items: Any = ()) -> Any:
         self: Any = object.__new__(cls)
@@ -48,10 +39,10 @@ class Dict(Library):
         self._hashes, self._keys, self._values, self._length = [], [], [], 0
         self._index(16)
 
-    @outlined
+    @primitives.outlined
     @unchecked
     def _index(self: Any, size: int) -> None:
-        self._table, self._mask = buffer(size), size - 1
+        self._table, self._mask = primitives.buffer(size), size - 1
         for slot in range(size):
             self._table[slot] = -1
         for entry, code in enumerate(self._hashes):
@@ -60,7 +51,7 @@ class Dict(Library):
                 slot = slot + 1 & self._mask
             self._table[slot] = entry
 
-    @outlined
+    @primitives.outlined
     @unchecked
     def _find(self: Any, key: Any) -> Any:
         """Its entry, or -1 and the slot for it."""
@@ -122,10 +113,10 @@ class Dict(Library):
             self[key] = default
         return self[key]
 
-    def pop(self: Any, key: Any, default: Any = _ABSENT) -> Any:
+    def pop(self: Any, key: Any, default: Any = ABSENT) -> Any:
         require_own(self)
         if (entry := self._find(key)[0]) < 0:
-            return Dict._missing(self, key) if default is _ABSENT else default
+            return Dict._missing(self, key) if default is ABSENT else default
         self._hashes[entry] = REMOVED
         self._length -= 1
         return self._values._at(entry)
@@ -165,7 +156,7 @@ class Dict(Library):
 stands_for(dict.fromkeys)(lambda keys, value=None: {key: value for key in keys})  # noqa: C420
 
 
-class Values(Library):
+class Values(primitives.Library):
     _parts, _variant, _original = ("_dict",), 0, type({}.values())
 
     def __len__(self: Any) -> int:
@@ -187,32 +178,13 @@ class Keys(Values):
     def __contains__(self: Any, key: Any) -> bool:
         return key in self._dict
 
-    def _as_set(self: Any) -> Any:
-        return set(self._dict) if type(self._dict) is dict else set(iter(self))
-
-    def __sub__(self, other: Any) -> Any:
-        (made := self._as_set()).difference_update(other)
-        return made
-
-    def __or__(self, other: Any) -> Any:
-        (made := self._as_set()).update(other)
-        return made
-
-    def __and__(self, other: Any) -> Any:
-        if type(other) is set and len(self) <= len(other):
-            return other.intersection(self)
-        if isinstance(other, Keys._original) and len(other) > len(self):
-            return {key for key in self if key in other}
-        return {key for key in other if key in self}
-
 
 class Pairs(Values):
     _original = type({}.items())
 
     def __iter__(self: Any) -> Any:
-        return (
-            (self._dict._keys._at(entry), self._dict._values._at(entry)) for entry in self._dict._entries()
-        )
+        owner = self._dict
+        return ((owner._keys._at(entry), owner._values._at(entry)) for entry in owner._entries())
 
 
 @stands_for(collections.defaultdict)
@@ -254,10 +226,14 @@ class Counter(Dict):
         for key, count in items.items() if isinstance(items, dict) else zip(items, itertools.repeat(1)):
             self[key] -= count
 
+    def __isub__(self, other: Any) -> Any:
+        self.subtract(other if type(other) is collections.Counter else decline())
+        for key in [key for key, count in self.items() if not count > 0]:
+            del self[key]
+        return self
+
     def __sub__(self, other: Any) -> Any:
-        made = self.copy() if type(other) is collections.Counter else decline()
-        made.subtract(other)
-        return collections.Counter({key: count for key, count in made.items() if count > 0})
+        return self.copy().__isub__(other) if type(other) is collections.Counter else decline()
 
     def __le__(self, other: Any) -> Any:
         return not self - other
@@ -269,6 +245,5 @@ class Counter(Dict):
         return sum(self.values())
 
     def most_common(self, count: Any = None) -> Any:
-        return sorted(self.items(), key=lambda pair: pair[1], reverse=True)[
-            : None if count is None else max(count, 0)
-        ]
+        ranked = sorted(self.items(), key=lambda pair: pair[1], reverse=True)
+        return ranked if count is None else ranked[: max(count, 0)]

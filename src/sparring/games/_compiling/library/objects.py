@@ -5,41 +5,21 @@ import contextlib
 import copy
 import dataclasses
 import enum
-import operator
 import types
 from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.primitives import (
-    METHODS,
-    address,
-    ask_python,
-    decline,
-    each,
-    in_python,
-    instruction,
-    is_fixed,
-    is_static,
-    outlined,
-    rebuilt,
-    refuse,
-    stands_for,
-    unchecked,
-    unrolled,
-    while_compiling,
-    word,
-)
-from sparring.games._compiling.library.sequences import WHOLE
+from sparring.games._compiling.library import primitives
+from sparring.games._compiling.library.primitives import decline, each, stands_for, while_compiling, word
+from sparring.games._compiling.library.sequences import WHOLE, comparisons
 from sparring.games._rules import Rules
 from sparring.games._state import PlainState
 
 NAMESPACES = (type, types.ModuleType, types.FunctionType, np.ufunc, Rules)  # their attributes are constants
-_PRIMES = [
-    prime - 2**64 * (prime >> 63)
-    for prime in (11400714785074694791, 14029467366897019727, 2870177450012600261)
-]
-_PRIME_1, _PRIME_2, _PRIME_5 = _PRIMES
+_PRIME_1, _PRIME_2, _PRIME_5 = 11400714785074694791 - 2**64, 14029467366897019727 - 2**64, 2870177450012600261
+_COPIED = (list, set, dict, collections.deque, np.ndarray, PlainState)
+_COPY_HOOKS = ("__copy__", "__deepcopy__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__")
 
 
 def do_nothing() -> None:
@@ -51,8 +31,7 @@ def occurs_in(items: Any, item: Any) -> bool:
 
 
 def letters(text: str) -> Any:
-    for index in range(len(text)):
-        yield text[index]
+    return (text[index] for index in range(len(text)))
 
 
 def items_from_python(items: Any) -> Any:
@@ -61,12 +40,12 @@ def items_from_python(items: Any) -> Any:
         yield found[0]
 
 
-@in_python
+@primitives.in_python
 def _iterator(items: Any) -> Any:
     return iter(items)
 
 
-@in_python
+@primitives.in_python
 def _next_item(source: Any) -> Any:
     return next(((item,) for item in source), None)
 
@@ -88,10 +67,7 @@ def place_in(table: Any, item: Any) -> int:
     places = _first_places(table)
     if places is not None and not isinstance(item, _COPIED):
         return places.get(item, -1)
-    for place, other in enumerate(table):
-        if other == item:
-            return place
-    return -1
+    return next((place for place, other in enumerate(table) if other == item), -1)
 
 
 def index_in(table: Any, item: Any) -> int:
@@ -101,7 +77,7 @@ def index_in(table: Any, item: Any) -> int:
 
 
 @stands_for(hash)
-@unchecked
+@primitives.unchecked
 def _hash(value: Any) -> Any:
     """Python's own, since the order of a set depends on it."""
     if isinstance(value, WHOLE):
@@ -111,15 +87,15 @@ def _hash(value: Any) -> Any:
         return -2 if number == -1 else number
     if isinstance(value, tuple):
         total = _PRIME_5
-        for item in unrolled(value):
+        for item in primitives.unrolled(value):
             total += hash(item) * _PRIME_2
             total = (total << 31 | total >> 33 & 0x7FFFFFFF) * _PRIME_1
         total += len(value) ^ _PRIME_5 ^ 3527539
         return 1546275796 if total == -1 else total
-    if is_static(value) or isinstance(value, (str, bytes, float, complex, np.generic, enum.Enum)):
-        return ask_python(hash, value)
+    if primitives.is_static(value) or isinstance(value, (str, bytes, float, complex, np.generic, enum.Enum)):
+        return primitives.ask_python(hash, value)
     if not _has_own_hash(type(value)):
-        refuse("this hashes an object by its address", "use a tuple or a frozen dataclass")
+        primitives.refuse("this hashes an object by its address", "use a tuple or a frozen dataclass")
     return -2 if (number := word(value.__hash__())) == -1 else number
 
 
@@ -147,9 +123,7 @@ def _by_fields(relation: Any) -> Any:
 class Dataclass:
     """The methods that `dataclass` writes."""
 
-    __eq__, __lt__, __le__, __gt__, __ge__ = map(
-        _by_fields, (operator.eq, operator.lt, operator.le, operator.gt, operator.ge)
-    )
+    __eq__, __lt__, __le__, __gt__, __ge__ = comparisons(_by_fields)
 
     def __hash__(self) -> int:
         return hash(_compared(self))
@@ -157,53 +131,40 @@ class Dataclass:
 
 class Whole:
     def bit_count(self: Any) -> int:
-        return instruction("ctpop", abs(int(self)))
+        return primitives.instruction("ctpop", abs(int(self)))
 
     def bit_length(self: Any) -> int:
-        return instruction("ctlz", abs(int(self)))
+        return primitives.instruction("ctlz", abs(int(self)))
 
 
 class Scalar:
     def item(self: Any) -> Any:
-        return (
-            bool(self)
-            if isinstance(self, np.bool_)
-            else int(self)
-            if isinstance(self, WHOLE)
-            else float(self)
-        )
+        return (bool if isinstance(self, np.bool_) else int if isinstance(self, WHOLE) else float)(self)
 
     def copy(self) -> Any:
         return self
 
 
-METHODS.update({int: Whole, np.generic: Scalar})
-
-
-_COPIED = (list, set, dict, collections.deque, np.ndarray, PlainState)
+primitives.METHODS.update({int: Whole, np.generic: Scalar})
 
 
 @while_compiling
 def _is_its_attributes(cls: Any) -> bool:
-    hooks = (
-        "__copy__",
-        "__deepcopy__",
-        "__reduce__",
-        "__reduce_ex__",
-        "__getstate__",
-        "__setstate__",
-        "__new__",
-    )
-    return (
-        all(getattr(cls, name, None) is getattr(object, name, None) for name in hooks) and cls is not object
-    )
+    return inherits(cls, "__new__", *_COPY_HOOKS)
+
+
+def inherits(cls: type, *names: str) -> bool:
+    """Whether a class below `object` leaves these methods as they are there."""
+    return cls is not object and all(getattr(cls, x, None) is getattr(object, x, None) for x in names)
+
+
+def _rebuilt(value: Any, function: Any) -> Any:
+    return primitives.rebuilt(value, function) if _is_its_attributes(type(value)) else decline()
 
 
 @stands_for(copy.copy)
 def _copy(value: Any) -> Any:
-    if isinstance(value, _COPIED):
-        return value.copy()
-    return rebuilt(value, lambda part: part) if _is_its_attributes(type(value)) else decline()
+    return value.copy() if isinstance(value, _COPIED) else _rebuilt(value, lambda part: part)
 
 
 @stands_for(copy.deepcopy)
@@ -211,18 +172,18 @@ def _deepcopy(value: Any) -> Any:
     return value.copy() if isinstance(value, (np.ndarray, PlainState)) else _deep_copy(value, [])
 
 
-@outlined
+@primitives.outlined
 def _deep_copy(value: Any, seen: Any) -> Any:
     if value is None or isinstance(value, (int, float, str, np.generic, enum.Enum, range, frozenset)):
         return value
-    if is_fixed(value):
+    if primitives.is_fixed(value):
         parts = each(lambda part: _deep_copy(part, seen), value)
         return parts if type(value) is tuple else type(value)(*parts)
     if isinstance(value, tuple):
         return tuple(_deep_copy(item, seen) for item in value)
     if isinstance(value, (np.ndarray, PlainState)):
         return value.copy()
-    if (place := address(value)) in seen:
+    if (place := primitives.address(value)) in seen:
         raise NotImplementedError  # the copy must share what the original shares
     seen.append(place)
     if isinstance(value, dict):
@@ -232,14 +193,12 @@ def _deep_copy(value: Any, seen: Any) -> Any:
         return made
     if isinstance(value, (list, set, collections.deque)):
         return type(value)(_deep_copy(item, seen) for item in value)
-    return (
-        rebuilt(value, lambda part: _deep_copy(part, seen)) if _is_its_attributes(type(value)) else decline()
-    )
+    return _rebuilt(value, lambda part: _deep_copy(part, seen))
 
 
 def unshared(value: Any) -> Any:
     """A remembered answer, as the new object that Python would have made."""
-    if is_fixed(value) and type(value) is tuple:
+    if primitives.is_fixed(value) and type(value) is tuple:
         return each(unshared, value)
     if isinstance(value, (list, tuple)):
         return type(value)(unshared(item) for item in value)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 Defined = TypeVar("Defined", bound=Callable[..., Any])
 
+ABSENT = type("Absent", (), {})  # the default of an argument that may be None
 STAND_INS: dict[Any, Any] = {}  # for a class or a function of Python or NumPy, the library's own
 METHODS: dict[type, type] = {}  # for a class that has no stand-in, the library's class with its methods
 

@@ -3,34 +3,17 @@
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import sliding_window_view as windows
 
+from sparring.games._compiling.library import arrays
 from sparring.games._compiling.library.array_functions import with_method
-from sparring.games._compiling.library.arrays import (
-    LISTS,
-    NUMBERS,
-    Array,
-    as_array,
-    dtype_of,
-    empty,
-    stretched,
-)
-from sparring.games._compiling.library.primitives import (
-    ask_python,
-    decline,
-    each,
-    is_static,
-    stands_for,
-    unrolled,
-)
-
-_WORD = np.dtype(np.int64)
+from sparring.games._compiling.library.arrays import LISTS, WORD, as_array, dtype_of, empty
+from sparring.games._compiling.library.primitives import ask_python, decline, each, is_static, stands_for
 
 
 def _view_by(function: Any, shape: Any, strides: Any, *arguments: Any) -> Any:
-    room = np.zeros(2 * (reach := sum(abs(a * b) for a, b in zip(shape, strides, strict=True))) + 1, np.uint8)
-    view = function(np.ndarray(shape, np.uint8, room, reach, strides), *arguments)
-    return view.shape, view.strides, view.ctypes.data - room.ctypes.data - reach
+    view = function(model := arrays.model_of(shape, strides), *arguments)
+    return view.shape, view.strides, view.ctypes.data - model.ctypes.data
 
 
 def _viewed(function: Any, array: Any, *arguments: Any) -> Any:
@@ -49,9 +32,6 @@ with_method(np.swapaxes)(lambda a, first, second: _viewed(np.swapaxes, a, first,
 with_method(np.diagonal)(lambda a, offset=0, axis1=0, axis2=1: _viewed(np.diagonal, a, offset, axis1, axis2))
 with_method(np.squeeze)(lambda a, axis=None: _viewed(np.squeeze, a, axis))
 stands_for(np.expand_dims)(lambda a, axis: _viewed(np.expand_dims, a, axis))
-stands_for(np.broadcast_to)(
-    lambda array, shape: stretched(as_array(array), shape if isinstance(shape, tuple) else (shape,))
-)
 
 
 def _sources_by(function: Any, shape: Any, *arguments: Any) -> Any:
@@ -72,33 +52,26 @@ def _gathered(function: Any, array: Any, *arguments: Any, blank: Any = 0) -> Any
 def _concatenate(given: Any, axis: Any = 0) -> Any:
     if axis is None:
         return np.concatenate([np.ravel(array) for array in given])
-    arrays = [as_array(array) for array in given] if is_static(axis) else decline()
-    first, end = arrays[0], 0
-    axis = range(first.ndim)[axis]
-    made = empty(
-        (*first.shape[:axis], sum(array.shape[axis] for array in arrays), *first.shape[axis:][1:]),
-        dtype_of(_common, arrays),
-    )
-    for array in arrays:
-        part = made._view(
-            (*made.shape[:axis], array.shape[axis], *made.shape[axis:][1:]),
-            made.strides,
-            end * made.strides[axis],
-        )
-        if part.shape != array.shape:
+    parts = [as_array(array) for array in given] if is_static(axis) else decline()
+    axis, end = range(parts[0].ndim)[axis], 0
+    before, after = parts[0].shape[:axis], parts[0].shape[axis:][1:]
+    made = empty((*before, sum(part.shape[axis] for part in parts), *after), dtype_of(_common, parts))
+    for part in parts:
+        target = made._view((*before, part.shape[axis], *after), made.strides, end * made.strides[axis])
+        if target.shape != part.shape:
             raise ValueError
-        part._copy_from(array)
-        end += array.shape[axis]
+        target._copy_from(part)
+        end += part.shape[axis]
     return made
 
 
-def _common(arrays: Any) -> Any:
-    return np.zeros(0, np.result_type(*arrays))
+def _common(parts: Any) -> Any:
+    return np.zeros(0, np.result_type(*parts))
 
 
 @stands_for(np.stack)
-def _stack(arrays: Any, axis: Any = 0) -> Any:
-    made = np.concatenate([as_array(array)[None] for array in arrays])
+def _stack(given: Any, axis: Any = 0) -> Any:
+    made = np.concatenate([as_array(array)[None] for array in given])
     return made if axis == 0 else np.moveaxis(made, 0, axis).copy()
 
 
@@ -112,107 +85,40 @@ def _kron(a: Any, b: Any) -> Any:
 @stands_for(np.matmul, np.dot)
 def _matmul(a: Any, b: Any) -> Any:
     a, b = as_array(a), as_array(b)
-    if (
-        not 1 <= a.ndim <= 2
-        or not 1 <= b.ndim <= 2
-        or dtype_of(np.multiply, a, b) != _WORD
-        or a.shape[-1] != len(b)
-    ):
+    are_flat = 1 <= a.ndim <= 2 and 1 <= b.ndim <= 2
+    if not are_flat or dtype_of(np.multiply, a, b) != WORD or a.shape[-1] != len(b):
         decline()
     return (a * b).sum(-1) if b.ndim == 1 else (a[..., None] * b).sum(-2)
 
 
-Array.__matmul__ = Array.dot = _matmul
-stands_for(np.hstack)(lambda arrays: np.concatenate(arrays, 0 if as_array(arrays[0]).ndim == 1 else 1))
-stands_for(np.vstack)(
-    lambda rows: np.concatenate([row[None] if row.ndim == 1 else row for row in map(as_array, rows)])
-)
-stands_for(sliding_window_view)(
-    lambda x, shape, axis=None: _viewed(sliding_window_view, np.asarray(x), shape, axis)
-)
+def _as_rows(array: Any) -> Any:
+    return array[None] if array.ndim == 1 else array
+
+
+arrays.Array.__matmul__ = arrays.Array.dot = _matmul
+stands_for(np.hstack)(lambda given: np.concatenate(given, 0 if as_array(given[0]).ndim == 1 else 1))
+stands_for(np.vstack)(lambda rows: np.concatenate([_as_rows(as_array(row)) for row in rows]))
+stands_for(np.column_stack)(lambda columns: np.hstack([_as_rows(as_array(a).T).T for a in columns]))
+stands_for(windows)(lambda x, shape, axis=None: _viewed(windows, np.asarray(x), shape, axis))
 stands_for(np.roll)(lambda a, shift, axis=None: _gathered(np.roll, a, shift, axis))
 stands_for(np.tile)(lambda a, reps: _gathered(np.tile, a, reps))
 stands_for(np.tril)(lambda m, k=0: _gathered(np.tril, m, k))
 stands_for(np.triu)(lambda m, k=0: _gathered(np.triu, m, k))
 stands_for(np.delete)(lambda arr, obj, axis=None: _gathered(np.delete, arr, obj, axis))
 stands_for(np.append)(lambda arr, values, axis=None: np.concatenate((arr, values), axis))
-stands_for(np.column_stack)(
-    lambda columns: np.hstack([a[:, None] if a.ndim == 1 else a for a in map(as_array, columns)])
-)
-with_method(np.take)(
-    lambda a, places: np.ravel(a)[as_array(places)] if isinstance(places, LISTS) else np.ravel(a)[places]
-)
-stands_for(np.ix_)(lambda rows, columns: (_places(rows)[:, None], _places(columns)[None]))
-
-
-stands_for(np.tensordot)(
-    lambda a, b: (
-        np.array(np.ravel(a) @ np.ravel(b))
-        if as_array(a).ndim == 2 and as_array(a).shape == as_array(b).shape
-        else decline()
-    )
-)
-stands_for(np.meshgrid)(lambda x, y, *, indexing="xy": _grids(np.ravel(x), np.ravel(y), indexing))
-
-
-def _grids(x: Any, y: Any, indexing: str) -> Any:
-    if indexing == "xy":
-        return _grids(y, x, "ij")[::-1]
-    return stretched(x[:, None], (len(x), len(y))).copy(), stretched(y, (len(x), len(y))).copy()
+with_method(np.take)(lambda a, places: np.ravel(a)[as_array(places) if isinstance(places, LISTS) else places])
+with_method(np.repeat)(lambda a, repeats, axis=None: _gathered(np.repeat, a, repeats, axis))
 
 
 @stands_for(np.convolve)
 def _convolve(a: Any, v: Any, mode: Any = "full") -> Any:
     if mode == "same" or len(v) > len(a):
         decline()
-    return sliding_window_view(np.pad(a, len(v) - 1 if mode == "full" else 0), len(v)) @ as_array(v)[::-1]
-
-
-def _places(given: Any) -> Any:
-    return np.flatnonzero(given) if as_array(given).dtype.kind == "b" else as_array(given)
+    return windows(np.pad(a, len(v) - 1 if mode == "full" else 0), len(v)) @ as_array(v)[::-1]
 
 
 @stands_for(np.pad)
 def _pad(array: Any, pad_width: Any, mode: Any = "constant", *, constant_values: Any = 0) -> Any:
-    if mode not in ("constant", "edge", "wrap") or not isinstance(constant_values, NUMBERS):
+    if mode not in ("constant", "edge", "wrap") or not isinstance(constant_values, arrays.NUMBERS):
         decline()
     return _gathered(np.pad, array, pad_width, mode, blank=constant_values)
-
-
-with_method(np.repeat)(lambda a, repeats, axis=None: _gathered(np.repeat, a, repeats, axis))
-
-
-def _terms_of(subscripts: str, shapes: Any) -> Any:
-    """For each operand, the places of its factors: by place in the result, and then by term of the sum."""
-    inputs, _, output = subscripts.replace(" ", "").partition("->")
-    words = inputs.split(",")
-    lengths = {
-        letter: length
-        for pair in zip(words, shapes, strict=True)
-        for letter, length in zip(*pair, strict=True)
-    }
-    letters = [*output, *(letter for letter in lengths if letter not in output)]
-    grid = dict(zip(letters, np.indices([lengths[letter] for letter in letters]), strict=True))
-    shape = (*(lengths[letter] for letter in output), -1)
-    return tuple(
-        np.ravel_multi_index([grid[x] for x in word], own).reshape(shape)
-        for word, own in zip(words, shapes, strict=True)
-    )
-
-
-@stands_for(np.einsum)
-def _einsum(subscripts: Any, *given: Any) -> Any:
-    arrays = each(as_array, given)
-    dtype = dtype_of(np.einsum, subscripts, *arrays)
-    if "->" not in subscripts or "." in subscripts or dtype.kind not in "iu":
-        decline()
-    products = np.int64(1)
-    for factors in unrolled(
-        each(
-            lambda a, places: np.ravel(a)[places],
-            arrays,
-            ask_python(_terms_of, subscripts, each(lambda a: a.shape, arrays)),
-        )
-    ):
-        products = products * factors
-    return np.asarray(products.sum(-1), dtype)[()]

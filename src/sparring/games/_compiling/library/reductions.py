@@ -7,21 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from sparring.games._compiling.library import arrays, primitives
 from sparring.games._compiling.library.array_functions import with_method
-from sparring.games._compiling.library.arrays import as_array, dtype_of, elementwise, empty, indices, operand
-from sparring.games._compiling.library.primitives import (
-    ask_python,
-    decline,
-    each,
-    is_static,
-    outlined,
-    stands_for,
-    store,
-    word,
-)
+from sparring.games._compiling.library.arrays import as_array, dtype_of, empty, indices
+from sparring.games._compiling.library.primitives import decline, each, stands_for, word
 from sparring.games._compiling.library.sequences import WHOLE
-
-_WORD = np.dtype(np.int64)
 
 
 def _least(a: Any, b: Any) -> Any:
@@ -32,31 +22,12 @@ def _most(a: Any, b: Any) -> Any:
     return a if a >= b or a != a else b
 
 
-_OPERATORS = {
-    np.add: "add",
-    np.subtract: "sub",
-    np.multiply: "mul",
-    np.divide: "truediv",
-    np.mod: "mod",
-    np.negative: "neg",
-}
-_OPERATORS |= {
-    np.floor_divide: "floordiv",
-    np.equal: "eq",
-    np.not_equal: "ne",
-    np.less: "lt",
-    np.greater: "gt",
-    np.invert: "invert",
-}
-_OPERATORS |= {
-    np.bitwise_and: "and_",
-    np.bitwise_or: "or_",
-    np.bitwise_xor: "xor",
-    np.left_shift: "lshift",
-    np.right_shift: "rshift",
-}
+_OPERATORS: dict[Any, str] = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "truediv"}
+_OPERATORS |= {np.floor_divide: "floordiv", np.mod: "mod", np.power: "pow", np.negative: "neg"}
+_OPERATORS |= {np.equal: "eq", np.not_equal: "ne", np.less: "lt", np.greater: "gt"}
+_OPERATORS |= {np.bitwise_and: "and_", np.bitwise_or: "or_", np.bitwise_xor: "xor", np.invert: "invert"}
+_OPERATORS |= {np.left_shift: "lshift", np.right_shift: "rshift"}
 _UFUNCS: dict[Any, Any] = {ufunc: getattr(operator, name) for ufunc, name in _OPERATORS.items()} | {
-    np.power: operator.pow,
     np.square: lambda a: a * a,
     np.sqrt: lambda a: math.sqrt(a),
     np.floor: lambda a: math.floor(a),
@@ -73,7 +44,7 @@ _UFUNCS: dict[Any, Any] = {ufunc: getattr(operator, name) for ufunc, name in _OP
 
 def _register(ufunc: Any, function: Any) -> None:
     def accumulate(array: Any, axis: Any = 0) -> Any:
-        made = np.array(array, dtype_of(_accumulated, ufunc, as_array(array)))
+        made = np.array(array, dtype_of(ufunc.accumulate, as_array(array)))
         rows = np.swapaxes(made, 0, axis)
         for index in indices(rows.shape):
             if index[0]:
@@ -85,37 +56,22 @@ def _register(ufunc: Any, function: Any) -> None:
             decline()
         return np.moveaxis(accumulate(array, axis), axis, 0)[-1]
 
-    def at(array: Any, places: Any, values: Any) -> None:
-        lists = each(as_array, places if isinstance(places, tuple) else (places,))
-        for row in zip(*lists, np.broadcast_to(values, lists[0].shape), strict=True):
-            array[row[:-1]] = function(array[row[:-1]], row[-1])
-
-    stands_for(ufunc)(elementwise(ufunc, function))
-    for method in (accumulate, reduce, at):
-        stands_for(getattr(ufunc, method.__name__))(method)
-
-
-def _accumulated(ufunc: Any, array: Any) -> Any:
-    return ufunc.accumulate(array)
+    stands_for(ufunc)(arrays.elementwise(ufunc, function))
+    stands_for(ufunc.accumulate)(accumulate)
+    stands_for(ufunc.reduce)(reduce)
 
 
 for _pair in _UFUNCS.items():
     _register(*_pair)
 with_method(np.cumsum)(lambda a, axis=None: np.add.accumulate(np.ravel(a) if axis is None else a, axis or 0))
-with_method(np.cumprod)(
-    lambda a, axis=None: np.multiply.accumulate(np.ravel(a) if axis is None else a, axis or 0)
-)
 with_method(np.trace)(lambda a, offset=0, axis1=0, axis2=1: np.diagonal(a, offset, axis1, axis2).sum(-1))
-with_method(np.mean)(
-    lambda a, axis=None: (
-        np.sum(a, axis) / (as_array(a).size // np.size(np.sum(a, axis)))
-        if dtype_of(np.mean, a) == np.float64
-        else decline()
-    )
-)
-stands_for(np.ptp)(lambda a, axis=None: np.max(a, axis) - np.min(a, axis))
-stands_for(np.divmod)(lambda a, b: (np.floor_divide(a, b), np.mod(a, b)))
 stands_for(np.size)(lambda a: as_array(a).size)
+
+
+@with_method(np.mean)
+def _mean(a: Any, axis: Any = None) -> Any:
+    total = np.sum(a, axis) if dtype_of(np.mean, a) == np.float64 else decline()
+    return total / (np.size(a) // np.size(total))
 
 
 @stands_for(np.diff)
@@ -124,28 +80,27 @@ def _diff(a: Any, *, axis: Any = -1) -> Any:
     return np.swapaxes(rows[1:] != rows[:-1] if rows.dtype.kind == "b" else rows[1:] - rows[:-1], 0, axis)
 
 
-_choose = elementwise(np.where, lambda condition, x, y: x if condition else y)
-stands_for(np.where)(
-    lambda condition, *sides: as_array(_choose(condition, *sides)) if sides else np.nonzero(condition)
-)
+_choose = arrays.elementwise(np.where, lambda condition, x, y: x if condition else y)
+stands_for(np.where)(lambda mask, *sides: as_array(_choose(mask, *sides)) if sides else np.nonzero(mask))
 
 
-@outlined
+@primitives.outlined
 def _reduced(array: Any, axis: Any, function: Any, dtype: Any) -> Any:
     """`function` takes an iterator over the numbers that give one result."""
     if axis is None:
-        return dtype.type(function(operand(array, index) for index in indices(array.shape)))
+        return dtype.type(function(arrays.operand(array, index) for index in indices(array.shape)))
     axes = each(lambda n: range(array.ndim)[n], axis if isinstance(axis, tuple) else (axis,))
-    kept, summed = ask_python(_parted, array.ndim, axes)
-    outer = array._view(each(array.shape.__getitem__, kept), each(array.strides.__getitem__, kept), 0)
+    kept, summed = primitives.ask_python(_parted, array.ndim, axes)
+    outer, inner = _along(array, kept), _along(array, summed)
     made = empty(outer.shape, dtype)
     for index in indices(outer.shape):
-        offset = outer._address_of(index) - array._address
-        part = array._view(
-            each(array.shape.__getitem__, summed), each(array.strides.__getitem__, summed), offset
-        )
-        store(made._address_of(index), dtype, _reduced(part, None, function, dtype))
+        part = inner._view(inner.shape, inner.strides, outer._address_of(index) - array._address)
+        primitives.store(made._address_of(index), dtype, _reduced(part, None, function, dtype))
     return made if kept else made[()]
+
+
+def _along(array: Any, axes: Any) -> Any:
+    return array._view(each(array.shape.__getitem__, axes), each(array.strides.__getitem__, axes), 0)
 
 
 def _parted(count: int, axes: Any) -> Any:
@@ -156,7 +111,9 @@ def _reduction(original: Any, function: Any) -> None:
     def reduce(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
         a = as_array(a)
         # The order of a sum matters unless it is exact.
-        if not is_static(axis) or (original is np.sum and a.dtype.kind == "f" and not _are_round(a)):
+        if not primitives.is_static(axis) or (
+            original is np.sum and a.dtype.kind == "f" and not _are_round(a)
+        ):
             decline()
         result = _reduced(a, axis, function, dtype_of(original, a))
         return np.expand_dims(result, tuple(range(a.ndim)) if axis is None else axis) if keepdims else result
@@ -173,9 +130,7 @@ def _as_number(value: Any) -> Any:
 
 
 _reduction(np.sum, lambda items: sum(_as_number(item) for item in items))
-_reduction(
-    np.prod, lambda items: functools.reduce(operator.mul, (word(_as_number(item)) for item in items), 1)
-)
+_reduction(np.prod, lambda items: math.prod(word(_as_number(item)) for item in items))
 _reduction(np.any, lambda items: any(items))
 _reduction(np.all, lambda items: all(items))
 _reduction(np.min, lambda items: functools.reduce(_least, items))

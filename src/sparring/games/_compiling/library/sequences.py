@@ -6,22 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.primitives import (
-    METHODS,
-    Library,
-    buffer,
-    decline,
-    each,
-    is_fixed,
-    pick,
-    require_own,
-    stands_for,
-    unchecked,
-    unrolled,
-    word,
-)
+from sparring.games._compiling.library import primitives
+from sparring.games._compiling.library.primitives import decline, each, require_own, unchecked, unrolled, word
 
 WHOLE = (int, np.integer)
+INDEXED = (list, tuple, range, np.ndarray)  # each has `_at`
 
 
 @unchecked
@@ -44,15 +33,12 @@ def span(key: Any, length: int) -> Any:
         index = word(bound)
         return max(index + length, lowest) if index < 0 else min(index, highest)
 
-    return range(
-        clipped(key.start, lowest if step > 0 else highest),
-        clipped(key.stop, highest if step > 0 else lowest),
-        step,
-    )
+    start = clipped(key.start, lowest if step > 0 else highest)
+    return range(start, clipped(key.stop, highest if step > 0 else lowest), step)
 
 
 def indexable(items: Any) -> Any:
-    return items if isinstance(items, (list, tuple, range, np.ndarray)) else list(items)
+    return items if isinstance(items, INDEXED) else list(items)
 
 
 def unpacked(items: Any, places: Any) -> Any:
@@ -74,7 +60,12 @@ def _are_related(first: Any, second: Any) -> bool:
     return isinstance(second, tuple if isinstance(first, tuple) else type(first))
 
 
-def ordering(relation: Any) -> Any:
+def comparisons(method_for: Any) -> Any:
+    """The methods for `==`, `<`, `<=`, `>` and `>=`."""
+    return map(method_for, (operator.eq, operator.lt, operator.le, operator.gt, operator.ge))
+
+
+def _by_items(relation: Any) -> Any:
     def compare(self: Any, other: Any) -> Any:
         if not _are_related(self, other):
             return NotImplemented
@@ -88,12 +79,10 @@ def ordering(relation: Any) -> Any:
     return compare
 
 
-class Sequence(Library):
-    """A subclass gives `__len__`, `_at` without a check, and `_like` for making another."""
+class Sequence(primitives.Library):
+    """A subclass gives `__len__`, and `_at`, which checks no index."""
 
-    __eq__, __lt__, __le__, __gt__, __ge__ = map(
-        ordering, (operator.eq, operator.lt, operator.le, operator.gt, operator.ge)
-    )
+    __eq__, __lt__, __le__, __gt__, __ge__ = comparisons(_by_items)
 
     @unchecked
     def __iter__(self: Any) -> Any:
@@ -104,6 +93,9 @@ class Sequence(Library):
 
     def __reversed__(self: Any) -> Any:
         return (self[index] for index in range(len(self) - 1, -1, -1))
+
+    def _like(self, items: Any) -> Any:
+        return tuple(items) if isinstance(self, tuple) else list(items) if type(self) is list else decline()
 
     def __getitem__(self: Any, key: Any) -> Any:
         if isinstance(key, slice):
@@ -119,16 +111,14 @@ class Sequence(Library):
     def __add__(self: Any, other: Any) -> Any:
         if not _are_related(self, other):
             return NotImplemented
-        if is_fixed(self) and is_fixed(other):
+        if primitives.is_fixed(self) and primitives.is_fixed(other):
             return (*self, *other)
         return self._like(item for part in (0, 1) for item in (other if part else self))
 
     def __mul__(self: Any, count: Any) -> Any:
-        return (
-            self._like(item for _ in range(count) for item in self)
-            if isinstance(count, WHOLE)
-            else NotImplemented
-        )
+        if not isinstance(count, WHOLE):
+            return NotImplemented
+        return self._like(item for _ in range(count) for item in self)
 
     __rmul__ = __mul__
 
@@ -144,10 +134,7 @@ class Sequence(Library):
 
 class Tuple(Sequence):
     def _at(self, index: int) -> Any:
-        return pick(self, index)
-
-    def _like(self, items: Any) -> Any:
-        return tuple(items)
+        return primitives.pick(self, index)
 
 
 class LongTuple(Tuple):
@@ -162,26 +149,24 @@ class LongTuple(Tuple):
         return self._items[index]
 
 
-METHODS[tuple] = Tuple
+primitives.METHODS[tuple] = Tuple
 
 
-@stands_for(tuple)
+@primitives.stands_for(tuple)
 def _tuple(items: Any) -> Any:
     if type(items) is tuple:
         return items
-    if is_fixed(items):
+    if primitives.is_fixed(items):
         return each(lambda item: item, items)
     made: Any = list(items)
     return LongTuple(made._items, made._length)
 
 
-class Slice(Library):
+class Slice(primitives.Library):
     _parts, _variant, _original = ("start", "stop", "step"), 0, slice
 
 
-@stands_for(slice)
-def _slice(start: Any, stop: Any, step: Any = None) -> Any:
-    return Slice(start, stop, step)
+primitives.stands_for(slice)(lambda start, stop, step=None: Slice(start, stop, step))
 
 
 class Range(Sequence):
@@ -212,28 +197,25 @@ class Range(Sequence):
         return range(self._at(places.start), self._at(places.stop), self.step * places.step)
 
 
-@stands_for(range)
+@primitives.stands_for(range)
 def _range(first: Any, stop: Any = None, step: Any = 1) -> Any:
     if step == 0:
         raise ValueError
     return Range(0, word(first), 1) if stop is None else Range(word(first), word(stop), word(step))
 
 
-@stands_for(list)
+@primitives.stands_for(list)
 class List(Sequence):
     @staticmethod
     def _create(cls: Any, items: Any = ()) -> Any:
         self: Any = object.__new__(cls)
         if isinstance(items, (list, tuple)):
-            self._items, self._length, self._room = (
-                (room := buffer(len(items) + 4)),
-                len(items),
-                len(items) + 4,
-            )
+            room = primitives.buffer(len(items) + 4)
+            self._items, self._length, self._room = room, len(items), len(items) + 4
             for index in unrolled(range(len(items))):
                 room[index] = items._at(index)
         else:
-            self._items, self._length, self._room = buffer(8), 0, 8
+            self._items, self._length, self._room = primitives.buffer(8), 0, 8
             for item in items:
                 self._push(item)
         return self
@@ -244,14 +226,11 @@ class List(Sequence):
     def _at(self: Any, index: int) -> Any:
         return self._items[index]
 
-    def _like(self, items: Any) -> Any:
-        return list(items)
-
     @unchecked
     def _push(self: Any, item: Any) -> None:
         length = self._length
         if length == self._room:
-            self._items, self._room = buffer(2 * length + 8, self._items, length), 2 * length + 8
+            self._items, self._room = primitives.buffer(2 * length + 8, self._items, length), 2 * length + 8
         self._items[length] = item
         self._length = length + 1
 
@@ -339,7 +318,7 @@ class List(Sequence):
             self._items[index], keys._items[index] = item, its_key
 
 
-@stands_for(collections.deque)
+@primitives.stands_for(collections.deque)
 class Deque(List):
     def __iter__(self: Any) -> Any:
         length = len(self)
@@ -347,9 +326,6 @@ class Deque(List):
             yield self._at(index)
             if len(self) != length:
                 raise RuntimeError
-
-    def _like(self, items: Any) -> Any:
-        decline()
 
     def pop(self) -> Any:  # type: ignore[override]
         return List.pop(self)

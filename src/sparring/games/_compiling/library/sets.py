@@ -2,18 +2,9 @@
 
 from typing import Any
 
+from sparring.games._compiling.library import primitives
 from sparring.games._compiling.library.mappings import REMOVED
-from sparring.games._compiling.library.primitives import (
-    Library,
-    buffer,
-    decline,
-    outlined,
-    require_own,
-    stands_for,
-    unchecked,
-    unrolled,
-    word,
-)
+from sparring.games._compiling.library.primitives import buffer, outlined, require_own, unchecked, unrolled
 
 EMPTY = -(2**63)
 _SETS = (set, frozenset)
@@ -21,7 +12,8 @@ _SETS = (set, frozenset)
 
 def _with_sets(name: str) -> Any:
     def operator(self: Any, other: Any) -> Any:
-        return getattr(self, name)(other) if isinstance(other, _SETS) else NotImplemented
+        result = getattr(self, name)(other) if isinstance(other, _SETS) else NotImplemented
+        return self if result is None else result  # one that works in place gives nothing
 
     return operator
 
@@ -30,21 +22,10 @@ def _unbound(name: str) -> Any:
     return lambda *sets: getattr(sets[0], name)(*sets[1:])
 
 
-def _in_place(name: str) -> Any:
-    def operator(self: Any, other: Any) -> Any:
-        if not isinstance(other, _SETS):
-            return NotImplemented
-        getattr(self, name)(other)
-        return self
-
-    return operator
-
-
-@stands_for(frozenset)
-class FrozenSet(Library):
-    __or__, __and__, __sub__, __xor__ = map(
-        _with_sets, ("union", "intersection", "difference", "symmetric_difference")
-    )
+@primitives.stands_for(frozenset)
+class FrozenSet(primitives.Library):
+    __or__, __and__ = map(_with_sets, ("union", "intersection"))
+    __sub__, __xor__ = map(_with_sets, ("difference", "symmetric_difference"))
     __le__, __ge__, __eq__, __lt__ = map(_with_sets, ("issubset", "issuperset", "_equals", "_is_within"))
 
     @staticmethod
@@ -58,13 +39,8 @@ class FrozenSet(Library):
         return self
 
     def _empty(self: Any, size: int) -> None:
-        self._hashes, self._keys, self._mask, self._filled, self._length = (
-            buffer(size),
-            buffer(size, self._keys),
-            size - 1,
-            0,
-            0,
-        )
+        self._hashes, self._keys = buffer(size), buffer(size, self._keys)
+        self._mask, self._filled, self._length = size - 1, 0, 0
         for slot in range(size):
             self._hashes[slot] = EMPTY
 
@@ -121,17 +97,14 @@ class FrozenSet(Library):
     def _resize(self: Any, least: int) -> None:
         hashes, keys, mask = self._hashes, self._keys, self._mask
         if least >= 8 or mask > 7 or self._filled > self._length:
-            self._empty(word(max(8, 1 << least.bit_length())))
+            self._empty(primitives.word(max(8, 1 << least.bit_length())))
             for slot in range(mask + 1):
                 if hashes[slot] != EMPTY and hashes[slot] != REMOVED:
                     self._put(~self._find(keys[slot], hashes[slot]), keys[slot], hashes[slot])
 
     def _update(self: Any, items: Any) -> None:
-        if (
-            (isinstance(items, _SETS) or type(items) is dict)
-            and items
-            and 5 * (self._filled + len(items)) >= 3 * self._mask
-        ):
+        is_sized = (isinstance(items, _SETS) or type(items) is dict) and bool(items)
+        if is_sized and 5 * (self._filled + len(items)) >= 3 * self._mask:
             self._resize(2 * (self._length + len(items)))
         if not isinstance(items, _SETS):
             for key in items:
@@ -161,36 +134,37 @@ class FrozenSet(Library):
             if not self._discard(key):
                 self._add(key, hash(key))
 
-    def _changed(self: Any, name: str, items: Any) -> Any:
-        made = type(self)([])
-        made._update(self)
-        getattr(made, name)(items)
-        return made
-
     def copy(self) -> Any:
         return type(self)(self)
 
     def union(self, *others: Any) -> Any:
-        made = self._changed("_update", ())
+        (made := self._new())._update(self)
         for other in unrolled(others):
-            made._update(other)
+            if not self._is(other):
+                made._update(other)
         return made
 
+    def _new(self) -> Any:
+        return type(self)([])  # `frozenset()` would be a constant
+
+    def _is(self, other: Any) -> bool:
+        return isinstance(other, _SETS) and other is self
+
     def intersection(self: Any, *others: Any) -> Any:
-        made = self._intersection(others[0]) if others else self._changed("_update", ())
+        made = self._intersection(others[0]) if others else self.union()
         for other in unrolled(others[1:]):
             made = made._intersection(other)
         return made
 
     def _intersection(self: Any, other: Any) -> Any:
-        if isinstance(other, _SETS) and other is self:
-            return self._changed("_update", ())
+        if self._is(other):
+            return self.union()
         if isinstance(other, _SETS) and len(other) > len(self):
             return type(self)(key for key in self if key in other)
         return type(self)(key for key in other if key in self)
 
     def difference(self: Any, *others: Any) -> Any:
-        made = self._difference(others[0]) if others else self._changed("_update", ())
+        made = self._difference(others[0]) if others else self.union()
         for other in unrolled(others[1:]):
             made._subtract(other)
         return made
@@ -198,11 +172,11 @@ class FrozenSet(Library):
     def _difference(self: Any, other: Any) -> Any:
         if (isinstance(other, _SETS) or type(other) is dict) and len(self) >> 2 <= len(other):
             return type(self)(key for key in self if key not in other)
-        return self._changed("_subtract", other)
+        (made := self.union())._subtract(other)
+        return made
 
     def symmetric_difference(self: Any, other: Any) -> Any:
-        made = type(self)([])
-        made._update(other)
+        (made := self._new())._update(other)
         made._toggle(self)
         return made
 
@@ -231,10 +205,10 @@ class FrozenSet(Library):
         return 590923713 if total == -1 else total
 
 
-@stands_for(set)
+@primitives.stands_for(set)
 class Set(FrozenSet):
-    __ior__, __iand__ = map(_in_place, ("update", "intersection_update"))
-    __isub__, __ixor__ = map(_in_place, ("difference_update", "symmetric_difference_update"))
+    __ior__, __iand__ = map(_with_sets, ("update", "intersection_update"))
+    __isub__, __ixor__ = map(_with_sets, ("difference_update", "symmetric_difference_update"))
 
     def add(self, key: Any) -> None:
         require_own(self)
@@ -267,7 +241,8 @@ class Set(FrozenSet):
     def update(self, *others: Any) -> None:
         require_own(self)
         for items in unrolled(others):
-            self._update(items)
+            if not self._is(items):
+                self._update(items)
 
     def difference_update(self, items: Any) -> None:
         require_own(self)
@@ -276,20 +251,15 @@ class Set(FrozenSet):
     def symmetric_difference_update(self, items: Any) -> None:
         require_own(self)
         if type(items) is dict:
-            decline()
+            primitives.decline()
         self._toggle(items)
 
     def intersection_update(self: Any, items: Any) -> None:
         require_own(self)
         new = self.intersection(items)
-        self._hashes, self._keys, self._mask, self._filled, self._length = (
-            new._hashes,
-            new._keys,
-            new._mask,
-            new._filled,
-            len(new),
-        )
+        self._hashes, self._keys = new._hashes, new._keys
+        self._mask, self._filled, self._length = new._mask, new._filled, new._length
 
 
 for _name in ("union", "intersection", "difference"):
-    stands_for(getattr(set, _name), getattr(frozenset, _name))(_unbound(_name))
+    primitives.stands_for(getattr(set, _name), getattr(frozenset, _name))(_unbound(_name))

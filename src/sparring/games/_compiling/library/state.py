@@ -4,37 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library.arrays import NUMBERS, Array, dtype_of
-from sparring.games._compiling.library.primitives import (
-    Library,
-    decline,
-    is_static,
-    load,
-    unchecked,
-    while_compiling,
-)
+from sparring.games._compiling.library import primitives
+from sparring.games._compiling.library.arrays import NUMBERS, WORD, Array, dtype_of
+from sparring.games._compiling.library.primitives import decline, is_static, load
 from sparring.games._state import FieldArray, PlainState
 
-_WORD = np.dtype(np.int64)
 
-
-@while_compiling
+@primitives.while_compiling
 def _layout(dtype: Any, name: str) -> Any:
     kind, offset = dtype.fields[name]
-    flavour = FieldArray if kind.base.kind in "iu" else np.ndarray
-    return (
-        dtype_of(np.zeros, 1, kind.base),
-        flavour,
-        kind.shape,
-        np.empty(kind.shape, kind.base).strides,
-        offset,
-    )
+    flavour, example = FieldArray if kind.base.kind in "iu" else np.ndarray, np.empty(kind.shape, kind.base)
+    return dtype_of(np.asarray, example), flavour, kind.shape, example.strides, offset
 
 
-class State(Library):
+class State(primitives.Library):
     _parts, _variant, _original = ("dtype", "_address"), 1, PlainState
 
-    @unchecked
+    @primitives.unchecked
     def _field(self: Any, name: str) -> Any:
         dtype, flavour, shape, strides, offset = _layout(self.dtype, name)
         return Array(dtype, flavour, shape, strides, False, self._address + offset)
@@ -56,7 +42,7 @@ class State(Library):
         self.__setattr__(name, value) if is_static(name) else decline()
 
     def copy(self: Any) -> Any:
-        words = Array(_WORD, np.ndarray, (self.dtype.itemsize // 8,), (8,), False, self._address)
+        words = Array(WORD, np.ndarray, (self.dtype.itemsize // 8,), (8,), False, self._address)
         return State(self.dtype, words.copy()._address)
 
 

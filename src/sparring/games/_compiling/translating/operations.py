@@ -35,6 +35,9 @@ class Operations(Attributes):
         if all(map(self.is_number, operands)) and not any(self.method(x, f"__{plain}__") for x in operands):
             return self.arithmetic(function, *operands) or self.ask(getattr(operator, function), operands)
         operands = tuple(map(self.as_library, operands))
+        is_in_place = bare != plain and hasattr(self.type_of(operands[0]), f"__{bare}__")
+        if is_in_place and not self.method(operands[0], f"__{bare}__"):  # a new object would not do
+            return self.ask(getattr(operator, name), operands)
         tries = [(f"__{each}__", operands) for each in dict.fromkeys([bare, plain])]
         if len(operands) == 2:
             tries.append((f"__{_REFLECTED.get(plain, f'r{plain}')}__", operands[::-1]))

@@ -100,7 +100,8 @@ class Statements(Expressions):
 
     def _run_for(self, node: ast.For) -> None:
         source: Any = node.iter
-        is_unrolled = self.frame.is_library and getattr(getattr(source, "func", None), "id", "") == "unrolled"
+        is_library_call = self.frame.is_library and isinstance(source, ast.Call)
+        is_unrolled = is_library_call and ast.unparse(source.func) in ("unrolled", "primitives.unrolled")
         iterable = self.iterable(source.args[0] if is_unrolled else source)
         if is_unrolled:
             fixed = static(tuple(iterable.kind.value)) if iterable.cls is range else iterable
