@@ -24,11 +24,6 @@ def _shape(shape: Any) -> Any:
     return (word(shape),) if isinstance(shape, WHOLE) else each(word, shape)
 
 
-def _filled(made: Any, value: Any) -> Any:
-    made._assign(value)
-    return made
-
-
 stands_for(np.zeros, np.empty)(lambda shape, dtype=float: np.full(shape, 0, dtype))
 stands_for(np.ones)(lambda shape, dtype=float: np.full(shape, 1, dtype))
 stands_for(np.zeros_like, np.empty_like)(lambda a, dtype=None: np.full_like(a, 0, dtype))
@@ -54,13 +49,15 @@ def _count_nonzero(a: Any, axis: Any = None) -> Any:
 
 @stands_for(np.full)
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
-    return _filled(empty(_shape(shape), dtype_of(np.array, fill_value, dtype)), fill_value)
+    (made := empty(_shape(shape), dtype_of(np.array, fill_value, dtype)))._assign(fill_value)
+    return made
 
 
 @stands_for(np.full_like)
 def _full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
     a = as_array(a)
-    return _filled(empty(a.shape, dtype_of(np.zeros_like, a, dtype), a._flavour), fill_value)
+    (made := empty(a.shape, dtype_of(np.zeros_like, a, dtype), a._flavour))._assign(fill_value)
+    return made
 
 
 @stands_for(np.asarray, np.ascontiguousarray)

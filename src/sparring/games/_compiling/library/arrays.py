@@ -299,9 +299,7 @@ class Array(primitives.Library):
         shape = each(lambda length: self.size // -size_of(wanted) if length == -1 else length, wanted)
         if size_of(shape) != self.size or min((0, *shape)) < 0:
             raise ValueError
-        if not self._is_in_rows() and primitives.ask_python(
-            _reshapes_in_place, self.shape, self.strides, shape
-        ):
+        if not self._is_in_rows() and primitives.ask_python(_stays_a_view, self.shape, self.strides, shape):
             decline()
         return self.ravel()._view(shape, row_strides(shape, self.itemsize), 0)
 
@@ -344,7 +342,7 @@ def _detached(value: Any) -> Any:
     return value if isinstance(value, NUMBERS) else np.array(value)
 
 
-def _reshapes_in_place(shape: Any, strides: Any, new: Any) -> bool:
+def _stays_a_view(shape: Any, strides: Any, new: Any) -> bool:
     return np.may_share_memory((model := model_of(shape, strides)).reshape(new), model)
 
 

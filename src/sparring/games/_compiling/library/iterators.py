@@ -8,14 +8,14 @@ import types
 from typing import Any
 
 from sparring.games._compiling.library import primitives
-from sparring.games._compiling.library.primitives import ABSENT, decline, each, stands_for, unrolled, word
+from sparring.games._compiling.library.primitives import ABSENT, each, is_fixed, stands_for, unrolled, word
 from sparring.games._compiling.library.sequences import INDEXED, indexable
 
 
 @stands_for(next)
 def _next(items: Any, default: Any = ABSENT) -> Any:
     if not isinstance(items, types.GeneratorType):
-        decline()
+        primitives.decline()
     for item in items:
         return item
     if default is ABSENT:
@@ -32,7 +32,7 @@ def _enumerate(iterable: Any, start: Any = 0) -> Any:
 
 
 def _transposed(sources: Any, strict: Any) -> Any:
-    rows = [source if isinstance(source, INDEXED) else decline() for source in sources]
+    rows = [source if isinstance(source, INDEXED) else primitives.decline() for source in sources]
     for index in range(min((len(row) for row in rows), default=0)):
         yield tuple(row._at(index) for row in rows)
     if strict and any(len(row) != len(rows[0]) for row in rows):
@@ -68,9 +68,7 @@ def _pull(source: Any, index: int) -> Any:
     return (item,) if is_running else None
 
 
-stands_for(zip)(
-    lambda *rows, strict=False: (_zipped if primitives.is_fixed(rows) else _transposed)(rows, strict)
-)
+stands_for(zip)(lambda *rows, strict=False: (_zipped if is_fixed(rows) else _transposed)(rows, strict))
 stands_for(map)(lambda function, *sources: (function(*row) for row in zip(*sources)))  # noqa: B905
 stands_for(filter)(lambda test, items: (item for item in items if (item if test is None else test(item))))
 stands_for(itertools.filterfalse)(lambda test, items: (x for x in items if not (test(x) if test else x)))
@@ -194,7 +192,7 @@ def _pairwise(items: Any) -> Any:
 
 @stands_for(itertools.product)
 def _product(*sources: Any, repeat: Any = 1) -> Any:
-    if not primitives.is_static(repeat) or not primitives.is_fixed(sources):
+    if not primitives.is_static(repeat) or not is_fixed(sources):
         return _long_tuples_from([list(source) for source in sources] * repeat)
     pools = each(lambda source: source if isinstance(source, (range, tuple)) else list(source), sources)
     return tuples_from(each(lambda index: pools[index % len(pools)], tuple(range(repeat * len(pools)))))

@@ -77,9 +77,6 @@ class Dict(primitives.Library):
     def __iter__(self: Any) -> Any:
         return (self._keys._at(entry) for entry in self._entries())
 
-    def __reversed__(self) -> Any:
-        return reversed(list(self))
-
     def __contains__(self, key: Any) -> bool:
         return self._find(key)[0] >= 0
 

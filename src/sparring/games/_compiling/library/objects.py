@@ -26,10 +26,6 @@ def do_nothing() -> None:
     pass
 
 
-def occurs_in(items: Any, item: Any) -> bool:
-    return any(other == item for other in items)
-
-
 def letters(text: str) -> Any:
     return (text[index] for index in range(len(text)))
 
@@ -140,9 +136,6 @@ class Whole:
 class Scalar:
     def item(self: Any) -> Any:
         return (bool if isinstance(self, np.bool_) else int if isinstance(self, WHOLE) else float)(self)
-
-    def copy(self) -> Any:
-        return self
 
 
 primitives.METHODS.update({int: Whole, np.generic: Scalar})

@@ -111,9 +111,8 @@ def _reduction(original: Any, function: Any) -> None:
     def reduce(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
         a = as_array(a)
         # The order of a sum matters unless it is exact.
-        if not primitives.is_static(axis) or (
-            original is np.sum and a.dtype.kind == "f" and not _are_round(a)
-        ):
+        is_inexact = original is np.sum and a.dtype.kind == "f" and not _are_round(a)
+        if not primitives.is_static(axis) or is_inexact:
             decline()
         result = _reduced(a, axis, function, dtype_of(original, a))
         return np.expand_dims(result, tuple(range(a.ndim)) if axis is None else axis) if keepdims else result

@@ -56,6 +56,13 @@ def unpacked_around(items: Any, before: Any, after: Any) -> Any:
     return (*each(lambda place: items[place], before), middle, *each(lambda place: items[place], after))
 
 
+def occurs_in(items: Any, item: Any) -> bool:
+    for other in unrolled(items):  # noqa: SIM110
+        if other == item:
+            return True
+    return False
+
+
 def _are_related(first: Any, second: Any) -> bool:
     return isinstance(second, tuple if isinstance(first, tuple) else type(first))
 
@@ -83,6 +90,7 @@ class Sequence(primitives.Library):
     """A subclass gives `__len__`, and `_at`, which checks no index."""
 
     __eq__, __lt__, __le__, __gt__, __ge__ = comparisons(_by_items)
+    __contains__ = occurs_in
 
     @unchecked
     def __iter__(self: Any) -> Any:
@@ -101,12 +109,6 @@ class Sequence(primitives.Library):
         if isinstance(key, slice):
             return self._like(self._at(index) for index in span(key, len(self)))
         return self._at(position(key, len(self)))
-
-    def __contains__(self: Any, item: Any) -> bool:
-        for other in unrolled(self):  # noqa: SIM110
-            if other == item:
-                return True
-        return False
 
     def __add__(self: Any, other: Any) -> Any:
         if not _are_related(self, other):
@@ -249,10 +251,6 @@ class List(Sequence):
 
     def __iadd__(self, items: Any) -> Any:
         self.extend(items)
-        return self
-
-    def __imul__(self, count: Any) -> Any:
-        self[:] = self * count
         return self
 
     def __setitem__(self: Any, key: Any, value: Any) -> None:

@@ -62,10 +62,9 @@ class Calls(Functions):
     def _call_known(
         self, function: Any, arguments: Values, keywords: Keywords, fallback: Any = None
     ) -> Value:
-        if isinstance(function, types.MethodType) and (
-            self.is_own(function.__func__) or isinstance(function.__func__, _CACHED)
-        ):
-            return self._call_known(function.__func__, [static(function.__self__), *arguments], keywords)
+        inner = function.__func__ if isinstance(function, types.MethodType) else None
+        if inner and (self.is_own(inner) or isinstance(inner, _CACHED)):
+            return self._call_known(inner, [static(function.__self__), *arguments], keywords)
         if isinstance(function, types.BuiltinMethodType) and type(owner := function.__self__) in STAND_INS:
             return self.call(self.attribute(self.constant(owner), function.__name__), arguments, keywords)
         if isinstance(function, functools.partial):

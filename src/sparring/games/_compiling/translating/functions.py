@@ -14,6 +14,7 @@ from sparring.games._compiling.translating.flow import Keywords, Value, Values, 
 from sparring.games._compiling.translating.outside import Outside
 from sparring.games._compiling.translating.source import Definition
 
+_DEPTH = 5  # the word of the context that counts recursion
 _MOST_COPIED_DEPTH = 40
 _MOST_RECURSION = 900  # Python's own limit is a little higher
 
@@ -165,14 +166,14 @@ class Functions(Outside):
             self.inference.widen((instance, "used"), INT)  # before its result is known
         name, kind = self.code_of(instance).name, self.inference.remembered(instance)
         out, is_counted = self.code.scratch(kind.size), instance.definition in self.recursive
-        deepen = "call i64 @deepen(ptr %context, i64 {0})"
+        depth = self.code.read("%context", int(is_counted), _DEPTH)
         if is_counted:
-            self.stop_if("icmp sgt i64 {0}, {1}", self.code.emit(deepen, 1), _MOST_RECURSION)
+            self.stop_if("icmp sge i64 {0}, {1}", *depth, _MOST_RECURSION)
+            self.code.write("%context", [self.code.emit("add i64 {0}, 1", *depth)], _DEPTH)
         operands = "".join(f", i64 {{{index}}}" for index in range(len(words)))
         status = self.code.emit(f"call i64 @{name}(ptr %context, ptr {out}{operands})", *words)
         self.code.fail(None, self.code.emit("icmp eq i64 {0}, {1}", status, FAILED))
-        if is_counted:
-            self.code.emit(deepen, -1)
+        self.code.write("%context", depth, _DEPTH)
         return status, lambda: self.stop() if kind == NEVER else Value(kind, self.code.read(out, kind.size))
 
     def advance(self, generator: Value) -> Value:

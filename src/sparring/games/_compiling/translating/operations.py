@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sparring.games._compiling.library import objects
+from sparring.games._compiling.library import objects, sequences
 from sparring.games._compiling.library.primitives import Buffer, Library, Pending, Resumable
 from sparring.games._compiling.model.kinds import BOOL, OBJECT, Handle, Heap, Static, is_tuple, parts_of
 from sparring.games._compiling.model.lessons import MISSING
@@ -163,7 +163,7 @@ class Operations(Attributes):
             return self.operate("ge", self.call(static(objects.place_in), [owner, item]), static(0))
         only_iterates = self.method(owner, "__iter__") and not self.method(owner, "__contains__")
         if only_iterates or owner.cls in (Pending, Resumable):
-            return self.call(static(objects.occurs_in), [owner, item])
+            return self.call(static(sequences.occurs_in), [owner, item])
         return self._protocol(operator.contains, "__contains__", owner, item)
 
     def iterate(self, value: Value) -> Value:

@@ -63,14 +63,6 @@ fail:
   ret i64 0
 }
 
-define internal i64 @deepen(ptr %context, i64 %step) alwaysinline nounwind {
-  %at = getelementptr i64, ptr %context, i64 5
-  %old = load i64, ptr %at
-  %new = add i64 %old, %step
-  store i64 %new, ptr %at
-  ret i64 %new
-}
-
 ; A question is the number of a site and the words of its arguments. The result is the answer's address, or 0.
 define internal i64 @ask(ptr %context, ptr %question, i64 %count) nounwind {
   %ask = load ptr, ptr @python.ask

@@ -1,9 +1,9 @@
 """The layer of statements and patterns."""
 
 import ast
-import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from sparring.games._compiling.library import sequences
@@ -27,15 +27,20 @@ class Statements(Expressions):
             self.frame.variables = {**self.frame.variables, name: value}
 
     def assign(self, target: Any, value: Value) -> None:
+        if not isinstance(target, ast.Tuple | ast.List):
+            return self._accessors(target)[1](value)
+        for each, part in zip(target.elts, self._parts_for(target.elts, value), strict=True):
+            self.assign(each.value if isinstance(each, ast.Starred) else each, part)
+
+    def _accessors(self, target: Any) -> tuple[Callable[[], Value], Callable[[Value], None]]:
+        """Functions that read and write a variable, an attribute or an item."""
         if isinstance(target, ast.Name):
-            self.set_variable(target.id, value)
-        elif isinstance(target, ast.Attribute):
-            self.set_attribute(self.evaluate(target.value), target.attr, value)
-        elif isinstance(target, ast.Subscript):
-            self.change_item("setitem", self.evaluate(target.value), self.evaluate(target.slice), value)
-        else:
-            for each, part in zip(target.elts, self._parts_for(target.elts, value), strict=True):
-                self.assign(each.value if isinstance(each, ast.Starred) else each, part)
+            return partial(self.variable, target.id), partial(self.set_variable, target.id)
+        owner = self.evaluate(target.value)
+        if name := getattr(target, "attr", None):
+            return partial(self.attribute, owner, name), partial(self.set_attribute, owner, name)
+        key = self.evaluate(target.slice)
+        return partial(self.item, owner, key), partial(self.change_item, "setitem", owner, key)
 
     def _parts_for(self, targets: Sequence[Any], value: Value) -> list[Value]:
         stars = [n for n, each in enumerate(targets) if isinstance(each, ast.Starred | ast.MatchStar)]
@@ -63,18 +68,8 @@ class Statements(Expressions):
             self.assign(node.target, self.evaluate(node.value))
 
     def _run_augassign(self, node: ast.AugAssign) -> None:
-        target, name = node.target, f"i{OPERATORS[type(node.op)].rstrip('_')}"
-        if isinstance(target, ast.Name):
-            self.assign(target, self.operate(name, self.variable(target.id), self.evaluate(node.value)))
-            return
-        owner = self.evaluate(target.value)
-        if isinstance(target, ast.Attribute):
-            result = self.operate(name, self.attribute(owner, target.attr), self.evaluate(node.value))
-            self.set_attribute(owner, target.attr, result)
-        else:
-            key = self.evaluate(target.slice)
-            result = self.operate(name, self.item(owner, key), self.evaluate(node.value))
-            self.change_item("setitem", owner, key, result)
+        read, write = self._accessors(node.target)
+        write(self.operate(f"i{OPERATORS[type(node.op)].rstrip('_')}", read(), self.evaluate(node.value)))
 
     def _run_delete(self, node: ast.Delete) -> None:
         for target in node.targets:
@@ -107,7 +102,7 @@ class Statements(Expressions):
             fixed = static(tuple(iterable.kind.value)) if iterable.cls is range else iterable
             if is_tuple(fixed.kind):
                 return self.run_unrolled(node, fixed.parts)
-        return self.run_for(node, iterable, functools.partial(self.run_body, node))
+        return self.run_for(node, iterable, partial(self.run_body, node))
 
     def _run_break(self, node: ast.Break) -> None:
         self.escape(self.frame.loops[-1][0])
@@ -171,7 +166,7 @@ class Statements(Expressions):
     def _run_match(self, node: ast.Match, index: int = 0, subject: Value | None = None) -> None:
         subject = subject or self.keep(self.evaluate(node.subject))
         if index < len(node.cases):
-            case, rest = node.cases[index], functools.partial(self._run_match, node, index + 1, subject)
+            case, rest = node.cases[index], partial(self._run_match, node, index + 1, subject)
             self.choose(self._all(self._tests(case, subject)), lambda: self.run_branch(case.body), rest)
 
     def _all(self, tests: Iterator[Value]) -> Value:
@@ -200,11 +195,10 @@ class Statements(Expressions):
                     self.set_variable(name, subject)
             case ast.MatchSequence(patterns):
                 count = sum(not isinstance(each, ast.MatchStar) for each in patterns)
+                relation = "ge" if count < len(patterns) else "eq"
                 yield self.call(static(isinstance), [subject, static(Sequence)])
                 yield self.negated(self.call(static(isinstance), [subject, static((str, bytes))]))
-                yield self.operate(
-                    "ge" if count < len(patterns) else "eq", self.length(subject), static(count)
-                )
+                yield self.operate(relation, self.length(subject), static(count))
                 for pair in zip(patterns, self._parts_for(patterns, subject), strict=True):
                     yield from self._tests(*pair)
             case ast.MatchClass(named, patterns, keywords) if (cls := self.evaluate(named)).is_static:
