@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 Defined = TypeVar("Defined", bound=Callable[..., Any])
 
+ABSENT = type("Absent", (), {})  # the default of an argument that may be None
 STAND_INS: dict[Any, Any] = {}  # for a class or a function of Python or NumPy, the library's own
 METHODS: dict[type, type] = {}  # for a class that has no stand-in, the library's class with its methods
 
@@ -89,6 +90,9 @@ class Spread(Library):
 
 class Cell:
     """A variable that an inner function shares."""
+
+
+COMPILED_ONLY = (Spread, Closure, Pending, Resumable, Method, Super, Cell)  # Python cannot be given these
 
 
 def _primitive(name: str) -> Any:
