@@ -14,7 +14,7 @@ VENV = ROOT / ".venv"
 OLDEST, NEWEST = (3, 11), (3, 14)  # as requires-python in pyproject.toml
 
 
-def refusal(version, system, machine):
+def refusal(version, system, machine, macos=""):
     """Why the libraries that Sparring needs do not exist for this Python; None if they do."""
     if not OLDEST <= tuple(version[:2]) <= NEWEST:
         return "Sparring needs Python {}.{} to {}.{}, and this is {}.{}".format(
@@ -22,13 +22,17 @@ def refusal(version, system, machine):
         )
     if system == "Darwin" and machine != "arm64":
         return "PyTorch has no build for an Intel Mac, nor for an Intel Python on Apple silicon"
+    if system == "Darwin" and macos and int(macos.split(".")[0]) < 14:
+        return "PyTorch needs macOS 14 or later, and this is " + macos
+    if system == "Windows" and machine.lower() == "arm64":
+        return "PyPI has no PyTorch for Windows on ARM"
     if machine.lower() not in ("x86_64", "amd64", "arm64", "aarch64") or sys.maxsize < 2**32:
         return "Sparring needs a 64-bit Python, on an x86 or ARM processor"
     return None
 
 
 def own_refusal():
-    return refusal(sys.version_info, platform.system(), platform.machine())
+    return refusal(sys.version_info, platform.system(), platform.machine(), platform.mac_ver()[0])
 
 
 def works(python):

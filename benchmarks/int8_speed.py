@@ -62,7 +62,7 @@ def speeds(spec, blocks, channels):
     planes = (np.random.default_rng(0).random((BATCH, *game.planes_shape)) < 0.2).astype(np.float32)
 
     def play(name):
-        backend = make_backend(name, network, game.planes_shape)
+        backend = make_backend(name, network, game)
         return rate(lambda: backend(planes), BATCH, 1)
 
     def learn(int8):
@@ -91,7 +91,7 @@ def self_play(spec):
         )
         agent = load_agent(run.agent)
     backend, planes = (
-        make_backend("int8", agent.network(game), game.planes_shape),
+        make_backend("int8", agent.network(game), game),
         game.observations(game.start_states(BATCH)),
     )
     in_play = np.median([line["evaluations_per_second"] for line in lines])

@@ -34,7 +34,7 @@ def milliseconds(spec, search, roots):
     states = game.start_states(roots)
     for _ in range(6):
         states = game.step(states, random_actions(game.legal_masks(states), rng))
-    run = player(spec, search, max(BUDGETS))._make_search(False).run
+    run = player(spec, search, max(BUDGETS)).make_search(False).run
     calls = [functools.partial(run, states, simulations=budget, rng=rng) for budget in BUDGETS]
     return np.array([1000 / rate(call, roots, seconds=0.5) for call in calls])
 

@@ -52,7 +52,7 @@ if __name__ == "__main__":
         np.random.default_rng(0),
     )
     game = agent.view_of(sparring.load_game(settings.games[0]))
-    _, backend = pick_backend(agent.network(game), game.planes_shape, 256, timed=True)
+    _, backend = pick_backend(agent.network(game), game, 256, timed=True)
     method = METHODS[settings.method](game, settings, backend)
 
     visited = play_out(method, game.start_states(arguments.pairs), rng)

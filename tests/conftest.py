@@ -1,3 +1,4 @@
+import importlib
 import json
 import os
 import signal
@@ -17,6 +18,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 def pytest_addoption(parser):
     parser.addoption("--no-learning", action="store_true", help="hold the learning rate at nearly 0")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu") and not importlib.import_module("torch").cuda.is_available():
+        pytest.skip("there is no CUDA card")
 
 
 def pytest_collection_modifyitems(config, items):

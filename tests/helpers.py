@@ -30,6 +30,7 @@ TINY = {
     "learning": {"batch_size": 64, "replay_size": 300, "reuse": 2},
     "starts.archive_size": 200,
     "ladder.share": 0,
+    "backend": "torch",  # an export to ONNX would take longer than the run
 }
 
 

@@ -1,5 +1,6 @@
 """The benchmarks use private parts of the package, so a change there may break them unseen."""
 
+import re
 import subprocess
 import sys
 
@@ -15,3 +16,10 @@ def test_the_race_grades_both_trainers(tmp_path):
     table = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "| Sparring |" in table and "| Pgx and mctx |" in table
     assert (tmp_path / "race.png").exists()
+
+
+def test_the_gpu_benchmark_runs_on_the_cpu(tmp_path):
+    command = [sys.executable, ROOT / "benchmarks/gpu.py", "--device", "cpu", "--quick"]
+    table = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert len(re.findall(r"a second \| [1-9][\d,]* \| [1-9][\d,]* \|", table)) == 2
+    assert "| 64 | 8 |" in table and "| builtin:simulations=2 | 2 |" in table

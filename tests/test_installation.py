@@ -80,6 +80,14 @@ def test_an_unsupported_python_is_named(version, system, machine, cause):
     assert cause in refusal(version, system, machine) and refusal((3, 14), "Darwin", "arm64") is None
 
 
+def test_a_system_without_wheels_is_named():
+    refusal = runpy.run_path(str(ROOT / "install.py"))["refusal"]
+    assert "macOS 14" in refusal((3, 12), "Darwin", "arm64", "13.6") and not refusal(
+        (3, 12), "Darwin", "arm64", "15.1"
+    )
+    assert "Windows on ARM" in refusal((3, 12), "Windows", "ARM64")
+
+
 def test_an_environment_that_was_left_half_made_is_made_again(tmp_path):
     """The installing itself fails, since this folder holds no project."""
     script = tmp_path / "install.py"

@@ -107,7 +107,7 @@ START = 'games = "connect4"\nminutes = 1\n'
         (START + 'measure.player = "search=best"', "unknown search"),
         (START + f"seeds = 1000\ngrid.search.simulations = {list(range(1, 12))}", "limited to 10,000 runs"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_bad_study_is_refused_before_anything_is_written(cli, tmp_path, text, message):
     assert message in cli("compare", written(tmp_path, text)).refusal()

@@ -31,7 +31,7 @@ HEADS = ("policy", "value", "action_values")
 def test_back_ends_agree_with_the_network_after_new_weights(spec, shape, name, tolerance):
     game = load_game(spec)
     network = build_network(game, HEADS, NetworkSettings(blocks=2, channels=8, value_channels=8, **shape))
-    backend = make_backend(name, network, game.planes_shape)
+    backend = make_backend(name, network, game)
     planes = game.observations(random_states(game, 300, 9))  # more than one chunk
     scrambled(network, 1)
     backend.refresh()
@@ -57,7 +57,7 @@ def test_the_faster_back_end_is_picked_only_if_the_clock_may_decide(monkeypatch)
     network = build_network(game, ["value"], NetworkSettings(blocks=0))
     monkeypatch.setattr(choice, "has_fast_bf16", lambda device: False)
     monkeypatch.setattr(choice, "best_seconds", lambda backend, _: -isinstance(backend, choice.TorchBackend))
-    assert [pick_backend(network, game.planes_shape, 8, timed=timed)[0] for timed in (True, False)] == [
+    assert [pick_backend(network, game, 8, timed=timed)[0] for timed in (True, False)] == [
         "torch",
         "onnx",
     ]

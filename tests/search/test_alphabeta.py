@@ -27,7 +27,7 @@ PLENTY = 10_000_000
 
 
 def sparse_evaluator(game):
-    backend = make_backend("sparse", random_sparse_network(game), game.planes_shape)
+    backend = make_backend("sparse", random_sparse_network(game), game)
     return as_evaluator(backend, QReading(), ("value",))
 
 
@@ -50,7 +50,7 @@ def minimax(game, evaluator, states, depth):
 SMALLER = {"gomoku": "gomoku:size=5,line=4", "hex": "hex:size=5", "go": "go:size=5"}
 
 
-@pytest.mark.parametrize("name", [*GAMES, MANCALA])
+@pytest.mark.parametrize("name", [*GAMES[:-2], MANCALA])  # `test_chance.py` has those with chance
 def test_without_reductions_it_equals_minimax(name):
     game = sparring.load_game(SMALLER.get(name, name))
     evaluator = sparse_evaluator(game)

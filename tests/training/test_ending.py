@@ -29,10 +29,11 @@ def test_the_ending_is_learnt_and_the_agent_does_without_its_head(tmp_path):
     losses = [line["ending_loss"] for line in metrics(run.folder) if "ending_loss" in line]
     assert losses[-1] < 0.8 * losses[0]
     assert not any("ending" in name for name in load_agent(run.agent).weights)
-    child = train_tiny(tmp_path / "child", "othello:size=6", changes, from_agent=run.agent, iterations=1)
-    first, inherited = (metrics(own.folder)[0] for own in (run, child))
-    assert inherited["ending_loss"] > 1.2 * losses[-1]  # its head is new
-    assert inherited["policy_loss"] < first["policy_loss"]
+    frozen = changes | {"learning.rate": 1e-9}
+    child = train_tiny(tmp_path / "child", "othello:size=6", frozen, from_agent=run.agent, iterations=1)
+    assert metrics(child.folder)[0]["ending_loss"] > 1.2 * losses[-1]  # that head is new
+    for name, weights in load_agent(child.agent).weights.items():
+        np.testing.assert_allclose(weights, load_agent(run.agent).weights[name], atol=1e-6)
 
 
 def test_a_run_resumes_exactly_and_keeps_its_ending(tmp_path):

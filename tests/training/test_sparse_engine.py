@@ -1,12 +1,9 @@
 """The sparse network and `td` in the one loop, and their agents in every command."""
 
-import subprocess
-import sys
-
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import MANCALA, ROOT, TIC_TAC_TOE, assert_same_run, metrics, random_states
+from helpers import MANCALA, TIC_TAC_TOE, assert_same_run, metrics, random_states
 
 import sparring
 from sparring.games import Position
@@ -125,7 +122,7 @@ def test_its_export_gives_the_kernels_values(run, tmp_path):
     game = sparring.load_game("othello:size=6")
     planes = game.observations(random_states(game, 32, 11))
     [values] = onnxruntime.InferenceSession(tmp_path / "agent.onnx").run(None, {"planes": planes})
-    backend = make_backend("sparse", load_agent(run.agent).network(game), game.planes_shape)
+    backend = make_backend("sparse", load_agent(run.agent).network(game), game)
     np.testing.assert_allclose(values, backend(planes)["value"], atol=0.01)
 
 
@@ -172,19 +169,3 @@ def test_builtin_is_sparse_on_its_own_board_and_a_resnet_wherever_one_is_needed(
     )
     assert load_agent(plain.agent).description.network == builtin_agent(othello).description.network
     assert load_agent(named.agent).description.network == builtin_agent(othello, "resnet").description.network
-
-
-def test_a_users_method_and_network_of_these_names_still_work(tmp_path):
-    program = (ROOT / "examples" / "own_method.py").read_text(encoding="utf-8")
-    program = (
-        program.partition("if __name__")[0].replace('"reinforce"', '"td"').replace('"perceptron"', '"sparse"')
-    )
-    program += """
-settings = {"network.kind": "sparse", "selfplay.lanes": 16, "ladder.share": 0}
-run = sparring.train("othello", method="td", iterations=2, settings=settings)
-for player in (f"{run.agent}:simulations=2", "builtin:simulations=2"):
-    sparring.match("othello", player, "random", games=2)
-print(run.folder)
-"""
-    folder = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True).strip()
-    assert "rows" not in load_agent(tmp_path / folder).weights

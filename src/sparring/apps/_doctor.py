@@ -48,7 +48,7 @@ class Diagnosis:
 def diagnose() -> Diagnosis:
     game = load_game(next(iter(GAMES.built_in)))
     network = build_network(game, ("policy", "value"), REFERENCE_NETWORK)
-    name, backend = pick_backend(network, game.planes_shape, _BATCH, timed=False, int8=True)
+    name, backend = pick_backend(network, game, _BATCH, timed=False, int8=True)
     planes = np.random.default_rng(0).integers(2, size=(_BATCH, *game.planes_shape)).astype(np.float32)
     backend(planes)  # compiles
     return Diagnosis(

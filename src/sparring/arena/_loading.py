@@ -132,13 +132,15 @@ def _classical_player(text: str, game: Game, seed: int, threads: int | None) -> 
 def _agent_player(
     text: str, agent: Agent, options_text: str, game: Game | None, seed: int, threads: int | None
 ) -> Player:
-    options = parse_options(options_text, AGENT_OPTIONS | {"level": int}, "agent")
+    options = parse_options(options_text, AGENT_OPTIONS | {"level": int, "device": str}, "agent")
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
     heads, kind = agent.description.heads, agent.description.network.kind
     options = with_level(options, _usual_search(heads), usual_simulations(kind, heads, view, None))
     own = pop_player_options(options, fewest_simulations=0)
-    int8 = options.pop("int8", True)
+    int8, device = options.pop("int8", True), options.pop("device", "cpu")
+    if device not in ("cpu", "cuda"):
+        raise InputError(f"an agent plays on the device cpu or cuda, not {quote(device)}")
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
         raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
     usual = usual_simulations(kind, heads, view, options.get("search"))
@@ -148,7 +150,7 @@ def _agent_player(
 
     from sparring.networks import backend_for_play
 
-    evaluator = as_evaluator(backend_for_play(agent, view, int8), learnt.q_reading, heads)
+    evaluator = as_evaluator(backend_for_play(agent, view, int8, device), learnt.q_reading, heads)
     scale = scale_of(view, learnt.reward)
     return Player(
         text,

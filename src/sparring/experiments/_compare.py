@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import locked
-from sparring._support.machine import core_count
+from sparring._support.machine import core_count, memory_bytes
 from sparring._support.specs import require_range
 from sparring.experiments._duration import measuring_seconds, training_seconds
 from sparring.experiments._report import Report, report
@@ -20,7 +20,7 @@ from sparring.experiments._runner import Assignment, Runner
 from sparring.experiments._study import Study, Trial, read_study
 from sparring.experiments._study_folder import StudyFolder
 from sparring.networks import find_device
-from sparring.training import Connection, plan, set_up_run, unused_settings
+from sparring.training import Connection, host_bytes, plan, require_room, set_up_run, unused_settings
 
 _log = logging.getLogger("sparring")
 
@@ -59,13 +59,20 @@ def compare(
     defaults |= {"kept_agents": 1000, "checkpoint_seconds": 300, "workers": planned.workers}
     defaults["speed"] = 1.0  # were it measured, noise could give two runs networks of different sizes
     left = [trial for trial in planned.trials if folder.status(trial) != "finished"]
-    costs, cores = _costs(planned, left, defaults, is_new=not folder.plan.exists())
+    costs, cores, memory = _costs(planned, left, defaults, not folder.plan.exists(), dry_run)
     jobs = max(1, min(len(left), jobs or (1 if ray else core_count() // cores)))
+    if not ray:
+        jobs = max(1, min(jobs, int(0.8 * memory_bytes() / max(memory, 1))))
     estimate = max(sum(costs) / jobs, *costs, 0)
     runs = len(planned.trials)
     news = "%d of %d runs are left, %d at a time. They will take about %s."
     _log.info(news, len(left), runs, jobs, _span(estimate))
     if dry_run:
+        _log.info(
+            "A run needs up to %.1f GB of memory, and this machine has %.1f.",
+            memory / 1e9,
+            memory_bytes() / 1e9,
+        )
         return Comparison(folder.path, runs, runs - len(left), {}, estimate, None)
     with locked(folder.path, "comparing"):
         folder.write(planned)
@@ -88,11 +95,11 @@ def _workers(ray: str | None) -> int:
 
 
 def _costs(
-    study: Study, trials: list[Trial], defaults: dict[str, object], is_new: bool
-) -> tuple[list[float], int]:
-    """Each trial's seconds, and the most cores that one takes. Settings that cannot work are refused now."""
+    study: Study, trials: list[Trial], defaults: dict[str, object], is_new: bool, dry_run: bool
+) -> tuple[list[float], int, int]:
+    """Each trial's seconds, and the most cores and memory that one takes. What cannot work is refused now."""
     by_kind: dict[tuple[str, ...], float] = {}
-    cores, used, unused = 1, set[str](), dict[str, str]()
+    cores, memory, used, unused = 1, 0, set[str](), dict[str, str]()
     for trial in trials:
         if (kind := (trial.variant, *trial.games)) in by_kind:
             continue
@@ -108,6 +115,9 @@ def _costs(
                     allows_unused=True,
                 )
                 set_up_run(games, settings, None)
+                memory = max(memory, host_bytes(games, settings).total())
+                if not dry_run:  # a plan may be for another machine
+                    require_room(games, settings)
                 ignored = unused_settings(phase.settings, settings)
                 unused |= ignored
                 used |= phase.settings.keys() - ignored
@@ -120,7 +130,7 @@ def _costs(
         by_kind[kind] = seconds + measuring_seconds(games, settings, study.measure)
     if is_new and (idle := unused.keys() - used):  # a study's settings are for all its variants
         raise InputError(unused[min(idle)])
-    return [by_kind[trial.variant, *trial.games] for trial in trials], cores
+    return [by_kind[trial.variant, *trial.games] for trial in trials], cores, memory
 
 
 def _run_all(assignments: list[Assignment], costs: list[float], jobs: int) -> None:

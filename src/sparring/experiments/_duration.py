@@ -90,8 +90,8 @@ def _network_seconds(
     network = build_network(game, heads, settings).to(device)
     batch = 128 if sum(weight.numel() for weight in network.parameters()) < 500_000 else 8
     planes = game.observations(game.first_decisions(batch))
-    tensor = torch.from_numpy(planes).to(device, memory_format=memory_format_for(device))
-    _, backend = pick_backend(network, game.planes_shape, batch, timed=False, int8=int8)
+    tensor = torch.from_numpy(planes).to(device, memory_format=memory_format_for(network, device))
+    _, backend = pick_backend(network, game, batch, timed=False, int8=int8)
 
     def learn() -> None:
         outputs = forward_for(network, int8)(network.train(), tensor)

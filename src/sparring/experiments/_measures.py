@@ -91,7 +91,7 @@ def value_losses(
     if view.player_count == 1:
         raise InputError(f"this measure is against the results of games for two, and {view.name} is for one")
     settings = settings_for(settings, view.spec)
-    _, backend = pick_backend(agent.network(view), view.planes_shape, 16, timed=False)
+    _, backend = pick_backend(agent.network(view), view, 16, timed=False)
     method, rng = METHODS[settings.method](view, settings, backend), np.random.default_rng(seed)
     search = method.search
     if search is None:

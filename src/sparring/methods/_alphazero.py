@@ -57,6 +57,8 @@ class AlphaZero(Method):
         actions = np.where(turn.ages < selfplay.sampled_moves, sampled, result.actions)
 
         lanes, preferred = np.arange(len(actions)), result.policy.argmax(axis=1)
+        is_tied = result.policy[lanes, actions] == result.policy[lanes, preferred]
+        preferred = np.where(is_tied, actions, preferred)  # an equally good move does not explore
         preferred_values = result.action_values[lanes, preferred]
         return {
             "action": actions,

@@ -31,18 +31,22 @@ from sparring.networks._models.stored import weights_of
 
 if TYPE_CHECKING:
     from sparring.networks._agents.playing import backend_for_play
-    from sparring.networks._backends.choice import TorchBackend, best_seconds, make_backend, pick_backend
+    from sparring.networks._backends.choice import best_seconds, make_backend, pick_backend
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
+    from sparring.networks._backends.plain import TorchBackend
     from sparring.networks._backends.sparse.learning import forward_sparsely
     from sparring.networks._devices import (
         accelerators,
+        device_bytes,
         fault_of,
         find_device,
         first_sentence,
         has_fast_bf16,
         is_device_failure,
+        is_ours,
         memory_format_for,
         on_one_thread,
+        sent,
     )
     from sparring.networks._models.alphavit import Transformer
     from sparring.networks._models.resnet import ResNet
@@ -55,13 +59,15 @@ __getattr__ = lazy_names(
     __name__,
     {
         "sparring.networks._backends.choice": (
-            "TorchBackend",
             "best_seconds",
             "make_backend",
             "pick_backend",
         ),
         "sparring.networks._devices": (
             "accelerators",
+            "device_bytes",
+            "is_ours",
+            "sent",
             "fault_of",
             "find_device",
             "first_sentence",
@@ -70,6 +76,7 @@ __getattr__ = lazy_names(
             "memory_format_for",
             "on_one_thread",
         ),
+        "sparring.networks._backends.plain": ("TorchBackend",),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
         "sparring.networks._agents.playing": ("backend_for_play",),
         "sparring.networks._models.alphavit": ("Transformer",),

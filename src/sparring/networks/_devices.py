@@ -7,9 +7,11 @@ import re
 import warnings
 from collections.abc import Iterator
 
+import numpy as np
 import torch
 
 from sparring._support.errors import InputError, quote
+from sparring._support.machine import memory_bytes
 
 _log = logging.getLogger("sparring")
 
@@ -65,9 +67,36 @@ def first_sentence(error: BaseException) -> str:
     return re.split(r"\. |\n", str(error).strip())[0][:200] or type(error).__name__
 
 
-def memory_format_for(device: str | torch.device) -> torch.memory_format:
+def is_ours(network: torch.nn.Module) -> bool:
+    """Only Sparring's own networks are known to bear other layouts, bfloat16 and CUDA graphs."""
+    return type(network).forward.__module__.startswith("sparring.")
+
+
+def memory_format_for(network: torch.nn.Module, device: str | torch.device) -> torch.memory_format:
     """Channels last is faster, but on MPS it is unsafe with batch norm."""
-    return torch.contiguous_format if torch.device(device).type == "mps" else torch.channels_last
+    is_safe = is_ours(network) and torch.device(device).type != "mps"
+    return torch.channels_last if is_safe else torch.contiguous_format
+
+
+def sent(array: np.ndarray | torch.Tensor, device: torch.device) -> torch.Tensor:
+    """Put an array on the device. Only a copy from pinned memory is sure not to wait for it."""
+    tensor = torch.as_tensor(array)
+    if device.type == "cuda" and not tensor.is_cuda:
+        return tensor.pin_memory().to(device, non_blocking=True)
+    return tensor.to(device)
+
+
+def device_bytes(device: str) -> int:
+    """The memory of a card, or else the host's."""
+    return (
+        torch.cuda.get_device_properties(device).total_memory if device.startswith("cuda") else memory_bytes()
+    )
+
+
+def in_float32(device: torch.device) -> contextlib.AbstractContextManager:
+    """Heads run under this, since bfloat16 would round away the differences between moves."""
+    is_narrowed = torch.is_autocast_enabled(device.type)
+    return torch.autocast(device.type, enabled=False) if is_narrowed else contextlib.nullcontext()
 
 
 @contextlib.contextmanager
@@ -83,5 +112,6 @@ def on_one_thread() -> Iterator[None]:
 def has_fast_bf16(device: str) -> bool:
     """Whether the hardware computes in bfloat16. Emulated, it is far slower than float32."""
     if device.startswith("cuda"):
-        return torch.cuda.is_bf16_supported(including_emulation=False)
+        with torch.cuda.device(device):
+            return torch.cuda.is_bf16_supported(including_emulation=False)
     return device == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()

@@ -180,6 +180,9 @@ class LearningSettings(Section):
     warmup_steps: int = setting(0, "updates over which the rate first rises", 0)
     weight_decay: float = setting(0.0001, "on all but biases; decoupled in `adamw` and `muon`", 0, 10)
     batch_size: int = setting(256, "samples in an update", 1, 10**7)
+    micro_batch: int = setting(
+        0, "a batch goes through the network in parts of this many samples; 0 is as many as fit", 0, 10**7
+    )
     reuse: Positive = setting(
         4.0, "samples learnt from, for each new one; on-policy, the epochs", None, 10_000
     )
@@ -286,8 +289,8 @@ class Settings(Section):
         None,
         1e6,
     )
-    backend: Literal["auto", "onnx", "compiled", "int8", "sparse", "torch", "torch-bf16"] = setting(
-        "auto", "what runs the network in play"
+    backend: Literal["auto", "onnx", "compiled", "int8", "sparse", "pipeline", "torch", "torch-bf16"] = (
+        setting("auto", "what runs the network in play")
     )
     int8: bool = setting(
         False, "where the CPU and the ResNet allow it, learn in 8 bits, and let `auto` play so"

@@ -9,6 +9,7 @@ from sparring.training._persistence.folder import RunFolder
 from sparring.training._recipe.measurements import REFERENCE_NETWORK
 from sparring.training._run import Run, TrainingInterrupted, resume, train
 from sparring.training._run_setup import set_up_run
+from sparring.training._setup.feasibility import host_bytes, require_room
 from sparring.training._setup.planning import plan
 from sparring.training._setup.unused import unused_settings
 

@@ -23,7 +23,7 @@ from sparring.networks import first_sentence, is_device_failure
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._ladder import BackgroundLadder, Ladder
 from sparring.training._learning.gradients import use_one_thread
-from sparring.training._learning.learner import scheduled_rate
+from sparring.training._learning.learner import require_a_number, scheduled_rate
 from sparring.training._monitoring.metrics import Metrics, metrics_line
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
@@ -142,7 +142,8 @@ class Loop:
         for game, model in zip(state.games, state.models, strict=True):
             if not due:
                 game.samples.finish()
-            losses = {name: total / updates[game.number] for name, total in sums[game.number].items()}
+            losses = {name: float(total) / updates[game.number] for name, total in sums[game.number].items()}
+            require_a_number(losses.get("loss", 0))
             if losses and not self._has_warned and (concern := model.method.concern(losses)):
                 _log.warning(concern)
                 self._has_warned = True
@@ -276,7 +277,7 @@ class Loop:
             state.learner.gradients.compile_kernels()
         executor.warm_up()
 
-        pool = _thread_pool(stack, setup.workers if self.on_ray else setup.threads)
+        pool = _thread_pool(stack, setup.workers if self.on_ray else setup.players)
         self._collector = Collector(state.games, executor, pool)
         if setup.plays_while_learning:
             self._collector = AsynchronousCollector(state.games, executor, pool, self._should_stop)

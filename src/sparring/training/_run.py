@@ -30,7 +30,7 @@ from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
 from sparring.training._recipe.engine import explanation
 from sparring.training._run_setup import RunSetup, inherit, set_up_run
-from sparring.training._setup.feasibility import require_feasible, warn_of_disk
+from sparring.training._setup.feasibility import require_feasible, require_room, warn_of_disk
 from sparring.training._setup.planning import network_kind, plan
 from sparring.training._setup.precompiling import Precompiler
 
@@ -109,6 +109,7 @@ def train(
 
         setup = _on_the_faster_device(plan_with, precompiler, cluster)
         loaded, planned = list(setup.games), setup.settings
+        require_room(loaded, planned)
         warn_of_disk(loaded, planned, Path(out or "runs").expanduser())
         setup, networks = _prepare(setup, parent, cluster)
         from sparring.training._loop import Loop
@@ -179,6 +180,7 @@ def resume(
             _log.info("This run's budget is spent; ask for more minutes or iterations to go on.")
 
         require_feasible(loaded, settings)
+        require_room(loaded, settings)
         precompiler = stack.enter_context(contextlib.closing(Precompiler()))
         precompiler.expect(setup.games[0], setup.own_settings[0])
         from sparring.training._loop import Loop
@@ -243,7 +245,7 @@ def _on_the_faster_device(
     from sparring.networks import find_device
     from sparring.training._setup.devices import is_faster_than_cpu, require_a_device_for_each_rank
 
-    if (device := find_device("auto")) != "cpu":
+    if setup.settings.network.kind != "sparse" and (device := find_device("auto")) != "cpu":
         try:
             accelerated = set_up_with({"device": device})
             require_a_device_for_each_rank(accelerated.settings, bool(cluster))

@@ -62,6 +62,16 @@ class RunSetup:
         return min(self.workers, core_count())
 
     @property
+    def has_pipeline(self) -> bool:
+        """Whether one evaluator serves all workers, and learning keeps to the device without waiting."""
+        return self.settings.backend == "pipeline"
+
+    @property
+    def players(self) -> int:
+        """The threads of self-play. While one waits for the pipeline, another may have its core."""
+        return self.workers if self.has_pipeline else self.threads
+
+    @property
     def play_device(self) -> str:
         return play_device_of(self.settings)
 
@@ -91,7 +101,7 @@ class RunSetup:
                 f"this {settings.network.kind} depends on the board's size, so it learns only one"
             )
         for network in networks:
-            network.to(device, memory_format=memory_format_for(device))  # type: ignore[call-overload]
+            network.to(device, memory_format=memory_format_for(network, device))  # type: ignore[call-overload]
         share_weights(networks)
         return networks
 

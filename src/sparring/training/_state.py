@@ -17,11 +17,8 @@ from sparring.methods import METHODS, Stage
 from sparring.networks import Agent, AgentDescription, LearntGame, weights_of
 from sparring.settings import Settings
 from sparring.training._budget import Budget, Counters, GameCounters
-from sparring.training._buffers.disk_ring import DiskRing
-from sparring.training._buffers.on_policy import OnPolicyBuffer
+from sparring.training._buffers.choice import buffer_for
 from sparring.training._buffers.replay import Replay
-from sparring.training._buffers.ring import Ring
-from sparring.training._buffers.samples import codec_for
 from sparring.training._growth import settings_of_board, share_of_board
 from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner
@@ -39,7 +36,11 @@ from sparring.training._selfplay.starts.go_exploit import Archive
 class GameTrainingState:
     """One game's part of a run: its games in progress, its samples and its archive."""
 
-    def __init__(self, number: int, game: Game, settings: Settings, groups: int, folder: RunFolder) -> None:
+    def __init__(
+        self, number: int, game: Game, settings: Settings, groups: int, folder: RunFolder, share: float
+    ) -> None:
+        """`share` is its part of the device's room for samples."""
+        self._share = share
         self.number, self.game, self.settings = number, game, settings
         self.counters = GameCounters(score_scale=game.score_scale)
         self.scores = Scores()  # of the last iteration
@@ -57,12 +58,7 @@ class GameTrainingState:
         game, settings = self.game, self.settings
         self.lanes = [Lanes() for _ in self.lane_counts]
         self._archive = Archive(game, settings.starts)
-        method, learning, codec = METHODS[settings.method], settings.learning, codec_for(game, settings)
-        self.samples: Replay | OnPolicyBuffer = OnPolicyBuffer(codec, learning)
-        if not method.on_policy:
-            size = learning.replay_size
-            ring = DiskRing(size, self._replay_folder) if learning.replay_on_disk else Ring(size)
-            self.samples = Replay(codec, learning, ring, with_next=method.target_rule(settings) is not None)
+        self.samples = buffer_for(game, settings, self._replay_folder, self._share)
 
     def job(self, group: int, lanes: Lanes, stage: Stage, rng: np.random.Generator) -> Job:
         count = self.lane_counts[group % len(self.lane_counts)]
@@ -123,7 +119,14 @@ class TrainingState:
         self.settings = settings = setup.settings
         self._folder = folder
         self.games = [
-            GameTrainingState(number, game, settings_of_board(setup, number), setup.workers, folder)
+            GameTrainingState(
+                number,
+                game,
+                settings_of_board(setup, number),
+                setup.workers,
+                folder,
+                1 / len(setup.named_games),
+            )
             for number, game in enumerate(setup.games)
         ]
         self.counters = Counters(by_game=[game.counters for game in self.games])

@@ -15,9 +15,13 @@ from sparring.games import Game
 def test_built_in_games_keep_the_contract_with_bounds_checks(spec):
     report = sparring.check_game(spec, games=30)
     assert report.compiled
-    assert report.symmetries == {"connect4": 1, "hex": 1, "animal-shogi": 1, "gardner-chess": 1}.get(
-        spec, 3 if "width" in spec else 7
-    )
+    assert report.symmetries == {
+        "connect4": 1,
+        "hex": 1,
+        "animal-shogi": 1,
+        "gardner-chess": 1,
+        "backgammon": 0,
+    }.get(spec, 3 if "width" in spec else 7)
 
 
 @pytest.mark.parametrize(

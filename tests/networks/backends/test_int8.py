@@ -13,6 +13,7 @@ import sparring
 from sparring import InputError, load_game
 from sparring._support.byte_vectors import BYTE_PRODUCTS, IS_FAST
 from sparring.networks._backends.choice import make_backend, pick_backend
+from sparring.networks._backends.int8.backend import Int8Backend
 from sparring.networks._backends.int8.trunk import forward_in_int8
 from sparring.networks._models.kinds import build_network
 from sparring.networks._models.slots import assign_slots
@@ -47,7 +48,7 @@ def network_and_planes(spec, shape, count):
 def test_play_agrees_with_the_network_whatever_the_batch(spec, shape):
     network, planes = network_and_planes(spec, shape, 131)  # several chunks, and a broken group
     weights = {name: tensor.clone() for name, tensor in network.state_dict().items()}
-    backend = make_backend("int8", scrambled(network, 0), tuple(planes.shape[1:]))
+    backend = Int8Backend(scrambled(network, 0), tuple(planes.shape[1:]))
     network.load_state_dict(weights)
     backend.refresh()
     outputs, alone = backend(planes.numpy()), backend(planes[-2:-1].numpy())
@@ -136,19 +137,19 @@ tests.test_sums_of_the_largest_bytes_do_not_overflow()
 def test_other_networks_fall_back_unless_int8_is_demanded(shape):
     game = load_game("connect4")
     network = build_network(game, ["value"], NetworkSettings(**shape))
-    assert pick_backend(network, game.planes_shape, 8, timed=False, int8=True)[0] == "onnx"
+    assert pick_backend(network, game, 8, timed=False, int8=True)[0] == "onnx"
     with pytest.raises(InputError, match="backend=int8 needs"):
-        make_backend("int8", network, game.planes_shape)
+        make_backend("int8", network, game)
 
 
 def test_planes_of_another_shape_are_refused_and_a_diverged_network_shows():
     network, planes = network_and_planes("connect4", {}, 3)
     with pytest.raises(ValueError, match="reads planes of"):
-        make_backend("int8", network, (3, 6, 7))(planes[:, :, 1:].numpy())
+        Int8Backend(network, (3, 6, 7))(planes[:, :, 1:].numpy())
     with pytest.raises(ValueError, match="reads 3 planes"):
         forward_in_int8(network, planes[:, 1:])
     network.blocks[0].first[0].weight.data[3, 2, 1, 1] = np.nan
-    assert np.isnan(make_backend("int8", network, (3, 6, 7))(planes.numpy())["value"]).all()
+    assert np.isnan(Int8Backend(network, (3, 6, 7))(planes.numpy())["value"]).all()
 
 
 def test_a_run_in_int8_resumes_exactly_and_plays_alike_in_float32(tmp_path):

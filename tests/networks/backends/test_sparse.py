@@ -26,11 +26,11 @@ def in_floats(network, planes):
 
 def long_games(game, moves):
     """The states of one random game after another."""
-    rng, state, states = np.random.default_rng(0), game.start_states(1), []
+    rng, state, states = np.random.default_rng(0), game.first_decisions(1), []
     while len(states) < moves:
         states.append(state[0])
-        state = game.step(state, random_actions(game.legal_masks(state), rng))
-        state = game.start_states(1) if game.is_over(state)[0] else state
+        state = game.roll(game.step(state, random_actions(game.legal_masks(state), rng)), rng)
+        state = game.first_decisions(1) if game.is_over(state)[0] else state
     return np.stack(states)
 
 
@@ -38,7 +38,7 @@ def long_games(game, moves):
 def test_after_long_games_the_incremental_layer_equals_a_fresh_one_and_has_not_drifted(name):
     game = sparring.load_game(name)
     network, states = random_sparse_network(game), long_games(game, 1500)
-    backend = make_backend("sparse", network, game.planes_shape)
+    backend = make_backend("sparse", network, game)
     used = backend.value_kernel(game)
     values = [value_by_kernel(used.address, used.memory.address, state) for state in states]
     for row in range(len(states) - 20, len(states)):
@@ -54,7 +54,7 @@ def test_every_head_agrees_with_the_float_form(name):
     game = sparring.load_game(name)
     network = random_sparse_network(game, HEADS, dueling=True, bounded_q=True)
     planes = game.observations(random_states(game, 64, 9))
-    outputs = make_backend("sparse", network, game.planes_shape)(planes)
+    outputs = make_backend("sparse", network, game)(planes)
     for head, wanted in in_floats(network, planes).items():
         np.testing.assert_allclose(outputs[head], wanted, atol=0.02)
 
@@ -70,7 +70,7 @@ def test_nothing_overflows_in_the_worst_position(spread, level):
         network.heads["value"].weight.mul_(0.1)
     signs = network.rows.detach().numpy()[: np.prod(game.planes_shape)].T > 0
     planes = np.concatenate([signs, ~signs]).reshape(-1, *game.planes_shape) * np.float32(level)
-    values = make_backend("sparse", network, game.planes_shape)(planes)["value"]
+    values = make_backend("sparse", network, game)(planes)["value"]
     errors = np.abs(values - in_floats(network, planes)["value"])
     assert errors.max() < 0.03
 
@@ -82,7 +82,7 @@ def test_huge_inputs_saturate_and_do_not_wrap_around():
         network.rows.abs_()
     sizes = np.float32([1e4, 1e9, -1e9, 1e30])[:, None, None, None]
     planes = sizes * np.random.default_rng(0).uniform(1, 2, game.planes_shape).astype(np.float32)
-    values = make_backend("sparse", network, game.planes_shape)(planes)["value"]
+    values = make_backend("sparse", network, game)(planes)["value"]
     np.testing.assert_allclose(values, in_floats(network, planes)["value"], atol=0.01)
     assert abs(values[1] - values[2]) > 0.05
 
@@ -104,6 +104,6 @@ def test_the_sparse_backward_pass_gives_autograds_gradients(name):
 
 def test_planes_of_another_shape_are_refused():
     game = sparring.load_game("connect4")
-    backend = make_backend("sparse", random_sparse_network(game), game.planes_shape)
+    backend = make_backend("sparse", random_sparse_network(game), game)
     with pytest.raises(ValueError, match="reads planes of"):
         backend(np.zeros((1, 2, 9, 9), np.float32))

@@ -5,6 +5,7 @@ from helpers import MANCALA, random_states, scrambled
 from torch import nn
 from torch.nn import functional
 
+import sparring
 from sparring import InputError, load_game
 from sparring.networks._backends.choice import make_backend
 from sparring.networks._models.kinds import build_network
@@ -83,7 +84,7 @@ def test_back_ends_agree_with_pytorch_after_new_weights(kind, spec):
     shape = {"channels": 18, "attention_heads": 3, "dueling": True, "bounded_q": spec == "connect4"}
     network = build_network(game, HEADS, NetworkSettings(kind=kind, blocks=2, decoder_blocks=2, **shape))
     tolerances = {"compiled": 1e-4} | ({"onnx": 1e-4, "torch-bf16": 0.1} if spec == "connect4" else {})
-    backends = {name: make_backend(name, network, game.planes_shape) for name in tolerances}
+    backends = {name: make_backend(name, network, game) for name in tolerances}
     planes, generator = game.observations(random_states(game, 9, 9)), torch.Generator().manual_seed(0)
     with torch.no_grad():
         for weight in network.parameters():
@@ -108,10 +109,12 @@ def test_the_compiled_back_end_holds_at_extreme_activations_and_passes_on_a_nan(
         network.encoder[0].linear1.weight *= 300
         expected = network(torch.from_numpy(planes))["policy"]
         np.testing.assert_allclose(
-            make_backend("compiled", network, (3, 6, 7))(planes)["policy"], expected, atol=1e-4
+            make_backend("compiled", network, sparring.load_game("connect4"))(planes)["policy"],
+            expected,
+            atol=1e-4,
         )
         network.encoder[0].linear1.weight[0, 0] = np.nan
-    assert np.isnan(make_backend("compiled", network, (3, 6, 7))(planes)["policy"]).all()
+    assert np.isnan(make_backend("compiled", network, sparring.load_game("connect4"))(planes)["policy"]).all()
 
 
 @pytest.mark.parametrize("kind", KINDS)

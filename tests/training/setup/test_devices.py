@@ -12,8 +12,10 @@ import sparring
 from sparring.networks import _devices as devices
 from sparring.training import _run, plan
 from sparring.training._learning.learner import Learner
+from sparring.training._recipe import cuda
 from sparring.training._run_setup import set_up_run
 from sparring.training._setup import devices as trial
+from sparring.training._setup import planning
 from sparring.training._setup.precompiling import Precompiler
 
 TWO_RANKS = {"cluster.learners": 2}
@@ -31,6 +33,13 @@ def card(monkeypatch):
     devices.fault_of.cache_clear()
     yield
     devices.fault_of.cache_clear()
+
+
+@pytest.fixture(autouse=True)
+def large_card(monkeypatch):
+    monkeypatch.setattr(
+        planning, "measure_card", lambda game, device, is_timed: cuda.Card(80e9, is_timed * 7e5)
+    )
 
 
 def planned(**given):
@@ -83,18 +92,24 @@ def test_the_trial_takes_a_real_step_which_a_device_that_cannot_compute_fails(ca
     )
 
 
-def test_a_card_gets_batches_that_fill_it_and_fit_it():
-    small, large = (
-        plan((game,), None, None, [{"device": "cuda", "workers": 4, "minutes": minutes}], None)[1]
-        for game, minutes in (("connect4", 5), ("go:size=19", 600))
-    )
-    assert (small.network.blocks, small.learning.batch_size, small.selfplay.lanes) == (6, 2048, 4760)
-    assert (large.network.blocks, large.learning.batch_size, large.selfplay.lanes) == (16, 64, 384)
+def test_a_card_gets_sizes_by_its_memory_and_its_speed(monkeypatch):
+    def sizes(game, minutes, card):
+        monkeypatch.setattr(planning, "measure_card", lambda *_: card)
+        own = plan((game,), None, None, [{"device": "cuda", "workers": 4, "minutes": minutes}], None)[1]
+        assert (own.network.kind, own.cluster.asynchronous) == ("resnet", True)
+        return own.network.blocks, own.network.channels, own.learning.batch_size
+
+    assert sizes("othello", 2, cuda.Card(4e9, 5e4)) == (4, 64, 1024)
+    assert sizes("go", 2, cuda.Card(80e9, 7e5)) == (6, 128, 1024)
+    assert sizes("go:size=19", 600, cuda.Card(80e9, 1.5e5)) == (20, 256, 512)
+    assert sizes("go:size=19", 600, cuda.Card(8e9, 1.5e5)) == (20, 256, 256)
+    monkeypatch.setattr(planning, "measure_card", lambda *_: cuda.Card(80e9))
+    assert planned(device="cuda", method="td").settings.network.kind == "sparse"
     assert planned(device="cuda", **{"network.channels": 48}).settings.network.channels == 48
     assert planned(device="cuda", speed=1).settings.network.channels == 32
     on_ray = plan(("connect4",), None, None, [{"device": "cuda", "iterations": 1}], None, on_ray=True)[1]
     assert on_ray.network.channels == 32
-    assert devices.memory_format_for("mps") == torch.contiguous_format
+    assert devices.memory_format_for(planned().networks("cpu")[0], "mps") == torch.contiguous_format
 
 
 def test_a_card_that_fills_up_gives_one_line_and_a_saved_run(tmp_path, monkeypatch):

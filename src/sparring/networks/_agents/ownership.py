@@ -15,7 +15,7 @@ def ownership_reader(agent: Agent, view: Game) -> Callable[[np.ndarray], np.ndar
 
     @functools.cache
     def backend() -> Predictor:  # most players are never asked
-        from sparring.networks._backends.choice import TorchBackend
+        from sparring.networks._backends.plain import TorchBackend
 
         return TorchBackend(agent.network(view, with_ownership=True), bf16=False)
 

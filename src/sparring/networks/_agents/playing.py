@@ -11,7 +11,12 @@ from sparring.networks._evaluator import Predictor
 from sparring.networks._models.stored import StoredNetwork, head_layout, resnet_shapes, sparse_shapes
 
 
-def backend_for_play(agent: Agent, view: Game, int8: bool) -> Predictor:
+def backend_for_play(agent: Agent, view: Game, int8: bool, device: str = "cpu") -> Predictor:
+    if device != "cpu":
+        from sparring.networks._backends.choice import pick_backend
+        from sparring.networks._devices import find_device
+
+        return pick_backend(agent.network(view).to(find_device(device)), view, 16, timed=False)[1]
     heads, settings = agent.description.heads, agent.description.network
     weights = {name: array.astype(np.float32) for name, array in without_ending(agent.weights).items()}
     shapes, slot = {name: array.shape for name, array in weights.items()}, agent.learnt(view).slot
@@ -24,4 +29,4 @@ def backend_for_play(agent: Agent, view: Game, int8: bool) -> Predictor:
 
     from sparring.networks._backends.choice import pick_backend
 
-    return pick_backend(agent.network(view), view.planes_shape, 16, timed=False, int8=int8)[1]
+    return pick_backend(agent.network(view), view, 16, timed=False, int8=int8)[1]

@@ -1,16 +1,19 @@
 """Inference through ONNX Runtime."""
 
-import io
+import functools
+import logging
 import os
 import warnings
 
 import numpy as np
 import onnx
 import torch
+from pydantic import BaseModel
 from torch import nn
 
 from sparring._support.errors import InputError
 from sparring.games import Game
+from sparring.networks._devices import is_ours
 
 # ONNX Runtime reads this as it loads. Its telemetry is on by default.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
@@ -19,6 +22,7 @@ import onnxruntime
 onnxruntime.disable_telemetry_events()
 
 _CHUNK_VALUES = 6_000  # cells in one call; beyond this the activations leave the processor's cache
+_graphs: dict[str, onnx.ModelProto] = {}  # an export takes seconds, and a study loads many agents alike
 
 
 class OnnxBackend:
@@ -26,23 +30,21 @@ class OnnxBackend:
 
     def __init__(self, network: nn.Module, planes_shape: tuple[int, ...]) -> None:
         self._network = network
-        self._model = _export(network, planes_shape)
-        self._heads = [output.name for output in self._model.graph.output]
+        self._graph = _graph_of(network, planes_shape)
+        self._heads = [output.name for output in self._graph.graph.output]
         tokens = getattr(network, "sequence_length", planes_shape[1] * planes_shape[2])
         self._chunk = max(1, _CHUNK_VALUES // tokens)
         self.refresh()
 
     def refresh(self) -> None:
-        weights = self._network.state_dict()
-        for tensor in self._model.graph.initializer:
-            if tensor.name in weights:
-                tensor.raw_data = weights[tensor.name].cpu().numpy().tobytes()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.enable_mem_pattern = False  # it would keep a plan for every batch size
         options.log_severity_level = 3
         self._session = onnxruntime.InferenceSession(
-            self._model.SerializeToString(), options, providers=["CPUExecutionProvider"]
+            _with_weights(self._graph, self._network).SerializeToString(),
+            options,
+            providers=["CPUExecutionProvider"],
         )
 
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
@@ -55,7 +57,7 @@ class OnnxBackend:
 def portable_model(network: nn.Module, game: Game, metadata: dict[str, str]) -> bytes:
     """The model has only standard operators, and states every size but the batch."""
     try:
-        model = _export(network, game.planes_shape)
+        model = _with_weights(_graph_of(network, game.planes_shape), network)
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
         raise InputError(f"the network does not export to ONNX ({cause})") from error
@@ -68,25 +70,57 @@ def portable_model(network: nn.Module, game: Game, metadata: dict[str, str]) -> 
     return model.SerializeToString()
 
 
-def _export(network: nn.Module, planes_shape: tuple[int, ...]) -> onnx.ModelProto:
+def _tensors(network: nn.Module) -> dict[str, torch.Tensor]:
+    return dict(network.named_parameters()) | dict(network.named_buffers())
+
+
+def _with_weights(graph: onnx.ModelProto, network: nn.Module) -> onnx.ModelProto:
+    """The weights become constants, which the runtime may fuse and repack."""
+    model, weights = onnx.ModelProto(), _tensors(network)
+    model.CopyFrom(graph)
+    for name in (each.name for each in graph.graph.input[1:]):
+        model.graph.initializer.append(onnx.numpy_helper.from_array(weights[name].numpy(force=True), name))
+    del model.graph.input[1:]
+    return model
+
+
+class _Weightless(nn.Module):
+    """The network as a function of its planes and its weights, so that one graph serves for any weights."""
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self._call = functools.partial(torch.func.functional_call, network)
+        self._names = list(_tensors(network))
+
+    def forward(self, planes: torch.Tensor, weights: list[torch.Tensor]) -> dict[str, torch.Tensor]:
+        return self._call(dict(zip(self._names, weights, strict=True)), (planes,))
+
+
+def _graph_of(network: nn.Module, planes_shape: tuple[int, ...]) -> onnx.ModelProto:
+    weights = {name: tensor.detach().contiguous() for name, tensor in _tensors(network.eval()).items()}
+    plain = [
+        {name: own for name, own in vars(each).items() if isinstance(own, int | slice | BaseModel)}
+        for each in network.modules()
+    ]
+    key = repr((network, plain, planes_shape, [each.shape for each in weights.values()]))
+    if key in _graphs and is_ours(network):
+        return _graphs[key]
     example = torch.zeros(2, *planes_shape, device=next(network.parameters()).device)
     with torch.no_grad():
-        heads = list(network.eval()(example))
-    file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the exporter is deprecated, and far quicker than its successor
-        torch.onnx.export(
-            network,
-            (example,),
-            file,  # type: ignore[arg-type]
-            dynamo=False,
-            input_names=["planes"],
+        heads = list(network(example))
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)  # it names each library that it could also export
+    with warnings.catch_warnings(action="ignore"):
+        program = torch.onnx.export(
+            _Weightless(network).eval(),
+            (example, list(weights.values())),
+            dynamo=True,
+            verbose=False,
+            input_names=["planes", *weights],
             output_names=heads,
-            dynamic_axes={name: {0: "batch"} for name in ("planes", *heads)},
-            # Folded or merged weights would lose the names by which `refresh` finds them.
-            do_constant_folding=False,
-            keep_initializers_as_inputs=True,
+            dynamic_shapes=({0: torch.export.Dim("batch")}, [None] * len(weights)),
         )
-    model = onnx.load_from_string(file.getvalue())
-    del model.graph.input[1:]  # as constants, the runtime may fuse and repack them
-    return model
+    assert program
+    _graphs[key] = program.model_proto
+    for node in _graphs[key].graph.node:
+        del node.metadata_props[:]  # they hold the paths of the source files
+    return _graphs[key]

@@ -12,6 +12,7 @@ from torch.nn import functional
 from sparring._support.errors import InputError
 from sparring._support.machine import require_memory
 from sparring.games import Game
+from sparring.networks._devices import in_float32
 from sparring.networks._models.attention import DecoderLayer, EncoderLayer, dropout
 from sparring.networks._models.heads import ActionReader, output_layer
 from sparring.networks._models.slots import GameSlot, action_index, most_actions_on_a_cell, outputs_by_action
@@ -21,6 +22,7 @@ from sparring.settings import NetworkSettings
 class Transformer(nn.Module):
     """The encoder and the heads. Each kind says which tokens its actions are read off."""
 
+    exact_layers = ("heads",)
     game_token: Tensor  # (1, channels), one-hot and not learnt
     to_board: Tensor  # (cells, places of the position table)
 
@@ -48,7 +50,11 @@ class Transformer(nn.Module):
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         encoded = self.encoder(self.dropout(torch.cat(self.embed(planes), dim=1)))
-        value_token, action_tokens = encoded[:, 0], self.action_tokens(encoded)
+        value_token, action_tokens = encoded[:, 0].float(), self.action_tokens(encoded).float()
+        with in_float32(planes.device):
+            return self._read_heads(value_token, action_tokens)
+
+    def _read_heads(self, value_token: Tensor, action_tokens: Tensor) -> dict[str, Tensor]:
         outputs = {
             name: self.heads[name](value_token).flatten().tanh()  # equation 4
             if name == "value"
@@ -56,7 +62,7 @@ class Transformer(nn.Module):
             for name in self.output_names
         }
         if "action_values" in outputs:
-            values = outputs["action_values"].float()  # bfloat16 would round away the differences
+            values = outputs["action_values"]
             values = values + self.heads["dueling"](value_token) if self.settings.dueling else values
             outputs["action_values"] = values.tanh() if self.settings.bounded_q else values
         return outputs

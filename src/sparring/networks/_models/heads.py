@@ -63,7 +63,7 @@ class ActionValueHead(nn.Module):
         self.bounded = settings.bounded_q
 
     def forward(self, features: Tensor) -> Tensor:
-        values = self.by_action(features).float()  # bfloat16 would round away the differences
+        values = self.by_action(features)
         if self.shared is not None:
             values = values + self.shared(features)[:, None]
         return values.tanh() if self.bounded else values

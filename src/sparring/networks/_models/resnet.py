@@ -6,6 +6,7 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
+from sparring.networks._devices import in_float32
 from sparring.networks._models.heads import build_head, norm_layer, zeroed
 from sparring.networks._models.slots import GameSlot
 from sparring.networks._models.stored import StoredNetwork, head_layout, weights_of
@@ -41,6 +42,8 @@ class Block(nn.Module):
 
 
 class ResNet(nn.Module):
+    exact_layers = ("heads",)
+
     def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings, slot: GameSlot) -> None:
         super().__init__()
         self.settings = settings
@@ -63,5 +66,6 @@ class ResNet(nn.Module):
         return StoredNetwork(self.settings, tuple(self.heads), weights_of(self), self._layout)
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
-        features = self.blocks(self.stem(planes))
-        return {name: head(features) for name, head in self.heads.items()}
+        features = self.blocks(self.stem(planes)).float()
+        with in_float32(planes.device):
+            return {name: head(features) for name, head in self.heads.items()}

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 
 from sparring._support.machine import require_memory
 from sparring.games import Game
+from sparring.networks._devices import in_float32
 from sparring.networks._models.heads import output_layer
 from sparring.networks._models.slots import GameSlot
 from sparring.networks._models.stored import StoredNetwork, weights_of
@@ -21,6 +22,8 @@ from sparring.settings import NetworkSettings
 
 
 class SparseNetwork(nn.Module):
+    exact_layers = ("hidden", "heads")
+
     def __init__(self, game: Game, heads: Sequence[str], settings: NetworkSettings, slot: GameSlot) -> None:
         super().__init__()
         self.settings = settings
@@ -46,7 +49,8 @@ class SparseNetwork(nn.Module):
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         accumulator = inputs_of(planes) @ self.rows + self.bias
-        return self.read_heads(accumulator.clamp(0, 1).square())
+        with in_float32(planes.device):
+            return self.read_heads(accumulator.float().clamp(0, 1).square())
 
     def read_heads(self, activations: Tensor) -> dict[str, Tensor]:
         """It takes the first layer's activations (batch, units)."""

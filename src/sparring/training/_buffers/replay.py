@@ -1,6 +1,7 @@
 """First-in, first-out replay, drawn from uniformly or gone through in epochs."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sparring._support.tensor_files import Arrays
 from sparring.methods import Columns
 from sparring.settings import LearningSettings
 from sparring.training._buffers.epochs import Epochs
+from sparring.training._buffers.on_device import DeviceCodec
 from sparring.training._buffers.ring import Ring
 from sparring.training._buffers.samples import SampleCodec
 
@@ -15,7 +17,9 @@ from sparring.training._buffers.samples import SampleCodec
 class Replay:
     """Trajectories lie in it whole and in order, so a transition's next state is the next row."""
 
-    def __init__(self, codec: SampleCodec, settings: LearningSettings, ring: Ring, with_next: bool) -> None:
+    def __init__(
+        self, codec: SampleCodec | DeviceCodec, settings: LearningSettings, ring: Ring, with_next: bool
+    ) -> None:
         self.ring = ring
         self._codec = codec
         self._settings = settings
@@ -40,9 +44,10 @@ class Replay:
             numbers = self.ring.added - 1 - self._epochs.rows(update).astype(np.int64)
         else:
             numbers = self.ring.draw(self._settings.batch_size, rng, self._newest())
-        batch = self._codec.unpack(self.ring.get(numbers), rng)
+        rows = self.ring.get(numbers)
+        batch: dict[str, Any] = self._codec.unpack(rows, rng)
         if self._with_next:
-            next_numbers = np.where(batch["next_sign"] == 0, numbers, numbers + 1)  # a last move has no next
+            next_numbers = np.where(rows["next_sign"] == 0, numbers, numbers + 1)  # a last move has no next
             following = self._codec.unpack(self.ring.get(next_numbers), rng)
             batch |= {"next_planes": following["planes"], "next_legal": following["legal"]}
         return batch

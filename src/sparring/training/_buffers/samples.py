@@ -25,30 +25,30 @@ class SampleCodec:
         policy_entries: int = 0,
     ) -> None:
         self.action_columns = action_columns
-        self._game = game
-        self._levels = np.sort(np.array(game.plane_set.values, np.float32))
-        self._bits = _bits_per_value(game)
+        self.game = game
+        self.levels = np.sort(np.array(game.plane_set.values, np.float32))
+        self.bits = _bits_per_value(game)
         self._tables = game.symmetry_tables
         # For each column of planes, its gathers (symmetries, planes * rows * columns).
-        self._plane_columns = {"planes": self._tables.planes}
+        self.plane_columns = {"planes": self._tables.planes}
         if endings:
-            self._plane_columns["ending"] = _ending_gathers(game)
+            self.plane_columns["ending"] = _ending_gathers(game)
         self._scalar_count = game.plane_set.scalar_count
-        self._symmetries = len(self._tables.planes) if symmetries and not store_all else 1
+        self.symmetries = len(self._tables.planes) if symmetries and not store_all else 1
         self._store_all = store_all
         self._keeps_legal = keeps_legal
         is_cut = "policy" in action_columns and policy_entries < game.action_count
         self._policy_entries = policy_entries if is_cut else 0
 
     def pack(self, steps: Columns, targets: Columns) -> Columns:
-        planes = self._game.observations(steps["state"])
+        planes = self.game.observations(steps["state"])
         plain = {"planes": planes, "action": steps["action"]} | targets
         if self._keeps_legal:
-            plain["legal"] = self._game.legal_masks(steps["state"])
+            plain["legal"] = self.game.legal_masks(steps["state"])
         if self._scalar_count:
             plain["scalars"] = planes[:, -self._scalar_count :, 0, 0].copy()
-            planes[:, -self._scalar_count :] = self._levels[0] if len(self._levels) else 0
-        plain |= {name: plain[name].reshape(len(planes), -1) for name in self._plane_columns}
+            planes[:, -self._scalar_count :] = self.levels[0] if len(self.levels) else 0
+        plain |= {name: plain[name].reshape(len(planes), -1) for name in self.plane_columns}
         if not self._store_all:
             return self._packed(plain)
         # One symmetry after the other, so that trajectories stay whole.
@@ -59,12 +59,12 @@ class SampleCodec:
         by_action = {
             name: plain[name][:, actions] for name in ("legal", *self.action_columns) if name in plain
         }
-        by_cell = {name: plain[name][:, gathers[symmetry]] for name, gathers in self._plane_columns.items()}
+        by_cell = {name: plain[name][:, gathers[symmetry]] for name, gathers in self.plane_columns.items()}
         return plain | by_action | by_cell | {"action": action_images[plain["action"]]}
 
     def _packed(self, plain: Columns) -> Columns:
-        packed = {name: _narrowed(own) for name, own in plain.items() if name not in self._plane_columns}
-        packed |= {name: self._packed_planes(plain[name]) for name in self._plane_columns}
+        packed = {name: _narrowed(own) for name, own in plain.items() if name not in self.plane_columns}
+        packed |= {name: self._packed_planes(plain[name]) for name in self.plane_columns}
         if self._keeps_legal:
             packed["legal"] = np.packbits(plain["legal"], axis=1, bitorder="little")
         if self._policy_entries:
@@ -73,31 +73,31 @@ class SampleCodec:
         return packed
 
     def _packed_planes(self, planes: np.ndarray) -> np.ndarray:
-        if self._bits == 16:
+        if self.bits == 16:
             return planes.astype(np.float16)
-        if self._bits == 1:
-            return np.packbits(planes != self._levels[0], axis=1, bitorder="little")
-        codes = self._levels.searchsorted(planes).astype(np.uint8)
+        if self.bits == 1:
+            return np.packbits(planes != self.levels[0], axis=1, bitorder="little")
+        codes = self.levels.searchsorted(planes).astype(np.uint8)
         pairs = np.stack([codes & 1, codes >> 1], axis=2).reshape(len(planes), -1)
         return np.packbits(pairs, axis=1, bitorder="little")
 
     def legal(self, packed: Columns) -> np.ndarray:
         """(samples, actions) as they were played."""
-        return np.unpackbits(packed["legal"], 1, self._game.action_count, bitorder="little").view(bool)
+        return np.unpackbits(packed["legal"], 1, self.game.action_count, bitorder="little").view(bool)
 
     def unpack(self, packed: Columns, rng: np.random.Generator) -> Columns:
         tables, count = self._tables, len(packed["action"])
-        chosen = rng.integers(self._symmetries, size=count)
+        chosen = rng.integers(self.symmetries, size=count)
         batch = {
             name: column.astype(np.float32) if column.dtype.kind == "f" else column
             for name, column in packed.items()
         }
-        for name, gathers in self._plane_columns.items():
-            if self._bits == 16:
+        for name, gathers in self.plane_columns.items():
+            if self.bits == 16:
                 planes = gathered(batch[name], gathers, chosen)
             else:
-                planes = _unpacked(packed[name], self._bits, self._levels, gathers, chosen)
-            batch[name] = planes.reshape(count, -1, *self._game.rules.board_shape)
+                planes = _unpacked(packed[name], self.bits, self.levels, gathers, chosen)
+            batch[name] = planes.reshape(count, -1, *self.game.rules.board_shape)
         if self._scalar_count:
             batch["planes"][:, -self._scalar_count :] = batch.pop("scalars")[:, :, None, None]
         if self._keeps_legal:
@@ -105,7 +105,7 @@ class SampleCodec:
         for name in self.action_columns:
             if name == "policy" and self._policy_entries:
                 places = tables.action_images[chosen[:, None], batch.pop("policy_actions").astype(np.intp)]
-                entries, batch[name] = batch[name], np.zeros((count, self._game.action_count), np.float32)
+                entries, batch[name] = batch[name], np.zeros((count, self.game.action_count), np.float32)
                 np.put_along_axis(batch[name], places, entries, axis=1)
             else:
                 batch[name] = gathered(batch[name], tables.actions, chosen)

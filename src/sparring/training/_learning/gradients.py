@@ -4,7 +4,7 @@ import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,19 +14,23 @@ from sparring._support.errors import InputError
 from sparring.methods import METHODS, Columns, Method, Stage
 from sparring.networks import (
     SparseNetwork,
+    device_bytes,
     forward_in_int8,
     forward_sparsely,
     has_fast_bf16,
+    is_ours,
     memory_format_for,
     runs_in_int8,
+    sent,
 )
 from sparring.training._buffers.ring import split
+from sparring.training._memory import micro_batch
 from sparring.training._run_setup import RunSetup, frozen_copies
 from sparring.training._selfplay.actor import Replica, Weights
 
 _MIN_SHARD = 32  # samples; below this a thread of its own costs more than it saves
 
-LossesAndGradients = tuple[dict[str, float], list[Tensor]]  # the losses, and a gradient for each parameter
+LossesAndGradients = tuple[dict[str, Any], list[Tensor]]  # the losses, and a gradient for each parameter
 
 
 class GameModel(NamedTuple):
@@ -69,6 +73,8 @@ class Gradients:
         # Small operators scale badly over threads, so each thread takes a part of the batch.
         splits = self._device.type == "cpu" and _is_stateless(network)
         self.shards = max(1, min(workers, method.settings.learning.batch_size // _MIN_SHARD)) if splits else 1
+        memory = device_bytes(str(self._device)) / self.shards
+        self._micro_batches = [micro_batch(own.method.game, own.method.settings, memory) for own in models]
 
     def __call__(
         self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int
@@ -84,10 +90,8 @@ class Gradients:
             torch.manual_seed(seed)
         shards = split(rows, min(self.shards, len(rows["planes"])))
         spread = self._pool.map if len(shards) > 1 else map
-        results = spread(lambda part: self._of_shard(model, part, batch_size), shards)
-        losses, gradients = zip(*results, strict=True)
-        totals = {name: sum(part[name] for part in losses) for name in losses[0]}
-        return totals, [sum(others, first) for first, *others in zip(*gradients, strict=True)]
+        results = spread(lambda part: self._of_shard(game, part, batch_size), shards)
+        return functools.reduce(_added, results)
 
     def compile_kernels(self) -> None:
         """It changes nothing: networks that run on our kernels keep no statistics."""
@@ -97,29 +101,40 @@ class Gradients:
             total = torch.stack([output.sum() for output in self._forward(network, planes).values()]).sum()
             torch.autograd.grad(total, self.parameters, allow_unused=True)
 
-    def _of_shard(self, model: GameModel, shard: Columns, batch_size: int) -> LossesAndGradients:
-        tensors = {name: torch.from_numpy(array).to(self._device) for name, array in shard.items()}
-        share = len(shard["planes"]) / batch_size
+    def _of_shard(self, game: int, shard: Columns, batch_size: int) -> LossesAndGradients:
+        parts = split(shard, -(-len(shard["planes"]) // self._micro_batches[game]))
+        return functools.reduce(
+            _added, (self._of_part(self.models[game], part, batch_size) for part in parts)
+        )
+
+    def _of_part(self, model: GameModel, part: Columns, batch_size: int) -> LossesAndGradients:
+        tensors = {name: sent(array, self._device) for name, array in part.items()}
+        share = len(part["planes"]) / batch_size
         if model.target:
             with torch.no_grad():
                 following = self._forward(model.target, tensors.pop("next_planes"))
             tensors |= {f"next_{head}": output for head, output in following.items()}
         losses = model.method.loss(lambda planes: self._forward(model.network, planes), tensors)
         gradients = torch.autograd.grad(losses["loss"] * share, self.parameters, materialize_grads=True)
-        values = torch.stack([loss.detach().reshape(()) for loss in losses.values()]).tolist()  # one transfer
-        return {name: value * share for name, value in zip(losses, values, strict=True)}, list(gradients)
+        values = torch.stack([loss.detach().reshape(()) for loss in losses.values()]) * share
+        return dict(zip(losses, values, strict=True)), list(gradients)
+
+
+def _added(first: LossesAndGradients, second: LossesAndGradients) -> LossesAndGradients:
+    losses = {name: loss + second[0][name] for name, loss in first[0].items()}
+    return losses, [one + other for one, other in zip(first[1], second[1], strict=True)]
 
 
 def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:
     """How networks like this one learn: in the narrowest numbers that are fast here, and allowed."""
-    device = next(network.parameters()).device.type
-    if isinstance(network, SparseNetwork) and device == "cpu":
+    device = next(network.parameters()).device
+    if isinstance(network, SparseNetwork) and device.type == "cpu":
         return forward_sparsely
-    bf16 = has_fast_bf16(device)
+    bf16 = has_fast_bf16(str(device)) and is_ours(network)
 
     def in_floats(network: nn.Module, planes: Tensor) -> dict[str, Tensor]:
-        with torch.autocast(device, torch.bfloat16) if bf16 else contextlib.nullcontext():
-            outputs = network(planes.contiguous(memory_format=memory_format_for(device)))
+        with torch.autocast(device.type, torch.bfloat16) if bf16 else contextlib.nullcontext():
+            outputs = network(planes.contiguous(memory_format=memory_format_for(network, device)))
         return {name: output.float() for name, output in outputs.items()}
 
     return forward_in_int8 if int8 and runs_in_int8(network) else in_floats

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -24,21 +25,26 @@ def scheduled_rate(settings: LearningSettings, progress: float, updates: int) ->
     return settings.rate * decay * min(1.0, (updates + 1) / (settings.warmup_steps + 1))
 
 
+def require_a_number(loss: float) -> None:
+    if not math.isfinite(loss):
+        raise TrainingError(f"the loss is {loss}")
+
+
 class Learner:
     def __init__(self, models: Sequence[GameModel], pool: Executor, workers: int) -> None:
         self.network, self._target, method = models[0]
         self._rule, settings = method.target_rule(method.settings), method.settings.learning
         self.gradients = Gradients(models, pool, workers)
-        self.compute_gradients: Callable[..., LossesAndGradients] = (
-            self.gradients
-        )  # or `DistributedGradients`
+        self.compute_gradients: Callable[..., LossesAndGradients] = self.gradients  # ranks may take it over
+        self._waits = method.settings.backend != "pipeline"
         self._optimizers = build_optimizers(self.network, settings)
 
-    def update(self, game: int, batch: Columns, stage: Stage, rate: float, seed: int) -> dict[str, float]:
-        """One step of the optimiser. A loss that is not a number raises before any weight changes."""
+    def update(self, game: int, batch: Columns, stage: Stage, rate: float, seed: int) -> dict[str, Any]:
+        """One step of the optimiser. With a pipeline its losses are tensors, which nobody has waited for."""
         losses, gradients = self.compute_gradients(game, batch, stage, seed, len(batch["planes"]))
-        if not math.isfinite(losses["loss"]):
-            raise TrainingError(f"the loss is {losses['loss']}")
+        if self._waits:
+            losses = {name: float(loss) for name, loss in losses.items()}
+            require_a_number(losses["loss"])
         for parameter, gradient in zip(self.gradients.parameters, gradients, strict=True):
             parameter.grad = _laid_out_as(parameter, gradient)
         for optimizer in self._optimizers:

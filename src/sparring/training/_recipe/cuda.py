@@ -1,40 +1,69 @@
-"""The recipe's part for a CUDA card, which small networks and batches leave waiting for its next launch.
-
-No card has been measured: the sizes follow from arithmetic.
-"""
+"""The recipe's part for a CUDA card, which small networks and batches leave waiting for its next launch."""
 
 import math
+from typing import NamedTuple
 
 from sparring.games import Game
-from sparring.settings import Layer
+from sparring.settings import Layer, NetworkSettings
 from sparring.training._growth import MOST_LANES
+from sparring.training._memory import ACTIVATIONS_SHARE, learning_bytes
 
-_CHANNELS = 128
-_BLOCKS_BY_MINUTES = ((0, 6), (30, 10), (240, 16))
-_ACTIVATION_BYTES = 1.5e9  # of a batch of learning, which leaves room on a card of 4 GB
-_BYTES_PER_ACTIVATION = 8  # its value before and after the rectifier, and their gradients, in 16 bits
-_CELLS_IN_A_CALL = 50_000  # of self-play: a millisecond or more of a card's work
+_SHAPES = ((4, 64), (6, 64), (6, 96), (6, 128), (10, 128), (15, 192), (20, 256))  # blocks and channels
+_USUAL_SHAPE = (6, 128)  # it is the one that is timed, and the one for a budget that is not in minutes
+_EVALUATIONS_FOR_A_BLOCK = 8e6  # a larger network must still get this many within the budget
+_CELLS_IN_A_CALL = 20_000  # of a worker; the pipeline joins several
+_MOST_BATCH = 1024  # fewer and larger updates would learn less in minutes
 _GAMES_IN_PROGRESS_BYTES = 4e9  # of the host's memory, were they all as long as the rules allow
+_TIMED_CELLS = 100_000
 
 
-def card_blocks(minutes: float) -> int:
-    return max(count for least, count in _BLOCKS_BY_MINUTES if minutes >= least)
+class Card(NamedTuple):
+    memory: float  # bytes
+    evaluations_per_second: float | None = None  # of the usual network, on the run's largest board
+
+    def shape(self, minutes: float) -> tuple[int, int]:
+        if not (minutes and self.evaluations_per_second):
+            return _USUAL_SHAPE
+        work = 60 * minutes * self.evaluations_per_second * _cost(*_USUAL_SHAPE)
+        affordable = [
+            shape for shape in _SHAPES if work / _cost(*shape) >= _EVALUATIONS_FOR_A_BLOCK * shape[0]
+        ]
+        return max(affordable, default=_SHAPES[0])
 
 
-def card_sizes(games: list[Game], kind: str, minutes: float, workers: int) -> Layer:
-    layer: Layer = {}
+def _cost(blocks: int, channels: int) -> int:
+    return blocks * channels**2
+
+
+def measure_card(game: Game, device: str, is_timed: bool) -> Card:
+    from sparring.networks import best_seconds, build_network, device_bytes, find_device, make_backend
+
+    memory = device_bytes(find_device(device))
+    if not is_timed:
+        return Card(memory)
+    blocks, channels = _USUAL_SHAPE
+    network = build_network(game, ("policy", "value"), NetworkSettings(blocks=blocks, channels=channels))
+    planes = game.observations(game.first_decisions(_TIMED_CELLS // game.cell_count))
+    return Card(
+        memory, len(planes) / best_seconds(make_backend("pipeline", network.to(device), game), planes)
+    )
+
+
+def card_sizes(games: list[Game], kind: str, minutes: float, workers: int, card: Card) -> Layer:
+    layer: Layer = {"cluster.asynchronous": True}  # the card learns while the cores search
     if all(game.is_compiled for game in games):  # plain Python could not keep so many games going
         layer["selfplay.lanes"] = _lanes(games, workers)
     if kind != "resnet":
         return layer
-    blocks = card_blocks(minutes)
-    sample_bytes = (
-        _BYTES_PER_ACTIVATION * max(game.cell_count for game in games) * _CHANNELS * (2 * blocks + 1)
-    )
-    batch = 2 ** math.floor(math.log2(_ACTIVATION_BYTES / sample_bytes))
-    layer["learning.batch_size"] = min(2048, max(64, batch))
-    shape = {"network.blocks": blocks, "network.channels": _CHANNELS, "network.pooled_blocks": blocks // 3}
-    return layer | shape
+    blocks, channels = card.shape(minutes)
+    each = max(learning_bytes(game, NetworkSettings(blocks=blocks, channels=channels)) for game in games)
+    batch = 2 ** math.floor(math.log2(ACTIVATIONS_SHARE * card.memory / each))
+    layer["learning.batch_size"] = min(_MOST_BATCH, max(256, batch))
+    return layer | {
+        "network.blocks": blocks,
+        "network.channels": channels,
+        "network.pooled_blocks": blocks // 3,
+    }
 
 
 def _lanes(games: list[Game], workers: int) -> int:

@@ -49,6 +49,8 @@ def engine_for(games: list[Game], asked: Layer) -> Layer:
         kind = "resnet" if all(is_variant(identify(games[0]), game) for game in games[1:]) else "vit"
     elif "method" in asked:
         kind = "sparse" if METHODS[given.method].search_kind is AlphaBeta else "resnet"
+    elif given.device.startswith("cuda"):  # the sparse engine would leave the card idle
+        kind = "resnet"
     else:
         kind = "sparse" if choose_engine(games[0]).is_sparse else "resnet"
     # KLENT calls the rules once for each sample.

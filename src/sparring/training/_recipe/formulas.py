@@ -10,7 +10,7 @@ from sparring.networks import TRANSFORMERS
 from sparring.search import AlphaBeta
 from sparring.settings import Layer, Settings
 from sparring.training._buffers.samples import sample_bytes
-from sparring.training._recipe.cuda import card_blocks, card_sizes
+from sparring.training._recipe.cuda import Card, card_sizes
 from sparring.training._recipe.measurements import afterstates_suffice, profile_of
 from sparring.training._recipe.values import Traits, file_values, method_values
 
@@ -53,8 +53,8 @@ def recipe_planes(game: Game, method: str, kind: str) -> str:
 class Recipe:
     """Of what is `given`, it heeds only the method, the kind of network, the budget and the machine."""
 
-    def __init__(self, games: list[Game], given: Settings, fills_a_card: bool) -> None:
-        self._games, self._minutes, self._fills_a_card = games, given.minutes or 0, fills_a_card
+    def __init__(self, games: list[Game], given: Settings, card: Card | None) -> None:
+        self._games, self._minutes, self._card = games, given.minutes or 0, card
         self._method: type[Method] = METHODS[given.method]
         self._kind, self._workers = given.network.kind, given.workers or 1
         self._searches = self._method.search_kind is not None
@@ -96,8 +96,8 @@ class Recipe:
             layer["network.action_cells"] = "ordered" if has_order else "all"
         if any(each.player_count == 1 for each in self._games):  # the history pool plays matches
             layer["history.every"] = 0
-        if self._fills_a_card:
-            layer |= card_sizes(self._games, self._kind, self._minutes, self._workers)
+        if self._card:
+            layer |= card_sizes(self._games, self._kind, self._minutes, self._workers, self._card)
         return layer
 
     def _for_any_network(self, game: Game, traits: Traits) -> Layer:
@@ -148,8 +148,8 @@ class Recipe:
         return {"learning.replay_size": int(samples), "learning.policy_entries": entries}
 
     def _blocks(self, game: Game) -> int:
-        if self._fills_a_card:
-            return card_blocks(self._minutes)
+        if self._card:
+            return self._card.shape(self._minutes)[0]
         return max(self.size.blocks, 2 + (game.cell_count > _USUAL_CELLS) + (game.cell_count > _LARGE_CELLS))
 
     def _resnet(self, game: Game, traits: Traits) -> Layer:

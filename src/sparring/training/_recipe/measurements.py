@@ -122,7 +122,7 @@ def measure_speed(
     from sparring.networks import build_network, on_one_thread, pick_backend
 
     network = build_network(game, ("policy", "value"), REFERENCE_NETWORK)
-    _, backend = pick_backend(network, game.planes_shape, _BATCH, timed=False, int8=True)
+    _, backend = pick_backend(network, game, _BATCH, timed=False, int8=True)
     states = np.resize(profile_of(game).states, (_BATCH, game.state_size))
     actions = random_actions(game.legal_masks(states), np.random.default_rng(0))
 

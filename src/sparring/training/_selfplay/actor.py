@@ -80,7 +80,7 @@ def _pick_backend(setup: RunSetup, network: "nn.Module", timed: bool) -> str:
     if METHODS[setup.settings.method].search_kind:
         batch //= 2  # cached and decided positions leave a search's batch about half full
     batch = min(256, max(1, batch))
-    return pick_backend(network, setup.games[0].planes_shape, batch, timed=timed, int8=setup.settings.int8)[0]
+    return pick_backend(network, setup.games[0], batch, timed=timed, int8=setup.settings.int8)[0]
 
 
 class Replica:
@@ -92,8 +92,7 @@ class Replica:
         if name == "auto":
             name = _pick_backend(setup, networks[0], timed=False)
         self.backends = [
-            make_backend(name, network, game.planes_shape)
-            for network, game in zip(networks, setup.games, strict=True)
+            make_backend(name, network, game) for network, game in zip(networks, setup.games, strict=True)
         ]
         self._network = networks[0]
         self._version = -1
@@ -101,7 +100,7 @@ class Replica:
 
     def load(self, weights: Weights) -> None:
         with self._lock:
-            if weights.version != self._version:
+            if weights.version > self._version:
                 load_weights(self._network, weights.arrays, "the learner")
                 for backend in self.backends:
                     backend.refresh()

@@ -29,8 +29,6 @@ Quiet = Callable[[], contextlib.AbstractContextManager[None]]  # keeps our other
 
 def is_faster_than_cpu(setup: RunSetup, device: str, quiet: Quiet) -> bool:
     """It times real steps of learning with the run's network and batch, on both."""
-    if setup.settings.network.kind == "sparse":  # its kernels are the CPU's alone
-        return False
     try:
         on_device = seconds_per_sample(setup, device, setup.settings.learning.batch_size, quiet)
     except (RuntimeError, AssertionError) as error:

@@ -8,27 +8,28 @@ from collections import Counter
 from pathlib import Path
 
 from sparring._support.errors import InputError
-from sparring._support.machine import core_count, require_memory
+from sparring._support.machine import core_count, memory_bytes, require_memory
 from sparring.games import Game, scale_of
 from sparring.methods import METHODS, AlphaZero, QZero
-from sparring.networks import NETWORKS, TRANSFORMERS, size_bound_heads
+from sparring.networks import NETWORKS, size_bound_heads
 from sparring.search import PUCT, TREE_BYTES, AlphaBeta, node_bytes
-from sparring.settings import NetworkSettings, Settings, settings_for
+from sparring.settings import Settings, settings_for
 from sparring.training._buffers.disk_ring import FILES
 from sparring.training._buffers.samples import sample_bytes
 from sparring.training._growth import smaller_boards
+from sparring.training._memory import learning_bytes, micro_batch
+from sparring.training._recipe.measurements import profile_of
 from sparring.training._selfplay.actor import CHUNK_MOVES
 from sparring.training._selfplay.starts.go_exploit import archive_capacity
 
 _log = logging.getLogger("sparring")
 _LONGEST_USUAL_GAME = 600  # a move limit beyond it is only a safeguard
-_BATCH = "learning.batch_size or the network's size"
+_BATCH = "learning.micro_batch or the network's size"
 
 
 def require_feasible(games: list[Game], settings: Settings) -> None:
     if settings.growth.boards.strip():
         _require_growth(games, settings)
-    parts: Counter[str] = Counter()
     for game in games:
         own = settings_for(settings, game.spec)
         scale_of(game, own.reward)
@@ -42,8 +43,19 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
                 f"starts.varied_probability needs planes that show an option, and {game.name}'s "
                 f"{game.planes} planes show none; set it to 0"
             )
-        for name, size in _memory_by_setting(game, own).items():
+
+
+def host_bytes(games: list[Game], settings: Settings) -> Counter[str]:
+    """About the most memory that the run takes, under the name of the setting that drives each part."""
+    parts: Counter[str] = Counter()
+    for game in games:
+        for name, size in _memory_by_setting(game, settings_for(settings, game.spec)).items():
             parts[name] = max(parts[name], int(size)) if name == _BATCH else parts[name] + int(size)
+    return parts
+
+
+def require_room(games: list[Game], settings: Settings) -> None:
+    parts = host_bytes(games, settings)
     require_memory(parts.total(), "these settings", f"lower {parts.most_common(1)[0][0]}")
 
 
@@ -123,7 +135,6 @@ def warn_of_disk(games: list[Game], settings: Settings, folder: Path) -> None:
 
 
 def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
-    """Rough peak bytes, under the name of the setting that drives each part."""
     saving = 3  # a checkpoint is built in memory, beside what it saves
     network, selfplay = settings.network, settings.selfplay
     tree = settings.search.simulations * node_bytes(game.action_count, game.state_size)
@@ -134,9 +145,12 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     planes = 4 * math.prod(game.planes_shape)
     archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"
     method = METHODS[settings.method]
-    sample = sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0)
+    sample: float = sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0)
     if entries := settings.learning.policy_entries:
         sample = min(sample, sample - 2 * game.action_count + 4 * entries)
+    if method.on_policy:  # it keeps its targets for the legal moves alone
+        sample -= 2 * len(method.action_columns) * (game.action_count - profile_of(game).branching)
+    at_once = min(settings.learning.batch_size, micro_batch(game, settings, memory_bytes()))
     copies = 8 if settings.learning.all_symmetries else 1
     moves = game.rules.max_moves if selfplay.whole_games else selfplay.moves
     chunk = moves if selfplay.whole_games else min(moves, CHUNK_MOVES)
@@ -148,16 +162,5 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
         archive_limit: saving * archive_capacity(game, settings.starts) * game.packed_size,
         "search.simulations": workers * max(tree, min(TREE_BYTES, tree * selfplay.lanes / workers)),
         "selfplay.lanes or selfplay.moves": selfplay.lanes * lane,
-        _BATCH: settings.learning.batch_size * 4 * (_activations(game, network) + planes),
+        _BATCH: 0 if settings.device.startswith("cuda") else at_once * learning_bytes(game, network),
     }
-
-
-def _activations(game: Game, network: NetworkSettings) -> int:
-    """About how many numbers one sample leaves for the backward pass."""
-    cells = game.cell_count
-    if network.kind == "sparse":
-        return 4 * (network.channels + network.value_width)
-    if network.kind not in TRANSFORMERS:
-        return cells * network.channels * (4 * network.blocks + 4)
-    decoded = 0 if network.kind == "vit" else 2 * network.decoder_blocks * game.action_count
-    return (cells * (network.blocks + 1) + decoded) * network.channels * (8 + 2 * network.feedforward_ratio)

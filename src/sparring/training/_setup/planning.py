@@ -25,6 +25,7 @@ from sparring.settings import (
 )
 from sparring.training._budget import BUDGET_SETTINGS
 from sparring.training._recipe.boards import growth_boards
+from sparring.training._recipe.cuda import measure_card
 from sparring.training._recipe.engine import engine_for
 from sparring.training._recipe.formulas import Recipe, recipe_planes
 from sparring.training._recipe.measurements import measure_speed
@@ -81,21 +82,25 @@ def plan(
     if has_recipe and "network.planes" not in asked[lead] and len(games) == 1:
         planes = recipe_planes(games[0], given.method, given.network.kind)
         games = games if planes == games[0].planes else [_checked(games[0], planes)]
-    workers = given.workers or min(cores(), MAX_WORKERS)
+    # A given speed asks for that speed's sizes, as a study does. And Ray's workers may have no card.
+    plays_on_a_card = given.device.startswith("cuda") and (given.cluster.worker_gpus > 0 or not on_ray)
+    fills_a_card = has_recipe and plays_on_a_card and given.speed is None and given.network.kind != "sparse"
+    # One of a core's two threads searches while the other waits for the card.
+    workers = given.workers or min(cores() * (2 if fills_a_card and not on_ray else 1), MAX_WORKERS)
     shared: Layer = {"games": [source_of(game) for game in games], "workers": workers}
     shared["network.planes"] = games[0].planes
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
         shared["minutes"] = DEFAULT_MINUTES
-
-    # A given speed asks for that speed's sizes, as a study does. And Ray's workers may have no card.
-    plays_on_a_card = given.device.startswith("cuda") and (given.cluster.worker_gpus > 0 or not on_ray)
-    fills_a_card = plays_on_a_card and given.speed is None and given.network.kind != "sparse"
+    is_timed = bool(shared.get("minutes", given.minutes))
+    card = measure_card(games[lead], given.device, is_timed) if fills_a_card else None
 
     def settle(shared: Layer) -> Settings:
         layers = asked
         if has_recipe:
-            recipe = Recipe(games, build_settings(asked[lead] | shared), fills_a_card)
+            recipe = Recipe(games, build_settings(asked[lead] | shared), card)
             layers = [recipe.layer(game) | own for game, own in zip(games, asked, strict=True)]
+            if asked[0].get("growth.boards"):  # the board changes between iterations, so they take turns
+                layers[0] = {**layers[0], "cluster.asynchronous": False} | asked[0]
             so_far = build_settings(layers[0] | shared)
             may_grow = so_far.minutes and len(games) == 1 and not parent and "growth.boards" not in asked[0]
             if may_grow and (boards := growth_boards(games[0], so_far)):

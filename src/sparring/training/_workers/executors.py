@@ -22,8 +22,9 @@ class Executor:
 
     def warm_up(self) -> None:
         setup, settings = self._setup, self._setup.settings
-        for number in range(setup.threads):
-            if number == 0 or settings.cluster.asynchronous:  # in step, all play with the same weights
+        for number in range(setup.players):
+            # In step, all play with the same weights. A pipeline takes the newest, even within a job.
+            if number == 0 or (settings.cluster.asynchronous and not setup.has_pipeline):
                 replica = Replica(setup, setup.play_device)
             actor = Actor(setup, replica, self._should_stop)
             self._idle.put(actor)

@@ -139,6 +139,8 @@ def _join(store: Any, rank: int, size: int, host: str, gradients: Gradients, tim
         name for name, own in psutil.net_if_addrs().items() if host in (item.address for item in own)
     ]
     chosen = {"GLOO_SOCKET_IFNAME": os.environ.get("GLOO_SOCKET_IFNAME", interfaces[0])} if interfaces else {}
+    # By default NCCL ends this process too when a rank is lost. So it raises in the thread that waits.
+    chosen |= {"TORCH_NCCL_BLOCKING_WAIT": "1", "TORCH_NCCL_ASYNC_ERROR_HANDLING": "0"}
     backend = "cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo"
     with mock.patch.dict(os.environ, chosen):
         dist.init_process_group(backend, store=store, rank=rank, world_size=size, timeout=timeout)
@@ -163,7 +165,7 @@ def _step(gradients: Gradients, shards: list[Shard] | None) -> LossesAndGradient
     total = torch.cat([gradient.reshape(-1) for gradient in own])
     dist.reduce(total, dst=0)
     by_rank: list[Any] = [None] * len(shards or ())
-    dist.gather_object(losses, by_rank or None, dst=0)
+    dist.gather_object({name: float(loss) for name, loss in losses.items()}, by_rank or None, dst=0)
     return {name: sum(part.get(name, 0) for part in by_rank) for name in losses}, _shaped_as(own, total)
 
 

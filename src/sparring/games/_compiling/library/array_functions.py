@@ -37,7 +37,9 @@ stands_for(np.flatnonzero)(lambda a: np.nonzero(np.ravel(a))[0])
 stands_for(np.isin)(lambda a, items: (as_array(a)[..., None] == np.ravel(items)).any(-1))
 stands_for(np.fromiter)(lambda items, dtype: np.array(list(items), dtype))
 stands_for(np.outer)(lambda a, b: np.asarray(a).ravel()[:, None] * np.asarray(b).ravel())
-arrays.@with_method(np.argsort)
+
+
+@with_method(np.argsort)
 def _argsort(a: Any, *, kind: Any = None) -> Any:
     """Unless it is to be stable, NumPy has its own order for equal numbers."""
     if (a := as_array(a)).ndim != 1 or (kind != "stable" and len(np.unique(a)) < len(a)):
@@ -46,7 +48,7 @@ def _argsort(a: Any, *, kind: Any = None) -> Any:
 
 
 stands_for(np.setdiff1d)(lambda a, b: np.unique(a)[~np.isin(np.unique(a), b)])
-Array.sort = lambda self: self._assign(np.sort(self))
+arrays.Array.sort = lambda self: self._assign(np.sort(self))
 with_method(np.clip)(lambda a, low, high: np.minimum(np.maximum(a, low), high))
 _COUNT = type(np.count_nonzero(np.zeros(1)))
 
