@@ -9,6 +9,7 @@ from _shared import header, rate, row
 from matplotlib.figure import Figure
 
 import sparring
+from sparring.experiments._intervals import mean_of
 from sparring.games import random_actions
 from sparring.networks._agents import builtin
 
@@ -61,23 +62,30 @@ def timings(plot):
     figure.savefig(plot, dpi=110)
 
 
-def matches(games):
+def matches(games, file):
     """A search of one root does not depend on the others in its batch, so the games are played together."""
     header("RMCTS's N, against PUCT with 256", "Mean discs", "Score")
-    for simulations in (256, 512):
+    lines = ["simulations,opening,discs"]
+    for simulations in (512, 256):
         players = player("othello", "rmcts", simulations), player("othello", "puct", 256)
         result = sparring.match("othello", *players, games=games)
+        # The two games of an opening are not independent, so their mean is one sample.
+        pairs = np.reshape([game.margin for game in result.played], (-1, 2)) @ (0.5, -0.5)
+        lines += [f"{simulations},{number},{discs:g}" for number, discs in enumerate(pairs)]
+        discs = mean_of(pairs)
         score = "{:.0%} ({:.0%} to {:.0%})".format(result.score, *result.interval)
-        row(simulations, f"{result.mean_margin:+.1f}", score)
+        row(simulations, f"{discs.mean:+.1f} ± {discs.interval[1] - discs.mean:.1f}", score)
+        file.write_text("\n".join(lines) + "\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("timings", "matches"))
     parser.add_argument("--plot", type=Path, default=Path("rmcts.png"), help="of the timings")
-    parser.add_argument("--games", type=int, default=256, help="in each match")
+    parser.add_argument("--games", type=int, default=400, help="in each match")
+    parser.add_argument("--csv", type=Path, default=Path("rmcts.csv"), help="of the matches")
     arguments = parser.parse_args()
     if arguments.part == "timings":
         timings(arguments.plot)
     else:
-        matches(arguments.games)
+        matches(arguments.games, arguments.csv)

@@ -20,7 +20,9 @@ from sparring.arena._loading import AGENT_OPTIONS
 from sparring.games._loading import GAMES, default_options
 from sparring.methods._method import METHODS
 from sparring.networks._models.kinds import NETWORKS
+from sparring.search import SEARCHES
 from sparring.settings._layers import PRESETS, all_fields
+from sparring.training._selfplay.starts.schemes import STARTS
 
 LISTED = Path(__file__).with_name("released_surface.txt")
 
@@ -86,6 +88,8 @@ def settings():
 def choices():
     yield from (f"method {name}" for name in METHODS.built_in)
     yield from (f"network {name}" for name in NETWORKS.built_in)
+    yield from (f"search {name}" for name in SEARCHES.built_in)
+    yield from (f"start scheme {name}" for name in STARTS.built_in)
     yield from (f"preset {path.stem}" for path in PRESETS.glob("*.toml"))
     yield from (f"agent option {name}" for name in AGENT_OPTIONS)
     for name in GAMES.built_in:

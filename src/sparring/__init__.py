@@ -17,6 +17,7 @@ from sparring._support.errors import (
 )
 
 if TYPE_CHECKING:
+    from sparring._support.plugins import load_plugin
     from sparring.arena import Player, grade, load_player, match, review, score, tournament
     from sparring.experiments import compare, report
     from sparring.games import (
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
     )
     from sparring.methods import register_method
     from sparring.networks import export, register_network
-    from sparring.training import Run, TrainingInterrupted, resume, train
+    from sparring.search import register_search
+    from sparring.training import Run, TrainingInterrupted, register_starts, resume, train
 
 __all__ = [
     "Drawing",
@@ -58,10 +60,13 @@ __all__ = [
     "grade",
     "load_game",
     "load_player",
+    "load_plugin",
     "match",
     "register_game",
     "register_method",
     "register_network",
+    "register_search",
+    "register_starts",
     "report",
     "resume",
     "review",
@@ -75,8 +80,14 @@ def __getattr__(name: str) -> Any:
     """Import a layer when it is first used, so that `sparring --help` needs none."""
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("sparring")
+    if name == "load_plugin":
+        return importlib.import_module("sparring._support.plugins").load_plugin
+    if name in ("games", "search", "networks", "methods", "training", "settings"):
+        return importlib.import_module(f"sparring.{name}")
     for layer in (
-        ("games", "networks", "methods", "arena", "training", "experiments") if name in __all__ else ()
+        ("games", "search", "networks", "methods", "arena", "training", "experiments")
+        if name in __all__
+        else ()
     ):
         module = importlib.import_module(f"sparring.{layer}")
         if name in module.__all__:

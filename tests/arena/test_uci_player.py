@@ -8,6 +8,7 @@ from helpers import system_program
 import sparring
 from sparring._support.systems import command_to_paste
 from sparring.apps._web.catalogue import Catalogue
+from sparring.arena._engine_process import EngineProcess
 from sparring.arena._openings import LEVEL, continued
 from sparring.arena._uci_player import _actions_by_engine_move
 
@@ -216,3 +217,17 @@ def test_a_judge_needs_values_and_enough_openings(cli, engine):
     assert "gives no values" in judged("random").refusal()
     assert "too few differ" in judged(engine(), "--opening-moves", 1).refusal()
     assert "gives no score" in judged(engine("unscored")).err.splitlines()[-1]
+
+
+def test_an_engine_takes_its_own_options(monkeypatch):
+    engine, sent, send = system_program("fairy-stockfish"), [], EngineProcess.send
+    monkeypatch.setattr(EngineProcess, "send", lambda self, line: sent.append(line) or send(self, line))
+    sparring.load_player(f"uci:option.Skill Level=3,nodes=9,option.hash=8,{engine}", "gardner-chess").close()
+    assert {"setoption name Skill Level value 3", "setoption name hash value 8"} < set(sent)
+    for option, message in (
+        ("Hsah=8", "did you mean 'hash'"),
+        ("Skill Level=99", "to 20"),
+        ("Ponder=2", "true"),
+    ):
+        with pytest.raises(sparring.InputError, match=message):
+            sparring.load_player(f"uci:option.{option},{engine}", "gardner-chess")

@@ -9,9 +9,10 @@ from sparring.settings._layers import (
     PRESETS,
     all_fields,
     build_settings,
-    parse_assignments,
+    flatten,
     preset_layer,
     read_layer,
+    split_assignments,
     to_toml,
 )
 
@@ -43,7 +44,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     [
         ("search.simulatons=3", "did you mean 'search.simulations'"),
         ("simulations=3", "did you mean 'search.simulations'"),
-        ("starts.kind=gevx", "did you mean 'gev"),
+        ("network.norm=bach", "did you mean 'batch"),
         ("search.simulations=0", "search.simulations should be greater than or equal to 1, not '0'"),
         ("learning.rate=nan", "learning.rate should be a finite number"),
         ("learning.rate=0,5", "learning.rate should be a valid number, not '0,5'"),
@@ -53,7 +54,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
 )
 def test_a_bad_setting_is_named(assignment, message):
     with pytest.raises(InputError, match=re.escape(message)):
-        build_settings(parse_assignments([assignment]))
+        build_settings(flatten(split_assignments([assignment])))
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,7 @@ def test_a_bad_file_is_explained(tmp_path, text, message):
 
 def test_settings_survive_being_written(tmp_path):
     settings = build_settings(
-        parse_assignments(['games=C:\\my "game".py', "minutes=0.5", "starts.game_branches=no"])
+        flatten(split_assignments(['games=C:\\my "game".py', "minutes=0.5", "starts.game_branches=no"]))
     )
     assert read(tmp_path, to_toml(settings)) == settings
 

@@ -287,6 +287,7 @@ def test_small_settings_work(tmp_path, changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"starts.kind": "gevx"}, "did you mean 'gev"),
         ({"learning.replay_size": 10**10}, "GB of memory.*learning.replay_size"),
         ({"selfplay.lanes": 10**6, "selfplay.moves": 10**6}, "GB of memory.*selfplay.lanes"),
         ({"network.channels": 4096, "network.blocks": 100}, "GB of memory"),

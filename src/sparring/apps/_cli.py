@@ -38,7 +38,23 @@ Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Play on Ray: local, 
 Judge = Annotated[
     str | None, Option(metavar="PLAYER", help="Use only openings that this player finds level.")
 ]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; repeatable.")]
 Save = Annotated[Path | None, Option(help="Write the games to this new JSON Lines file.")]
+
+
+def _load_plugins(files: list[Path] | None) -> None:
+    for file in files or ():
+        sparring.load_plugin(file)
+
+
+Plugin = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE.py",
+        callback=_load_plugins,
+        help="Run this file first, for your own classes; repeatable.",
+    ),
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -58,9 +74,7 @@ def train(
     ] = None,
     preset: Annotated[str | None, Option(help="A paper's settings in the place of the recipe.")] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings.")] = None,
-    set_: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; repeatable.")
-    ] = None,
+    set_: Set = None,
     minutes: Annotated[float | None, Option(help="Wall-clock budget, all included. Default: 5.")] = None,
     iterations: Annotated[int | None, Option(help="A budget that repeats exactly.")] = None,
     seed: Annotated[int | None, Option(help="The source of all randomness. Default: 0.")] = None,
@@ -72,11 +86,12 @@ def train(
     device: Device = None,
     workers: Annotated[int | None, Option(help="Threads or Ray actors. Default: one for each core.")] = None,
     ray: Ray = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Train an agent by self-play, on one game or on several."""
     from sparring.apps._progress import watch_training
-    from sparring.settings import parse_assignments
+    from sparring.settings import split_assignments
 
     watch_training(
         lambda on_iteration: sparring.train(
@@ -84,7 +99,7 @@ def train(
             method=method,
             preset=preset,
             config=config,
-            settings=parse_assignments(set_ or []),
+            settings=split_assignments(set_ or []),
             minutes=minutes,
             iterations=iterations,
             seed=seed,
@@ -108,6 +123,7 @@ def resume(
     game: Annotated[str | None, Option(help="Your game file, if it has moved.")] = None,
     device: Device = None,
     ray: Ray = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Go on with a run, by default to the end of its budget."""
@@ -146,14 +162,31 @@ def compare(
     out: Annotated[Path | None, Option(help="Its folder, new or to go on in. Default: runs/STUDY.")] = None,
     jobs: Annotated[int | None, Option(help="Runs at once. Default: as many as have cores.")] = None,
     seeds: Annotated[int | None, Option(help="In the place of the study's number.")] = None,
-    scale: Annotated[float, Option(help="Multiplies the budget; 0.01 makes a trial.")] = 1.0,
+    scale: Annotated[float, Option(help="Multiplies the budget.")] = 1.0,
+    set_: Set = None,
+    trial: Annotated[bool, Option("--trial", help="Try a few of its runs in miniature.")] = False,
+    lead: Annotated[float, Option(help="Say how many seeds decide a lead of this many points.")] = 5.0,
     ray: Ray = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check it and say how long it takes.")] = False,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Train variants at an equal budget, and report on them."""
-    result = sparring.compare(study, out=out, jobs=jobs, seeds=seeds, scale=scale, ray=ray, dry_run=dry_run)
-    _output.show(result, json, lambda: _output.comparison_text(result))
+    from sparring.settings import split_assignments
+
+    result = sparring.compare(
+        study,
+        out=out,
+        jobs=jobs,
+        seeds=seeds,
+        scale=scale,
+        settings=split_assignments(set_ or []),
+        trial=trial,
+        lead=lead,
+        ray=ray,
+        dry_run=dry_run,
+    )
+    _output.show(result, json, lambda: _output.comparison_text(result, lead))
     raise typer.Exit(1 if result.failures else 0)
 
 
@@ -171,6 +204,7 @@ def report(
     ] = None,
     games: Annotated[int | None, Option(help="Against each opponent; 0 plays none.")] = None,
     game: Annotated[str | None, Option(help="Your game file, if it has moved.")] = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Write a page of plots and tables about runs, finished or not."""
@@ -187,6 +221,7 @@ def play(
     second: Annotated[bool, Option("--second", help="Let the opponent begin.")] = False,
     position: Annotated[str, Option(help="Start after these moves.")] = "",
     seed: Annotated[int | None, Option(min=0, help="Repeats the opponent's choices and the rolls.")] = None,
+    plugin: Plugin = None,
 ) -> None:
     """Play against an agent in the terminal."""
     from sparring.apps._terminal import play_in_terminal
@@ -207,6 +242,7 @@ def serve(
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8765,
     host: Annotated[str, Option(help="Any other address lets in all who can reach it.")] = "127.0.0.1",
     browser: Annotated[bool, Option(help="Open the page, if this is a desktop.")] = True,
+    plugin: Plugin = None,
 ) -> None:
     """Play, analyse and watch runs in the browser."""
     from sparring.apps._web.serving import serve_page
@@ -223,6 +259,7 @@ def gtp(
     capture_all_dead: Annotated[
         bool, Option("--capture-all-dead", help="For a referee who counts every stone as alive.")
     ] = False,
+    plugin: Plugin = None,
 ) -> None:
     """Be a Go engine for Sabaki, GoGui and the like."""
     from sparring.apps._gtp import GtpEngine, protocol_streams
@@ -240,6 +277,7 @@ def export(
     ],
     file: Annotated[Path, Argument(metavar="FILE.onnx", help="A new file.")],
     game: Annotated[str | None, Option(help="Another of its games or sizes, or your game file.")] = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Write an agent's network as ONNX."""
@@ -259,6 +297,7 @@ def analyze(
     encoding: Annotated[str | None, Option(help="The record's, if it is misread.")] = None,
     annotate: Annotated[Path | None, Option(help="Write the record with comments to this new file.")] = None,
     seed: Seed = 0,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Show a player's view of a position, or of each move of a record."""
@@ -290,6 +329,7 @@ def match(
     ] = None,
     judge: Judge = None,
     save: Save = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Play two players against each other."""
@@ -306,6 +346,7 @@ def score(
     games: Annotated[int, Option(help="Games to play.")] = 100,
     seed: Seed = 0,
     save: Save = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Give a player's mean score in a game for one."""
@@ -324,6 +365,7 @@ def tournament(
     anchor_elo: Annotated[float, Option(help="The anchor's rating.")] = 0.0,
     judge: Judge = None,
     save: Save = None,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Rate players by a round robin."""
@@ -347,6 +389,7 @@ def grade(
     player: PlayerName,
     files: Annotated[list[str], Argument(metavar="FILE...", help="CSV with the columns position and best.")],
     seed: Seed = 0,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Count a player's errors on positions with known answers."""
@@ -355,7 +398,7 @@ def grade(
 
 
 @app.command()
-def games(json: Json = False) -> None:
+def games(plugin: Plugin = None, json: Json = False) -> None:
     """List the games and their options."""
     from sparring.games import list_games
 
@@ -368,6 +411,7 @@ def check(
     game: GameName,
     games: Annotated[int, Option(help="Random games to play.")] = 200,
     seed: Seed = 0,
+    plugin: Plugin = None,
     json: Json = False,
 ) -> None:
     """Test a game's rules on random games."""

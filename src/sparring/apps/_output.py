@@ -181,9 +181,15 @@ def report_text(report: "Report") -> list[str]:
     return [*lines, f"The report is {report.page}"]
 
 
-def comparison_text(result: "Comparison") -> list[str]:
+def comparison_text(result: "Comparison", lead: float) -> list[str]:
+    needed = ", ".join(f"{count} for {variant}" for variant, count in result.seeds_needed.items())
     return [
         *(report_text(result.report) if result.report else []),
+        *(
+            [f"Seeds that would decide a lead in area of {lead:g} points, four times in five: {needed}"]
+            if needed
+            else []
+        ),
         *(f"{run} failed: {cause}" for run, cause in result.failures.items()),
         f"{result.finished} of {result.runs} runs are finished in {result.folder}",
     ]

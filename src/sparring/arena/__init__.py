@@ -7,7 +7,7 @@ from sparring.arena._go_session import Clock, GoSession
 from sparring.arena._grading import FileGrade, Grade, grade
 from sparring.arena._levels import SET_BY_A_LEVEL, TOP_LEVEL
 from sparring.arena._loading import (
-    AGENT_OPTIONS,
+    agent_options,
     agent_path,
     agent_searches,
     borrowed_player,

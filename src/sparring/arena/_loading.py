@@ -24,31 +24,22 @@ from sparring.networks import (
     ownership_reader,
 )
 from sparring.search import (
-    PUCT,
-    RMCTS,
+    SEARCHES,
     UCT,
     AlphaBeta,
     BareEvaluator,
     Evaluator,
-    GuidedSearch,
-    Gumbel,
     Minimax,
     RandomMoves,
     Search,
     Solver,
 )
-from sparring.settings import RewardScale, SearchSettings, build_settings
+from sparring.settings import RewardScale, SearchSettings, build_settings, own_model
 
 AGENT_SIMULATIONS = 400
 SPARSE_EVALUATIONS = 100_000  # they take about as long as a ResNet's simulations
 MAX_SIMULATIONS = 10_000_000
 
-_SEARCHES: dict[str, type[GuidedSearch | AlphaBeta]] = {
-    "puct": PUCT,
-    "gumbel": Gumbel,
-    "rmcts": RMCTS,
-    "alphabeta": AlphaBeta,
-}
 _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "random": (RandomMoves, {}),
     "minimax": (Minimax, {"depth": int, "seconds": float}),
@@ -56,12 +47,26 @@ _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "solver": (Solver, {"simulations": int, "seconds": float, "temperature": float}),
 }
 _NAMES = (*_CLASSICAL, "gtp", "uci")
-_ONLY_IN_SELF_PLAY = ("noise_weight", "noise_alpha", "prior_temperature", "forced_playouts", "move_noise")
+_ONLY_IN_SELF_PLAY = (
+    "kind",
+    "noise_weight",
+    "noise_alpha",
+    "prior_temperature",
+    "forced_playouts",
+    "move_noise",
+)
 AGENT_OPTIONS: dict[str, type] = {"search": str, "seconds": float, "temperature": float, "int8": bool} | {
     name: type(field.default) if not get_args(field.annotation) else str
     for name, field in SearchSettings.model_fields.items()
     if name not in _ONLY_IN_SELF_PLAY
 }
+
+
+def agent_options() -> dict[str, type]:
+    """They include the settings that users' searches declare."""
+    return {
+        name: str for search in SEARCHES.users_entries() for name in own_model(search).model_fields
+    } | AGENT_OPTIONS
 
 
 def load_player(
@@ -84,6 +89,8 @@ def load_player(
     name, _, options = text.partition(":")
     if not isinstance(spec, str) or agent_path(text) is not None:
         path, options = _split_path(text)
+        if path.suffix.lower() == ".onnx":
+            return _onnx_player(text, path, options, loaded, seed, threads)
         return _agent_player(text, load_agent(path), options, loaded, seed, threads)
     if is_builtin(name):
         return _agent_player(text, builtin_agent(loaded), options, loaded, seed, threads)
@@ -132,10 +139,10 @@ def _classical_player(text: str, game: Game, seed: int, threads: int | None) -> 
 def _agent_player(
     text: str, agent: Agent, options_text: str, game: Game | None, seed: int, threads: int | None
 ) -> Player:
-    options = parse_options(options_text, AGENT_OPTIONS | {"level": int, "device": str}, "agent")
+    options = parse_options(options_text, agent_options() | {"level": int, "device": str}, "agent")
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
-    heads, kind = agent.description.heads, agent.description.network.kind
+    heads, kind = agent.description.heads, agent.description.network.family
     options = with_level(options, _usual_search(heads), usual_simulations(kind, heads, view, None))
     own = pop_player_options(options, fewest_simulations=0)
     int8, device = options.pop("int8", True), options.pop("device", "cpu")
@@ -165,10 +172,34 @@ def _agent_player(
     )
 
 
+def _onnx_player(
+    text: str, path: Path, options_text: str, game: Game | None, seed: int, threads: int | None
+) -> Player:
+    from sparring.networks import OutsideNetwork
+
+    options = parse_options(options_text, agent_options() | {"planes": str}, "ONNX player")
+    network = OutsideNetwork(path, game, options.pop("planes", None))
+    own = pop_player_options(options, fewest_simulations=0)
+    make_search = agent_searches(SearchSettings(), network.reward, network.view, network.heads, options)
+    evaluator, scale = (
+        as_evaluator(network, network.reading, network.heads),
+        scale_of(network.view, network.reward),
+    )
+    return Player(
+        text,
+        network.game,
+        lambda alone: make_search(evaluator, alone),
+        scale=scale,
+        seed=seed,
+        threads=threads,
+        **own,
+    )
+
+
 def usual_simulations(kind: str, heads: Sequence[str], view: Game, search: str | None) -> int:
     """The budget of an agent that is named without one."""
     is_fast = kind == "sparse" and "value" in heads and view.is_compiled
-    if is_fast and (search or _usual_search(heads)) == "alphabeta":
+    if is_fast and SEARCHES.family(search or _usual_search(heads)) == "alphabeta":
         return SPARSE_EVALUATIONS
     return AGENT_SIMULATIONS
 
@@ -184,9 +215,10 @@ def agent_searches(
     """How an agent searches at play time: as in training, with what only helps switched on."""
     options = {"simulations": MAX_SIMULATIONS if "depth" in options else AGENT_SIMULATIONS} | options
     name = options.pop("search", _usual_search(heads))
-    if name not in _SEARCHES:
-        raise unknown("search", name, _SEARCHES)
-    if name != "alphabeta" and (own := options.keys() & {"depth", "reductions", "threads"}):
+    kind = SEARCHES[name]
+    if foreign := options.keys() - SearchSettings.model_fields.keys() - own_model(kind).model_fields.keys():
+        raise InputError(f"{min(foreign)} is no option of search={name}")
+    if not issubclass(kind, AlphaBeta) and (own := options.keys() & {"depth", "reductions", "threads"}):
         raise InputError(f"{min(own)} is an option of search=alphabeta, not of {name}")
     if options["simulations"] == 0:
         return lambda evaluator, alone: BareEvaluator(view, evaluator, scale_of(view, reward))
@@ -198,7 +230,7 @@ def agent_searches(
         alone: build_settings({f"search.{key}": value for key, value in values.items()}).search
         for alone, values in ((False, base | options), (True, base | single | options))
     }
-    return lambda evaluator, alone: _SEARCHES[name](view, evaluator, settings[alone], reward)
+    return lambda evaluator, alone: kind(view, evaluator, settings[alone], reward)
 
 
 def pop_player_options(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:

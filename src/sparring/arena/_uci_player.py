@@ -1,5 +1,6 @@
 """An outside UCI engine as a player of the chess-like games, and as a judge of their positions."""
 
+import itertools
 import math
 import re
 from collections import OrderedDict
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparring._support.errors import EngineError, InputError, quote
+from sparring._support.errors import EngineError, InputError, quote, unknown
 from sparring._support.specs import parse_options, require_range
 from sparring.arena._engine_player import TIMEOUT_SECONDS, EnginePlayer
 from sparring.arena._player import Analysis, MoveAnalysis
@@ -35,7 +36,7 @@ class UciPlayer(EnginePlayer):
     _search_refusal = "a UCI engine cannot analyse here; use sparring analyze"
 
     def __init__(self, name: str, text: str, game: Game) -> None:
-        options, command = _split_options(text)
+        options, self._engine_options, command = _split_options(text)
         self._limits = _limits(options)
         self._transcripts = _Transcripts(game)
         self.last_search = SearchReport()
@@ -63,16 +64,19 @@ class UciPlayer(EnginePlayer):
         return Analysis(chosen.value, [chosen, *sorted(others, key=lambda other: -other.value)])
 
     def _set_up(self) -> None:
-        variant, offered = _uci(self.game).variant, list[str]()
+        variant, options = _uci(self.game).variant, dict[str, list[str]]()
         for words in self._ask("uci", until="uciok"):
-            if words[:3] == ["option", "name", "UCI_Variant"]:
-                offered = words[3:]
-        if variant not in offered:
+            if words[:2] == ["option", "name"] and "type" in words:
+                options[" ".join(words[2 : words.index("type")]).lower()] = words[words.index("type") + 1 :]
+        if variant not in options.get("uci_variant", ()):
             raise InputError(
                 f"the engine {self._engine.name} cannot play {self.game.name}: "
                 f"it has no UCI_Variant {variant}, as Fairy-Stockfish has"
             )
         self._engine.send(f"setoption name UCI_Variant value {variant}")
+        for name, value in self._engine_options.items():
+            _require_setting(name, value, options)
+            self._engine.send(f"setoption name {name} value {value}")
         self._wait_until_ready()
 
     def act(
@@ -198,18 +202,37 @@ def _uci(game: Game) -> Uci:
     return uci
 
 
-def _split_options(text: str) -> tuple[dict[str, Any], str]:
-    """The leading `key=value,` pairs, and the command, which may hold commas itself."""
-    given = re.match(r"(?:\s*[\w-]+\s*=[^,]*(?:,|$))*", text)
+def _split_options(text: str) -> tuple[dict[str, Any], dict[str, str], str]:
+    """Our options, the engine's own, and the command, which may hold commas itself."""
+    given = re.match(r"(?i)(?:\s*(?:option\.[^=,]+|[\w-]+)\s*=[^,]*(?:,|$))*", text)
     assert given
-    options, command = parse_options(given[0], _OPTIONS, "uci"), text[given.end() :].strip()
+    pair = r"(?i)(?<![^,])\s*option\.([^=,]+)=([^,]*)"
+    theirs = {" ".join(name.split()): " ".join(value.split()) for name, value in re.findall(pair, given[0])}
+    options, command = parse_options(re.sub(pair, "", given[0]), _OPTIONS, "uci"), text[given.end() :].strip()
     for name, value in options.items():
         require_range(f"the engine's {name}", value, *_RANGES[name])
     if not command or re.match(rf"(?i)\S*,\s*({'|'.join(_OPTIONS)})=", command):
         raise InputError(
             f"give the options and then the command, as in uci:nodes=1000,fairy-stockfish, not {quote(text)}"
         )
-    return options, command
+    return options, theirs, command
+
+
+def _require_setting(name: str, value: str, offered: dict[str, list[str]]) -> None:
+    """An engine ignores a wrong name or value without a word."""
+    if name.lower() not in offered:
+        raise unknown("option of the engine", name, offered)
+    kind, *words = offered[name.lower()]
+    following = [(word, after) for word, after in itertools.pairwise(words)]
+    if kind == "spin":
+        lowest, highest = (float(dict(following)[end]) for end in ("min", "max"))
+        if not (re.fullmatch(r"-?\d+", value) and lowest <= int(value) <= highest):
+            raise InputError(
+                f"the engine's {name} is a whole number from {lowest:g} to {highest:g}, not {quote(value)}"
+            )
+    choices = ["true", "false"] if kind == "check" else [after for word, after in following if word == "var"]
+    if choices and value.partition(" ")[0] not in choices:
+        raise unknown(f"value of the engine's {name}", value, choices)
 
 
 def _limits(options: dict[str, Any]) -> str:

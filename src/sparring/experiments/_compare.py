@@ -6,23 +6,37 @@ import queue
 import statistics
 import threading
 import time
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import locked
 from sparring._support.machine import core_count, memory_bytes
 from sparring._support.specs import require_range
 from sparring.experiments._duration import measuring_seconds, training_seconds
+from sparring.experiments._intervals import seeds_to_decide
 from sparring.experiments._report import Report, report
 from sparring.experiments._runner import Assignment, Runner
 from sparring.experiments._study import Study, Trial, read_study
 from sparring.experiments._study_folder import StudyFolder
+from sparring.experiments._trial import miniature
 from sparring.networks import find_device
-from sparring.training import Connection, host_bytes, plan, require_room, set_up_run, unused_settings
+from sparring.settings import build_settings
+from sparring.training import (
+    Connection,
+    code_digest,
+    host_bytes,
+    plan,
+    require_room,
+    set_up_run,
+    unused_settings,
+)
 
 _log = logging.getLogger("sparring")
+_CLASS_SETTINGS = ("method", "network.kind", "search.kind", "starts.kind")
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,7 @@ class Comparison:
     failures: dict[str, str]  # the cause, by the run's folder within the study's
     estimated_seconds: float  # for what was left to do at the start
     report: Report | None  # None in a dry run
+    seeds_needed: dict[str, int] = field(default_factory=dict)  # to decide a variant's lead in area
 
 
 def compare(
@@ -42,17 +57,26 @@ def compare(
     jobs: int | None = None,
     seeds: int | None = None,
     scale: float = 1.0,
+    settings: Mapping[str, Any] | None = None,
+    trial: bool = False,
+    lead: float = 5.0,
     ray: str | None = None,
     dry_run: bool = False,
 ) -> Comparison:
     """Run what is left of a study and write its report, as `sparring compare` does.
 
-    `jobs` runs go at once. `scale` multiplies the budget. A run that fails is tried again by the next call.
+    `jobs` runs go at once. `scale` multiplies the budget, and `settings` are laid over all variants.
+    A run that fails is tried again by the next call.
     """
     require_range("the scale", scale, 1e-12, 1e6)
+    require_range("the lead", lead, 0.001, 1e9)
     require_range("the number of jobs", 1 if jobs is None else jobs, 1, 1024)
-    planned = read_study(Path(study).expanduser(), seeds, scale)
-    folder = StudyFolder(Path("runs", Path(study).stem) if out is None else Path(out).expanduser())
+    planned = read_study(Path(study).expanduser(), seeds, scale, settings)
+    planned, name = (
+        (miniature(planned), f"{Path(study).stem}-trial") if trial else (planned, Path(study).stem)
+    )
+    folder = StudyFolder(Path("runs", name) if out is None else Path(out).expanduser())
+    _sign(planned)
     planned.workers = _workers(ray)
     folder.require_fit(planned)
     defaults: dict[str, object] = {"ladder.share": 0, "even_checkpoints": planned.measure.points}
@@ -83,7 +107,21 @@ def compare(
             name: text.removeprefix("failed: ") for name, text in statuses.items() if text != "finished"
         }
         page = report(folder.path, opponents=planned.measure.opponents)
-    return Comparison(folder.path, len(statuses), len(statuses) - len(failures), failures, estimate, page)
+    needed = {}
+    for row in reversed(page.standings):  # the row of all games comes first, and so counts
+        if row.lead_spread is not None:
+            is_share = 0 <= row.area.mean <= 1
+            needed[row.variant] = seeds_to_decide(lead / 100 if is_share else lead, row.lead_spread)
+    return Comparison(
+        folder.path, len(statuses), len(statuses) - len(failures), failures, estimate, page, needed
+    )
+
+
+def _sign(study: Study) -> None:
+    """Give each run the digest of its code, so that results of two versions are never mixed."""
+    for phase in (phase for trial in study.trials for phase in trial.phases):
+        named = {key: phase.settings[key] for key in _CLASS_SETTINGS if key in phase.settings}
+        phase.code = code_digest(build_settings(named))
 
 
 def _workers(ray: str | None) -> int:

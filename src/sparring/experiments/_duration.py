@@ -8,7 +8,7 @@ import torch
 from sparring._support.machine import core_count
 from sparring._support.specs import parse_options
 from sparring.arena import (
-    AGENT_OPTIONS,
+    agent_options,
     agent_searches,
     borrowed_player,
     pop_player_options,
@@ -61,7 +61,7 @@ def training_seconds(games: list[Game], settings: Settings) -> float:
 def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -> float:
     """It also refuses opponents and options that are wrong."""
     budgets = [None] * measure.points + measure.scaling
-    options = [parse_options(player_options(measure, count), AGENT_OPTIONS, "agent") for count in budgets]
+    options = [parse_options(player_options(measure, count), agent_options(), "agent") for count in budgets]
     seconds = 0.0
     for game in games:
         search = dict(options[0])
@@ -69,7 +69,7 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
         int8 = search.pop("int8", True)
         heads = METHODS[settings.method].heads
         agent_searches(settings.search, settings.reward, game, heads, search)
-        usual = usual_simulations(settings.network.kind, heads, game, search.get("search"))
+        usual = usual_simulations(settings.network.family, heads, game, search.get("search"))
         forward, _ = _network_seconds(game, heads, settings.network, settings.device, int8)
         own = [one.get("seconds") or forward * one.get("simulations", usual) for one in options]
         if game.player_count == 1:

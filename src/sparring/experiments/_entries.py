@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from sparring._support.errors import InputError
+from sparring._support.plugins import load_stored_plugins
 from sparring.experiments._study import Study, Trial
 from sparring.experiments._study_folder import StudyFolder, require_same_rules
 from sparring.games import GAME_FILE, Game, load_game, parse_game_options, with_options
-from sparring.settings import Layer, flatten, settings_for
+from sparring.settings import Layer, as_layer, settings_for
 from sparring.training import RunFolder
 
 TOTALS = {"minutes": "seconds", "evaluations": "evaluations", "iterations": "iteration", "updates": "updates"}
@@ -34,7 +35,7 @@ class Entry:
     @functools.cached_property
     def settings(self) -> Layer:
         own = settings_for(self.folders[-1].read_settings(), self.game.spec)
-        return flatten(own.model_dump(exclude={"per_game"}))
+        return as_layer(own, exclude={"per_game", "plugins"})
 
     @functools.cached_property
     def lines(self) -> list[Line]:
@@ -97,12 +98,14 @@ def find_entries(paths: Sequence[Path], moved: Game | None) -> tuple[list[Entry]
     folders = [StudyFolder(path) for path in found.values() if StudyFolder(path).plan.exists()]
     studies, entries = [folder.read() for folder in folders], []
     for folder, study in zip(folders, studies, strict=True):
+        load_stored_plugins(study.plugins)
         prefix = f"{_name_among(folder.path, [own.path for own in folders])}: " if len(folders) > 1 else ""
         for trial in study.trials:
             trial.phases[-1].games = [_placed(source, moved) for source in trial.games]
             entries += entries_of_trial(folder, study, trial, prefix)
     runs = [RunFolder(path) for path in found.values() if not StudyFolder(path).plan.exists()]
     for name, seeds in _by_variant(runs).items():
+        load_stored_plugins(seeds[0].read_settings().plugins)
         games = [_game_of_run(source, moved) for source in seeds[0].read_settings().games]
         entries += [Entry(name, game, [run]) for run in seeds for game in games]
     for entry in entries:
@@ -137,7 +140,7 @@ def _by_variant(runs: list[RunFolder]) -> dict[str, list[RunFolder]]:
     for run in runs:
         settings, parent, lines = run.read_settings(), run.parent_agent, run.read_metrics()
         key = (
-            settings.model_dump_json(exclude={"seed", "backend", "speed"}),
+            settings.model_dump_json(exclude={"seed", "backend", "speed", "plugins"}),
             parent.exists() and parent.read_bytes(),
         )
         unit = next((unit for unit in TOTALS if getattr(settings, unit)), "minutes")

@@ -44,6 +44,15 @@ def difference(groups: Sequence[Sequence[float]], others: Sequence[Sequence[floa
     )
 
 
+def seeds_to_decide(lead: float, spread: float) -> int:
+    """Student's test finds a true `lead` four times in five with so many, if one seed's has this `spread`."""
+    from scipy.stats import t
+
+    counts = np.arange(2, 100_000)
+    radii = t.ppf([[0.975], [0.8]], 2 * counts - 2).sum(axis=0) * spread / np.sqrt(counts)
+    return int(counts[min((radii > lead).sum(), len(counts) - 1)])
+
+
 def first_reaching(level: float, costs: Sequence[float], scores: Sequence[float]) -> float | None:
     """The cost at which a curve first rises to this score, if that is between two of its points."""
     index = next((index for index, score in enumerate(scores) if score >= level), None)

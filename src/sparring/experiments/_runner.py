@@ -11,6 +11,7 @@ from typing import Any
 
 from sparring._support.child_process import ChildProcess
 from sparring._support.errors import EngineError, InputError, TrainingError
+from sparring._support.plugins import load_stored_plugins
 from sparring.experiments._entries import entries_of_trial
 from sparring.experiments._judge import Judge
 from sparring.experiments._study import Phase, Study, Trial
@@ -52,7 +53,9 @@ class Runner:
                 return "stopped"
             if self._process is None:
                 self._process = ChildProcess(_serve)
-                self._process.send([registry.registered for registry in REGISTRIES])
+                self._process.send(
+                    ([registry.registered for registry in REGISTRIES], assignment.study.plugins)
+                )
             self._process.send(assignment)
         process = self._process
         if process is None:
@@ -126,8 +129,10 @@ def _warm_up(phase: Phase, settings: dict[str, object]) -> None:
 
 
 def _serve(messages: Iterator[Any]) -> Iterator[str | None]:
-    for registry, registered in zip(REGISTRIES, next(messages), strict=True):
+    entries, plugins = next(messages)
+    for registry, registered in zip(REGISTRIES, entries, strict=True):
         registry.registered |= registered
+    load_stored_plugins(plugins)  # so that each run names them, and can be resumed by itself
     warm: set[tuple[str, ...]] = set()
     for assignment in messages:
         try:

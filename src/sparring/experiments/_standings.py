@@ -55,6 +55,7 @@ class Standing:
     minutes: float | None = None  # of a run, on average
     evaluations: float | None = None
     head_to_head: Estimate | None = None  # the last agent's score against the first variant's
+    lead_spread: float | None = None  # the standard deviation of one seed's lead in area
 
 
 def measure_curves(entries: Sequence[Entry], judge: Judge, measure: Measure) -> Curves:
@@ -121,7 +122,11 @@ def _standing(game: str, variant: str, by_game: list[list[Curve]], baseline: lis
     area_lead, final_lead = (difference(_samples(by_game, own), _samples(baseline, own)) for own in readings)
     if are_shares:
         area_lead, final_lead = area_lead.within(-1, 1), final_lead.within(-1, 1)
-    return Standing(game, variant, seeds, area, final, area_lead, final_lead)
+    groups = [_samples(side, readings[0]) for side in (by_game, baseline)]
+    spread = None
+    if area_lead.interval:
+        spread = math.sqrt(sum(np.var(group, ddof=1) / len(side) ** 2 for side in groups for group in side))
+    return Standing(game, variant, seeds, area, final, area_lead, final_lead, lead_spread=spread)
 
 
 def _samples(by_game: list[list[Curve]], reading: Callable[[Curve], float]) -> list[list[float]]:

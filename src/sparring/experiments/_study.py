@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
+from sparring._support import plugins
 from sparring._support.errors import InputError, quote, unknown
 from sparring._support.specs import format_spec
 from sparring.games import GAME_FILE, Game, changed_options, identify, is_variant, load_game, source_of
@@ -60,6 +61,7 @@ class _Variant(Section):
 class _File(Section):
     title: str = ""
     games: Several[str] = Field(min_length=1, max_length=32)
+    plugins: Several[str] = Field(default=[], max_length=32)
     seeds: int = Field(default=3, ge=1, le=1000)
     minutes: Positive | None = None
     iterations: Positive | None = None
@@ -79,6 +81,7 @@ class Phase(BaseModel):
     games: list[str]
     preset: str | None
     settings: Layer
+    code: str = ""  # a digest of the user's classes that it uses
 
 
 class Trial(BaseModel):
@@ -101,29 +104,54 @@ class Study(BaseModel):
     measure: Measure
     trials: list[Trial]  # seed by seed, so that a study in progress already has every variant
     workers: int = 1  # of a run whose settings name none
+    plugins: list[str] = []
 
 
-def read_study(path: Path, seeds: int | None = None, scale: float = 1.0) -> Study:
+def read_study(
+    path: Path, seeds: int | None = None, scale: float = 1.0, changes: Mapping[str, Any] | None = None
+) -> Study:
+    """`changes` are laid over all variants. They may also name the budget, and keys of `measure`."""
     values = read_toml(path, FORMAT_VERSION)
     try:
         file = checked(_File, values | ({"seeds": seeds} if seeds is not None else {}))
+        for plugin in file.plugins:
+            plugins.load_plugin(path.parent / Path(plugin).expanduser())
+        file, last = _changed(file, dict(changes or {}))
         units = [unit for unit in BUDGET_SETTINGS if getattr(file, unit)]
         if len(units) != 1:
             raise InputError(f"give it one budget for each run: {' or '.join(BUDGET_SETTINGS)}")
-        planner = _Planner(file, path.parent, units[0], scale * getattr(file, units[0]))
+        planner = _Planner(file, path.parent, units[0], scale * getattr(file, units[0]), last)
         trials = list(itertools.islice(planner.trials(), MAX_RUNS + 1))
         if len(trials) > MAX_RUNS:
             raise InputError(f"a study is limited to {MAX_RUNS:,} runs")
         _require_own_folders(trials)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Study(title=file.title or path.stem, unit=units[0], measure=file.measure, trials=trials)
+    return Study(
+        title=file.title or path.stem,
+        unit=units[0],
+        measure=file.measure,
+        trials=trials,
+        plugins=[*map(str, plugins.loaded)],
+    )
+
+
+def _changed(file: _File, changes: dict[str, Any]) -> tuple[_File, dict[str, Any]]:
+    """The file with its own keys changed, and the changes that are settings."""
+    values = file.model_dump()
+    for key in list(changes):
+        if key.startswith("measure."):
+            values["measure"][key.removeprefix("measure.")] = changes.pop(key)
+        elif key in BUDGET_SETTINGS:
+            values |= dict.fromkeys(BUDGET_SETTINGS) | {key: changes.pop(key)}
+    return checked(_File, values), changes
 
 
 class _Planner:
-    def __init__(self, file: _File, beside: Path, unit: str, budget: float) -> None:
+    def __init__(self, file: _File, beside: Path, unit: str, budget: float, last: Mapping[str, Any]) -> None:
         self._file, self._beside, self._unit, self._budget = file, beside, unit, budget
         self._games = list(map(self._game, file.games))
+        self._last = self._layer(last)
 
     def trials(self) -> Iterator[Trial]:
         variants = list(itertools.islice(self._variants(), MAX_RUNS + 1))
@@ -154,6 +182,7 @@ class _Planner:
                 variant = checked(_Variant, own)
                 layer = self._layer({key: value for key, value in table.items() if key not in own})
                 grid = self._layer(self._file.grid) | self._layer(variant.grid)
+                grid = {key: row for key, row in grid.items() if key not in self._last}
                 if single := [key for key, row in grid.items() if not (isinstance(row, list) and row)]:
                     raise InputError(f"in a grid, {single[0]} needs a list of values")
                 if math.prod(map(len, grid.values())) > MAX_RUNS:
@@ -163,7 +192,7 @@ class _Planner:
             for row in itertools.product(*grid.values()):
                 point = dict(zip(grid, row, strict=True))
                 label = " ".join(filter(None, [name, *_labels(point)]))
-                yield label or "recipe", variant, [shared, layer, point]
+                yield label or "recipe", variant, [shared, layer, point, self._last]
 
     def _layer(self, table: Mapping[str, Any]) -> Layer:
         layer = flatten(table)

@@ -46,7 +46,7 @@ class StudyFolder:
             begun = self._request(trial)
             if begun.exists() and begun.read_text(encoding="utf-8") != _text_of(trial):
                 raise InputError(
-                    f"{quote(trial.variant)} has begun with other settings or another budget; "
+                    f"{quote(trial.variant)} has begun with other settings, other code or another budget; "
                     f"choose another --out, or delete {self.path / trial.folder.partition('/')[0]}"
                 )
             for phase in trial.phases:
@@ -89,7 +89,8 @@ def require_same_rules(run: RunFolder, game: Game) -> None:
 def _text_of(trial: Trial) -> str:
     """It leaves out the paths of game files, which may move."""
     phases = [
-        own.model_dump(mode="json") | {"games": [load_game(game).spec for game in own.games]}
+        own.model_dump(mode="json", exclude=set() if own.code else {"code"})
+        | {"games": [load_game(game).spec for game in own.games]}
         for own in trial.phases
     ]
     return json.dumps(phases, sort_keys=True)

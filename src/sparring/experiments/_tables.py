@@ -54,9 +54,9 @@ def _shown(estimate: Estimate | None, factor: float, form: str) -> str:
 def differing_settings(variants: dict[str, list[Entry]]) -> Table:
     """A row for each setting that is not the same in all of one game's runs, the seed apart."""
     rows = [["Setting", *variants]]
-    for key in next(iter(variants.values()))[0].settings:
+    for key in dict.fromkeys(key for seeds in variants.values() for key in seeds[0].settings):
         cells = [
-            " or ".join(dict.fromkeys(_setting_text(entry.settings[key]) for entry in seeds))
+            " or ".join(dict.fromkeys(_setting_text(entry.settings.get(key)) for entry in seeds))
             for seeds in variants.values()
         ]
         if key != "seed" and (len(set(cells)) > 1 or " or " in cells[0]):

@@ -55,6 +55,7 @@ from sparring.games._objects import ObjectRules
 from sparring.games._random_play import random_moves
 from sparring.games._rewards import OUTCOME, Scale, banked, reward, rewards, scale_of, step_rewards
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, cell_name
+from sparring.games._sources import content_digest
 from sparring.games._state_words import StateWords, state_words
 from sparring.games._symmetries import SymmetryTables, gathered
 

@@ -87,6 +87,8 @@ class AlphaZero(Method):
             gains=self.game.player_count == 1,
         )
         targets = {"policy": steps["policy"], "value": values}
+        if "has_result" in steps:
+            targets["has_result"] = steps["has_result"]
         if learning.ending_weight:  # KataGo's ownership target, for any game
             endings = steps["state"][last_turns(self.game.to_move(steps["state"]), steps["last"])]
             targets["ending"] = self.game.observations(endings)[:, self.game.ending_planes]
@@ -96,7 +98,8 @@ class AlphaZero(Method):
         outputs = network(batch["planes"])
         logs = log_policy(outputs["policy"], batch["legal"])
         policy_loss = -(batch["policy"] * logs).sum(1).mean()
-        value_loss = ((outputs["value"] - batch["value"]) / self.value_unit).square().mean()
+        errors = (outputs["value"] - batch["value"]) / self.value_unit
+        value_loss = (errors.square() * batch.get("has_result", 1)).mean()
         losses = {
             "loss": policy_loss + self.settings.learning.value_weight * value_loss,
             "policy_loss": policy_loss,

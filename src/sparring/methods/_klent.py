@@ -47,12 +47,16 @@ class Klent(Method):
         "when": {"points, not wide": {"klent": {"alpha": 0.04, "beta": 0.1}}},
     }
 
-    def act(self, turn: Turn) -> Columns:
+    def improve(self, action_values: np.ndarray, logits: np.ndarray, legal: np.ndarray) -> np.ndarray:
+        """The policy (batch, actions) that plays, and that the network learns."""
         settings, unit = self.settings.klent, self.value_unit
+        return improved_policy(action_values, logits, legal, settings.alpha * unit, settings.beta * unit)
+
+    def act(self, turn: Turn) -> Columns:
         legal = self.game.legal_masks(turn.states)
         outputs = self.predict(self.game.observations(turn.states))
         action_values, logits = outputs["action_values"], outputs["policy"]
-        policy = improved_policy(action_values, logits, legal, settings.alpha * unit, settings.beta * unit)
+        policy = self.improve(action_values, logits, legal)
         log_new, log_old = np.log(policy + 1e-30), np.log(masked_softmax(logits, legal) + 1e-30)
         return {
             "action": sample_actions(policy, turn.rng),

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sparring._support.errors import InputError
 from sparring._support.registry import Registry
 from sparring.games import Game, scale_of
 from sparring.methods._losses import Forward
 from sparring.methods._returns import action_returns
 from sparring.networks import Predictor, QReading, as_evaluator
-from sparring.search import AlphaBeta, GuidedSearch
-from sparring.settings import Settings
+from sparring.search import SEARCHES, AlphaBeta, GuidedSearch
+from sparring.settings import Settings, completed
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -63,14 +64,22 @@ class Method:
 
     def __init__(self, game: Game, settings: Settings, predict: Predictor) -> None:
         self.game = game
-        self.settings = settings
+        self.settings = settings.model_copy(update={"own": completed(settings.own, type(self), "own")})
         self.predict = predict
         self.stage = Stage()  # kept up to date by the loop
         self.value_unit = scale_of(game, settings.reward).unit  # about one win, on the reward scale
         self.search: GuidedSearch | AlphaBeta | None = None
-        if self.search_kind:
+        if kind := self.search_class(settings):
             evaluator = as_evaluator(predict, self.reading, self.heads)
-            self.search = self.search_kind(game, evaluator, settings.search, settings.reward)
+            self.search = kind(game, evaluator, settings.search, settings.reward)
+
+    @classmethod
+    def uses(cls, search: type) -> bool:
+        return issubclass(cls.search_kind or object, search)
+
+    @classmethod
+    def search_class(cls, settings: Settings) -> type[GuidedSearch | AlphaBeta] | None:
+        return SEARCHES[settings.search.kind] if settings.search.kind else cls.search_kind
 
     @classmethod
     def target_rule(cls, settings: Settings) -> TargetRule | None:
@@ -135,9 +144,12 @@ METHODS: Registry[type[Method]] = Registry(
         "dqn": "sparring.methods._dqn:Dqn",
         "td": "sparring.methods._td:TemporalDifference",
     },
+    section="own",
 )
 
 
 def register_method(name: str, method: type[Method]) -> None:
     """Offer a method under this name in this process."""
+    if not (isinstance(method, type) and issubclass(method, Method)):
+        raise InputError(f"the method {name} must derive from sparring.methods.Method")
     METHODS.register(name, method)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from sparring.networks._agents.playing import backend_for_play
     from sparring.networks._backends.choice import best_seconds, make_backend, pick_backend
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
+    from sparring.networks._backends.outside import OutsideNetwork
     from sparring.networks._backends.plain import TorchBackend
     from sparring.networks._backends.sparse.learning import forward_sparsely
     from sparring.networks._devices import (
@@ -48,11 +49,22 @@ if TYPE_CHECKING:
         on_one_thread,
         sent,
     )
-    from sparring.networks._models.alphavit import Transformer
+    from sparring.networks._models.alphavit import AlphaVDA, AlphaViD, AlphaViT, Transformer
     from sparring.networks._models.resnet import ResNet
     from sparring.networks._models.sparse import SparseNetwork
 
-__all__ = ["NetworkBuilder", "Predictor", "QReading", "export", "register_network"]
+__all__ = [
+    "AlphaVDA",
+    "AlphaViD",
+    "AlphaViT",
+    "NetworkBuilder",
+    "Predictor",
+    "QReading",
+    "ResNet",
+    "SparseNetwork",
+    "export",
+    "register_network",
+]
 
 # These load PyTorch or many kernels, so they are imported when they are first asked for.
 __getattr__ = lazy_names(
@@ -76,10 +88,11 @@ __getattr__ = lazy_names(
             "memory_format_for",
             "on_one_thread",
         ),
+        "sparring.networks._backends.outside": ("OutsideNetwork",),
         "sparring.networks._backends.plain": ("TorchBackend",),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
         "sparring.networks._agents.playing": ("backend_for_play",),
-        "sparring.networks._models.alphavit": ("Transformer",),
+        "sparring.networks._models.alphavit": ("AlphaVDA", "AlphaViD", "AlphaViT", "Transformer"),
         "sparring.networks._models.resnet": ("ResNet",),
         "sparring.networks._models.sparse": ("SparseNetwork",),
         "sparring.networks._backends.sparse.learning": ("forward_sparsely",),

@@ -69,7 +69,7 @@ def first_sentence(error: BaseException) -> str:
 
 def is_ours(network: torch.nn.Module) -> bool:
     """Only Sparring's own networks are known to bear other layouts, bfloat16 and CUDA graphs."""
-    return type(network).forward.__module__.startswith("sparring.")
+    return getattr(network, "is_ours", False)
 
 
 def memory_format_for(network: torch.nn.Module, device: str | torch.device) -> torch.memory_format:

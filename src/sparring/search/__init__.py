@@ -4,6 +4,7 @@ from sparring.search._alphabeta.scores import values_of
 from sparring.search._alphabeta.search import AlphaBeta
 from sparring.search._bare import BareEvaluator, RandomMoves
 from sparring.search._gumbel import Gumbel
+from sparring.search._kinds import SEARCHES, register_search
 from sparring.search._minimax import Minimax
 from sparring.search._posterior import optimised_posterior
 from sparring.search._puct import PUCT
@@ -27,6 +28,7 @@ __all__ = [
     "UCT",
     "AlphaBeta",
     "Evaluator",
+    "GuidedSearch",
     "Gumbel",
     "Minimax",
     "Search",
@@ -34,5 +36,6 @@ __all__ = [
     "Solver",
     "masked_softmax",
     "optimised_posterior",
+    "register_search",
     "sample_actions",
 ]

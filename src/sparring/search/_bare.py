@@ -13,7 +13,7 @@ class RandomMoves(Search):
     def __init__(self, game: Game) -> None:
         super().__init__(game, 1)
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
         legal = self.game.legal_masks(request.states)
         blank = SearchResult.blank(*legal.shape)
         return blank._replace(actions=random_actions(legal, request.rng), policy=normalised(legal))
@@ -27,7 +27,7 @@ class BareEvaluator(Search):
         self._evaluator = evaluator
         self._scale = scale_of(game, "outcome") if game.player_count == 1 else scale
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
         game, states = self.game, request.states
         legal = game.legal_masks(states)
         result = SearchResult.blank(*legal.shape)

@@ -41,7 +41,7 @@ class Minimax(Search):
         require_range("the minimax depth", depth, 1, MAX_DEPTH)
         super().__init__(game, depth)
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
         if self.game.outcome_count or self.game.player_count == 1:
             result, moves = expectiminimax(self.game, request)
             self.simulator_steps += moves
@@ -64,7 +64,7 @@ class Minimax(Search):
         branching = self.game.legal_masks(request.states).sum(axis=1).mean()
         for depth in range(1, min(limit, MAX_DEPTH) + 1):
             began = time.perf_counter()
-            result = self._run(request.with_budget(depth))
+            result = self.answer(request.with_budget(depth))
             now = time.perf_counter()
             if result.proven.all() or now + (now - began) * max(2, branching**0.75) > deadline:
                 break

@@ -154,7 +154,7 @@ class PUCT(GuidedSearch):
     def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:
         self._deadline = deadline
         try:
-            return self._run(request.with_budget(min(limit, self._most_simulations(len(request.states)))))
+            return self.answer(request.with_budget(min(limit, self._most_simulations(len(request.states)))))
         finally:
             self._deadline = math.inf
 

@@ -213,7 +213,7 @@ def _search_all(
 class _RolloutSearch(Search):
     _variant: _Variant
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
         game, result = self.game, SearchResult.blank(len(request.states), self.game.action_count)
         simulations = int(request.budgets.max())
         width, variant = max(game.action_count, game.outcome_count), self._variant

@@ -97,7 +97,7 @@ class Search:
         request = Request(states, budgets, noisy, rng or np.random.default_rng(), scores_every_move)
         try:
             if seconds is None:
-                return self._run(request)
+                return self.answer(request)
             return self._run_until(request, time.perf_counter() + seconds, limit or sys.maxsize)
         except BaseException:
             self.forget()
@@ -106,7 +106,8 @@ class Search:
     def forget(self) -> None:
         """Drop all that is kept from earlier runs. Call it when the evaluator changes."""
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
+        """The search itself, within the request's budgets. A subclass changes this."""
         raise NotImplementedError
 
     def _most_simulations(self, roots: int) -> int:
@@ -127,7 +128,7 @@ class Search:
         simulations = min(4, most)
         while True:
             began = time.perf_counter()
-            result = self._run(request.with_budget(simulations))
+            result = self.answer(request.with_budget(simulations))
             now = time.perf_counter()
             affordable = min(0.85 * simulations * (deadline - now) / (now - began), most)
             if affordable < min(1.3 * simulations, most) or simulations == most or result.proven.all():

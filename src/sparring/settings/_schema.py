@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from sparring._support.registry import REGISTRIES
+
 
 def setting(default: Any, meaning: str, lowest: float | None = None, highest: float | None = None) -> Any:
     return Field(default, description=meaning, ge=lowest, le=highest)
@@ -25,7 +27,17 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class NetworkSettings(Section):
+class OpenSection(Section):
+    """It also holds the settings that a user's class declares."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+def _family(what: str, kind: str) -> str:
+    return REGISTRIES[what].family(kind) if what in REGISTRIES else kind
+
+
+class NetworkSettings(OpenSection):
     kind: str = setting("resnet", "`resnet`, `sparse`, `vit`, `vid`, `vda`, or a registered network")
     planes: str = setting("default", "which of the game's input planes the network sees")
     blocks: int = setting(3, "residual blocks, or encoder layers", 0, 100)
@@ -61,8 +73,14 @@ class NetworkSettings(Section):
     decoder_blocks: int = setting(1, "`vid`, `vda`: decoder layers", 1, 100)
     action_tokens: int = setting(256, "`vda`: learnt action embeddings", 1, 32_000)
 
+    @property
+    def family(self) -> str:
+        """The kind, or for a user's network the kind that it derives from, if any."""
+        return _family("network", self.kind)
 
-class SearchSettings(Section):
+
+class SearchSettings(OpenSection):
+    kind: str = setting("", "a registered search, in the place of the method's own")
     simulations: int = setting(100, "simulations for a move", 1, 10_000_000)
     exploration: Positive = setting(1.25, "the constant C of PUCT and RMCTS", None, 1000)
     unvisited: Literal["zero", "parent", "network"] = setting(
@@ -103,9 +121,9 @@ class SearchSettings(Section):
 class SelfPlaySettings(Section):
     lanes: int = setting(128, "games in progress at once, over all workers", 1, 1_000_000)
     moves: int = setting(16, "moves that each lane plays in an iteration", 1, 1_000_000)
-    unfinished: Literal["continue", "bootstrap", "drop"] = setting(
+    unfinished: Literal["continue", "bootstrap", "policy", "drop"] = setting(
         "continue",
-        "games at an iteration's end: learnt when they end, learnt now from an estimate, or dropped",
+        "games at an iteration's end: learnt when they end, now from an estimate, as a policy, or not",
     )
     whole_games: bool = setting(False, "each lane plays one whole game in an iteration, whatever `moves` is")
     stagger: bool = setting(
@@ -125,9 +143,9 @@ class SelfPlaySettings(Section):
     count_states: bool = setting(False, "log unique states by depth, at 8 bytes of memory for each")
 
 
-class StartsSettings(Section):
-    kind: Literal["initial", "geve", "gevc", "gesr", "gesc", "katago"] = setting(
-        "initial", "where self-play games begin"
+class StartsSettings(OpenSection):
+    kind: str = setting(
+        "initial", "where games begin: `initial`, `geve`, `gevc`, `gesr`, `gesc`, `katago`, or yours"
     )
     archive_size: int = setting(100_000, "states in a circular or reservoir archive", 1, 10**10)
     archive_megabytes: Positive = setting(500.0, "the memory limit of the expanding archive", None, 1e9)
@@ -145,16 +163,20 @@ class StartsSettings(Section):
     position_branches: bool | None = setting(None, "KataGo's branching of positions; unset, on for `katago`")
 
     @property
+    def family(self) -> str:
+        return _family("start scheme", self.kind)
+
+    @property
     def has_archive(self) -> bool:
-        return self.kind not in ("initial", "katago")
+        return self.family not in ("initial", "katago")
 
     @property
     def has_search_states(self) -> bool:
-        return self.kind in ("gesr", "gesc")
+        return self.family in ("gesr", "gesc")
 
     def uses(self, technique: Literal["policy_openings", "game_branches", "position_branches"]) -> bool:
         switch = getattr(self, technique)
-        return self.kind == "katago" if switch is None else switch
+        return self.family == "katago" if switch is None else switch
 
 
 class GrowthSettings(Section):
@@ -270,6 +292,8 @@ class TdSettings(Section):
 
 class Settings(Section):
     games: tuple[str, ...] = setting((), "the games to learn")
+    plugins: tuple[str, ...] = setting((), "Python files that register your own classes, as `--plugin` does")
+    code: str = setting("", "a digest of the code of those classes that the run uses; it is filled in")
     method: str = setting("alphazero", "how it acts and what it learns")
     reward: RewardScale = setting("outcome", "what a finished game is worth")
     seed: int = setting(0, "the source of all randomness", 0, 2**63 - 1)
@@ -314,3 +338,4 @@ class Settings(Section):
     ppo: PpoSettings = PpoSettings()
     dqn: DqnSettings = DqnSettings()
     td: TdSettings = TdSettings()
+    own: OpenSection = OpenSection()  # a user's method's

@@ -9,6 +9,16 @@ from sparring.training._persistence.folder import RunFolder
 from sparring.training._recipe.measurements import REFERENCE_NETWORK
 from sparring.training._run import Run, TrainingInterrupted, resume, train
 from sparring.training._run_setup import set_up_run
+from sparring.training._selfplay.starts.schemes import (
+    Gesc,
+    Gesr,
+    Gevc,
+    Geve,
+    KataGoStarts,
+    Starts,
+    register_starts,
+)
+from sparring.training._setup.classes import code_digest
 from sparring.training._setup.feasibility import host_bytes, require_room
 from sparring.training._setup.planning import plan
 from sparring.training._setup.unused import unused_settings
@@ -19,7 +29,19 @@ if TYPE_CHECKING:
     from sparring.training._learning.gradients import forward_for
     from sparring.training._workers.shipping import REGISTRIES
 
-__all__ = ["Run", "TrainingInterrupted", "resume", "train"]
+__all__ = [
+    "Gesc",
+    "Gesr",
+    "Gevc",
+    "Geve",
+    "KataGoStarts",
+    "Run",
+    "Starts",
+    "TrainingInterrupted",
+    "register_starts",
+    "resume",
+    "train",
+]
 
 # These load PyTorch, so they are imported when they are first asked for.
 __getattr__ = lazy_names(

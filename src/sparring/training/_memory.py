@@ -22,9 +22,9 @@ def micro_batch(game: Game, settings: Settings, memory: float) -> int:
 def _activations(game: Game, network: NetworkSettings) -> int:
     """About how many numbers one sample leaves for the backward pass."""
     cells = game.cell_count
-    if network.kind == "sparse":
+    if network.family == "sparse":
         return 4 * (network.channels + network.value_width)
-    if network.kind not in TRANSFORMERS:
+    if network.family not in TRANSFORMERS:
         return cells * network.channels * (4 * network.blocks + 4)
-    decoded = 0 if network.kind == "vit" else 2 * network.decoder_blocks * game.action_count
+    decoded = 0 if network.family == "vit" else 2 * network.decoder_blocks * game.action_count
     return (cells * (network.blocks + 1) + decoded) * network.channels * (8 + 2 * network.feedforward_ratio)

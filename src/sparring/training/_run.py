@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from sparring._support.errors import InputError
 from sparring._support.files import locked
 from sparring._support.machine import core_count
+from sparring._support.plugins import load_stored_plugins
 from sparring.games import GAME_FILE, Game, GameSpec, load_game, source_of
 from sparring.networks import (
     Agent,
@@ -30,6 +31,7 @@ from sparring.training._persistence.folder import RunFolder
 from sparring.training._persistence.resuming import read_progress
 from sparring.training._recipe.engine import explanation
 from sparring.training._run_setup import RunSetup, inherit, set_up_run
+from sparring.training._setup.classes import code_digest
 from sparring.training._setup.feasibility import require_feasible, require_room, warn_of_disk
 from sparring.training._setup.planning import network_kind, plan
 from sparring.training._setup.precompiling import Precompiler
@@ -155,6 +157,11 @@ def resume(
     more = build_settings(_given(minutes=minutes, iterations=iterations))
     run_folder = RunFolder(Path(folder).expanduser())
     settings = run_folder.read_settings()
+    load_stored_plugins(settings.plugins)
+    if settings.code and settings.code != code_digest(settings):
+        raise InputError(
+            f"your classes have been edited since {run_folder.path} began; start a new run --from it"
+        )
     with locked(run_folder.path, "training"), contextlib.ExitStack() as stack:
         on_iteration = on_iteration or _notebook_display(stack)
         cluster = None if ray is None else stack.enter_context(Connection(ray))
@@ -245,7 +252,7 @@ def _on_the_faster_device(
     from sparring.networks import find_device
     from sparring.training._setup.devices import is_faster_than_cpu, require_a_device_for_each_rank
 
-    if setup.settings.network.kind != "sparse" and (device := find_device("auto")) != "cpu":
+    if setup.settings.network.family != "sparse" and (device := find_device("auto")) != "cpu":
         try:
             accelerated = set_up_with({"device": device})
             require_a_device_for_each_rank(accelerated.settings, bool(cluster))

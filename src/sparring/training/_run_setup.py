@@ -122,7 +122,7 @@ def frozen_copies(networks: Sequence["nn.Module"]) -> list["nn.Module"]:
 
 def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) -> RunSetup:
     """Sizes of one game share a token. A parent's games keep theirs."""
-    kind, heads = settings.network.kind, METHODS[settings.method].heads
+    kind, heads = settings.network.family, METHODS[settings.method].heads
     earlier = list(parent.description.games) if parent else []
     known: list[tuple[GameIdentity, int]] = [(learnt, learnt.slot.token) for learnt in earlier]
     tokens = []
@@ -132,7 +132,9 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
         known.append((identify(game), tokens[-1]))
         if tokens[-1] and kind not in TRANSFORMERS:
             both = f"{known[0][0].spec} and {game.spec}"
-            raise InputError(f"a {kind} learns one game, not {both}; use network.kind=vit, vid or vda")
+            raise InputError(
+                f"a {settings.network.kind} learns one game, not {both}; use network.kind=vit, vid or vda"
+            )
     if kind == "sparse" and len({game.planes_shape for game in games}) > 1:
         raise InputError("a sparse network fits one size of board; for several, set network.kind=resnet")
     if size_bound_heads(heads, settings.network):
@@ -172,7 +174,7 @@ def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
     dropped = tuple(f"heads.{name}." for name in unkept)
     weights = {name: array for name, array in parent.weights.items() if not name.startswith(dropped)}
     weights |= {name: array for name, array in fresh.items() if name.startswith(dropped)}
-    if settings.network == old.network and old.network.kind in TRANSFORMERS:
+    if settings.network == old.network and old.network.family in TRANSFORMERS:
         for name in weights.keys() & fresh.keys():  # a new game may bring planes, and actions for each cell
             kept, weights[name] = weights[name], fresh[name].copy()
             weights[name][tuple(map(slice, kept.shape))] = kept

@@ -208,6 +208,7 @@ class TrainingState:
             method=self.settings.method,
             iterations=self.counters.iterations,
             evaluations=self.counters.evaluations,
+            code=self.settings.code,
         )
         return Agent(description, weights)
 

@@ -135,6 +135,10 @@ class Catalogue:
             load_player(spec, next(iter(GAMES.built_in)))  # a bad option is refused now
             return PlayerEntry(spec, [])
         path, options = located
+        if path.suffix.lower() == ".onnx":
+            game = load_player(spec, next(iter(self._games.values()), None)).game
+            self._games.setdefault(game.name, game)
+            return PlayerEntry(spec, [game.name])
         if path.is_dir() and not RunFolder(path).agent.exists():  # a run that has only just begun
             sources = RunFolder(path).read_settings().games
             games = [load_game(source) for source in sources if not GAME_FILE.fullmatch(source)]

@@ -50,6 +50,7 @@ class AgentDescription(BaseModel):
     method: str
     iterations: int
     evaluations: int
+    code: str = ""  # a digest of the user's classes that trained it
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,10 @@ class Agent:
             options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
             _log.info("%s learnt with %s, and its values assume that.", self.label, options)
         shapes = view.planes_shape, view.action_count
-        if self.description.network.kind == "sparse" and shapes != (learnt.planes_shape, learnt.action_count):
+        if self.description.network.family == "sparse" and shapes != (
+            learnt.planes_shape,
+            learnt.action_count,
+        ):
             raise InputError(
                 f"{self.label} has a sparse network, which fits only {learnt.spec}; train a new agent on "
                 f"{game.spec}, or with --set network.kind=resnet one that plays any size"

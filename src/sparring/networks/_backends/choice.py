@@ -35,13 +35,13 @@ def make_backend(name: str, network: nn.Module, game: Game) -> Backend:
     if name == "pipeline":
         return Pipeline(network, game)
     if name == "compiled":
-        if not isinstance(network, Transformer):
+        if not (isinstance(network, Transformer) and is_ours(network)):
             raise InputError("backend=compiled runs only vit, vid and vda; set backend=auto")
         from sparring.networks._backends.compiled.backend import CompiledBackend
 
         return CompiledBackend(network, planes_shape)
     if name == "sparse":
-        if not isinstance(network, SparseNetwork):
+        if not (isinstance(network, SparseNetwork) and is_ours(network)):
             raise InputError("backend=sparse runs only network.kind=sparse; set backend=auto")
         return SparseBackend(network, planes_shape)
     if name == "int8":
@@ -67,7 +67,7 @@ def pick_backend(
     Without `timed` the clock has no say: it goes by the hardware and the batch size alone.
     """
     device, planes_shape = next(network.parameters()).device.type, game.planes_shape
-    if isinstance(network, SparseNetwork):
+    if isinstance(network, SparseNetwork) and is_ours(network):
         return "sparse", SparseBackend(network, planes_shape)
     if int8 and runs_in_int8(network):
         return "int8", Int8Backend(network, planes_shape)
@@ -76,7 +76,8 @@ def pick_backend(
     names = ["onnx", "torch"] if device == "cpu" else ["torch"]
     if has_fast_bf16(device) and is_ours(network):
         names.insert(0 if batch_size >= 128 else len(names), "torch-bf16")
-    if device == "cpu" and isinstance(network, Transformer) and network.settings.channels < _WIDE:
+    is_narrow = isinstance(network, Transformer) and network.settings.channels < _WIDE
+    if device == "cpu" and is_narrow and is_ours(network):
         names = ["compiled", *(name for name in names if name == "torch-bf16")]  # no other comes close
     backends = {}
     for name in names:

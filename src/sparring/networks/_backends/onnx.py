@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import os
 import warnings
 
 import numpy as np
@@ -13,13 +12,8 @@ from torch import nn
 
 from sparring._support.errors import InputError
 from sparring.games import Game
+from sparring.networks._backends.runtime import session_for
 from sparring.networks._devices import is_ours
-
-# ONNX Runtime reads this as it loads. Its telemetry is on by default.
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-import onnxruntime
-
-onnxruntime.disable_telemetry_events()
 
 _CHUNK_VALUES = 6_000  # cells in one call; beyond this the activations leave the processor's cache
 _graphs: dict[str, onnx.ModelProto] = {}  # an export takes seconds, and a study loads many agents alike
@@ -37,15 +31,7 @@ class OnnxBackend:
         self.refresh()
 
     def refresh(self) -> None:
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_mem_pattern = False  # it would keep a plan for every batch size
-        options.log_severity_level = 3
-        self._session = onnxruntime.InferenceSession(
-            _with_weights(self._graph, self._network).SerializeToString(),
-            options,
-            providers=["CPUExecutionProvider"],
-        )
+        self._session = session_for(_with_weights(self._graph, self._network).SerializeToString())
 
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
         if len(planes) <= self._chunk:
@@ -120,6 +106,8 @@ def _graph_of(network: nn.Module, planes_shape: tuple[int, ...]) -> onnx.ModelPr
             dynamic_shapes=({0: torch.export.Dim("batch")}, [None] * len(weights)),
         )
     assert program
+    if program.model_proto.graph.input[0].type.tensor_type.shape.dim[0].dim_value:
+        raise ValueError("its code fixes the batch's size; write x.shape[0] for len(x)")
     _graphs[key] = program.model_proto
     for node in _graphs[key].graph.node:
         del node.metadata_props[:]  # they hold the paths of the source files

@@ -1,6 +1,7 @@
 """The kinds of network, by name."""
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ from sparring._support.errors import InputError
 from sparring._support.registry import Registry
 from sparring.games import Game
 from sparring.networks._models.slots import GameSlot, assign_slots
-from sparring.settings import NetworkSettings
+from sparring.settings import NetworkSettings, completed
 
 if TYPE_CHECKING:
     from torch import nn
@@ -32,6 +33,7 @@ NETWORKS: Registry[Callable[..., Any]] = Registry(
         "sparse": "sparring.networks._models.sparse:SparseNetwork",
         **TRANSFORMERS,
     },
+    section="network",
 )
 
 
@@ -45,8 +47,9 @@ def build_network(
 ) -> "nn.Module":
     """A fresh network on the CPU, whose weights depend on `seed` alone."""
     builder = NETWORKS[settings.kind]
+    settings = completed(settings, builder, "network")
     slot = slot or assign_slots([game], [0], settings)[0]
-    if settings.kind in NETWORKS.built_in:  # a user's builder takes no slot
+    if settings.family:  # any other builder takes no slot
         builder = functools.partial(builder, slot=slot)
     import torch
 
@@ -63,14 +66,32 @@ def build_network(
         given = {name: tuple(output.shape) for name, output in outputs.items()}
     if given != wanted:
         raise InputError(f"for a batch of 2 the network {settings.kind} must give {wanted}, not {given}")
+    network.is_ours = settings.kind in NETWORKS.built_in or (
+        bool(settings.family)
+        and _is_unchanged(network, NETWORKS[settings.family], game, heads, settings, slot)
+    )
     return network
+
+
+def _is_unchanged(network: "nn.Module", ours: Any, *arguments: Any) -> bool:
+    """Whether a subclass computes what its parent does, so that the parent's kernels may run it."""
+    import torch
+
+    subclasses = type(network).__mro__[: type(network).__mro__.index(ours)]
+    overrides = {name for each in subclasses for name, own in vars(each).items() if inspect.isroutine(own)}
+    with torch.random.fork_rng(devices=[]):
+        parts = [
+            ([(type(layer), repr(layer)) for layer in each.modules()][1:], list(each.state_dict()))
+            for each in (network, ours(*arguments))
+        ]
+    return overrides <= {"__init__"} and parts[0] == parts[1]
 
 
 def size_bound_heads(heads: Sequence[str], settings: NetworkSettings) -> list[str]:
     """The heads of a ResNet that have a weight for each cell."""
     by_action, by_value = settings.action_head == "dense", settings.value_head == "dense"
     bound = {"value": by_value, "action_values": by_action or (settings.dueling and by_value)}
-    return [name for name in heads if settings.kind == "resnet" and bound.get(name, by_action)]
+    return [name for name in heads if settings.family == "resnet" and bound.get(name, by_action)]
 
 
 def share_weights(networks: Sequence["nn.Module"]) -> None:

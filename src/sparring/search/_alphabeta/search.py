@@ -32,7 +32,7 @@ from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import Evaluator, checked_evaluation
 from sparring.search._values import policy_logits
-from sparring.settings import RewardScale, SearchSettings
+from sparring.settings import RewardScale, SearchSettings, completed
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double)
 _CLOCK = _CALLBACK(time.perf_counter)
@@ -136,7 +136,7 @@ class AlphaBeta(Search):
         settings: SearchSettings | None = None,
         reward: RewardScale = "outcome",
     ) -> None:
-        self.settings = settings or SearchSettings()
+        self.settings = completed(settings or SearchSettings(), type(self), "search")
         super().__init__(game, self.settings.simulations)
         self.evaluator = evaluator
         self.scale = scale_of(game, reward)
@@ -147,7 +147,7 @@ class AlphaBeta(Search):
         for thread in self._threads:
             thread.load_network()
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
         return self._results(request, math.inf)
 
     def _run_until(self, request: Request, deadline: float, limit: int) -> SearchResult:

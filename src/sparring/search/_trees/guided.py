@@ -16,7 +16,7 @@ from sparring.search._trees.leaves import deliver_to_roots, plant_all
 from sparring.search._trees.roots import Roots, by_action, read_roots, write_priors
 from sparring.search._trees.symmetries import under_symmetries
 from sparring.search._values import NetworkEvaluator, lacks_policy, one_move_ahead, policy_logits
-from sparring.settings import RewardScale, SearchSettings
+from sparring.settings import RewardScale, SearchSettings, completed
 
 Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 """(planes (batch, *planes_shape), legal (batch, actions)) -> (logits (batch, actions), values (batch,)).
@@ -41,14 +41,14 @@ class GuidedSearch(Search):
         settings: SearchSettings | None = None,
         reward: RewardScale = "outcome",
     ) -> None:
-        self.settings = settings or SearchSettings()
+        self.settings = completed(settings or SearchSettings(), type(self), "search")
         super().__init__(game, self.settings.simulations)
         scale, prove = scale_of(game, reward), self.settings.prove
         lookahead = self.settings.lookahead if scale == OUTCOME else min(1, self.settings.lookahead)
         self._scoring = tree.Scoring(scale, prove, lookahead if prove else 0)
         self._exploration = self.settings.exploration * scale.unit
         self._from_q = self.settings.unvisited == "network"
-        self._evaluator = evaluator
+        self.evaluator = evaluator
         self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
         if self.settings.symmetries and len(game.symmetry_tables.planes) > 1:
             self._answer = functools.partial(under_symmetries, game.symmetry_tables, self._answer)
@@ -101,7 +101,7 @@ class GuidedSearch(Search):
     def _most_simulations(self, roots: int) -> int:
         return max(1, TREE_BYTES * 1024 // (roots * self._root_bytes(1024)) - 1)
 
-    def _run(self, request: Request) -> SearchResult:
+    def answer(self, request: Request) -> SearchResult:
         roots, largest = len(request.states), int(request.budgets.max())
         size = min(roots, max(1, TREE_BYTES // self._root_bytes(largest)))
         if size > len(self._forest.nodes) or self._capacity(largest) > self._forest.nodes.shape[1]:
@@ -170,8 +170,8 @@ class GuidedSearch(Search):
         """Send the gathered leaves to the evaluator. False if there were none."""
         if rows:
             leaves = self._leaves
-            if lacks_policy(self._evaluator):
-                answers = self._answer_by_children(self._evaluator, rows)
+            if lacks_policy(self.evaluator):
+                answers = self._answer_by_children(self.evaluator, rows)
             else:
                 answers = self._answer(leaves.planes[:rows], leaves.legal[:rows])
             leaves.logits[:rows], leaves.values[:rows] = answers

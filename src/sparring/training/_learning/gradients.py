@@ -128,7 +128,7 @@ def _added(first: LossesAndGradients, second: LossesAndGradients) -> LossesAndGr
 def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:
     """How networks like this one learn: in the narrowest numbers that are fast here, and allowed."""
     device = next(network.parameters()).device
-    if isinstance(network, SparseNetwork) and device.type == "cpu":
+    if isinstance(network, SparseNetwork) and is_ours(network) and device.type == "cpu":
         return forward_sparsely
     bf16 = has_fast_bf16(str(device)) and is_ours(network)
 

@@ -9,7 +9,7 @@ from sparring._support.errors import InputError
 from sparring._support.tensor_files import Arrays
 from sparring.games import Game, identify, require_same_game, with_stored_board
 from sparring.networks import LearntGame
-from sparring.settings import Settings, flatten, settings_for
+from sparring.settings import Settings, as_layer, settings_for
 from sparring.training._budget import Budget, Counters
 from sparring.training._run_setup import RunSetup
 
@@ -49,11 +49,11 @@ def read_progress(
         require_same_game(stored, game, settings.network.planes, str(folder))
         if stored.differs(identify(game, stored.sample_games), "layout"):
             raise InputError(f"the fields of {game.name} have changed; start a new one --from {folder}")
-        before, now = (flatten(settings_for(side, game.spec).model_dump()) for side in (saved, settings))
+        before, now = (as_layer(settings_for(side, game.spec)) for side in (saved, settings))
         for key, value in now.items():
-            if key.startswith(_FIXED_SETTINGS) and value != before[key]:
+            if key.startswith(_FIXED_SETTINGS) and value != before.get(key):
                 raise InputError(
-                    f"{key} cannot change within a run; set it back to {before[key]} in {folder}"
+                    f"{key} cannot change within a run; set it back to {before.get(key)} in {folder}"
                 )
         if bool(now["learning.ending_weight"]) != bool(before["learning.ending_weight"]):
             raise InputError(

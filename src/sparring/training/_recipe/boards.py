@@ -18,7 +18,7 @@ _MOST_BOARDS = 5  # the rules are compiled anew for each
 def growth_boards(game: Game, settings: Settings) -> str:
     """Among many moves, a network that knows nothing learns slowly. Its heads must fit any board."""
     network = settings.network
-    fits_any_board = network.kind == "resnet" and not size_bound_heads(
+    fits_any_board = network.family == "resnet" and not size_bound_heads(
         METHODS[settings.method].heads, network
     )
     is_possible = fits_any_board and game.is_compiled and not settings.cluster.asynchronous

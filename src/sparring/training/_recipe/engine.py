@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from sparring.games import Game, changed_options, identify, is_variant
 from sparring.methods import METHODS
-from sparring.search import AlphaBeta
+from sparring.networks import NETWORKS
+from sparring.search import SEARCHES, AlphaBeta
 from sparring.settings import Layer, Settings, build_settings
 from sparring.training._recipe.formulas import recipe_planes
 from sparring.training._recipe.measurements import profile_of
@@ -12,6 +13,7 @@ from sparring.training._recipe.measurements import profile_of
 _MOST_BRANCHING = 30  # beyond it alpha-beta sees too few moves ahead
 _LEAST_TURNOVER = 0.1
 _NARROW = 10
+_METHOD_OF_SEARCH = {"gumbel": "gumbel", "rmcts": "rmcts", "alphabeta": "td"}
 
 
 class Choice(NamedTuple):
@@ -43,18 +45,22 @@ def choose_engine(game: Game) -> Choice:
 def engine_for(games: list[Game], asked: Layer) -> Layer:
     """The method and the kind of network. Where only one of them is asked for, it brings the other."""
     given = build_settings(asked)
+    if given.search.kind and "method" not in asked:
+        method = _METHOD_OF_SEARCH.get(SEARCHES.family(given.search.kind), "alphazero")
+        return engine_for(games, asked | {"method": method})
     if "network.kind" in asked:
         kind = given.network.kind
     elif len(games) > 1:
         kind = "resnet" if all(is_variant(identify(games[0]), game) for game in games[1:]) else "vit"
     elif "method" in asked:
-        kind = "sparse" if METHODS[given.method].search_kind is AlphaBeta else "resnet"
+        kind = "sparse" if METHODS[given.method].uses(AlphaBeta) else "resnet"
     elif given.device.startswith("cuda"):  # the sparse engine would leave the card idle
         kind = "resnet"
     else:
         kind = "sparse" if choose_engine(games[0]).is_sparse else "resnet"
     # KLENT calls the rules once for each sample.
-    method = "td" if kind == "sparse" else "gumbel" if all(game.is_compiled for game in games) else "klent"
+    usual = "gumbel" if all(game.is_compiled for game in games) else "klent"
+    method = "td" if NETWORKS.family(kind) == "sparse" else usual
     return {"method": given.method if "method" in asked else method, "network.kind": kind}
 
 

@@ -56,7 +56,7 @@ class Recipe:
     def __init__(self, games: list[Game], given: Settings, card: Card | None) -> None:
         self._games, self._minutes, self._card = games, given.minutes or 0, card
         self._method: type[Method] = METHODS[given.method]
-        self._kind, self._workers = given.network.kind, given.workers or 1
+        self._kind, self._workers = given.network.family, given.workers or 1
         self._searches = self._method.search_kind is not None
         # The effort is in minutes of a worker of speed 1 on the usual board. Other budgets count as none.
         minutes = self._minutes * self._workers * (given.speed or 1.0)
@@ -76,7 +76,7 @@ class Recipe:
             "ownership": bool(game.plane_set.ownership),
             "shown options": bool(game.plane_set.shown_options),
             "search": self._searches,
-            "alphabeta": self._method.search_kind is AlphaBeta,
+            "alphabeta": self._method.uses(AlphaBeta),
             "resnet": self._kind == "resnet",
             "deep": self._blocks(game) >= 4,
             "brief": self.size == _SIZES[0],

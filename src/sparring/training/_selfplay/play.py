@@ -17,7 +17,7 @@ from sparring.training._selfplay.cutoffs import Cutoffs
 from sparring.training._selfplay.lanes import Games, Lanes
 from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
-from sparring.training._selfplay.starts.schemes import Starts
+from sparring.training._selfplay.starts.schemes import STARTS
 
 
 class Trajectories(NamedTuple):
@@ -77,7 +77,7 @@ class SelfPlay:
             return as_evaluator(self._predict, self.method.reading, method.heads)(planes, legal)
 
         evaluator = replace(as_evaluator(self._predict, self.method.reading, method.heads), evaluate=evaluate)
-        self.starts = Starts(game, settings, archive, evaluator, lanes)
+        self.starts = STARTS[settings.starts.kind](game, settings, archive, evaluator, lanes)
         self._cutoffs = Cutoffs(self.method, BareEvaluator(game, evaluator))
 
     def play(self, lanes: Lanes, rng: np.random.Generator, moves: int, ends_iteration: bool) -> Trajectories:
@@ -111,6 +111,12 @@ class SelfPlay:
             finished = join([finished, cut_short])
         elif ends_iteration and settings.unfinished == "drop":
             going_on, unfinished = None, {}
+        elif settings.unfinished == "policy":
+            finished["has_result"] = np.ones(len(finished["last"]), bool)
+            if ends_iteration:
+                ends = np.diff(unfinished["lane"], append=-1) != 0
+                finished = join([finished, unfinished | {"last": ends, "has_result": np.zeros_like(ends)}])
+                going_on, unfinished = None, {}
         for_archive = starts.for_archive(finished)
         finished = starts.with_side_steps(finished, self._lone_step, rng)
         return Trajectories(

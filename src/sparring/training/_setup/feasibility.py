@@ -34,7 +34,7 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
         own = settings_for(settings, game.spec)
         scale_of(game, own.reward)
         _require_coherent(own)
-        if own.td.afterstates and METHODS[own.method].search_kind is AlphaBeta and not game.outcome_count:
+        if own.td.afterstates and METHODS[own.method].uses(AlphaBeta) and not game.outcome_count:
             raise InputError(f"td.afterstates is for games with chance, and {game.name} has none")
         if own.history.every and game.player_count == 1:
             raise InputError(f"history.every plays matches, and {game.name} is for one player; set it to 0")
@@ -63,7 +63,7 @@ def _require_growth(games: list[Game], settings: Settings) -> None:
     if len(games) > 1:
         raise InputError("growth.boards is for a run on one game")
     smaller_boards(games[0], settings)  # a wrong one raises
-    if settings.network.kind == "sparse":
+    if settings.network.family == "sparse":
         raise InputError(
             "a sparse network fits one size of board; for growth.boards, set network.kind=resnet"
         )
@@ -86,6 +86,14 @@ def _require_coherent(settings: Settings) -> None:
         )
     NETWORKS[settings.network.kind]  # an unknown name raises
     method = METHODS[settings.method]
+    if (search := method.search_class(settings)) and (
+        not method.search_kind or issubclass(search, AlphaBeta) != method.uses(AlphaBeta)
+    ):
+        raise InputError(
+            f"{settings.method} cannot learn with search.kind={settings.search.kind}; leave the method out"
+        )
+    if settings.selfplay.unfinished == "policy" and not issubclass(method, AlphaZero):
+        raise InputError("selfplay.unfinished=policy is for alphazero, gumbel and rmcts; set it to drop")
     if starts.has_search_states and method.search_kind is None:
         raise InputError(
             f"starts.kind={starts.kind} archives the states of a search, and {settings.method} has none"
@@ -97,19 +105,19 @@ def _require_coherent(settings: Settings) -> None:
     if issubclass(method, QZero) and settings.network.bounded_q:
         raise InputError("QZero's action values go beyond 1; set network.bounded_q=false")
     if settings.search.forced_playouts and (
-        method.search_kind is not PUCT or settings.search.posterior != "native"
+        not issubclass(method.search_class(settings) or object, PUCT) or settings.search.posterior != "native"
     ):
         raise InputError(
             "search.forced_playouts works on PUCT's visits: use --method alphazero and its native posterior"
         )
-    if settings.search.root_epsilon and method.search_kind is not PUCT:
+    if settings.search.root_epsilon and not issubclass(method.search_class(settings) or object, PUCT):
         raise InputError("search.root_epsilon is PUCT's: use --method alphazero, or set it to 0")
     if settings.learning.prefill_simulations and not issubclass(method, AlphaZero):
         raise InputError(
             f"learning.prefill_simulations suits a search, and {settings.method} has none; set it to 0"
         )
     if settings.learning.ending_weight and not (
-        issubclass(method, AlphaZero) and settings.network.kind == "resnet"
+        issubclass(method, AlphaZero) and settings.network.family == "resnet"
     ):
         raise InputError("learning.ending_weight needs a resnet, and alphazero, gumbel or rmcts; set it to 0")
     if settings.learning.prefill_simulations and settings.selfplay.unfinished == "drop":
@@ -138,12 +146,12 @@ def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     saving = 3  # a checkpoint is built in memory, beside what it saves
     network, selfplay = settings.network, settings.selfplay
     tree = settings.search.simulations * node_bytes(game.action_count, game.state_size)
-    if METHODS[settings.method].search_kind is AlphaBeta:
+    if METHODS[settings.method].uses(AlphaBeta):
         tree = 0  # its table is small, and has a limit
     workers = min(settings.workers or 1, selfplay.lanes, core_count())
     step = game.state_size + 2 * game.action_count + 32
     planes = 4 * math.prod(game.planes_shape)
-    archive_limit = "starts.archive_megabytes" if settings.starts.kind == "geve" else "starts.archive_size"
+    archive_limit = "starts.archive_megabytes" if settings.starts.family == "geve" else "starts.archive_size"
     method = METHODS[settings.method]
     sample: float = sample_bytes(game, len(method.action_columns), settings.learning.ending_weight > 0)
     if entries := settings.learning.policy_entries:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from sparring._support import plugins
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
 from sparring.games import Game, GameSpec, check_quickly, load_game, source_of
@@ -13,6 +14,7 @@ from sparring.settings import (
     MAX_WORKERS,
     Layer,
     Settings,
+    as_layer,
     build_settings,
     flatten,
     is_per_game,
@@ -29,6 +31,7 @@ from sparring.training._recipe.cuda import measure_card
 from sparring.training._recipe.engine import engine_for
 from sparring.training._recipe.formulas import Recipe, recipe_planes
 from sparring.training._recipe.measurements import measure_speed
+from sparring.training._setup.classes import code_digest, with_own_settings
 from sparring.training._setup.feasibility import require_feasible
 from sparring.training._setup.precompiling import Precompiler
 from sparring.training._setup.unused import unused_settings
@@ -52,7 +55,7 @@ def plan(
 
     A file that a run wrote is whole, and gets no recipe under it.
     """
-    layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
+    layers = _layers(config, overrides)
     games = _load_games(names or build_settings(_merged(layers)).games)
     if parent:
         games = [parent.on_its_board(game) for game in games]
@@ -80,11 +83,11 @@ def plan(
         for message in unused_settings(keys, given).values():
             raise InputError(message)
     if has_recipe and "network.planes" not in asked[lead] and len(games) == 1:
-        planes = recipe_planes(games[0], given.method, given.network.kind)
+        planes = recipe_planes(games[0], given.method, given.network.family)
         games = games if planes == games[0].planes else [_checked(games[0], planes)]
     # A given speed asks for that speed's sizes, as a study does. And Ray's workers may have no card.
     plays_on_a_card = given.device.startswith("cuda") and (given.cluster.worker_gpus > 0 or not on_ray)
-    fills_a_card = has_recipe and plays_on_a_card and given.speed is None and given.network.kind != "sparse"
+    fills_a_card = has_recipe and plays_on_a_card and given.speed is None and given.network.family != "sparse"
     # One of a core's two threads searches while the other waits for the card.
     workers = given.workers or min(cores() * (2 if fills_a_card and not on_ray else 1), MAX_WORKERS)
     shared: Layer = {"games": [source_of(game) for game in games], "workers": workers}
@@ -105,6 +108,11 @@ def plan(
             may_grow = so_far.minutes and len(games) == 1 and not parent and "growth.boards" not in asked[0]
             if may_grow and (boards := growth_boards(games[0], so_far)):
                 layers[0] = {"growth.boards": boards, "growth.share": recipe.size.growth_share} | layers[0]
+        layers = [with_own_settings(layer, build_settings(layer)) for layer in layers]
+        shared = shared | {
+            "code": code_digest(build_settings(layers[lead])),
+            "plugins": [*map(str, plugins.loaded)],
+        }
         settings = build_settings(layers[lead] | shared | {"per_game": _differences(games, layers, lead)})
         require_feasible(games, settings)
         return settings
@@ -112,7 +120,7 @@ def plan(
     settings = settle(shared)  # what is wrong is refused before anything slow is measured
     if precompiler:
         precompiler.expect(games[lead], settings_for(settings, games[lead].spec))
-    is_sized_by_speed = settings.speed is None and settings.minutes and settings.network.kind == "resnet"
+    is_sized_by_speed = settings.speed is None and settings.minutes and settings.network.family == "resnet"
     if has_recipe and not fills_a_card and is_sized_by_speed:
         threads = min(workers, core_count())
         busy_share = min(workers, cores()) / workers
@@ -133,9 +141,17 @@ def _checked(game: Game, planes: str) -> Game:
 
 def network_kind(names: tuple[GameSpec, ...], config: Path | None, overrides: list[Mapping[str, Any]]) -> str:
     """The kind that the recipe would give this command, but for its parent."""
-    layers = [*([read_layer(config)] if config else []), *map(flatten, overrides)]
+    layers = _layers(config, overrides)
     games = [_checked(game, game.planes) for game in _load_games(names)]
     return engine_for(games, _merged([layer_for(layer, games[0].spec) for layer in layers]))["network.kind"]
+
+
+def _layers(config: Path | None, overrides: list[Mapping[str, Any]]) -> list[Layer]:
+    """Their plugins are loaded first, since those may declare settings."""
+    stored = [read_layer(config)] if config else []
+    for layer in (*stored, *overrides):
+        plugins.load_stored_plugins(build_settings({"plugins": layer.get("plugins", ())}).plugins)
+    return [flatten(layer, is_stored=is_whole(dict(layer))) for layer in (*stored, *overrides)]
 
 
 def _load_games(names: tuple[GameSpec, ...]) -> list[Game]:
@@ -149,8 +165,8 @@ def _load_games(names: tuple[GameSpec, ...]) -> list[Game]:
 
 
 def _parent_layer(parent: Agent, game: Game) -> Layer:
-    layer = flatten(parent.description.model_dump(include={"network"}))
-    if not parent.knows(game) and parent.description.network.kind in TRANSFORMERS:
+    layer = flatten(parent.description.model_dump(include={"network"}), is_stored=True)
+    if not parent.knows(game) and parent.description.network.family in TRANSFORMERS:
         return layer
     try:
         parent.view_of(game)
@@ -165,9 +181,9 @@ def _parent_layer(parent: Agent, game: Game) -> Layer:
 
 
 def _differences(games: list[Game], layers: list[Layer], lead: int) -> dict[str, Layer]:
-    values = [flatten(build_settings(layer).model_dump()) for layer in layers]
+    values = [as_layer(build_settings(layer)) for layer in layers]
     # TOML cannot say "unset". Only KataGo's switches can be so, and they then follow `starts.kind`.
-    unset = values[lead]["starts.kind"] == "katago"
+    unset = build_settings(layers[lead]).starts.family == "katago"
     tables = {
         game.spec: {
             key: unset if value is None else value

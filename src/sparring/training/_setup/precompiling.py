@@ -32,7 +32,7 @@ class Precompiler:
         on_compiling_a_kernel.append(self._notice_miss)
 
     def expect(self, game: Game, settings: Settings) -> None:
-        if self._processes or settings.method not in METHODS.built_in:  # only this process knows a user's
+        if self._processes or settings.code:  # only this process knows a user's classes
             return
         # The kernels are the same for every game, and not every game can be named to another process.
         source = source_of(game) if game.is_trusted or game.file else next(iter(GAMES.built_in))

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 
 from sparring.methods import METHODS
-from sparring.networks import NETWORKS, TRANSFORMERS
+from sparring.networks import TRANSFORMERS
 from sparring.search import AlphaBeta
-from sparring.settings import Settings
+from sparring.settings import FIELDS, Settings, own_model
+from sparring.training._setup.classes import classes_of
 
 _METHOD_SECTIONS = ("klent", "qzero", "ppo", "dqn", "td")
 _OF_SPARSE = {"kind", "planes", "channels", "value_width", "dueling", "bounded_q", "zero_heads"}
@@ -26,9 +27,15 @@ def unused_settings(keys: Iterable[str], settings: Settings) -> dict[str, str]:
 
 
 def _mend(key: str, settings: Settings) -> str | None:
-    (section, _, name), method, kind = key.partition("."), METHODS[settings.method], settings.network.kind
-    is_alphabeta = method.search_kind is AlphaBeta
-    if section == "network" and kind in NETWORKS.built_in:  # a user's network may read any
+    (section, _, name), method, kind = key.partition("."), METHODS[settings.method], settings.network.family
+    is_alphabeta = method.uses(AlphaBeta)
+    if key not in FIELDS:
+        return (
+            None
+            if name in own_model(classes_of(settings).get(section)).model_fields
+            else "the class that declares it"
+        )
+    if section == "network" and kind:  # a user's network may read any
         if name in _OF_TRANSFORMERS and kind not in TRANSFORMERS:
             return "--set network.kind=vit"
         if kind == "sparse" and name not in _OF_SPARSE:
@@ -37,6 +44,10 @@ def _mend(key: str, settings: Settings) -> str | None:
         return None
     if section in _METHOD_SECTIONS and section not in method.sections:
         return f"--method {section}"
-    if section == "search" and name != "simulations" and (name in _OF_ALPHABETA) != is_alphabeta:
+    if (
+        section == "search"
+        and name not in ("simulations", "kind")
+        and (name in _OF_ALPHABETA) != is_alphabeta
+    ):
         return "--method gumbel" if is_alphabeta else "--method td"
     return "--method gumbel" if is_alphabeta and key in _OF_SAMPLED_TREES else None

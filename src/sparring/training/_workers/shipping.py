@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import filelock
 
+from sparring._support import plugins
 from sparring._support.errors import InputError
 from sparring._support.files import write_whole
 from sparring._support.pickling import pickled
@@ -23,9 +24,11 @@ from sparring._support.specs import format_spec
 from sparring.games import GAMES, Game, identify, load_game, with_stored_board
 from sparring.methods import METHODS
 from sparring.networks import NETWORKS
+from sparring.search import SEARCHES
 from sparring.training._run_setup import RunSetup
+from sparring.training._selfplay.starts.schemes import STARTS
 
-REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS)
+REGISTRIES: tuple[Registry, ...] = (GAMES, METHODS, NETWORKS, SEARCHES, STARTS)
 
 
 class _ShippedGame(NamedTuple):
@@ -37,7 +40,13 @@ class _ShippedGame(NamedTuple):
 def pack_setup(setup: RunSetup) -> bytes:
     """What is registered goes along: by value if a script defines it, else by its module's name."""
     settings = setup.settings
-    used = ([game.name for game in setup.games], [settings.method], [settings.network.kind])
+    used = (
+        [game.name for game in setup.games],
+        [settings.method],
+        [settings.network.kind],
+        [settings.search.kind],
+        [settings.starts.kind],
+    )
     registered = [
         {name: registry[name] for name in names if name.lower() in registry.registered}
         for registry, names in zip(REGISTRIES, used, strict=True)
@@ -77,7 +86,7 @@ def _sources(games: Sequence[Game]) -> dict[str, list[str]]:
         if getattr(value, "__module__", None) == "__main__":
             functions += vars(value).values() if inspect.isclass(value) else [value]
     files = {inspect.unwrap(each).__code__.co_filename for each in functions if inspect.isfunction(each)}
-    return {file: linecache.getlines(file) for file in files}
+    return {file: linecache.getlines(file) for file in {*files, *map(str, plugins.loaded)}}
 
 
 def _ship(game: Game) -> _ShippedGame:

@@ -19,13 +19,14 @@ from sparring.networks._backends.int8.layout import (
     quantised,
     reversed_layers,
 )
+from sparring.networks._devices import is_ours
 from sparring.networks._models.heads import HeadInputs, Pointwise
 from sparring.networks._models.resnet import ResNet
 
 
 def has_int8_kernels(network: nn.Module) -> TypeGuard[ResNet]:
     """They run on any processor."""
-    if not isinstance(network, ResNet):
+    if not (isinstance(network, ResNet) and is_ours(network)):
         return False
     return next(network.parameters()).device.type == "cpu" and suits_int8(network.settings)
 

@@ -9,10 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sparring._support.errors import InputError
+from sparring._support.registry import Registry
 from sparring.games import Game, random_actions, scale_of
 from sparring.methods import Columns
 from sparring.search import AlphaBeta, Evaluator, GuidedSearch
-from sparring.settings import Settings
+from sparring.settings import Settings, completed
 from sparring.training._buffers.ring import join, take
 from sparring.training._selfplay.lanes import Branches, Games, Lanes
 from sparring.training._selfplay.starts.go_exploit import Archive
@@ -23,17 +25,20 @@ _LOPSIDED_PROBABILITY = 0.35
 
 
 class Starts:
-    """The first `lanes` lanes give samples. Any after them only fill Go-Exploit's archive."""
+    """Games begin at the initial position. A subclass changes `draw`.
+
+    The first `lanes` lanes give samples. Any after them only fill Go-Exploit's archive.
+    """
 
     def __init__(
         self, game: Game, settings: Settings, archive: Archive, evaluator: Evaluator, lanes: int
     ) -> None:
-        self._game = game
-        self._settings = settings.starts
+        self.game = game
+        self.settings = completed(settings.starts, type(self), "starts")
         self._selfplay = settings.selfplay
         self._training_lanes = lanes
         self._katago = KataGo(game, evaluator, scale_of(game, settings.reward))
-        self._evaluator = evaluator
+        self.evaluator = evaluator
         self._steps = 0
         self._search_states: list[np.ndarray] = []
         self.archive = archive
@@ -50,17 +55,17 @@ class Starts:
     def first_games(self, rng: np.random.Generator) -> Games:
         selfplay, training = self._selfplay, self._training_lanes
         archive_lanes = 0
-        if self._settings.has_search_states:
-            archive_lanes = math.ceil(self._settings.archive_lane_share * training)
+        if self.settings.has_search_states:
+            archive_lanes = math.ceil(self.settings.archive_lane_share * training)
         games = self.new_games(np.arange(training + archive_lanes), rng)
         # Staggering is for a run's beginning. With whole or dropped games, every iteration comes here.
-        if selfplay.stagger and not selfplay.whole_games and selfplay.unfinished != "drop":
+        if selfplay.stagger and not selfplay.whole_games and selfplay.unfinished not in ("drop", "policy"):
             games.state[:training] = self._staggered(games.state[:training], rng)
         return games
 
     def new_games(self, lanes: np.ndarray, rng: np.random.Generator) -> Games:
         """The lanes must be in rising order. Waiting branches go first. Archive lanes start at move 0."""
-        states = self._game.start_states(len(lanes))
+        states = self.game.start_states(len(lanes))
         ages = np.zeros(len(lanes), np.int32)
         training = int(lanes.searchsorted(self._training_lanes))
         branched = 0
@@ -77,7 +82,7 @@ class Starts:
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Unfinished states (count, state_size): the initial one or the archive's, and then a few moves."""
-        game, settings = self._game, self._settings
+        game, settings = self.game, self.settings
         each = settings.candidates  # a game's candidates lie together, and are all of one kind
         states = self.archive.sample(count * each, rng)
         states[(rng.random(count) < settings.initial_probability).repeat(each)] = game.start_states(1)
@@ -99,7 +104,7 @@ class Starts:
 
     def _rolled(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A game that chance ends before anyone has moved begins again."""
-        game = self._game
+        game = self.game
         states = game.roll(states, rng)
         while len(rows := np.flatnonzero(game.is_over(states))):
             states[rows] = game.roll(game.start_states(len(rows)), rng)
@@ -107,8 +112,8 @@ class Starts:
 
     def _most_level(self, candidates: np.ndarray, count: int) -> np.ndarray:
         """Once a game is decided, all its moves look alike, and it teaches little."""
-        game = self._game
-        values = self._evaluator(game.observations(candidates), game.legal_masks(candidates))[1]
+        game = self.game
+        values = self.evaluator(game.observations(candidates), game.legal_masks(candidates))[1]
         chosen = np.abs(values).reshape(count, -1).argmin(axis=1)
         return candidates.reshape(count, -1, game.state_size)[np.arange(count), chosen]
 
@@ -116,7 +121,7 @@ class Starts:
         self, search: GuidedSearch | AlphaBeta | None, lanes: np.ndarray
     ) -> contextlib.AbstractContextManager:
         """While it lasts, the states that archive lanes search are kept for the archive."""
-        if search and self._settings.has_search_states:
+        if search and self.settings.has_search_states:
             return search.recording_states(lanes >= self._training_lanes, self._search_states)
         return contextlib.nullcontext()
 
@@ -124,25 +129,25 @@ class Starts:
         return take(step, slice(step["lane"].searchsorted(self._training_lanes)))
 
     def branch_from(self, finished: Columns, rng: np.random.Generator) -> None:
-        if self._settings.uses("game_branches"):
+        if self.settings.uses("game_branches"):
             self.branches = self._katago.game_branches(finished, self.branches, rng)
 
     def for_archive(self, finished: Columns) -> list[np.ndarray]:
         """Packed states: those that were played, or those that were searched."""
-        if self._settings.has_archive and not self._settings.has_search_states:
-            return [self._game.pack(finished["state"])]
+        if self.settings.has_archive and not self.settings.has_search_states:
+            return [self.game.pack(finished["state"])]
         return self._search_states
 
     def with_side_steps(
         self, finished: Columns, play: Callable[..., Columns], rng: np.random.Generator
     ) -> Columns:
-        if self._settings.uses("position_branches"):
+        if self.settings.uses("position_branches"):
             return join([finished, *self._katago.position_branches(finished, play, rng)])
         return finished
 
     def _staggered(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """For each state, any one position of a random game from it, all equally likely."""
-        game = self._game
+        game = self.game
         chosen, rows = states.copy(), np.arange(len(states))
         seen = 1
         while len(rows):
@@ -164,8 +169,44 @@ class Starts:
     ) -> None:
         """Play up to `lengths` moves in place, stopping short of one that would end the game."""
         while len(rows := np.flatnonzero(lengths > 0)):
-            after = self._game.roll(self._game.step(states[rows], choose(states[rows])), rng)
-            going_on = ~self._game.is_over(after)
+            after = self.game.roll(self.game.step(states[rows], choose(states[rows])), rng)
+            going_on = ~self.game.is_over(after)
             states[rows[going_on]] = after[going_on]
             lengths[rows] = np.where(going_on, lengths[rows] - 1, 0)
             self._steps += len(rows)
+
+
+class Geve(Starts):
+    """Go-Exploit with the states that were played, in an archive that grows."""
+
+
+class Gevc(Starts):
+    """Go-Exploit with the states that were played, of which it keeps the newest."""
+
+
+class Gesr(Starts):
+    """Go-Exploit with the states that were searched, of which it keeps a uniform sample."""
+
+
+class Gesc(Starts):
+    """Go-Exploit with the states that were searched, of which it keeps the newest."""
+
+
+class KataGoStarts(Starts):
+    """KataGo's openings by the policy, and its branches."""
+
+
+_CLASSES = {"initial": Starts, "geve": Geve, "gevc": Gevc, "gesr": Gesr, "gesc": Gesc, "katago": KataGoStarts}
+STARTS: Registry[type[Starts]] = Registry(
+    "start scheme",
+    "sparring.starts",
+    {name: f"{__name__}:{scheme.__name__}" for name, scheme in _CLASSES.items()},
+    section="starts",
+)
+
+
+def register_starts(name: str, scheme: type[Starts]) -> None:
+    """Offer a start scheme as `starts.kind` in this process."""
+    if not (isinstance(scheme, type) and issubclass(scheme, Starts)):
+        raise InputError(f"the start scheme {name} must derive from sparring.training.Starts")
+    STARTS.register(name, scheme)
