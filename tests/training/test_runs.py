@@ -232,7 +232,8 @@ def test_from_starts_with_an_agents_weights(tiny_run, tmp_path):
         assert np.allclose(weight, load_agent(tiny_run.agent).weights[name], atol=1e-8)
 
 
-def test_the_run_records_its_work_and_its_back_end(tiny_run):
+def test_the_run_records_its_work_and_its_back_end(tmp_path):
+    tiny_run = train_tiny(tmp_path / "run", changes={"backend": "auto"})
     lines, settings = metrics(tiny_run.folder), RunFolder(tiny_run.folder).read_settings()
     assert (
         settings.backend == "onnx"

@@ -95,7 +95,7 @@ def device_bytes(device: str) -> int:
 
 def in_float32(device: torch.device) -> contextlib.AbstractContextManager:
     """Heads run under this, since bfloat16 would round away the differences between moves."""
-    is_narrowed = torch.is_autocast_enabled(device.type)
+    is_narrowed = torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type)
     return torch.autocast(device.type, enabled=False) if is_narrowed else contextlib.nullcontext()
 
 

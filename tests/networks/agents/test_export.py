@@ -10,7 +10,7 @@ from helpers import ROOT, random_states, train_tiny
 
 import sparring
 from sparring.networks._agents.file import load_agent
-from sparring.networks._backends.onnx import onnxruntime
+from sparring.networks._backends.runtime import onnxruntime
 
 
 @pytest.mark.parametrize("kind", ["resnet", "vit", "vid", "vda"])

@@ -153,7 +153,7 @@ def test_planes_of_another_shape_are_refused_and_a_diverged_network_shows():
 
 
 def test_a_run_in_int8_resumes_exactly_and_plays_alike_in_float32(tmp_path):
-    changes = {"network.channels": 32, "learning.final_rate_fraction": 1}
+    changes = {"network.channels": 32, "learning.final_rate_fraction": 1, "backend": "auto"}
     whole = train_tiny(tmp_path / "whole", changes=changes, iterations=4)
     sparring.resume(train_tiny(tmp_path / "parts", changes=changes, iterations=2).folder, iterations=2)
     assert_same_run(whole.folder, tmp_path / "parts")

@@ -132,4 +132,4 @@ def test_what_cannot_be_built_is_refused():
     with pytest.raises(InputError, match=r"multiple of network\.attention_heads"):
         build_network(game, HEADS, NetworkSettings(kind="vit", channels=30, attention_heads=4))
     with pytest.raises(InputError, match="only vit, vid and vda"):
-        make_backend("compiled", build_network(game, HEADS, NetworkSettings()), game.planes_shape)
+        make_backend("compiled", build_network(game, HEADS, NetworkSettings()), game)

@@ -113,7 +113,8 @@ def test_a_setting_without_use_is_refused_with_what_would_work(game, key, mend):
 def test_constants_go_with_a_methods_class():
     sparring.register_method("mine", type("Mine", (METHODS["klent"],), {"recipe": {"klent.beta": 0.5}}))
     ours, theirs = (flatten(planned("go", method=name).model_dump()) for name in ("klent", "mine"))
-    assert theirs == ours | {"method": "mine", "klent.beta": 0.5}
+    assert theirs["code"]
+    assert theirs == ours | {"code": theirs["code"], "method": "mine", "klent.beta": 0.5}
 
 
 @pytest.mark.parametrize("game", ["go", "hex", "dots-and-boxes"])
@@ -168,3 +169,8 @@ def test_in_a_wide_game_the_result_reaches_the_early_moves(tmp_path):
         run = sparring.train("hex:size=7", iterations=3, workers=1, out=tmp_path / name, settings=settings)
         losses[name] = metrics(run.folder)[-1]["value_loss"]
     assert losses["recipe"] > 1.5 * losses["cut"]
+
+
+def test_a_users_network_gets_the_games_usual_planes():
+    sparring.register_network("mine", lambda game, heads, settings: None)
+    assert planned("dots-and-boxes", **{"network.kind": "mine"}).network.planes == "default"

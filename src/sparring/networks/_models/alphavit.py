@@ -50,9 +50,10 @@ class Transformer(nn.Module):
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
         encoded = self.encoder(self.dropout(torch.cat(self.embed(planes), dim=1)))
-        value_token, action_tokens = encoded[:, 0].float(), self.action_tokens(encoded).float()
+        value_token, action_tokens = encoded[:, 0], self.action_tokens(encoded)
+        wide = torch.promote_types(planes.dtype, torch.float32)
         with in_float32(planes.device):
-            return self._read_heads(value_token, action_tokens)
+            return self._read_heads(value_token.to(wide), action_tokens.to(wide))
 
     def _read_heads(self, value_token: Tensor, action_tokens: Tensor) -> dict[str, Tensor]:
         outputs = {

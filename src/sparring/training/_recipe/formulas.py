@@ -47,7 +47,7 @@ def recipe_planes(game: Game, method: str, kind: str) -> str:
         return small
     if "other_planes" not in vars(type(game.rules)):  # inherited ones may miss what it has added to the state
         return "default"
-    return next((name for name, planes in offered.items() if planes.suits == kind), "default")
+    return next((name for name, planes in offered.items() if kind and planes.suits == kind), "default")
 
 
 class Recipe:
