@@ -17,14 +17,16 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from _gnubg import GnuBackgammon
 from _shared import header, row, trained
+from _specialists import Rapfi, Zebra
 
 import sparring
 from sparring._support.intervals import wilson_interval
 from sparring._support.machine import core_count
 
-RELEASE = "7027195"
+RELEASE = "d094d0f"
 RELEASED = "release"
 EQUAL_TIME = "seconds=0.05"
 GAMES_IN_A_PART = 10  # against an outside engine, so that little is lost if the script is stopped
@@ -53,6 +55,12 @@ ENGINES = {
     "fairy-1k": "uci:nodes=1000,fairy-stockfish",
     "fairy-20k": "uci:nodes=20000,fairy-stockfish",
 }
+# Each is played if `--program` gives its path. With no budget of our own, we get the time that it takes.
+SPECIALISTS = {
+    "zebra": (lambda path, game: Zebra(path), None),
+    "rapfi": (lambda path, game: Rapfi(path, game, nodes=30_000), None),
+    "rapfi-2k": (lambda path, game: Rapfi(path, game, nodes=2000), "seconds=0.1"),
+}
 GNUBG, ALONE = "gnubg-0", "alone"
 FAIRY_STOCKFISH = "uci:fairy-stockfish"
 
@@ -68,8 +76,9 @@ class Entry(NamedTuple):
 
 LEAGUE = {
     "connect4": Entry(),
-    "gomoku": Entry(),
-    "othello": Entry((RELEASED, "grhino-3")),
+    "gomoku": Entry((RELEASED, "rapfi")),
+    "gomoku:size=15": Entry(("rapfi-2k",), opening_moves=4),
+    "othello": Entry((RELEASED, "grhino-3", "zebra")),
     "hex": Entry(),
     "go": Entry((RELEASED, "gnugo-10", "katago-1"), "simulations=800"),
     "dots-and-boxes": Entry(),
@@ -87,14 +96,16 @@ class NotInstalledError(Exception):
 
 def released_agent(game, out):
     """Its file, out of the clone's history."""
-    file = out / "release" / f"{game}.safetensors"
-    if not file.exists():
-        source = f"{RELEASE}:src/sparring/networks/agents/{file.name}"
+    name, _, options = game.partition(":")
+    file = out / "release" / f"{name}{' resized' if options else ''}.safetensors"
+    for folder in ("",) if options else ("sparse/", ""):  # only a ResNet plays another size
+        source = f"{RELEASE}:src/sparring/networks/_agents/shipped/{folder}{name}.safetensors"
         shown = subprocess.run(["git", "show", source], cwd=Path(__file__).parent, capture_output=True)
-        if shown.returncode:
-            raise NotInstalledError(f"this clone's history lacks {source}")
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(shown.stdout)
+        if not (shown.returncode or file.exists()):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(shown.stdout)
+    if not file.exists():
+        raise NotInstalledError(f"this clone's history lacks the agents of {RELEASE}")
     return file
 
 
@@ -121,14 +132,14 @@ def engine_player(name, arguments):
     return player.format(network=shlex.quote(str(network)), settings=shlex.quote(str(settings)))
 
 
-def agent_for(game, minutes, seed, out):
+def agent_for(game, minutes, seed, out, workers):
     """The agent's player text, and the folder for its results."""
     if minutes is None:
         return "builtin", out / "shipped" / f"{game} seed {seed}"
     folder = out / f"{minutes:g} minutes" / f"{game} seed {seed}"
     if not (folder / "run").exists():
         compile_kernels(game, minutes)
-    return trained(folder / "run", game, minutes=minutes, seed=seed), folder
+    return trained(folder / "run", game, minutes=minutes, seed=seed, workers=workers), folder
 
 
 def compile_kernels(game, minutes):
@@ -150,6 +161,8 @@ def outcomes(game, agent, opponent, seed, folder, arguments):
         judge = f"{released_agent(game, arguments.out)}:simulations=100"
     else:
         judge = installed(entry.judge)
+    if opponent in SPECIALISTS:
+        return [outcomes_of_specialist(game, agent, opponent, judge, seed, folder, arguments)]
     if opponent == RELEASED:
         players = f"{agent}:{EQUAL_TIME}", f"{released_agent(game, arguments.out)}:{EQUAL_TIME}"
         parts = [games]
@@ -169,6 +182,29 @@ def outcomes(game, agent, opponent, seed, folder, arguments):
     is_timed = "seconds=" in players[0]
     with ThreadPoolExecutor(1 if is_timed else core_count()) as pool:  # an engine uses only one core
         return list(pool.map(play, range(len(parts))))
+
+
+def outcomes_of_specialist(game, agent, opponent, judge, seed, folder, arguments):
+    (build, budget), name = SPECIALISTS[opponent], opponent.partition("-")[0]
+    file = folder / f"{opponent} {arguments.games} games.json"
+    if not file.exists():
+        if not (path := dict(arguments.program).get(name)):
+            raise NotInstalledError(f"no --program {name} PATH was given")
+        options = {"judge": judge, "opening_moves": LEAGUE[game].opening_moves}
+        with contextlib.closing(build(path, game)) as engine:
+            if not budget:
+                sparring.match(game, f"{agent}:seconds=0.02", engine, games=6, seed=seed + 1, **options)
+                budget, engine.times = f"seconds={np.mean(engine.times):.3f}", []
+            result = sparring.match(
+                game, f"{agent}:{budget}", engine, games=arguments.games, seed=seed, **options
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        file.write_text(
+            json.dumps([[result.wins, result.draws, result.losses], budget, np.mean(engine.times)])
+        )
+    tally, budget, seconds = json.loads(file.read_text())
+    print(f"{game}, seed {seed}: we have {budget}, and {opponent} takes {seconds:.3f}", file=sys.stderr)
+    return tally
 
 
 def outcomes_with_chance(game, player, opponent, seed, folder, games):
@@ -196,7 +232,10 @@ def league(arguments):
     rows = []
     for game in arguments.only:
         for minutes in [None] if arguments.shipped else arguments.minutes:
-            agents = {seed: agent_for(game, minutes, seed, arguments.out) for seed in arguments.seeds}
+            agents = {
+                seed: agent_for(game, minutes, seed, arguments.out, arguments.workers)
+                for seed in arguments.seeds
+            }
             for opponent in LEAGUE[game].opponents:
                 if opponent not in arguments.opponents:
                     continue
@@ -221,7 +260,7 @@ def summary(parts):
 
 
 if __name__ == "__main__":
-    opponents = [RELEASED, *ENGINES, GNUBG, ALONE]
+    opponents = [RELEASED, *ENGINES, *SPECIALISTS, GNUBG, ALONE]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", metavar="GAME", default=list(LEAGUE), help="by default all")
     parser.add_argument("--minutes", type=float, nargs="+", default=[10], help="a run for each budget")
@@ -229,6 +268,8 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, nargs="+", default=[7], help="their games are pooled")
     parser.add_argument("--games", type=int, default=100, help="against each opponent, for each seed")
     parser.add_argument("--opponents", nargs="*", choices=opponents, default=opponents)
+    parser.add_argument("--program", nargs=2, action="append", default=[], metavar=("zebra|rapfi", "PATH"))
+    parser.add_argument("--workers", type=int, help="in training; by default one for each core")
     parser.add_argument("--katago-network", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/league"))
     arguments = parser.parse_args()

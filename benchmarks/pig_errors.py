@@ -1,7 +1,7 @@
 """Train Pig by the plain command, and count its errors against the game's exact solution."""
 
 import argparse
-import itertools
+import functools
 import tempfile
 from pathlib import Path
 
@@ -11,9 +11,17 @@ from _shared import header, row
 import sparring
 
 GAME = Path(__file__).parent.parent / "examples" / "pig.py"
+OTHERS = Path(__file__).with_name("pig_drawings.py")
+GOAL = 100  # with the example's 40, always rolling is almost perfect
+DRAWINGS = {
+    "bars": f"{GAME}:goal={GOAL}",
+    "fractions": f"{OTHERS}:goal={GOAL}",
+    "one cell": f"{OTHERS}:goal={GOAL},as_fractions=false",
+}
 ERROR = 0.01  # of the winning chance
 
 
+@functools.cache
 def winning_chances(goal):
     """Of rolling and of holding, each (own score, other score, at stake), by value iteration."""
     own, other, at_stake = np.indices((goal, goal, goal))
@@ -23,19 +31,18 @@ def winning_chances(goal):
         roll = (after_a_one + sum(best[:, :, face : goal + face] for face in range(2, 7))) / 6
         hold = np.where(at_stake > 0, 1 - best[other, np.minimum(goal - 1, own + at_stake), 0], 0)
         new = np.where(own + at_stake < goal, np.maximum(roll, hold), 1)
-        if np.abs(new - best[:, :, :goal]).max() < 1e-10:
+        if np.abs(new - best[:, :, :goal]).max() < 1e-6:
             return roll, hold
         best[:, :, :goal] = (best[:, :, :goal] + new) / 2  # whole steps would swing for ever
 
 
 def error_rate(player):
-    """Over all positions in which a move can lose that much. No score of 1 can occur."""
-    game = player.game
-    goal = game.options["goal"]
-    roll, hold = winning_chances(goal)
-    scores = [0, *range(2, goal)]
-    cases = [case for case in itertools.product(scores, scores, scores[1:]) if case[0] + case[2] < goal]
-    cases = [case for case in cases if abs(roll[case] - hold[case]) >= ERROR]
+    """Over positions in which a move loses that much, half for each move. No score of 1 can occur."""
+    game, (roll, hold), rng = player.game, winning_chances(GOAL), np.random.default_rng(0)
+    own, other, at_stake = np.indices(roll.shape)
+    can_occur = (own != 1) & (other != 1) & (at_stake > 1) & (own + at_stake < GOAL)
+    by_move = (np.argwhere(can_occur & (lead >= ERROR)) for lead in (roll - hold, hold - roll))
+    cases = [tuple(case) for some in by_move for case in rng.choice(some, 5000, replace=False)]
     states = game.start_states(len(cases))
     records = states.view(game.dtype)[:, 0]
     records["scores"], records["at_stake"] = np.array(cases)[:, :2], np.array(cases)[:, 2]
@@ -51,10 +58,13 @@ if __name__ == "__main__":
     parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--seed", type=int, default=7)
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        sparring.train(GAME, iterations=1, out=Path(folder, "compiling"))
-        run = sparring.train(GAME, minutes=arguments.minutes, seed=arguments.seed, out=Path(folder, "run"))
-        header("Evaluations a move", "Positions", "Errors")
-        for simulations in (0, 1000):
-            count, rate = error_rate(sparring.load_player(f"{run.agent}:simulations={simulations}", GAME))
-            row(simulations, f"{count:,}", f"{rate:.2%}")
+    header("Numbers drawn as", "Positions", "Errors: bare", "With 1,000 evaluations")
+    for drawing, game in DRAWINGS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            sparring.train(game, iterations=1, out=Path(folder, "compiling"))
+            run = sparring.train(
+                game, minutes=arguments.minutes, seed=arguments.seed, out=Path(folder, "run")
+            )
+            players = (sparring.load_player(f"{run.agent}:simulations={own}", game) for own in (0, 1000))
+            counts, rates = zip(*map(error_rate, players), strict=True)
+            row(drawing, f"{counts[0]:,}", *(f"{rate:.2%}" for rate in rates))

@@ -123,6 +123,12 @@ def highest(builder: Any, vector: Any) -> Any:
     return call_llvm(builder, f"vector.reduce.fmax.v{WIDTH}f32", ir.FloatType(), vector, fastmath=("nnan",))
 
 
+@emitter(types.float32(VECTOR))
+def total(builder: Any, vector: Any) -> Any:
+    kind = ir.FloatType()
+    return call_llvm(builder, f"vector.reduce.fadd.v{WIDTH}f32", kind, kind(0), vector, fastmath=("reassoc",))
+
+
 @intrinsic
 def address(typing_context: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

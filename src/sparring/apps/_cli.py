@@ -70,7 +70,7 @@ def _top(
 def train(
     games: Annotated[list[str] | None, Argument(metavar="GAME...", help=_GAME_HELP)] = None,
     method: Annotated[
-        str | None, Option(help="alphazero, gumbel, rmcts, td, klent, qzero, ppo or dqn; else the recipe's.")
+        str | None, Option(help="alphazero, gumbel, rmcts, td, td-policy, klent, qzero, ppo or dqn.")
     ] = None,
     preset: Annotated[str | None, Option(help="A paper's settings in the place of the recipe.")] = None,
     config: Annotated[Path | None, Option(help="A TOML file of settings.")] = None,

@@ -14,6 +14,7 @@ from sparring.arena._loading import (
     load_player,
     pop_player_options,
     strongest_player,
+    usual_search,
     usual_simulations,
 )
 from sparring.arena._match import Match, MatchResult, match

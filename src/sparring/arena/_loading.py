@@ -143,14 +143,15 @@ def _agent_player(
     game = game or load_game(agent.game_spec())
     view, learnt = agent.view_of(game), agent.learnt(game)
     heads, kind = agent.description.heads, agent.description.network.family
-    options = with_level(options, _usual_search(heads), usual_simulations(kind, heads, view, None))
+    search = usual_search(heads, learnt.search)
+    options = with_level(options, search, usual_simulations(kind, heads, view, search))
     own = pop_player_options(options, fewest_simulations=0)
     int8, device = options.pop("int8", True), options.pop("device", "cpu")
     if device not in ("cpu", "cuda"):
         raise InputError(f"an agent plays on the device cpu or cuda, not {quote(device)}")
     if options.get("unvisited") == "network" and "action_values" not in agent.description.heads:
         raise InputError(f"unvisited=network needs action values, and {agent.label} has none")
-    usual = usual_simulations(kind, heads, view, options.get("search"))
+    usual = usual_simulations(kind, heads, view, options.get("search", search))
     if "depth" not in options:
         options.setdefault("simulations", usual)
     make_search = agent_searches(learnt.search, learnt.reward, view, heads, options)
@@ -196,17 +197,17 @@ def _onnx_player(
     )
 
 
-def usual_simulations(kind: str, heads: Sequence[str], view: Game, search: str | None) -> int:
+def usual_simulations(kind: str, heads: Sequence[str], view: Game, search: str) -> int:
     """The budget of an agent that is named without one."""
     is_fast = kind == "sparse" and "value" in heads and view.is_compiled
-    if is_fast and SEARCHES.family(search or _usual_search(heads)) == "alphabeta":
+    if is_fast and SEARCHES.family(search) == "alphabeta":
         return SPARSE_EVALUATIONS
     return AGENT_SIMULATIONS
 
 
-def _usual_search(heads: Sequence[str]) -> str:
+def usual_search(heads: Sequence[str], trained: SearchSettings) -> str:
     """A network that has only a value gives a tree no prior."""
-    return "alphabeta" if tuple(heads) == ("value",) else "puct"
+    return "alphabeta" if tuple(heads) == ("value",) or trained.by_policy else "puct"
 
 
 def agent_searches(
@@ -214,7 +215,7 @@ def agent_searches(
 ) -> Callable[[Evaluator, bool], Search]:
     """How an agent searches at play time: as in training, with what only helps switched on."""
     options = {"simulations": MAX_SIMULATIONS if "depth" in options else AGENT_SIMULATIONS} | options
-    name = options.pop("search", _usual_search(heads))
+    name = options.pop("search", usual_search(heads, trained))
     kind = SEARCHES[name]
     if foreign := options.keys() - SearchSettings.model_fields.keys() - own_model(kind).model_fields.keys():
         raise InputError(f"{min(foreign)} is no option of search={name}")

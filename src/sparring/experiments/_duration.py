@@ -12,6 +12,7 @@ from sparring.arena import (
     agent_searches,
     borrowed_player,
     pop_player_options,
+    usual_search,
     usual_simulations,
 )
 from sparring.experiments._judge import opponents_of, player_options
@@ -69,7 +70,9 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
         int8 = search.pop("int8", True)
         heads = METHODS[settings.method].heads
         agent_searches(settings.search, settings.reward, game, heads, search)
-        usual = usual_simulations(settings.network.family, heads, game, search.get("search"))
+        usual = usual_simulations(
+            settings.network.family, heads, game, search.get("search", usual_search(heads, settings.search))
+        )
         forward, _ = _network_seconds(game, heads, settings.network, settings.device, int8)
         own = [one.get("seconds") or forward * one.get("simulations", usual) for one in options]
         if game.player_count == 1:

@@ -57,7 +57,7 @@ from sparring.games._rewards import OUTCOME, Scale, banked, reward, rewards, sca
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, cell_name
 from sparring.games._sources import content_digest
 from sparring.games._state_words import StateWords, state_words
-from sparring.games._symmetries import SymmetryTables, gathered
+from sparring.games._symmetries import SymmetryTables, gathered, plain_symmetries
 
 __all__ = [
     "CheckReport",

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,17 @@ def undeclared_symmetries(game: Simulator) -> tuple[list[str], int]:
                 _named_symmetry(game, name)
                 names.append(name)
     return (names, count(names)) if len(names) > len(_declared(rules)) else ([], 0)
+
+
+def plain_symmetries(game: Any, planes: list[int]) -> list[str]:
+    """The names of those of a `Game`'s symmetries that only turn these planes."""
+    (rows, columns), names = game.rules.board_shape, []
+    gathers = game.symmetry_tables.planes.reshape(-1, game.planes_shape[0], rows * columns)[:, planes]
+    for name in _TRANSFORMS:
+        if name != "transpose" or rows == columns:
+            wanted = _planes(game, name).reshape(-1, rows * columns)[planes]
+            names += [name] if (gathers == wanted).all(axis=(1, 2)).any() else []
+    return names
 
 
 def _declared(rules: Rules) -> Sequence[str]:

@@ -7,7 +7,7 @@ from sparring.methods._method import METHODS, Columns, Method, Stage, TargetRule
 from sparring.methods._ppo import Ppo
 from sparring.methods._qzero import QZero, soft_values
 from sparring.methods._returns import action_returns, lambda_returns
-from sparring.methods._td import TemporalDifference
+from sparring.methods._td import TemporalDifference, TemporalDifferenceWithPolicy
 
 __all__ = [
     "AlphaZero",
@@ -22,6 +22,7 @@ __all__ = [
     "Stage",
     "TargetRule",
     "TemporalDifference",
+    "TemporalDifferenceWithPolicy",
     "Turn",
     "action_returns",
     "improved_policy",

@@ -143,6 +143,7 @@ METHODS: Registry[type[Method]] = Registry(
         "ppo": "sparring.methods._ppo:Ppo",
         "dqn": "sparring.methods._dqn:Dqn",
         "td": "sparring.methods._td:TemporalDifference",
+        "td-policy": "sparring.methods._td:TemporalDifferenceWithPolicy",
     },
     section="own",
 )

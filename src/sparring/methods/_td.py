@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparring.games import random_actions, scale_of, step_rewards
-from sparring.methods._losses import Forward
+from sparring.methods._losses import Forward, log_policy, played
 from sparring.methods._method import Columns, Method, Turn
 from sparring.methods._returns import lambda_returns
 from sparring.networks import QReading
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 
 class TemporalDifference(Method):
-    heads = ("value",)
+    heads: tuple[str, ...] = ("value",)
     search: AlphaBeta
     search_kind = AlphaBeta
-    reads_legal = False
+    reads_legal: bool = False
     sections = ("td",)
     recipe = {
         "int8": True,
@@ -86,3 +86,22 @@ class TemporalDifference(Method):
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         errors = network(batch["planes"])["value"] - batch["value"]
         return {"loss": errors.square().mean()}
+
+
+class TemporalDifferenceWithPolicy(TemporalDifference):
+    """It also learns which move its search chooses, and the search spends its depth on the likely ones."""
+
+    heads = ("policy", "value")
+    reads_legal = True
+    recipe = {"search.by_policy": True}
+
+    def targets(self, steps: Columns) -> Columns:
+        return super().targets(steps) | {"is_choice": ~steps["explored"]}
+
+    def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
+        outputs = network(batch["planes"])
+        value = (outputs["value"] - batch["value"]).square().mean()
+        chosen = played(log_policy(outputs["policy"], batch["legal"]), batch["action"])
+        policy = -(chosen * batch["is_choice"]).mean()
+        loss = value + self.settings.td.policy_weight * policy
+        return {"loss": loss, "value_loss": value, "policy_loss": policy}

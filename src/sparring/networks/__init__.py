@@ -26,6 +26,7 @@ from sparring.networks._models.kinds import (
     share_weights,
     size_bound_heads,
 )
+from sparring.networks._models.patterns import fits_any_board
 from sparring.networks._models.slots import GameSlot, assign_slots, output_counts
 from sparring.networks._models.stored import weights_of
 
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from sparring.networks._backends.outside import OutsideNetwork
     from sparring.networks._backends.plain import TorchBackend
     from sparring.networks._backends.sparse.learning import forward_sparsely
+    from sparring.networks._backends.sparse.pattern_learning import RowOptimizer
     from sparring.networks._devices import (
         accelerators,
         device_bytes,
@@ -96,5 +98,6 @@ __getattr__ = lazy_names(
         "sparring.networks._models.resnet": ("ResNet",),
         "sparring.networks._models.sparse": ("SparseNetwork",),
         "sparring.networks._backends.sparse.learning": ("forward_sparsely",),
+        "sparring.networks._backends.sparse.pattern_learning": ("RowOptimizer",),
     },
 )

@@ -15,6 +15,7 @@ from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import TREE_BYTES, Evaluator, GuidedSearch
 from sparring.search._trees.tree import node_bytes
 from sparring.search._values import (
+    POLICY_SIGNATURE,
     VALUE_SIGNATURE,
     NetworkEvaluator,
     ValueKernel,

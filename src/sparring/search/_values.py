@@ -20,7 +20,11 @@ _LONGEST_TURN = 8
 VALUE_SIGNATURE = types.float32(types.int64, types.uint8[::1])
 """(address of its memory, state) -> the value for the player to move, before its tanh."""
 
+POLICY_SIGNATURE = types.none(types.int64, types.uint8[::1], types.int32[::1], types.float32[::1])
+"""(address of its memory, the state that was evaluated last, actions, their logits to fill in)."""
+
 call_value_kernel = kernel_caller(VALUE_SIGNATURE)
+call_policy_kernel = kernel_caller(POLICY_SIGNATURE)
 
 
 class ValueKernel(NamedTuple):
@@ -28,6 +32,7 @@ class ValueKernel(NamedTuple):
 
     address: int
     memory: Pinned
+    policy_address: int = 0
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class NetworkSettings(OpenSection):
     kind: str = setting("resnet", "`resnet`, `sparse`, `vit`, `vid`, `vda`, or a registered network")
     planes: str = setting("default", "which of the game's input planes the network sees")
     blocks: int = setting(3, "residual blocks, or encoder layers", 0, 100)
-    channels: int = setting(32, "width of the trunk, or of the sparse first layer", 1, 4096)
+    channels: int = setting(32, "width of the trunk, or of the sparse first layer", 0, 4096)
     stem_kernel: Literal[1, 3, 5, 7] = setting(3, "side of the first convolution, or of a patch")
     norm: Literal["none", "batch"] = setting("none", "normalisation after each convolution")
     preactivation: bool = setting(False, "normalise and rectify before each convolution, as ResNetV2 does")
@@ -62,6 +62,16 @@ class NetworkSettings(OpenSection):
     dueling: bool = setting(False, "action values share a term for the position, read as a value is")
     bounded_q: bool = setting(False, "action values pass through tanh")
     zero_heads: bool = setting(True, "each head's last layer starts at zero, not at random")
+    patterns: Literal["none", "placed", "shared"] = setting(
+        "none", "sparse: tables of patterns, for fixed places or shared by all cells"
+    )
+    pattern_contents: str = setting("", "what a pattern tells apart in a cell, each as PLANE=VALUE")
+    pattern_cells: int = setting(9, "the most cells in a pattern", 3, 16)
+    pattern_blocks: bool = setting(True, "patterns are blocks of cells too, and not lines alone")
+    pattern_bits: int = setting(17, "all tables together have at most 2 to this power rows", 4, 24)
+    pattern_symmetries: str = setting("", "the board's symmetries under which patterns share a table")
+    numbers: str = setting("", "sparse: the planes that hold numbers, and how they are drawn")
+    number_steps: bool = setting(False, "sparse: each such number also sets an input for its exact step")
     attention_heads: int = setting(2, "transformers: heads of each attention", 1, 4096)
     feedforward_ratio: int = setting(2, "transformers: hidden units of a layer, for each channel", 1, 64)
     dropout: float = setting(0.0, "transformers: the rate of dropout", 0, 0.99)
@@ -112,6 +122,9 @@ class SearchSettings(OpenSection):
     posterior_weight: float = setting(0.5, "adaptive RMCTS: the posterior's share in the next pass", 0, 1)
     depth: int = setting(0, "alpha-beta: the deepest iteration; 0 leaves it to the budget", 0, 100)
     reductions: bool = setting(True, "alpha-beta: prune, reduce and extend; without, it is exact minimax")
+    by_policy: bool = setting(
+        False, "alpha-beta: the less likely a move by the policy, the less deep it goes"
+    )
     threads: int = setting(1, "alpha-beta: threads that search one position; 0 is one for each core", 0, 256)
     move_noise: float = setting(
         0.01, "alpha-beta: the scale of Gumbel noise on the moves in self-play", 0, 10
@@ -195,6 +208,9 @@ class LadderSettings(Section):
 class LearningSettings(Section):
     optimizer: Literal["adamw", "adam", "sgd", "muon"] = setting("adamw", "`muon` leaves the heads to AdamW")
     rate: Positive = setting(0.002, "the peak learning rate", None, 1e12)
+    pattern_rate_factor: Positive = setting(
+        10.0, "the rate of the tables of patterns, as a multiple of `rate`", None, 1e4
+    )
     head_rate_fraction: Positive = setting(1.0, "`muon`: the heads' and biases' share of the rate", None, 1)
     centre_updates: bool = setting(False, "`muon`: steps leave the sum of each filter in a block as it is")
     final_rate_fraction: float = setting(0.02, "what is left of the rate when the budget ends", 0, 1)
@@ -285,6 +301,7 @@ class DqnSettings(Section):
 class TdSettings(Section):
     epsilon: float = setting(0.03, "the chance of a random move in self-play", 0, 1)
     early_epsilon: float = setting(0.0, "that chance is at least this, divided by the move's number", 0, 1)
+    policy_weight: float = setting(0.05, "`td-policy`: the weight of the policy's loss", 0, 100)
     afterstates: bool = setting(
         False, "learn the value of the positions just before a roll, and of no others"
     )

@@ -23,7 +23,9 @@ def _activations(game: Game, network: NetworkSettings) -> int:
     """About how many numbers one sample leaves for the backward pass."""
     cells = game.cell_count
     if network.family == "sparse":
-        return 4 * (network.channels + network.value_width)
+        return 4 * (network.channels + network.value_width) + (
+            0 if network.patterns == "none" else 16 * cells
+        )
     if network.family not in TRANSFORMERS:
         return cells * network.channels * (4 * network.blocks + 4)
     decoded = 0 if network.family == "vit" else 2 * network.decoder_blocks * game.action_count

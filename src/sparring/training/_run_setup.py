@@ -20,6 +20,7 @@ from sparring.networks import (
     assign_slots,
     build_network,
     fits,
+    fits_any_board,
     share_weights,
     size_bound_heads,
     weights_of,
@@ -135,7 +136,8 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
             raise InputError(
                 f"a {settings.network.kind} learns one game, not {both}; use network.kind=vit, vid or vda"
             )
-    if kind == "sparse" and len({game.planes_shape for game in games}) > 1:
+    is_bound = kind == "sparse" and not fits_any_board(settings.network, heads)
+    if is_bound and len({game.planes_shape for game in games}) > 1:
         raise InputError("a sparse network fits one size of board; for several, set network.kind=resnet")
     if size_bound_heads(heads, settings.network):
         if len({game.planes_shape for game in games}) > 1:

@@ -75,7 +75,7 @@ class Gomoku(StoneRules):
         return rows, range(reach * max(0, -right), self.size - reach * max(0, right))
 
     def other_planes(self) -> dict[str, Planes]:
-        patterns = Planes(_PATTERN_PLANES, self.observe_patterns, binary=True, suits="sparse")
+        patterns = Planes(_PATTERN_PLANES, self.observe_patterns, binary=True)
         return super().other_planes() | {"patterns": patterns}
 
     def symmetries(self, plane_count: int) -> list[Symmetry] | None:

@@ -21,6 +21,7 @@ from sparring.games import (
 )
 from sparring.networks._evaluator import QReading
 from sparring.networks._models.kinds import build_network, size_bound_heads
+from sparring.networks._models.patterns import fits_any_board
 from sparring.networks._models.slots import GameSlot
 from sparring.settings import NetworkSettings, RewardScale, SearchSettings
 
@@ -94,10 +95,9 @@ class Agent:
             options = ", ".join(f"{key}={learnt.options[key]}" for key in lenient)
             _log.info("%s learnt with %s, and its values assume that.", self.label, options)
         shapes = view.planes_shape, view.action_count
-        if self.description.network.family == "sparse" and shapes != (
-            learnt.planes_shape,
-            learnt.action_count,
-        ):
+        network = self.description.network
+        is_bound = network.family == "sparse" and not fits_any_board(network, self.description.heads)
+        if is_bound and shapes != (learnt.planes_shape, learnt.action_count):
             raise InputError(
                 f"{self.label} has a sparse network, which fits only {learnt.spec}; train a new agent on "
                 f"{game.spec}, or with --set network.kind=resnet one that plays any size"

@@ -8,7 +8,13 @@ from sparring.networks._agents.file import Agent, without_ending
 from sparring.networks._backends.int8.backend import Int8Backend, suits_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
 from sparring.networks._evaluator import Predictor
-from sparring.networks._models.stored import StoredNetwork, head_layout, resnet_shapes, sparse_shapes
+from sparring.networks._models.stored import (
+    StoredNetwork,
+    head_layout,
+    resnet_shapes,
+    sparse_layout,
+    sparse_shapes,
+)
 
 
 def backend_for_play(agent: Agent, view: Game, int8: bool, device: str = "cpu") -> Predictor:
@@ -21,7 +27,9 @@ def backend_for_play(agent: Agent, view: Game, int8: bool, device: str = "cpu") 
     weights = {name: array.astype(np.float32) for name, array in without_ending(agent.weights).items()}
     shapes, slot = {name: array.shape for name, array in weights.items()}, agent.learnt(view).slot
     if settings.kind == "sparse" and shapes == sparse_shapes(view, heads, settings):
-        return SparseBackend(StoredNetwork(settings, heads, weights), view.planes_shape)
+        return SparseBackend(
+            StoredNetwork(settings, heads, weights, sparse_layout(view, settings)), view.planes_shape
+        )
     is_int8 = int8 and IS_FAST and settings.kind == "resnet" and suits_int8(settings)
     if is_int8 and agent.fits_board(view) and shapes == resnet_shapes(view, heads, settings, slot):
         network = StoredNetwork(settings, heads, weights, head_layout(view, settings, slot))

@@ -48,6 +48,8 @@ def build_network(
     """A fresh network on the CPU, whose weights depend on `seed` alone."""
     builder = NETWORKS[settings.kind]
     settings = completed(settings, builder, "network")
+    if not settings.channels and (settings.family != "sparse" or settings.patterns == "none"):
+        raise InputError("network.channels may be 0 only in a sparse network with network.patterns")
     slot = slot or assign_slots([game], [0], settings)[0]
     if settings.family:  # any other builder takes no slot
         builder = functools.partial(builder, slot=slot)

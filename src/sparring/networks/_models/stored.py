@@ -8,6 +8,8 @@ import numpy as np
 
 from sparring._support.tensor_files import Arrays
 from sparring.games import Game
+from sparring.networks._models.numbers import NO_NUMBERS, Numbers, numbers_in
+from sparring.networks._models.patterns import ROW_WIDTH, Patterns, patterns_of
 from sparring.networks._models.slots import GameSlot, cell_head_index, output_counts
 from sparring.settings import NetworkSettings
 
@@ -18,10 +20,12 @@ Shapes = dict[str, tuple[int, ...]]
 
 
 class HeadLayout(NamedTuple):
-    """What a ResNet's heads know of the board, beside their weights."""
+    """What a network knows of the board, beside its weights."""
 
     action_index: np.ndarray | None  # (actions, most cells) of a `cells` head
     pooling: np.ndarray | None  # (cells, cells of the grid) of a `grid` value head on another board
+    patterns: Patterns | None = None
+    numbers: Numbers = NO_NUMBERS
 
 
 class StoredNetwork(NamedTuple):
@@ -52,6 +56,19 @@ def head_layout(game: Game, settings: NetworkSettings, slot: GameSlot) -> HeadLa
     )
 
 
+def sparse_layout(game: Game, settings: NetworkSettings) -> HeadLayout:
+    index = cell_head_index(game, settings) if _reads_cells(settings) else None
+    if index is not None and settings.channels:  # each action also has an output that sees the whole board
+        on_cells = output_counts(game, settings)[0] * game.cell_count
+        index = np.column_stack([index * (index <= on_cells), on_cells + 1 + np.arange(len(index))])
+    return HeadLayout(index, None, patterns_of(game, settings), numbers_in(settings, game.planes_shape))
+
+
+def _reads_cells(settings: NetworkSettings) -> bool:
+    """Only shared patterns give a sparse network something to read on each cell."""
+    return settings.patterns == "shared" and settings.action_head == "cells"
+
+
 def pooling_weights(board: tuple[int, int], grid: tuple[int, int]) -> np.ndarray:
     """Adaptive average pooling as a matrix (cells, cells of the grid)."""
     return np.kron(_pooling_of_side(board[0], grid[0]), _pooling_of_side(board[1], grid[1]))
@@ -71,11 +88,18 @@ def _pooling_of_side(side: int, new_side: int) -> np.ndarray:
 def sparse_shapes(game: Game, heads: Sequence[str], settings: NetworkSettings) -> Shapes:
     """The shapes of the weights that `sparse.py` builds."""
     inputs, units = math.prod(game.planes_shape) + game.planes_shape[0], settings.channels
-    shapes: Shapes = {"rows": (inputs, units), "bias": (units,)} | _layer(
-        "hidden", settings.value_width, units
-    )
+    inputs += len(numbers_in(settings, game.planes_shape).floors)
+    shapes: Shapes = {"rows": (inputs, units), "bias": (units,)} if units else {}
+    if patterns := patterns_of(game, settings):
+        shapes["patterns.rows"] = patterns.row_count, ROW_WIDTH
+    shapes |= _layer("hidden", settings.value_width, units + (ROW_WIDTH if patterns else 0))
     for head in heads:
-        shapes |= _layer(f"heads.{head}", 1 if head == "value" else game.action_count, settings.value_width)
+        outputs = 1 if head == "value" else game.action_count
+        if head != "value" and _reads_cells(settings):
+            depth, unplaced = output_counts(game, settings)
+            shapes[f"heads.{head}.on_cells"] = depth, ROW_WIDTH
+            outputs = outputs if units else max(1, unplaced)
+        shapes |= _layer(f"heads.{head}", outputs, settings.value_width)
     if settings.dueling and "action_values" in heads:
         shapes |= _layer("heads.dueling", 1, settings.value_width)
     return shapes

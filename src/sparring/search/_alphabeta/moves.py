@@ -4,7 +4,7 @@ import numpy as np
 
 from sparring._support.addressed_calls import call_back
 from sparring._support.compiling import inlined
-from sparring.games import IS_OVER, list_actions, pointer_to, step
+from sparring.games import IS_OVER, copy_state, list_actions, pointer_to, step
 from sparring.search._alphabeta.scores import INFINITY, UNIT, UNKNOWN, estimate_for, result_for
 from sparring.search._alphabeta.workspace import Workspace
 
@@ -34,6 +34,14 @@ def play_from(work: Workspace, level: int, action: int) -> None:
     restore_position(work, level)
     step(work.rules, work.state, action)
     work.status[0].moves_played += 1
+
+
+@inlined
+def record_position(work: Workspace) -> None:
+    status = work.status[0]
+    if status.records and status.recorded < len(work.record):
+        copy_state(work.state, work.record[status.recorded])
+        status.recorded += 1
 
 
 @inlined
@@ -91,6 +99,7 @@ def bring_best_forward(work: Workspace, level: int, first: int, count: int) -> N
     one.action, other.action = other.action, one.action
     one.rank, other.rank = other.rank, one.rank
     one.estimate, other.estimate = other.estimate, one.estimate
+    one.cost, other.cost = other.cost, one.cost
 
 
 @inlined

@@ -8,7 +8,7 @@ more move usually changes a score in this very search.
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.games import IS_CHANCE, IS_OVER, TO_MOVE, copy_state
+from sparring.games import IS_CHANCE, IS_OVER, TO_MOVE
 from sparring.search._alphabeta.chance import call_expectation, call_negamax
 from sparring.search._alphabeta.moves import (
     bring_best_forward,
@@ -17,10 +17,20 @@ from sparring.search._alphabeta.moves import (
     note_change,
     play_from,
     rank_by_network,
+    record_position,
     save_position,
 )
 from sparring.search._alphabeta.scores import INFINITY, UNIT, UNKNOWN, estimate_for, is_decisive, result_for
-from sparring.search._alphabeta.table import AT_LEAST, AT_MOST, SOLVED, Entry, look_up, position_key, store
+from sparring.search._alphabeta.table import (
+    AT_LEAST,
+    AT_MOST,
+    SOLVED,
+    Entry,
+    look_up,
+    position_key,
+    settles,
+    store,
+)
 from sparring.search._alphabeta.workspace import MAX_LEVELS, Workspace, workspace_at
 
 _LOGS = np.log(np.arange(1, MAX_LEVELS + 1))
@@ -89,20 +99,13 @@ def negamax(
     # 1. Transposition table.
     key = position_key(work)
     entry = look_up(work, key)
-    if entry.depth >= depth and (not is_principal or entry.depth == SOLVED):
-        fails_high = entry.bounds & AT_LEAST and entry.score >= beta
-        fails_low = entry.bounds & AT_MOST and entry.score <= alpha
-        if fails_high or fails_low or entry.bounds == AT_LEAST | AT_MOST:
-            if entry.depth < SOLVED:
-                status.guesses += 1
-            return entry.score
+    if settles(work, entry, depth, alpha, beta):
+        return entry.score
 
     if work.state[IS_CHANCE]:
         return _score_of_chance(work, address, level, depth, alpha, beta, estimate, key)
 
-    if status.records and status.recorded < len(work.record):
-        copy_state(work.state, work.record[status.recorded])
-        status.recorded += 1
+    record_position(work)
 
     # 2. Move ordering. Far from the leaves it pays to ask the network about every move.
     save_position(work, level)
@@ -119,7 +122,7 @@ def negamax(
         if index == ranked_from:
             highest = rank_by_network(work, level, mover, index, count, estimate)
             if index == 0:
-                _note_swing(work, highest - estimate)
+                note_swing(work, highest - estimate)
         bring_best_forward(work, level, index, count)
         move = work.moves[level, index]
         action, score = move.action, int(np.int64(move.estimate))
@@ -177,7 +180,7 @@ def negamax(
             break
 
     if depth == 1 and best < beta:
-        _note_swing(work, best - estimate)
+        note_swing(work, best - estimate)
     bounds = (AT_LEAST if best > first_alpha else 0) | (AT_MOST if best < beta else 0)
     stored_depth = SOLVED if status.guesses == first_guesses else depth
     store(work, key, Entry(best, best_action if best_action >= 0 else entry.action, stored_depth, bounds))
@@ -202,7 +205,7 @@ def _score_of_chance(
         return estimate
     score = call_expectation(status.expectation, (address, level, depth))
     if not status.is_stopped:
-        _note_swing(work, score - estimate)
+        note_swing(work, score - estimate)
         store(
             work,
             key,
@@ -212,7 +215,7 @@ def _score_of_chance(
 
 
 @inlined
-def _note_swing(work: Workspace, change: int) -> None:
+def note_swing(work: Workspace, change: int) -> None:
     """A moving average over some 32 changes. The 32 that is added keeps it above 0."""
     status = work.status[0]
     status.swing += (min(UNIT, abs(change)) + 32 - status.swing) >> 5

@@ -17,7 +17,8 @@ from sparring.games import (
     pointer_to,
     step,
 )
-from sparring.search._alphabeta.moves import play_from, save_position
+from sparring.search._alphabeta.by_policy import keep_root_moves, search_root_move
+from sparring.search._alphabeta.moves import play_from, record_position, save_position
 from sparring.search._alphabeta.negamax import reduction_for, score_after_move
 from sparring.search._alphabeta.scores import (
     INFINITY,
@@ -50,7 +51,7 @@ def _begin(work: Workspace, state: np.ndarray, noise: float, seed: np.ndarray) -
     """Forget the last root, and score each move by the network. That is depth 1, whatever the budget."""
     status, mover = work.status[0], state[TO_MOVE]
     status.search_number += np.uint64(1)
-    status.evaluations = status.moves_played = status.next_check = status.guesses = 0
+    status.evaluations = status.moves_played = status.next_check = status.guesses = status.left_out = 0
     status.is_stopped, status.swing, status.depth = False, _FIRST_SWING, 1
     status.expansions, status.banked = 0, banked(work.rules, state, work.scale)
     if status.expands_decisions:  # estimates are then whole turns, which a deeper look changes little
@@ -60,13 +61,14 @@ def _begin(work: Workspace, state: np.ndarray, noise: float, seed: np.ndarray) -
             work.history[player, action] = -_FIRST_SWING
             work.replies[player, action] = -1
     copy_state(state, work.state)
-    if status.records and status.recorded < len(work.record):
-        copy_state(state, work.record[status.recorded])
-        status.recorded += 1
+    record_position(work)
     save_position(work, 0)
     status.root_move_count = list_actions(work.rules, work.state, work.mask, work.actions)
     for index in range(status.root_move_count):  # before any estimate, which may list moves too
         work.root_moves[index].action = work.actions[index]
+    if status.policy_kernel:
+        estimate_for(work, mover)
+        keep_root_moves(work, status.considered_moves if noise > 0 else 0, seed)
     for index in range(status.root_move_count):
         move = work.root_moves[index]
         move.evaluations, move.noise = 1, 0
@@ -94,40 +96,52 @@ def _rescore(work: Workspace, index: int, score: int) -> None:
         one.estimate, other.estimate = other.estimate, one.estimate
         one.score, other.score = other.score, one.score
         one.noise, other.noise = other.noise, one.noise
+        one.cost, other.cost = other.cost, one.cost
         one.evaluations, other.evaluations = other.evaluations, one.evaluations
         index -= 1
+
+
+@inlined
+def _search_move(
+    work: Workspace, address: int, mover: int, index: int, depth: int, alpha: int, is_first: bool
+) -> int:
+    """The score of a move that has just been made, and has not ended the game."""
+    status, move = work.status[0], work.root_moves[index]
+    guesses, beta, reduction = status.guesses, INFINITY if is_first else alpha + 1, 0
+    if not is_first and status.reductions and depth > 2:
+        reduction = reduction_for(work, depth, index, alpha - move.estimate, True)
+    while True:
+        score = score_after_move(
+            work, address, 0, mover, move.action, depth - 1 - reduction, alpha, beta, move.estimate
+        )
+        if status.is_stopped or score <= alpha or beta == INFINITY:
+            return score
+        if reduction > 0:
+            reduction = 0
+        else:
+            beta = INFINITY
+        status.guesses = guesses
+        play_from(work, 0, move.action)
 
 
 @inlined
 def _deepen(work: Workspace, address: int, mover: int, depth: int) -> None:
     """If this is stopped, the first move is still the best that is known."""
     status, moves = work.status[0], work.root_moves
-    status.guesses = 0
+    status.guesses = status.left_out
     for index in range(status.root_move_count):
-        move, evaluations, guesses = moves[index], status.evaluations, status.guesses
-        alpha, beta, reduction = -INFINITY, INFINITY, 0
-        if index > 0 and not status.scores_every_move:
-            alpha = moves[0].score + moves[0].noise - move.noise
-            beta = alpha + 1
-            if status.reductions and depth > 2:
-                reduction = reduction_for(work, depth, index, alpha - move.estimate, True)
-        while True:
-            play_from(work, 0, move.action)
-            if work.state[IS_OVER]:
-                score = np.int64(move.estimate)
-                break
-            score = score_after_move(
-                work, address, 0, mover, move.action, depth - 1 - reduction, alpha, beta, move.estimate
-            )
-            if status.is_stopped:
-                return
-            if score <= alpha or beta == INFINITY:
-                break
-            if reduction > 0:
-                reduction = 0
-            else:
-                beta = INFINITY
-            status.guesses = guesses
+        move, evaluations = moves[index], status.evaluations
+        is_first = index == 0 or status.scores_every_move
+        alpha = -INFINITY if is_first else moves[0].score + moves[0].noise - move.noise
+        play_from(work, 0, move.action)
+        if work.state[IS_OVER]:
+            score = np.int64(move.estimate)
+        elif status.policy_kernel:
+            score = search_root_move(work, address, mover, index, depth, alpha, is_first)
+        else:
+            score = _search_move(work, address, mover, index, depth, alpha, is_first)
+        if status.is_stopped:
+            return
         move.evaluations += status.evaluations - evaluations
         _rescore(work, index, score)
     status.depth = depth
@@ -136,7 +150,7 @@ def _deepen(work: Workspace, address: int, mover: int, depth: int) -> None:
 @inlined
 def _is_proven(work: Workspace) -> bool:
     status = work.status[0]
-    if status.is_stopped:  # a move that has not been searched again may escape a loss
+    if status.is_stopped or status.left_out:  # a move that has not been searched to the end may escape a loss
         return work.root_moves[0].score > MOST_ESTIMATE
     return status.guesses == 0 or is_decisive(work.root_moves[0].score)
 

@@ -17,6 +17,7 @@ from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.machine import core_count
 from sparring._support.pinning import Pinned
 from sparring.games import Game, scale_of, state_words
+from sparring.search._alphabeta.by_policy import DEPTH_STEP, negamax_by_policy
 from sparring.search._alphabeta.chance import (
     EXPECTATION_SIGNATURE,
     NEGAMAX_SIGNATURE,
@@ -27,7 +28,7 @@ from sparring.search._alphabeta.negamax import negamax
 from sparring.search._alphabeta.root import Choices, read_line, search_roots
 from sparring.search._alphabeta.scores import EXPANSION_SIGNATURE, values_of
 from sparring.search._alphabeta.table import SOLVED, entries_for
-from sparring.search._alphabeta.workspace import EXAMPLE, allocate_workspace
+from sparring.search._alphabeta.workspace import EXAMPLE, MAX_LEVELS, allocate_workspace
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees.guided import Evaluator, checked_evaluation
@@ -65,10 +66,14 @@ class _Thread:
         self._callback = _CALLBACK(self._value_in_python)
         self._failure: BaseException | None = None
 
-        self.status.negamax = kernel_address(negamax, NEGAMAX_SIGNATURE)
         self.status.clock, self.status.python_value = _address(_CLOCK), _address(self._callback)
-        self.status.max_depth = settings.depth or SOLVED - 1
+        self.status.max_depth = settings.depth or MAX_LEVELS - 2
         self.status.reductions = settings.reductions
+        self.status.considered_moves = settings.considered_moves
+        # A depth counts moves, and the policy knows nothing of a roll.
+        self._by_policy = (
+            settings.by_policy and settings.reductions and not (settings.depth or game.outcome_count)
+        )
         if game.outcome_count:
             reads = getattr(self._evaluator, "reads", "decisions")
             self.status.expands_chance, self.status.expands_decisions = (
@@ -79,6 +84,11 @@ class _Thread:
             self.status.expanded_estimate = kernel_address(expanded_estimate, EXPANSION_SIGNATURE)
             self.status.workspace = self.pinned.address
         self.load_network()
+        self.status.negamax = kernel_address(
+            negamax_by_policy if self.status.policy_kernel else negamax, NEGAMAX_SIGNATURE
+        )
+        if self.status.policy_kernel:
+            self.status.max_depth = (SOLVED - 1) // DEPTH_STEP
 
     def load_network(self) -> None:
         self.status.clock_interval = 1
@@ -86,6 +96,7 @@ class _Thread:
             self._kernel = make_kernel(self._game)
             self.status.value_kernel = self._kernel.address
             self.status.value_memory = self._kernel.memory.address
+            self.status.policy_kernel = self._kernel.policy_address if self._by_policy else 0
             if self._game.is_compiled:
                 self.status.clock_interval = 1024
 

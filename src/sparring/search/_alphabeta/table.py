@@ -12,7 +12,7 @@ from sparring.games import mix, pointer_to
 from sparring.search._alphabeta.workspace import Workspace
 
 AT_LEAST, AT_MOST = 1, 2  # an exact score is both
-SOLVED = 127  # the depth of a score that rests on finished games alone
+SOLVED = 8191  # the depth of a score that rests on finished games alone
 _MOST_ENTRIES = 1 << 22
 
 
@@ -46,13 +46,26 @@ def look_up(work: Workspace, key: np.uint64) -> Entry:
     if check ^ contents != key + status.search_number:
         return Entry(0, -1, 0, 0)
     packed = int(np.int64(contents))
-    return Entry(packed >> 32, (packed >> 16 & 0xFFFF) - 1, (packed >> 8 & 0xFF) - 128, packed & 0xFF)
+    return Entry(packed >> 32, (packed >> 16 & 0xFFFF) - 1, (packed >> 2 & 0x3FFF) - 128, packed & 3)
+
+
+@inlined
+def settles(work: Workspace, entry: Entry, depth: int, alpha: int, beta: int) -> bool:
+    """Whether the entry's score can stand for a search. On the main line only a certain one can."""
+    if entry.depth < depth or (beta - alpha > 1 and entry.depth < SOLVED):
+        return False
+    fails_high = entry.bounds & AT_LEAST != 0 and entry.score >= beta
+    fails_low = entry.bounds & AT_MOST != 0 and entry.score <= alpha
+    if not (fails_high or fails_low or entry.bounds == AT_LEAST | AT_MOST):
+        return False
+    work.status[0].guesses += entry.depth < SOLVED
+    return True
 
 
 @inlined
 def store(work: Workspace, key: np.uint64, entry: Entry) -> None:
     """The newest entry always wins, so what earlier searches left in the table changes nothing."""
     status = work.status[0]
-    contents = np.uint64(entry.score << 32 | entry.action + 1 << 16 | entry.depth + 128 << 8 | entry.bounds)
+    contents = np.uint64(entry.score << 32 | entry.action + 1 << 16 | entry.depth + 128 << 2 | entry.bounds)
     work.table[key & status.table_mask, 0] = (key + status.search_number) ^ contents
     work.table[key & status.table_mask, 1] = contents

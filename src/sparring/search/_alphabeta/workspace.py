@@ -15,6 +15,7 @@ MOVE = np.dtype(
         ("action", "i4"),
         ("rank", "i4"),  # the highest is searched first
         ("estimate", "i4"),  # the network's score after it, for its player; UNKNOWN until it is asked
+        ("cost", "i4"),  # of depth, by the policy
     ]
 )
 ROOT_MOVE = np.dtype(
@@ -23,6 +24,7 @@ ROOT_MOVE = np.dtype(
         ("estimate", "i4"),
         ("score", "i4"),  # an upper bound, unless it is the best move or every move is scored
         ("noise", "i4"),  # self-play's, added to the score when moves are compared
+        ("cost", "i4"),  # of depth, by the policy
         ("evaluations", "i8"),
     ]
 )
@@ -31,6 +33,7 @@ STATUS = np.dtype(
         # What the caller asks for:
         ("value_kernel", "i8"),  # addresses; without a kernel, `python_value` is called
         ("value_memory", "i8"),
+        ("policy_kernel", "i8"),  # with one, the search is that of `by_policy.py`
         ("python_value", "i8"),
         ("clock", "i8"),
         ("negamax", "i8"),
@@ -41,6 +44,7 @@ STATUS = np.dtype(
         ("deadline", "f8"),
         ("budget", "i8"),  # evaluations
         ("max_depth", "i8"),
+        ("considered_moves", "i8"),
         ("table_mask", "u8"),
         ("search_number", "u8"),  # entries of other searches in the table are ignored
         ("reductions", "?"),
@@ -56,6 +60,7 @@ STATUS = np.dtype(
         ("guesses", "i8"),  # scores that rest on the network; a subtree that adds none is solved
         ("swing", "i8"),  # how much a score usually changes with one more move of search
         ("root_move_count", "i8"),
+        ("left_out", "i8"),  # root moves that are not searched
         ("depth", "i8"),
         ("recorded", "i8"),
         ("expansions", "i8"),  # the levels in use for an estimate
@@ -73,6 +78,7 @@ class Workspace(NamedTuple):
     root_moves: np.ndarray  # (actions,) of ROOT_MOVE, the best first
     actions: np.ndarray  # (actions,) scratch
     mask: np.ndarray  # (actions,) scratch
+    logits: np.ndarray  # (actions,) scratch
     history: np.ndarray  # (2, actions) what each player's move has lately changed the score by
     replies: np.ndarray  # (2, actions) the move that last refuted each
     table: np.ndarray  # uint64 (entries, 2), which the threads share
@@ -104,6 +110,7 @@ def allocate_workspace(
         root_moves=np.empty(action_count, ROOT_MOVE),
         actions=np.empty(action_count, np.int32),
         mask=np.empty(action_count, bool),
+        logits=np.empty(action_count, np.float32),
         history=np.empty((2, action_count), np.int32),
         replies=np.empty((2, action_count), np.int16),
         table=table,

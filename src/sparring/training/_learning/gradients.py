@@ -122,7 +122,16 @@ class Gradients:
 
 def _added(first: LossesAndGradients, second: LossesAndGradients) -> LossesAndGradients:
     losses = {name: loss + second[0][name] for name, loss in first[0].items()}
-    return losses, [one + other for one, other in zip(first[1], second[1], strict=True)]
+    return losses, list(map(_sum, first[1], second[1]))
+
+
+def _sum(one: Tensor, other: Tensor) -> Tensor:
+    """Sparse ones are only put end to end, which is much faster than merging them."""
+    if not one.is_sparse:
+        return one + other
+    rows = torch.cat([one._indices(), other._indices()], 1)  # noqa: SLF001 - the public ones merge
+    values = torch.cat([one._values(), other._values()])  # noqa: SLF001
+    return torch.sparse_coo_tensor(rows, values, one.shape, check_invariants=False)
 
 
 def forward_for(network: nn.Module, int8: bool) -> Callable[[nn.Module, Tensor], dict[str, Tensor]]:

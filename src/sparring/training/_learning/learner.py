@@ -85,6 +85,6 @@ class Learner:
 
 def _laid_out_as(parameter: Tensor, tensor: Tensor) -> Tensor:
     """Fused Adam pairs numbers by their place in memory, and says nothing if the layouts differ."""
-    if tensor.shape != parameter.shape or tensor.stride() == parameter.stride():
+    if tensor.is_sparse or tensor.shape != parameter.shape or tensor.stride() == parameter.stride():
         return tensor
     return torch.empty_like(parameter).copy_(tensor)

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from sparring.networks import ResNet, Transformer
+from sparring.networks import ResNet, RowOptimizer, SparseNetwork, Transformer
 from sparring.settings import LearningSettings
 
 _STEADY_BLOCKS = 4
@@ -16,6 +16,9 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
     """Optimisers that between them hold each parameter once."""
     named = {name: parameter for name, parameter in network.named_parameters() if parameter.requires_grad}
     optimizers: list[torch.optim.Optimizer] = []
+    tables: list[torch.optim.Optimizer] = []
+    if isinstance(network, SparseNetwork) and "patterns.rows" in named:
+        tables.append(RowOptimizer([named.pop("patterns.rows")], settings.pattern_rate_factor))
     if settings.optimizer == "muon":
         outer = ("heads.", "embeddings.") if isinstance(network, Transformer) else ("heads.",)
         hidden = [name for name, weight in named.items() if weight.ndim >= 2 and not name.startswith(outer)]
@@ -28,12 +31,12 @@ def build_optimizers(network: nn.Module, settings: LearningSettings) -> list[tor
         {"params": biases, "weight_decay": 0.0},
     ]
     if settings.optimizer == "sgd":
-        return [torch.optim.SGD(groups, settings.rate, momentum=0.9, foreach=True)]
+        return [torch.optim.SGD(groups, settings.rate, momentum=0.9, foreach=True), *tables]
     adam = torch.optim.Adam if settings.optimizer == "adam" else torch.optim.AdamW
     # At the rate that suits Muon, Adam's steps switch units off for good.
     fraction = settings.head_rate_fraction if optimizers else 1.0
     groups = [group | {"fraction": fraction} for group in groups]
-    return [*optimizers, adam(groups, settings.rate, fused=True)]
+    return [*optimizers, adam(groups, settings.rate, fused=True), *tables]
 
 
 def _shares_of_a_step(network: nn.Module) -> dict[Tensor, float]:

@@ -9,28 +9,36 @@ from sparring.search import SEARCHES, AlphaBeta
 from sparring.settings import Layer, Settings, build_settings
 from sparring.training._recipe.formulas import recipe_planes
 from sparring.training._recipe.measurements import profile_of
+from sparring.training._recipe.patterns import contents_of
 
 _MOST_BRANCHING = 30  # beyond it alpha-beta sees too few moves ahead
 _LEAST_TURNOVER = 0.1
 _NARROW = 10
+_SHORT_GAME = 0.8  # moves to choose from, for each move of a game; filling a board gives a half
 _METHOD_OF_SEARCH = {"gumbel": "gumbel", "rmcts": "rmcts", "alphabeta": "td"}
 
 
 class Choice(NamedTuple):
     is_sparse: bool
     reason: str
+    sparse_method: str = "td"
 
 
 def choose_engine(game: Game) -> Choice:
     """A deep search wins where each move changes what is possible, and a policy where shapes build up."""
     if not game.is_compiled:
         return Choice(False, "rules in plain Python are too slow for a search")
-    if changed_options(game) and type(game.rules)().board_shape != game.rules.board_shape:
+    profile = profile_of(game)
+    choices = f"a position has about {profile.branching:.0f} moves"
+    is_local = profile.branching > _SHORT_GAME * profile.length and profile.turnover < _LEAST_TURNOVER
+    is_for_points = game.rules.max_margin or game.player_count == 1
+    if is_local and profile.is_wide and not is_for_points and contents_of(game).marks:
+        return Choice(True, f"{choices}, and shapes of a few pieces end a game early", "td-policy")
+    is_resized = changed_options(game) and type(game.rules)().board_shape != game.rules.board_shape
+    if is_resized and not game.outcome_count:
         return Choice(False, "this is not the usual board, and the sparse engine cannot change size")
     if recipe_planes(game, "td", "sparse") != "default":
         return Choice(True, "the game offers planes for it")
-    profile = profile_of(game)
-    choices = f"a position has about {profile.branching:.0f} moves"
     if profile.branching > _MOST_BRANCHING:
         return Choice(False, f"{choices}, too many for a deep search")
     if game.outcome_count or game.player_count == 1:
@@ -60,8 +68,10 @@ def engine_for(games: list[Game], asked: Layer) -> Layer:
         kind = "sparse" if choose_engine(games[0]).is_sparse else "resnet"
     # KLENT calls the rules once for each sample.
     usual = "gumbel" if all(game.is_compiled for game in games) else "klent"
-    method = "td" if NETWORKS.family(kind) == "sparse" else usual
-    return {"method": given.method if "method" in asked else method, "network.kind": kind}
+    if "method" in asked:
+        return {"method": given.method, "network.kind": kind}
+    is_sparse = NETWORKS.family(kind) == "sparse"
+    return {"method": choose_engine(games[0]).sparse_method if is_sparse else usual, "network.kind": kind}
 
 
 def explanation(game: Game, settings: Settings) -> str:
@@ -70,6 +80,8 @@ def explanation(game: Game, settings: Settings) -> str:
     chosen = {"sparse": "the sparse engine", "resnet": "a ResNet"}.get(kind, f"the network {kind}")
     is_our_choice = kind == ("sparse" if choice.is_sparse else "resnet")
     line = f"Recipe: {chosen}, " + (f"since {choice.reason}" if is_our_choice else "as the settings ask")
+    if kind == "sparse" and settings.network.patterns != "none":
+        line += f"; {settings.network.patterns} patterns of up to {settings.network.pattern_cells} cells"
     if kind == "resnet":
         line += f"; {settings.network.blocks} blocks"
         if settings.minutes and settings.speed:

@@ -12,6 +12,8 @@ from sparring.settings import Layer, Settings
 from sparring.training._buffers.samples import sample_bytes
 from sparring.training._recipe.cuda import Card, card_sizes
 from sparring.training._recipe.measurements import afterstates_suffice, profile_of
+from sparring.training._recipe.numbers import numbers_of
+from sparring.training._recipe.patterns import pattern_layer
 from sparring.training._recipe.values import Traits, file_values, method_values
 
 _USUAL_CELLS = 42  # costs are counted in boards of this size
@@ -77,6 +79,7 @@ class Recipe:
             "shown options": bool(game.plane_set.shown_options),
             "search": self._searches,
             "alphabeta": self._method.uses(AlphaBeta),
+            "policy": "policy" in self._method.heads,
             "resnet": self._kind == "resnet",
             "deep": self._blocks(game) >= 4,
             "brief": self.size == _SIZES[0],
@@ -90,6 +93,11 @@ class Recipe:
         layer |= self._replay(game, bool(layer.get("learning.ending_weight")))
         if self._kind == "sparse":
             layer |= file_values("sparse", traits) | (self._td(game, traits) if traits["alphabeta"] else {})
+            if traits["alphabeta"]:
+                layer |= pattern_layer(game, traits["policy"], traits["sudden"])
+            layer["network.numbers"] = numbers_of(game) if layer["network.channels"] else ""
+            # Chance makes values smooth, and steps would only learn its noise.
+            layer["network.number_steps"] = bool(layer["network.numbers"]) and not traits["chance"]
         else:
             layer |= self._transformer(traits) if self._kind in TRANSFORMERS else self._resnet(game, traits)
             has_order = any(each.notation.has_ordered_cells for each in self._games)

@@ -16,6 +16,7 @@ from sparring.settings import NetworkSettings
 _GAMES, _GAMES_IN_PYTHON = 64, 4
 _MOST_MOVES = 600  # random players can take very long to end a game
 
+_SAMPLED_POSITIONS = 1000
 _SAMPLED_TURNS, _LONGEST_TURN, _WIDEST_TURN = 48, 4, 5000
 
 # Speed 1 is a core that evaluates this many cells of a board in a second, with this network.
@@ -80,6 +81,12 @@ def profile_of(game: Game) -> GameProfile:
         left_at_the_end=float(np.mean(last / most)),
         states=np.stack(seen[:: math.ceil(len(seen) / _BATCH)]),
     )
+
+
+def sampled_planes(game: Game) -> np.ndarray:
+    """Those of positions from all stages of some random games."""
+    states = random_moves(game).before
+    return game.observations(states[:: math.ceil(len(states) / _SAMPLED_POSITIONS)])
 
 
 def afterstates_suffice(game: Game) -> bool:

@@ -10,9 +10,10 @@ from sparring.training._setup.classes import classes_of
 
 _METHOD_SECTIONS = ("klent", "qzero", "ppo", "dqn", "td")
 _OF_SPARSE = {"kind", "planes", "channels", "value_width", "dueling", "bounded_q", "zero_heads"}
+_OF_SPARSE |= {"action_head", "action_cells"}
 _OF_TRANSFORMERS = {"attention_heads", "feedforward_ratio", "dropout", "position_grid", "embedding_scale"}
 _OF_TRANSFORMERS |= {"own_patches", "decoder_blocks", "action_tokens"}
-_OF_ALPHABETA = {"depth", "reductions", "threads", "move_noise"}
+_OF_ALPHABETA = {"depth", "reductions", "by_policy", "threads", "move_noise"}
 _OF_SAMPLED_TREES = {"selfplay.sampled_moves", "selfplay.temperature", "selfplay.sampling"}
 _OF_SAMPLED_TREES |= {"learning.cut_exploration", "learning.policy_entries", "learning.value_weight"}
 
@@ -38,6 +39,8 @@ def _mend(key: str, settings: Settings) -> str | None:
     if section == "network" and kind:  # a user's network may read any
         if name in _OF_TRANSFORMERS and kind not in TRANSFORMERS:
             return "--set network.kind=vit"
+        if name.startswith(("pattern", "number")):
+            return None if kind == "sparse" else "--set network.kind=sparse"
         if kind == "sparse" and name not in _OF_SPARSE:
             return "--set network.kind=resnet"
     if method.sections is None:
@@ -46,7 +49,7 @@ def _mend(key: str, settings: Settings) -> str | None:
         return f"--method {section}"
     if (
         section == "search"
-        and name not in ("simulations", "kind")
+        and name not in ("simulations", "kind", "considered_moves")
         and (name in _OF_ALPHABETA) != is_alphabeta
     ):
         return "--method gumbel" if is_alphabeta else "--method td"

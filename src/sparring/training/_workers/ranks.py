@@ -162,7 +162,7 @@ def _step(gradients: Gradients, shards: list[Shard] | None) -> LossesAndGradient
         losses, own = gradients(shard.game, shard.rows, shard.stage, shard.seed, shard.batch_size)
     else:
         losses, own = {}, [torch.zeros_like(parameter) for parameter in gradients.parameters]
-    total = torch.cat([gradient.reshape(-1) for gradient in own])
+    total = torch.cat([gradient.to_dense().reshape(-1) for gradient in own])
     dist.reduce(total, dst=0)
     by_rank: list[Any] = [None] * len(shards or ())
     dist.gather_object({name: float(loss) for name, loss in losses.items()}, by_rank or None, dst=0)

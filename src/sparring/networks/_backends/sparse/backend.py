@@ -18,11 +18,22 @@ from sparring.networks._backends.sparse.accumulator import (
     set_inputs,
     set_listed_inputs,
 )
-from sparring.networks._backends.sparse.inputs import empty_inputs, fold_uniform_planes
-from sparring.networks._backends.sparse.layers import all_outputs, first_output, hidden_layer
+from sparring.networks._backends.sparse.codes import Codes, Links, links_of, new_codes, read_cells
+from sparring.networks._backends.sparse.inputs import empty_inputs, finish_inputs
+from sparring.networks._backends.sparse.layers import (
+    all_outputs,
+    cell_output,
+    hidden_layer,
+    one_output,
+    rectify,
+)
+from sparring.networks._backends.sparse.pooling import Pool, new_pool, pool_changes
 from sparring.networks._backends.sparse.weights import Weights, quantise
-from sparring.networks._models.stored import Storable
-from sparring.search import VALUE_SIGNATURE, ValueKernel
+from sparring.networks._models.numbers import NO_NUMBERS, Numbers
+from sparring.networks._models.stored import Storable, StoredNetwork
+from sparring.search import POLICY_SIGNATURE, VALUE_SIGNATURE, ValueKernel
+
+_DENSE, _NOTHING = -1, -2  # in the place of a cell
 
 
 class _Memory(NamedTuple):
@@ -30,6 +41,11 @@ class _Memory(NamedTuple):
 
     weights: Weights
     accumulator: Accumulator
+    numbers: Numbers
+    links: Links
+    codes: Codes
+    pool: Pool
+    policy_terms: np.ndarray  # (actions, most terms, 2) a cell and one of its outputs, or a dense output
     inputs: np.ndarray  # (padded inputs,)
     planes: np.ndarray  # (planes, rows, columns) a view of the first inputs
     hidden: np.ndarray  # (hidden,)
@@ -43,65 +59,99 @@ class SparseBackend:
     def __init__(self, network: Storable, planes_shape: tuple[int, ...]) -> None:
         self._network = network
         self._planes_shape = tuple(planes_shape)
-        stored = network.stored()
+        stored, cells = network.stored(), math.prod(planes_shape[1:])
         self._bounded_q = stored.settings.bounded_q
         heads = [name for name in (*stored.heads, "dueling") if f"heads.{name}.bias" in stored.weights]
         self._heads = sorted(heads, key=lambda name: name != "value")
+        self._head_ends = np.cumsum([len(stored.weights[f"heads.{name}.bias"]) for name in self._heads])
+        self._numbers, self._links = stored.layout.numbers, links_of(stored.layout.patterns, cells)
+        self._cell_heads = [name for name in self._heads if f"heads.{name}.on_cells" in stored.weights]
+        self._action_index = stored.layout.action_index
+        self._policy_terms = self._terms_of_policy(stored, cells)
         self.value_kernel = self._value_kernel if "value" in self._heads else None
-        self.refresh()
+        self._weights = quantise(stored.weights, self._heads)
 
     def refresh(self) -> None:
-        weights = self._network.stored().weights
-        head_weights = [weights[f"heads.{name}.weight"] for name in self._heads]
-        head_biases = [weights[f"heads.{name}.bias"] for name in self._heads]
-        self._weights = quantise(
-            weights["rows"],
-            weights["bias"],
-            weights["hidden.weight"],
-            weights["hidden.bias"],
-            np.concatenate(head_weights),
-            np.concatenate(head_biases),
-        )
-        self._head_ends = np.cumsum(list(map(len, head_biases)))
+        self._weights = quantise(self._network.stored().weights, self._heads)
 
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
         self._require_shape(planes.shape[1:])
-        memory = _new_memory(self._weights, self._planes_shape)
-        outputs = np.empty((len(planes), self._head_ends[-1]), np.float32)
-        _evaluate_all(memory, np.require(planes, np.float32, ("C", "W")).reshape(len(planes), -1), outputs)
+        count, memory = len(planes), self._new_memory()
+        outputs = np.empty((count, self._head_ends[-1]), np.float32)
+        on_cells = np.empty((count, len(memory.weights.on_cells), len(self._links.firsts)), np.float32)
+        _evaluate_all(
+            memory, np.require(planes, np.float32, ("C", "W")).reshape(count, -1), outputs, on_cells
+        )
         by_head = dict(zip(self._heads, np.split(outputs, self._head_ends[:-1], axis=1), strict=True))
+        for number, name in enumerate(self._cell_heads):
+            own = on_cells.reshape(count, len(self._cell_heads), -1)[:, number]
+            terms = np.concatenate([np.zeros((count, 1), np.float32), own, by_head[name]], axis=1)
+            by_head[name] = terms[:, self._action_index].sum(2)
         return finish_heads(by_head, self._bounded_q)
+
+    def _terms_of_policy(self, stored: StoredNetwork, cells: int) -> np.ndarray:
+        if "policy" not in self._heads:
+            return _NO_TERMS
+        count = len(stored.weights["heads.policy.bias"])
+        first = self._head_ends[self._heads.index("policy")] - count
+        index, depth = 1 + np.arange(count)[:, None], 0
+        if self._action_index is not None:
+            index, depth = self._action_index, len(stored.weights["heads.policy.on_cells"])
+        output, cell = np.divmod(index - 1, cells)
+        output += depth * (self._cell_heads.index("policy") if depth else 0)
+        is_dense = index > depth * cells
+        cell = np.where(index == 0, _NOTHING, np.where(is_dense, _DENSE, cell))
+        return np.stack([cell, np.where(is_dense, first + index - 1 - depth * cells, output)], 2).astype(
+            np.int32
+        )
 
     def _value_kernel(self, game: Game) -> ValueKernel:
         """A kernel with the present weights, for one thread."""
         self._require_shape(game.planes_shape)
-        pinned = Pinned((_new_memory(self._weights, self._planes_shape), game.table), _EXAMPLE)
-        return ValueKernel(kernel_address(_evaluate_state, VALUE_SIGNATURE), pinned)
+        has_policy = len(self._policy_terms) == game.action_count
+        return ValueKernel(
+            kernel_address(_evaluate_state, VALUE_SIGNATURE),
+            Pinned((self._new_memory(), game.table), _EXAMPLE),
+            kernel_address(_policy_of_state, POLICY_SIGNATURE) if has_policy else 0,
+        )
+
+    def _new_memory(self) -> _Memory:
+        return _new_memory(self._weights, self._numbers, self._links, self._policy_terms, self._planes_shape)
 
     def _require_shape(self, shape: tuple[int, ...]) -> None:
         if tuple(shape) != self._planes_shape:  # the kernels check no bounds
             raise ValueError(f"the network reads planes of {self._planes_shape}, not {shape}")
 
 
-def _new_memory(weights: Weights, planes_shape: tuple[int, ...]) -> _Memory:
-    inputs = empty_inputs(planes_shape)
-    planes = inputs[: math.prod(planes_shape)].reshape(planes_shape)
-    hidden = aligned(weights.hidden_bias.shape)
-    places = np.empty((3, len(inputs)), np.int32)
+def _new_memory(
+    weights: Weights, numbers: Numbers, links: Links, terms: np.ndarray, planes_shape: tuple[int, ...]
+) -> _Memory:
+    inputs = empty_inputs(planes_shape, numbers)
     return _Memory(
         weights,
         new_accumulator(weights, len(inputs)),
+        numbers,
+        links,
+        new_codes(links),
+        new_pool(links),
+        terms,
         inputs,
-        planes,
-        hidden,
-        places,
-        np.zeros(2, np.int64),
-        np.empty_like(inputs),
+        planes=inputs[: math.prod(planes_shape)].reshape(planes_shape),
+        hidden=aligned(weights.hidden_bias.shape),
+        places=np.empty((3, len(inputs)), np.int32),
+        counts=np.zeros(2, np.int64),
+        values=np.empty_like(inputs),
     )
 
 
+_NO_TERMS = np.zeros((0, 1, 2), np.int32)
+_LEAST = {
+    f"{layer}.{part}": np.zeros(shape)
+    for layer in ("hidden", "heads.value")
+    for part, shape in (("weight", (1, 0)), ("bias", (1,)))
+}
 _EXAMPLE = (
-    _new_memory(quantise(*[np.zeros((2, 2)), np.zeros(2)] * 3), (1, 1, 1)),
+    _new_memory(quantise(_LEAST, ["value"]), NO_NUMBERS, links_of(None, 1), _NO_TERMS, (1, 1, 1)),
     RuleTable(*[0] * len(RuleTable._fields)),
 )
 _memory_at = reader_of(_EXAMPLE)
@@ -109,9 +159,14 @@ _memory_at = reader_of(_EXAMPLE)
 
 @inlined
 def _read_planes(memory: _Memory, side: int) -> int:
-    """Set the accumulator's inputs from `memory.planes`. Returns how many rows wait."""
+    """Bring the patterns and the accumulator's inputs to `memory.planes`. Returns how many rows wait."""
+    if len(memory.links.firsts):
+        read_cells(memory.links, memory.codes, side, memory.inputs, memory.weights.pattern_rows)
+        pool_changes(memory.weights.pattern_rows, memory.links, memory.codes, memory.pool, side)
+    if not len(memory.weights.bias):
+        return 0
     plane_count, rows, columns = memory.planes.shape
-    fold_uniform_planes(memory.inputs, plane_count, rows * columns)
+    finish_inputs(memory.inputs, plane_count, rows * columns, memory.numbers)
     return set_inputs(memory.weights, memory.accumulator, side, memory.inputs)
 
 
@@ -136,26 +191,48 @@ def _read_list(memory: _Memory, side: int, rules: RuleTable, state: np.ndarray) 
 def _run_layers(memory: _Memory, side: int, changes: int) -> None:
     activate(memory.weights, memory.accumulator, side, changes)
     hidden_layer(memory.weights, memory.accumulator.activations, memory.hidden)
+    rectify(memory.weights, memory.pool.pooled, memory.hidden)
 
 
 @kernel
 def _evaluate_state(memory_address: int, state: np.ndarray) -> float:
     memory, rules = _memory_at(memory_address)
     side = np.uint64(state[TO_MOVE])
-    if rules.write_input_list:
+    if rules.write_input_list and not (len(memory.links.firsts) or len(memory.numbers.runs)):
         changes = _read_list(memory, side, rules, state)
     else:
         fill_planes(rules, state, memory.planes)
         changes = _read_planes(memory, side)
     _run_layers(memory, side, changes)
-    return first_output(memory.weights, memory.hidden)
+    return one_output(memory.weights, memory.hidden, 0)
 
 
 @kernel
-def _evaluate_all(memory: _Memory, planes: np.ndarray, outputs: np.ndarray) -> None:
+def _policy_of_state(memory_address: int, state: np.ndarray, actions: np.ndarray, logits: np.ndarray) -> None:
+    """The state must be the one that was evaluated last."""
+    memory, _ = _memory_at(memory_address)
+    activations, terms = memory.pool.activations[np.uint64(state[TO_MOVE])], memory.policy_terms
+    for index in range(np.uint64(len(actions))):
+        action, logit = np.uint32(actions[index]), np.float32(0)
+        for term in range(np.uint64(terms.shape[1])):
+            cell, output = terms[action, term, 0], terms[action, term, 1]
+            if cell >= 0:
+                logit += cell_output(memory.weights, activations, output, cell)
+            elif cell == _DENSE:
+                logit += one_output(memory.weights, memory.hidden, output)
+        logits[index] = logit
+
+
+@kernel
+def _evaluate_all(memory: _Memory, planes: np.ndarray, outputs: np.ndarray, on_cells: np.ndarray) -> None:
     side = np.uint64(0)
     for row in range(len(planes)):
         for index in range(np.uint64(planes.shape[1])):
             memory.inputs[index] = planes[row, index]
         _run_layers(memory, side, _read_planes(memory, side))
         all_outputs(memory.weights, memory.hidden, outputs[row])
+        for output in range(on_cells.shape[1]):
+            for cell in range(on_cells.shape[2]):
+                on_cells[row, output, cell] = cell_output(
+                    memory.weights, memory.pool.activations[side], output, cell
+                )

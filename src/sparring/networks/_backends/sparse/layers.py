@@ -4,7 +4,8 @@ import numpy as np
 
 from sparring._support.compiling import inlined
 from sparring._support.short_vectors import SUM_COUNT, add_pair_products, add_sums, no_sums, store_as_floats
-from sparring._support.vectors import address
+from sparring._support.vectors import BYTES, address, larger, load, spread, store, total
+from sparring.networks._backends.sparse.rows import product_of_shorts
 from sparring.networks._backends.sparse.weights import Weights
 
 _PAIR_BYTES = 4
@@ -23,23 +24,31 @@ def hidden_layer(weights: Weights, activations: np.ndarray, hidden: np.ndarray) 
             second = add_pair_products(second, pairs + _PAIR_BYTES, own + _WEIGHT_BYTES)
             third = add_pair_products(third, pairs + 2 * _PAIR_BYTES, own + 2 * _WEIGHT_BYTES)
             fourth = add_pair_products(fourth, pairs + 3 * _PAIR_BYTES, own + 3 * _WEIGHT_BYTES)
-        total = add_sums(add_sums(first, second), add_sums(third, fourth))
-        store_as_floats(address(hidden) + 4 * SUM_COUNT * group, total)
+        sums = add_sums(add_sums(first, second), add_sums(third, fourth))
+        store_as_floats(address(hidden) + 4 * SUM_COUNT * group, sums)
 
 
 @inlined
-def _rectified(weights: Weights, hidden: np.ndarray, unit: int) -> np.float32:
-    return max(np.float32(0), hidden[unit] * weights.hidden_units[unit] + weights.hidden_bias[unit])
+def rectify(weights: Weights, pooled: np.ndarray, hidden: np.ndarray) -> None:
+    """From the sums of `hidden_layer`, and the pooled patterns, to the hidden units' values."""
+    for offset in range(0, 4 * len(hidden), BYTES):
+        first = load(address(hidden) + offset) * load(address(weights.hidden_units) + offset)
+        second, third, fourth = load(address(weights.hidden_bias) + offset), spread(0), spread(0)
+        for unit in range(0, len(weights.from_pool), 4):
+            own, stride = address(weights.from_pool[np.uint64(unit)]) + offset, 4 * len(hidden)
+            first = first + load(own) * pooled[np.uint64(unit)]
+            second = second + load(own + stride) * pooled[np.uint64(unit + 1)]
+            third = third + load(own + 2 * stride) * pooled[np.uint64(unit + 2)]
+            fourth = fourth + load(own + 3 * stride) * pooled[np.uint64(unit + 3)]
+        store(address(hidden) + offset, larger((first + second) + (third + fourth), 0))
 
 
 @inlined
-def first_output(weights: Weights, hidden: np.ndarray) -> float:
-    """The value, before its tanh."""
-    even, odd = weights.output_bias[0], np.float32(0)
-    for unit in range(0, len(hidden), 2):
-        even += _rectified(weights, hidden, np.uint64(unit)) * weights.outputs[np.uint64(unit), 0]
-        odd += _rectified(weights, hidden, np.uint64(unit + 1)) * weights.outputs[np.uint64(unit + 1), 0]
-    return even + odd
+def one_output(weights: Weights, hidden: np.ndarray, output: int) -> np.float32:
+    sums, own = spread(0), address(weights.by_output[np.uint64(output)])
+    for offset in range(0, 4 * len(hidden), BYTES):
+        sums = sums + load(address(hidden) + offset) * load(own + offset)
+    return weights.output_bias[np.uint64(output)] + total(sums)
 
 
 @inlined
@@ -47,7 +56,15 @@ def all_outputs(weights: Weights, hidden: np.ndarray, outputs: np.ndarray) -> No
     for output in range(np.uint64(len(outputs))):
         outputs[output] = weights.output_bias[output]
     for unit in range(len(hidden)):
-        value, row = _rectified(weights, hidden, unit), weights.outputs[unit]
+        value, row = hidden[unit], weights.outputs[unit]
         if value > 0:
             for output in range(np.uint64(len(outputs))):
                 outputs[output] += value * row[output]
+
+
+@inlined
+def cell_output(weights: Weights, activations: np.ndarray, output: int, cell: int) -> np.float32:
+    product = product_of_shorts(
+        address(activations[np.uint64(cell)]), address(weights.on_cells[np.uint64(output)])
+    )
+    return np.float32(product) * np.float32(weights.cell_unit)

@@ -9,7 +9,9 @@ from torch import Tensor
 from sparring._support.compiling import kernel
 from sparring._support.short_vectors import MASK_COUNT, differences, lowest_bit
 from sparring._support.vectors import address
-from sparring.networks._backends.sparse.inputs import empty_inputs, fold_uniform_planes
+from sparring.networks._backends.sparse.inputs import empty_inputs, finish_inputs
+from sparring.networks._backends.sparse.pattern_learning import PatternLayer
+from sparring.networks._models.numbers import Numbers
 
 
 class _SetInputs(NamedTuple):
@@ -21,47 +23,57 @@ class _SetInputs(NamedTuple):
 
 
 def forward_sparsely(network: Any, planes: Tensor) -> dict[str, Tensor]:
-    return network.read_heads(_FirstLayer.apply(planes, network.rows, network.bias))
+    if tuple(planes.shape[1:]) != network.planes_shape:  # the kernels check no bounds
+        raise ValueError(f"the network does not read planes of {tuple(planes.shape[1:])}")
+    features, on_cells = [], None
+    if network.settings.channels:
+        features.append(_FirstLayer.apply(planes, network.inputs.numbers, network.rows, network.bias))
+    if tables := network.patterns:
+        pooled, on_cells = PatternLayer.apply(planes, tables.layout, tables.rows, network.cell_weights())
+        features.append(pooled)
+    return network.read_heads(features, on_cells)
 
 
 class _FirstLayer(torch.autograd.Function):
     """Planes -> activations (batch, units)."""
 
     @staticmethod
-    def forward(context: Any, planes: Tensor, rows: Tensor, bias: Tensor) -> Tensor:
+    def forward(context: Any, planes: Tensor, numbers: Numbers, rows: Tensor, bias: Tensor) -> Tensor:
         cells = planes.detach().float().flatten(2).contiguous().numpy()
-        batch, plane_count, cell_count = cells.shape
-        if plane_count * (cell_count + 1) != len(rows):  # the kernels check no bounds
-            raise ValueError(f"the network does not read planes of {tuple(planes.shape[1:])}")
-        inputs = _SetInputs(
-            np.empty(batch, np.uint64), np.empty(cells.size, np.uint32), np.empty(cells.size, np.float32)
-        )
-        scratch, zeros = empty_inputs(cells.shape[1:]), np.zeros(MASK_COUNT, np.float32)
-        _list_inputs(cells.reshape(batch, -1), plane_count, scratch, zeros, inputs)
+        batch, plane_count, _ = cells.shape
+        most = cells.size + batch * len(numbers.floors)
+        inputs = _SetInputs(np.empty(batch, np.uint64), np.empty(most, np.uint32), np.empty(most, np.float32))
+        scratch, zeros = empty_inputs(cells.shape[1:], numbers), np.zeros(MASK_COUNT, np.float32)
+        _list_inputs(cells.reshape(batch, -1), plane_count, numbers, scratch, zeros, inputs)
         clipped, activations = torch.empty(batch, len(bias)), torch.empty(batch, len(bias))
         _forward(inputs, rows.detach().numpy(), bias.detach().numpy(), clipped.numpy(), activations.numpy())
         context.kept = inputs, clipped, rows.shape
         return activations
 
     @staticmethod
-    def backward(context: Any, given: Tensor) -> tuple[None, Tensor, Tensor]:
+    def backward(context: Any, given: Tensor) -> tuple[None, None, Tensor, Tensor]:
         inputs, clipped, shape = context.kept
         of_rows, of_bias, scratch = torch.zeros(shape), torch.zeros(shape[1]), np.empty(shape[1], np.float32)
         _backward(
             inputs, clipped.numpy(), given.contiguous().numpy(), scratch, of_rows.numpy(), of_bias.numpy()
         )
-        return None, of_rows, of_bias
+        return None, None, of_rows, of_bias
 
 
 @kernel
 def _list_inputs(
-    planes: np.ndarray, plane_count: int, scratch: np.ndarray, zeros: np.ndarray, inputs: _SetInputs
+    planes: np.ndarray,
+    plane_count: int,
+    numbers: Numbers,
+    scratch: np.ndarray,
+    zeros: np.ndarray,
+    inputs: _SetInputs,
 ) -> None:
     count = 0
     for position in range(len(planes)):
         for index in range(np.uint64(planes.shape[1])):
             scratch[index] = planes[position, index]
-        fold_uniform_planes(scratch, plane_count, planes.shape[1] // plane_count)
+        finish_inputs(scratch, plane_count, planes.shape[1] // plane_count, numbers)
         for first in range(0, len(scratch), MASK_COUNT):
             mask = differences(address(scratch) + 4 * first, address(zeros))
             while mask:

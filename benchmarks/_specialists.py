@@ -1,0 +1,108 @@
+"""Programs for one game that do not speak GTP, as players. Each is given by its path, and has one thread."""
+
+import re
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import sparring
+
+
+class Specialist(sparring.Player):
+    """It keeps the time that the program thinks for, without what the program takes to start."""
+
+    def __init__(self, name, game):
+        super().__init__(name, sparring.load_game(game), make_search=None)
+        self.overhead, self.times = 0.0, []
+
+    def warm_up(self):
+        pass
+
+    def act(self, states, rng, pasts, alone=False):
+        actions = []
+        for row, state in enumerate(states):
+            legal = np.flatnonzero(self.game.legal_masks(state[None])[0])
+            if len(legal) == 1:
+                actions.append(legal[0])
+                continue
+            began = time.perf_counter()
+            actions.append(self.move(state, pasts(row)))
+            self.times.append(time.perf_counter() - began - self.overhead)
+            if actions[-1] not in legal:
+                raise RuntimeError(f"{self.name} plays an illegal move after {pasts(row)}")
+        return np.array(actions)
+
+
+class Zebra(Specialist):
+    """Without its book. It takes no time for a move, but a depth and the empty cells from which it solves."""
+
+    def __init__(self, program, depth=10, exact=18, outcome=20):
+        super().__init__("zebra", "othello")
+        self._program, self._folder = Path(program).resolve(), tempfile.TemporaryDirectory()
+        Path(self._folder.name, "coeffs2.bin").symlink_to(self._program.with_name("coeffs2.bin"))
+        self._levels, starts = ["1", "0", "0"], []
+        for _ in range(9):
+            began = time.perf_counter()
+            self.move(self.game.position().state, ())
+            starts.append(time.perf_counter() - began)
+        self._levels, self.overhead = [str(depth), str(exact), str(outcome)], np.median(starts)
+
+    def close(self):
+        self._folder.cleanup()
+
+    def move(self, state, past):
+        record, folder = self.game.record(state), Path(self._folder.name)
+        discs = "".join("-XO"[disc] for disc in record.board.flat)
+        (folder / "board").write_text(f"{discs}\n{'BW'[record.to_move]}\n")
+        options = [
+            "-b",
+            "0",
+            "-n",
+            "1",
+            "-e",
+            "0",
+            "-r",
+            "0",
+            "-g",
+            "board",
+            "-l",
+            *self._levels * 2,
+            "-test",
+        ]
+        subprocess.run([self._program, *options], cwd=folder, capture_output=True, check=True)
+        column, row = re.search(r"\b([a-h])([1-8])\b", (folder / "current.mov").read_text()).groups()
+        return 8 * (int(row) - 1) + "abcdefgh".index(column)
+
+
+class Rapfi(Specialist):
+    """By the Gomocup protocol. Its `config.toml`, beside the program, chooses its weights."""
+
+    def __init__(self, program, game, nodes):
+        super().__init__("rapfi", game)
+        self._process = subprocess.Popen([program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self._size, self.overhead = self.game.rules.size, 0.002
+        limits = f"RULE 0|THREAD_NUM 1|TIMEOUT_MATCH 0|TIMEOUT_TURN 60000|MAX_NODE {nodes}".split("|")
+        self._ask([*(f"INFO {limit}" for limit in limits), f"START {self._size}"], "OK")
+
+    def close(self):
+        self._process.communicate("END\n")
+
+    def move(self, state, past):
+        cells = [divmod(self.game.position().action(name), self._size) for name in past]
+        stones = [f"{x},{y},{1 + (len(cells) - ply) % 2}" for ply, (y, x) in enumerate(cells)]
+        # It prints its move before it listens again.
+        time.sleep(self.overhead)
+        column, row = map(int, self._ask(["BOARD", *stones, "DONE"], r"\d+,\d+").split(","))
+        return row * self._size + column
+
+    def _ask(self, lines, answer):
+        print(*lines, sep="\n", file=self._process.stdin, flush=True)
+        for line in self._process.stdout:
+            if line.startswith("ERROR"):
+                raise RuntimeError(f"Rapfi says {line}")
+            if re.fullmatch(answer, line.strip()):
+                return line
+        raise RuntimeError("Rapfi has ended")
