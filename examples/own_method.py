@@ -4,7 +4,7 @@ import numpy as np
 from torch import nn
 
 import sparring
-from sparring.methods import Method, lambda_returns
+from sparring.methods import Method
 from sparring.search import masked_softmax, sample_actions
 
 
@@ -31,11 +31,7 @@ class Reinforce(Method):
         return {"action": sample_actions(policy, turn.rng), "estimate": outputs["value"]}
 
     def targets(self, steps):
-        return {
-            "value": lambda_returns(
-                steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], 1.0
-            )
-        }
+        return {"value": self.returns(steps, steps["estimate"], 1.0)}
 
     def loss(self, network, batch):
         outputs = network(batch["planes"])

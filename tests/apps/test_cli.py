@@ -108,7 +108,7 @@ def test_text_output(cli, arguments, shown):
         (["train", "connect4", "--config", "none.toml"], "cannot read none.toml"),
         (["train", "connect4", "--from", "none"], "cannot read none"),
         (["resume", "nowhere"], "not a run folder"),
-        (["match", "connect4", "random"], "Missing argument"),
+        (["match", "connect4", "random"], "takes 2 players, not 1"),
         (["match", "connect4", "random", "random", "--games", "0"], "number of games"),
         (["tournament", "connect4", "random", "random"], "named twice"),
         (["analyze", "connect4", "random", "--position", "4\n\x1b9"], r"illegal move '\x1b9'"),

@@ -108,7 +108,10 @@ def test_pieces_that_move_get_a_board_names_and_two_clicks(members):
     assert position.drawing().owners[1, 1] == 1 and position.drawing().notes == ["steps: 4"]
     assert sorted(position.legal_moves()) == ["c4b4", "c4c3", "d4d3", "d4e4"]
     assert position.play(str(20 * 17 + 12 + 1)) == position.play("C4C3")  # as the first release named it
-    moves = {move["name"]: move for move in board_view(Walk(final=position, before=[], moves=[]))["moves"]}
+    moves = {
+        move["name"]: move
+        for move in board_view(Walk(final=position, before=[], moves=[]), [], None)["moves"]
+    }
     assert (moves["c4c3"]["source"], moves["c4c3"]["targets"]) == ([3, 2], [[2, 2]])
 
 

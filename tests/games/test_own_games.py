@@ -253,9 +253,8 @@ def test_an_openspiel_game_trains_and_plays(tmp_path):
 @pytest.mark.parametrize(
     ("name", "reason"),
     [
-        ("kuhn_poker", "hidden information"),
-        ("matrix_rps", "not played in turns"),
-        ("chinese_checkers(players=3)", "3 players"),
+        ("mfg_crowd_modelling", "not supported"),
+        ("kuhn_poker(players=9)", "9 players"),
         ("breaktrough", "did you mean 'breakthrough'"),
         ("breakthrough(size=3)", "cannot load"),
     ],

@@ -3,11 +3,15 @@ import runpy
 import numpy as np
 import pytest
 from helpers import ROOT, exact_action_values, random_states, tiny_settings
+from many_games import KUHN
 
+import sparring
 from sparring import load_game
-from sparring.methods import lambda_returns
+from sparring.games import turned
+from sparring.methods import Klent, lambda_returns
 from sparring.methods._method import METHODS
 from sparring.methods._returns import last_turns
+from sparring.settings import Settings
 from sparring.settings._layers import build_settings
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.play import SelfPlay
@@ -66,3 +70,27 @@ def test_the_example_of_a_network_and_a_method_learns(tmp_path, monkeypatch):
 def test_each_step_finds_its_movers_last_turn_in_its_own_game():
     movers, last = np.array([0, 1, 1, 0, 0, 1, 0]), np.array([0, 0, 0, 0, 1, 0, 1], bool)
     assert last_turns(movers, last).tolist() == [4, 2, 2, 4, 4, 5, 6]
+
+
+def test_returns_with_a_value_for_each_player_follow_each_seat():
+    rng = np.random.default_rng(0)
+    movers, last = np.array([0, 2, 2, 1, 1, 0, 2]), np.arange(7) % 4 == 3
+    last[-1] = True
+    by_seat, payoffs = rng.uniform(-1, 1, (2, 7, 3))
+    expected = np.empty((7, 3))
+    for step in reversed(range(7)):
+        expected[step] = 0.4 * by_seat[step] + 0.6 * (payoffs[step] if last[step] else expected[step + 1])
+    rewards, values, expected = (turned(own, movers) for own in (payoffs * last[:, None], by_seat, expected))
+    assert values[1].tolist() == by_seat[1, [2, 0, 1]].tolist()
+    returns = lambda_returns(rewards, values, movers == np.roll(movers, -1), last, 0.6, movers=movers)
+    assert returns == pytest.approx(expected, abs=1e-6)
+
+
+def test_with_secrets_a_return_goes_by_the_same_players_next_estimate():
+    game = sparring.load_game(KUHN)
+    states = np.stack([game.position(f"J K {moves}").state for moves in ("", "pass", "pass bet")])
+    steps = {"state": states, "same_mover": np.zeros(3, bool), "last": np.arange(3) == 2}
+    steps["reward"] = np.array([[0, 0], [0, 0], [-0.5, 0.5]])
+    estimates = np.array([[0.1, 9], [0.2, 9], [0.3, 9]])
+    returns = Klent(game, Settings(), None).action_returns(steps, estimates, 0.0)
+    assert returns[:, 0] == pytest.approx([0.3, 0.5, -0.5])

@@ -153,7 +153,8 @@ def unrepeatable(self, state, weights):
         (Race, {"odds": lambda self, state, weights: None}, "the odds are all zero"),
         (Race, {"odds": unrepeatable}, "non-determinism: odds"),
         (Race, {"resolve": sparring.Rules.resolve}, "must define resolve"),
-        (Race, {"player_count": 3}, "3 players are not supported"),
+        (Race, {"player_count": 3}, "the third player never moves"),
+        (Race, {"player_count": 9}, "player_count"),
         (Offers, {"player_count": 2}, "set player_count = 1"),
     ],
 )

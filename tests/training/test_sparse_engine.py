@@ -152,9 +152,9 @@ def test_only_the_method_and_the_kind_choose_the_engine(games, given, wanted):
     assert (settings.method, settings.network.kind) == wanted
 
 
-def test_td_takes_a_games_patterns_and_other_methods_keep_its_planes():
-    for given, planes in (({}, "patterns"), ({"method": "gumbel"}, "default")):
-        assert plan(("gomoku",), None, None, [given], None)[1].network.planes == planes
+def test_patterns_come_from_the_board_and_need_no_planes_of_the_games_own():
+    network = plan(("gomoku",), None, None, [{}], None)[1].network
+    assert network.planes == "default" and network.patterns == "shared"
 
 
 def test_builtin_is_sparse_on_its_own_board_and_a_resnet_wherever_one_is_needed(tmp_path):

@@ -20,3 +20,9 @@ def student_interval(mean: float, error: float, freedom: float) -> tuple[float, 
 
     low, high = t.interval(0.95, freedom, mean, error) if error else (mean, mean)
     return float(low), float(high)
+
+
+def mean_interval(samples: np.ndarray) -> tuple[float, float]:
+    """That of one sample has no width."""
+    error = float(samples.std(ddof=1) / len(samples) ** 0.5) if len(samples) > 1 else 0.0
+    return student_interval(float(samples.mean()), error, len(samples) - 1)

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import gc
 import os
+import secrets
 import signal
 import sys
 import time
@@ -219,6 +220,9 @@ def play(
         str | None, Argument(metavar="[PLAYER]", help=f"{_PLAYER_HELP}. Default: builtin, or else solver.")
     ] = None,
     second: Annotated[bool, Option("--second", help="Let the opponent begin.")] = False,
+    seat: Annotated[
+        int | None, Option(min=1, help="Your seat, from 1. The opponent has all the others.")
+    ] = None,
     position: Annotated[str, Option(help="Start after these moves.")] = "",
     seed: Annotated[int | None, Option(min=0, help="Repeats the opponent's choices and the rolls.")] = None,
     plugin: Plugin = None,
@@ -228,9 +232,17 @@ def play(
     from sparring.arena import strongest_player
 
     start = sparring.load_game(game).position(position)
-    player = f"{strongest_player(start.game)}:seconds=1" if player is None else player
+    seats = start.game.player_count
+    if seat and (second or seat > seats):
+        raise sparring.InputError(f"give --second, or a --seat from 1 to {seats}")
+    if player is None:
+        player = strongest_player(start.game) + ("" if start.game.hides_information else ":seconds=1")
+    if seed is None and start.game.hides_information:  # a mix of moves that repeats would be no mix
+        seed = secrets.randbits(32)
+    # In a game for one, whoever lets the opponent begin only watches.
+    side = seat - 1 if seat else (start.to_move + second) % max(2, seats)
     with contextlib.closing(sparring.load_player(player, start.game, seed=seed or 0)) as opponent:
-        play_in_terminal(start, opponent, 1 - start.to_move if second else start.to_move, seed)
+        play_in_terminal(start, opponent, side, seed)
 
 
 @app.command()
@@ -320,9 +332,8 @@ def analyze(
 @app.command()
 def match(
     game: GameName,
-    first: PlayerName,
-    second: PlayerName,
-    games: Annotated[int, Option(help="Games; each opening is played with both colours.")] = 100,
+    players: Annotated[list[str], Argument(metavar="PLAYER...", help=_PLAYER_HELP)],
+    games: Annotated[int, Option(help="Games; each opening is played from every seat.")] = 100,
     seed: Seed = 0,
     opening_moves: Annotated[
         int | None, Option(help="Random first moves. Default: enough to differ.")
@@ -332,9 +343,9 @@ def match(
     plugin: Plugin = None,
     json: Json = False,
 ) -> None:
-    """Play two players against each other."""
+    """Play a match: with a player for each seat, or with the second in all seats but one."""
     result = sparring.match(
-        game, first, second, games=games, seed=seed, opening_moves=opening_moves, judge=judge, save=save
+        game, *players, games=games, seed=seed, opening_moves=opening_moves, judge=judge, save=save
     )
     _output.show(result, json, lambda: _output.match_text(result))
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sparring.experiments import Comparison, Report
     from sparring.games import CheckReport, Drawing, Position
 
-_COLOURS = ("1;31", "1;33")  # red and yellow
+_COLOURS = ("1;31", "1;33", "1;32", "1;35", "1;36", "1;34", "1;37", "0;33")  # red and yellow come first
 
 
 class _MessageHandler(logging.Handler):
@@ -99,26 +99,29 @@ def board_text(drawing: "Drawing", colour: bool = False) -> list[str]:
 
 
 def analysis_text(position: "Position", analysis: "Analysis") -> list[str]:
+    from sparring.games import SEATS
+
     rows = [("move", "probability", "value")]
     rows += [(move.move, f"{move.probability:.1%}", f"{move.value:+.2f}") for move in analysis.moves]
-    side = ("first", "second")[position.to_move]
+    side, board = SEATS[position.to_move], board_text(position.drawing(position.to_move))
     heading = f"Value for the {side} player, who is to move: {analysis.value:+.2f}"
     if position.is_chance:
         return [
-            *board_text(position.drawing()),
+            *board,
             "",
             f"Value for the {side} player, before the roll: {analysis.value:+.2f}",
         ]
     line = [printable(f"Main line: {' '.join(analysis.line)}")] if analysis.line else []
-    return [*board_text(position.drawing()), "", heading, *line, "", *table(rows)]
+    return [*board, "", heading, *line, "", *table(rows)]
 
 
 def review_text(review: "Review") -> list[str]:
     from sparring.arena import MISTAKE
+    from sparring.games import SEATS
 
     rows: list[Sequence[object]] = [("move", "player", "played", "value", "preferred", "loss", "")]
     for move in review.positions:
-        side, preferred = ("first", "second")[move.player], move.moves[0].move
+        side, preferred = SEATS[move.player], move.moves[0].move
         mark = "mistake" if move.loss >= MISTAKE else ""
         value, loss = f"{move.value:+.2f}", f"{move.loss:.2f}"
         rows.append((move.number, side, move.played, value, preferred, loss, mark))
@@ -130,21 +133,32 @@ def review_text(review: "Review") -> list[str]:
 
 
 def match_text(result: "MatchResult") -> list[str]:
-    first, second = result.players
-    low, high = result.interval
+    (first, *others), (low, high), seats = result.players, result.interval, len(result.played[0].players)
+    heading = f"{first} against {', '.join(others)}" if others else first
     lines = [
-        f"{first} against {second}: {result.wins} wins, {result.draws} draws, {result.losses} losses",
+        f"{heading}: {result.wins} wins, {result.draws} draws, {result.losses} losses",
         f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%})",
         f"Distinct games: {result.distinct_games}",
     ]
+    if seats > 2:
+        lines[1] += f"; an even share of the wins is {1 / seats:.1%}"
+    if abs(result.payoff - (2 * result.score - 1)) > 1e-6:  # else it says no more than the score
+        lines.insert(
+            2,
+            "Mean payoff {:+.3f} (95% interval {:+.3f} to {:+.3f})".format(
+                result.payoff, *result.payoff_interval
+            ),
+        )
     if result.mean_margin is not None:
         lines.append(f"Mean margin {result.mean_margin:+.1f}")
     for cause, counts in (("resigning", result.resignations), ("an illegal move", result.illegal_moves)):
         for player, count in zip(result.players, counts, strict=True):
             if count:
                 lines.append(f"{player} lost {count} by {cause}")
-    first_time, second_time = result.seconds_per_move
-    return [*lines, f"Time a move: {1000 * first_time:.2f} ms against {1000 * second_time:.2f} ms"]
+    return [
+        *lines,
+        f"Time a move: {' against '.join(f'{1000 * own:.2f} ms' for own in result.seconds_per_move)}",
+    ]
 
 
 def score_text(result: "ScoreResult") -> list[str]:
@@ -203,7 +217,11 @@ def games_text(games: list[dict[str, Any]]) -> list[str]:
 
 
 def check_text(report: "CheckReport") -> list[str]:
-    first, second = report.wins
+    from sparring.games import SEATS
+
+    first, *others = report.wins
+    wins = " and ".join(f"the {seat} {count}" for seat, count in zip(SEATS[1:], others, strict=False))
+    payoffs = ", ".join(f"{payoff:+.2f}" for payoff in report.payoffs)
     times = ", ".join(
         f"{rule} {time:.2g}" if time < 100 else f"{rule} {time:.0f}"
         for rule, time in report.microseconds.items()
@@ -211,7 +229,8 @@ def check_text(report: "CheckReport") -> list[str]:
     compared = [f"Plain Python gave the same in {report.plain_positions} positions."]
     return [
         f"{report.game} passed {report.games} random games of {report.mean_moves:.1f} moves on average.",
-        *([f"The first player won {first} and the second {second}."] if first or second else []),
+        *([f"The first player won {first} and {wins}."] if any(report.wins) else []),
+        *([f"The mean payoffs, by seat, were {payoffs}."] if payoffs else []),
         f"Games that reached the move limit: {report.at_move_limit}.",
         f"Symmetries confirmed, beside the identity: {report.symmetries}.",
         f"The rules run {'compiled' if report.compiled else 'wholly or partly as plain Python, slowly'}.",

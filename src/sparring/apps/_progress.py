@@ -73,9 +73,8 @@ class _Display:
 def _next_steps(run: Run) -> list[str]:
     loaded = load_game(run.games[0])
     game = shortest_spec(loaded)
-    measure = (
-        ("score", game, run.folder) if loaded.player_count == 1 else ("match", game, run.folder, "solver")
-    )
+    rival = "random" if loaded.hides_information else "solver"
+    measure = ("score", game, run.folder) if loaded.player_count == 1 else ("match", game, run.folder, rival)
     iterations = "1 iteration" if run.iterations == 1 else f"{run.iterations:,} iterations"
     return [
         f"Trained {iterations} in {run.seconds:.0f} s. The agent is {run.agent}",

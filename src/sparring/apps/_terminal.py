@@ -9,50 +9,64 @@ from rich.console import detect_legacy_windows
 from sparring._support.errors import IllegalMoveError
 from sparring.apps._output import board_text, printable
 from sparring.arena import EnginePlayer, Player, judge_stones, move_as_people_do
-from sparring.games import Position, conventions_of, go_editing
+from sparring.games import SEATS, Position, conventions_of, go_editing
 
 _HELP = "Type a move, or: moves, hint, undo, quit."
 
 
 def play_in_terminal(position: Position, opponent: Player, side: int, seed: int | None = None) -> None:
-    """In a game for one, the second player only watches."""
-    is_alone, luck = (
-        position.game.player_count == 1,
-        np.random.default_rng(None if seed is None else [seed, 1]),
-    )
-    print(_HELP if is_alone else f"You are the {('first', 'second')[side]} player. {_HELP}")
+    """The opponent has all the other seats. In a game for one, the second side only watches."""
+    game, luck = position.game, np.random.default_rng(None if seed is None else [seed, 1])
+    print(_HELP if game.player_count == 1 else f"You are the {SEATS[side]} player. {_HELP}")
     earlier: list[Position] = []  # where the person was to move
     while not position.is_over:
         if position.is_chance:
-            rolled = position.roll(luck)
-            print(printable(f"Chance gives {' '.join(rolled.moves[len(position.moves) :])}"))
-            position = rolled
+            position = _rolled(position, luck, side % game.player_count)
             continue
         if position.to_move != side:
             move = _opponents_move(opponent, position)
             if move == "resign" and move not in position.legal_moves():
                 print(printable(f"{opponent.name} resigns. You win."))
                 return
-            print(printable(f"{opponent.name} plays {move}"))
+            name = f"The {SEATS[position.to_move]} player" if game.player_count > 2 else opponent.name
+            is_seen = position.is_seen_by(side % game.player_count)
+            print(
+                printable(f"{name} plays {move}" if is_seen else f"{name} makes a move that you do not see")
+            )
             position = position.play(move)
             continue
-        _draw(position)
+        _draw(position, side)
         answer = _ask(position, opponent, can_undo=bool(earlier))
         if answer == "quit":
             return
         if isinstance(answer, Position):
             earlier.append(position)
         position = answer if isinstance(answer, Position) else earlier.pop()
-    _draw(position)
-    if is_alone:
-        print(f"The final score is {position.margin:,.10g}.")
-    elif conventions_of(position.game.rules).is_editable:
+    _draw(position, side)
+    if conventions_of(game.rules).is_editable:
         _count(position, side)
     else:
-        print(
-            "A draw." if position.winner is None else "You win." if position.winner == side else "You lose."
-        )
+        print(_verdict(position, side))
     print(printable(f"Moves: {' '.join(position.moves)}"))
+
+
+def _rolled(position: Position, luck: np.random.Generator, side: int) -> Position:
+    seen = []
+    for outcome in position.roll(luck).moves[len(position.moves) :]:
+        seen.append(outcome if position.is_seen_by(side) else "?")
+        position = position.play(outcome)
+    print(printable(f"Chance gives {' '.join(seen)}"))
+    return position
+
+
+def _verdict(position: Position, side: int) -> str:
+    game = position.game
+    if game.is_scored or game.rules.has_payoffs:
+        return position.result_text()
+    if position.winner is None:
+        return "A draw."
+    winner = f" {position.result_text()}" if game.player_count > 2 else ""
+    return "You win." if position.winner == side else f"You lose.{winner}"
 
 
 def _opponents_move(opponent: Player, position: Position) -> str:
@@ -84,9 +98,9 @@ def _count(position: Position, side: int) -> None:
     print("You win." if lead > 0 else "You lose." if lead < 0 else "A draw.")
 
 
-def _draw(position: Position) -> None:
+def _draw(position: Position, side: int) -> None:
     colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and not detect_legacy_windows()
-    print("", *board_text(position.drawing(), colour), "", sep="\n")
+    print("", *board_text(position.drawing(side), colour), "", sep="\n")
 
 
 def _ask(position: Position, opponent: Player, can_undo: bool) -> Position | str:
@@ -103,6 +117,8 @@ def _ask(position: Position, opponent: Player, can_undo: bool) -> Position | str
             match word.lower():
                 case "quit" | "q" | "exit" | "resign":
                     return "quit"
+                case "undo" if position.game.hides_information:
+                    print("A move cannot be taken back here, since you would keep what it has shown you.")
                 case "undo" if can_undo:
                     return "undo"
                 case "undo":

@@ -17,11 +17,11 @@ from sparring.arena._loading import (
     usual_search,
     usual_simulations,
 )
-from sparring.arena._match import Match, MatchResult, match
+from sparring.arena._match import Match, MatchResult, head_to_head, match
 from sparring.arena._player import Analysis, MoveAnalysis, Player, SearchSummary
-from sparring.arena._ratings import Games, likelihood_elo
+from sparring.arena._ratings import Games, as_results, likelihood_elo
 from sparring.arena._review import MISTAKE, Review, ReviewedMove, review
-from sparring.arena._score import ScoreResult, Solitaire, score
+from sparring.arena._score import ScoreResult, score
 from sparring.arena._tournament import Rating, TournamentResult, tournament
 
 __all__ = [

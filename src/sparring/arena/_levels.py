@@ -35,6 +35,8 @@ _WITH_ALPHABETA = (
     _Level(6_000, 0.15),
     _Level(20_000, 0.0),
 )
+# With secrets there is no search, and a higher temperature brings the mix of moves nearer to random.
+_WITH_SECRETS = tuple(_Level(0, temperature) for temperature in (16, 9, 6, 4.2, 3, 2.3, 1.8, 1.45, 1.2))
 TOP_LEVEL = 1 + len(_WITH_A_TREE)  # the agent as it plays when named without options
 SET_BY_A_LEVEL = ("simulations", "seconds", "depth", "temperature", "search")
 
@@ -50,5 +52,6 @@ def with_level(options: dict[str, Any], search: str, most_simulations: int) -> d
         raise InputError(f"level sets {given[0]} itself; give one or the other")
     if level == TOP_LEVEL:
         return options
-    simulations, temperature = (_WITH_ALPHABETA if search == "alphabeta" else _WITH_A_TREE)[level - 1]
+    levels = _WITH_ALPHABETA if search == "alphabeta" else _WITH_A_TREE if most_simulations else _WITH_SECRETS
+    simulations, temperature = levels[level - 1]
     return options | {"simulations": min(simulations, most_simulations), "temperature": temperature}

@@ -38,6 +38,7 @@ from sparring.settings import RewardScale, SearchSettings, build_settings, own_m
 
 AGENT_SIMULATIONS = 400
 SPARSE_EVALUATIONS = 100_000  # they take about as long as a ResNet's simulations
+SPARSE_SIMULATIONS = 4000  # and so do these, in a tree
 MAX_SIMULATIONS = 10_000_000
 
 _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
@@ -116,7 +117,7 @@ def borrowed_player(spec: str | Path | Player, game: Game, seed: int = 0) -> Ite
 
 def strongest_player(game: Game) -> str:
     """The strongest player that needs no training."""
-    return BUILTIN if has_builtin(game) else "solver"
+    return BUILTIN if has_builtin(game) else "random" if game.hides_information else "solver"
 
 
 def agent_path(spec: str) -> tuple[Path, str] | None:
@@ -145,7 +146,7 @@ def _agent_player(
     heads, kind = agent.description.heads, agent.description.network.family
     search = usual_search(heads, learnt.search)
     options = with_level(options, search, usual_simulations(kind, heads, view, search))
-    own = pop_player_options(options, fewest_simulations=0)
+    own = _pop_agent_options(options, view)
     int8, device = options.pop("int8", True), options.pop("device", "cpu")
     if device not in ("cpu", "cuda"):
         raise InputError(f"an agent plays on the device cpu or cuda, not {quote(device)}")
@@ -168,7 +169,7 @@ def _agent_player(
         seed=seed,
         threads=threads,
         ownership_reader=ownership_reader(agent, view) if agent.has_ownership else None,
-        simulation_worth=usual // AGENT_SIMULATIONS,
+        simulation_worth=max(1, usual // AGENT_SIMULATIONS),
         **own,
     )
 
@@ -180,7 +181,7 @@ def _onnx_player(
 
     options = parse_options(options_text, agent_options() | {"planes": str}, "ONNX player")
     network = OutsideNetwork(path, game, options.pop("planes", None))
-    own = pop_player_options(options, fewest_simulations=0)
+    own = _pop_agent_options(options, network.view)
     make_search = agent_searches(SearchSettings(), network.reward, network.view, network.heads, options)
     evaluator, scale = (
         as_evaluator(network, network.reading, network.heads),
@@ -199,10 +200,12 @@ def _onnx_player(
 
 def usual_simulations(kind: str, heads: Sequence[str], view: Game, search: str) -> int:
     """The budget of an agent that is named without one."""
+    if view.hides_information:
+        return 0
     is_fast = kind == "sparse" and "value" in heads and view.is_compiled
     if is_fast and SEARCHES.family(search) == "alphabeta":
         return SPARSE_EVALUATIONS
-    return AGENT_SIMULATIONS
+    return SPARSE_SIMULATIONS if is_fast and view.value_shape else AGENT_SIMULATIONS
 
 
 def usual_search(heads: Sequence[str], trained: SearchSettings) -> str:
@@ -214,7 +217,12 @@ def agent_searches(
     trained: SearchSettings, reward: RewardScale, view: Game, heads: Sequence[str], options: dict[str, Any]
 ) -> Callable[[Evaluator, bool], Search]:
     """How an agent searches at play time: as in training, with what only helps switched on."""
-    options = {"simulations": MAX_SIMULATIONS if "depth" in options else AGENT_SIMULATIONS} | options
+    if view.hides_information and (options.get("simulations") or options.keys() & {"search", "depth"}):
+        raise InputError(
+            f"{view.name} hides information, and a search would see it; leave the agent's search out"
+        )
+    usual = MAX_SIMULATIONS if "depth" in options else 0 if view.hides_information else AGENT_SIMULATIONS
+    options = {"simulations": usual} | options
     name = options.pop("search", usual_search(heads, trained))
     kind = SEARCHES[name]
     if foreign := options.keys() - SearchSettings.model_fields.keys() - own_model(kind).model_fields.keys():
@@ -232,6 +240,11 @@ def agent_searches(
         for alone, values in ((False, base | options), (True, base | single | options))
     }
     return lambda evaluator, alone: kind(view, evaluator, settings[alone], reward)
+
+
+def _pop_agent_options(options: dict[str, Any], game: Game) -> dict[str, Any]:
+    """With secrets, an agent that always made its likeliest move would give them away."""
+    return ({"temperature": 1.0} if game.hides_information else {}) | pop_player_options(options, 0)
 
 
 def pop_player_options(options: dict[str, Any], fewest_simulations: int) -> dict[str, Any]:

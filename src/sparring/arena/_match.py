@@ -1,6 +1,8 @@
-"""A match: all its games in one batch, each opening played once with either colour."""
+"""A match: all its games in one batch, each opening played once from every seat."""
 
+import contextlib
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,13 +10,13 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring._support.files import require_new_file
-from sparring._support.intervals import wilson_interval
+from sparring._support.intervals import mean_interval, wilson_interval
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
 from sparring.arena._openings import Openings, continued, deal_openings, level_openings
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
 from sparring.arena._rolls import Rolls
-from sparring.games import IS_OVER, WINNER, Game, GameSpec, Position, load_game
+from sparring.games import IS_OVER, WINNER, Game, GameSpec, Position, load_game, turned
 from sparring.records import PlayedGame, write_games
 
 MAX_GAMES = 100_000
@@ -25,54 +27,62 @@ MAX_SEED = 2**63 - 1
 class MatchResult:
     """Wins, losses and scores are those of the player who was named first."""
 
-    players: tuple[str, str]
-    wins: int
-    draws: int
+    players: tuple[str, ...]
+    wins: int  # games in which its payoff was above all the others'
+    draws: int  # it was level with the best of theirs
     losses: int
     score: float  # 0..1; a draw is half a point
     interval: tuple[float, float]  # 95%, by Wilson's method
     mean_margin: float | None  # in the game's points, if it has any
-    seconds_per_move: tuple[float, float]
-    distinct_games: int  # games differ in their moves, or in who had which colour
+    seconds_per_move: tuple[float, ...]
+    distinct_games: int  # games differ in their moves, or in who had which seat
     played: list[PlayedGame] = field(repr=False)
     scores: np.ndarray = field(repr=False, compare=False)  # (games,)
     # Games that each player, an outside engine, lost in these ways.
-    resignations: tuple[int, int] = (0, 0)
-    illegal_moves: tuple[int, int] = (0, 0)
+    resignations: tuple[int, ...] = (0, 0)
+    illegal_moves: tuple[int, ...] = (0, 0)
+    payoff: float = 0.0  # its mean, in -1..1
+    payoff_interval: tuple[float, float] = (-1.0, 1.0)  # 95%, by Student's t
 
 
 def match(
     game: GameSpec,
     first: str | Path | Player,
-    second: str | Path | Player,
-    *,
+    second: str | Path | Player | None = None,
+    *others: str | Path | Player,
     games: int = 100,
     seed: int = 0,
     opening_moves: int | None = None,
     judge: str | Path | Player | None = None,
     save: str | Path | None = None,
 ) -> MatchResult:
-    """Play a match, as `sparring match` does.
+    """Play a match, as `sparring match` does: with a player for each seat, or the second in all but one.
 
     Openings are `opening_moves` random moves; by default the fewest, from 2, that make them all differ.
-    A game with chance needs none, and both games of a pair get the same rolls.
+    A game with chance or secrets needs none, and the games of one round of the seats get the same rolls.
     With a `judge`, only openings that this player finds level are used.
     """
-    loaded = load_game(game)
-    require_match(loaded, games, seed, opening_moves)
+    loaded, named = load_game(game), [first, *([] if second is None else [second]), *others]
+    require_match(loaded, games, seed, opening_moves, len(named))
     if save is not None:
         require_new_file(Path(save))
-    with borrowed_player(first, loaded) as one, borrowed_player(second, loaded) as other:
+    with contextlib.ExitStack() as stack:
+        players = [stack.enter_context(borrowed_player(player, loaded)) for player in named]
         openings = None if judge is None else level_openings(loaded, judge, games, opening_moves, seed)
-        result = Match(one, other, games, seed, opening_moves, openings).play_out()
+        result = Match(players, games, seed, opening_moves, openings).play_out()
     if save is not None:
         write_games(Path(save), loaded, result.played)
     return result
 
 
-def require_match(game: Game, games: int, seed: int, opening_moves: int | None) -> None:
-    if game.player_count == 1:
+def require_match(game: Game, games: int, seed: int, opening_moves: int | None, players: int = 2) -> None:
+    seats = game.player_count
+    if seats == 1 < players:
         raise InputError(f"{game.name} is for one player; use score")
+    if players not in (2, seats):
+        raise InputError(
+            f"a match of {game.name} takes 2 players{f', or {seats}' * (seats > 2)}, not {players}"
+        )
     require_range("the number of games", games, 1, MAX_GAMES)
     require_range("the seed", seed, 0, MAX_SEED)
     require_range("the number of opening moves", opening_moves or 0, 0, game.rules.max_moves - 1)
@@ -83,59 +93,63 @@ class Match:
 
     def __init__(
         self,
-        first: Player,
-        second: Player,
+        players: Sequence[Player],
         games: int,
         seed: int,
         opening_moves: int | None = None,
         openings: Openings | None = None,
+        keeps_moves: bool = True,
     ) -> None:
-        """`openings`, one for each pair of games, take the place of random ones of `opening_moves`."""
-        self._game = first.game
-        self._players = (first, second)
-        opening_rng, *self._rngs, luck = np.random.default_rng(seed).spawn(4)
-        if opening_moves is None and self._game.outcome_count:
+        """`openings`, one for each round of the seats, take the place of random ones of `opening_moves`."""
+        self._game, self._players = players[0].game, players
+        game, seats = self._game, self._game.player_count
+        opening_rng, *self._rngs, luck = np.random.default_rng(seed).spawn(2 + len(players))
+        if opening_moves is None and (game.outcome_count or game.hides_information or seats == 1):
             opening_moves = 0
         if openings is None:
-            openings = deal_openings(self._game, (games + 1) // 2, opening_moves, opening_rng)
-        states, actions = openings
-        self._states = states.repeat(2, axis=0)[:games]
-        self._actions = list(actions.repeat(2, axis=0)[:games].T)  # a column (games,) a step; -1 for no move
-        self._rolls = Rolls(self._game, np.arange(games) // 2, luck)
-        self._actions += self._rolls.make(self._states)
+            openings = deal_openings(game, -(-games // seats), opening_moves, opening_rng)
+        rounds, self._first_seats = np.divmod(np.arange(games), seats)
+        # For each game and seat, the number of its player.
+        self._seating = ((np.arange(seats) - self._first_seats[:, None]) % seats).clip(max=len(players) - 1)
+        self.states, actions = openings.take(rounds)
+        self._actions = list(actions.T)  # a column (games,) a step; -1 for no move
+        self._keeps_moves = keeps_moves
+        self._rolls = Rolls(game, rounds, luck)
+        self._actions += self._rolls.make(self.states)
         self._opening = actions.shape[1]
-        self._colours = np.arange(games) % 2  # of the first player
-        self._seconds, self._moves = [0.0, 0.0], [0, 0]
+        self._seconds, self._moves = np.zeros(len(players)), np.zeros(len(players), int)
         self._turn = 0
-        self._forfeits = np.zeros((games, 2), int)  # RESIGNS or ILLEGAL, for either player
+        self._forfeits = np.zeros((games, len(players)), int)  # RESIGNS or ILLEGAL
         self._shown: dict[int, Position] = {}  # each game as an outside engine last saw it
 
     @property
     def is_over(self) -> bool:
-        return bool(self._game.is_over(self._states).all())
+        return bool(self._game.is_over(self.states).all())
 
     def advance(self) -> None:
         """One player moves in every game in which it is to move."""
-        game, turn = self._game, self._turn
-        self._turn = 1 - turn
-        on_turn = game.to_move(self._states) == self._colours ^ turn
-        rows = np.flatnonzero(on_turn & ~game.is_over(self._states))
+        game, turn, states = self._game, self._turn, self.states
+        self._turn = (turn + 1) % len(self._players)
+        on_turn = self._seating[np.arange(len(states)), game.to_move(states)] == turn
+        rows = np.flatnonzero(on_turn & ~game.is_over(states))
         if len(rows):
             if not self._moves[turn]:
                 self._players[turn].warm_up()
             began = time.perf_counter()
             actions = self._players[turn].act(
-                self._states[rows], self._rngs[turn], lambda row: self._past(rows[row])
+                states[rows], self._rngs[turn], lambda row: self._past(rows[row])
             )
             self._seconds[turn] += time.perf_counter() - began
             self._moves[turn] += len(rows)
             lost, moved = rows[actions < 0], rows[actions >= 0]
-            self._forfeits[lost, turn] = actions[actions < 0]
-            self._states[lost, IS_OVER], self._states[lost, WINNER] = 1, 1 - game.to_move(self._states[lost])
-            self._states[moved] = game.step(self._states[moved], actions[actions >= 0])
-            self._actions.append(np.full(len(self._states), -1))
-            self._actions[-1][rows] = actions
-            self._actions += self._rolls.make(self._states)
+            self._forfeits[lost, turn] = actions[actions < 0]  # outside engines play only duels
+            states[lost, IS_OVER], states[lost, WINNER] = 1, 1 - game.to_move(states[lost])
+            states[moved] = game.step(states[moved], actions[actions >= 0])
+            column = np.full(len(states), -1, np.int16)
+            column[rows] = actions
+            rolled = self._rolls.make(states)
+            if self._keeps_moves:
+                self._actions += [column, *rolled]
 
     def _past(self, row: int) -> tuple[str, ...]:
         """The names of a game's moves. Only those made since the last call are worked out."""
@@ -149,34 +163,44 @@ class Match:
             self.advance()
         return self.result()
 
-    def scores(self) -> np.ndarray:
-        """The first player's, in 0..1 for each game."""
-        return (self._game.outcomes(self._states, self._colours).astype(np.float64) + 1) / 2
+    def payoffs(self) -> np.ndarray:
+        """(games, seats), from the first player's seat on."""
+        return turned(self._game.payoffs(self.states), self._first_seats).astype(np.float64)
+
+    def points(self) -> np.ndarray:
+        """The first player's score in each game, where there is one, or else the payoff."""
+        return (
+            self._game.margins(self.states, 0).astype(np.float64)
+            if self._game.is_scored
+            else self.payoffs()[:, 0]
+        )
 
     def result(self) -> MatchResult:
-        game, states = self._game, self._states
-        names = (self._players[0].name, self._players[1].name)
-        scores = self.scores()
+        game, states, payoffs = self._game, self.states, self.payoffs()
+        names = tuple(player.name for player in self._players)
+        rivals = payoffs[:, 1:].max(axis=1) if game.player_count > 1 else 0
+        scores = (1 + np.sign(np.round(payoffs[:, 0] - rivals, 6))) / 2
         rows = zip(
-            self._colours,
-            np.stack(self._actions, axis=1),
-            game.winners(states),
-            game.margins(states, 0),
+            self._seating.tolist(),
+            np.array(self._actions, np.int16).reshape(-1, len(states)).T,
+            game.winners(states).tolist(),
+            game.margins(states, 0).tolist() if game.player_count <= 2 else [0.0] * len(states),
             self._forfeits.min(axis=1),
+            game.payoffs(states).tolist(),
             strict=True,
         )
         played = [
             PlayedGame(
-                (names[colour], names[1 - colour]),
+                tuple(names[number] for number in seating),
                 tuple(actions[actions >= 0].tolist()),
                 self._opening,
-                None if winner < 0 else int(winner),
-                float(margin),
+                None if winner < 0 else winner,
+                margin,
                 {RESIGNS: "resignation", ILLEGAL: "illegal move"}.get(forfeit),
+                tuple(by_seat),
             )
-            for colour, actions, winner, margin, forfeit in rows
+            for seating, actions, winner, margin, forfeit, by_seat in rows
         ]
-        first_time, second_time = (self._seconds[side] / max(1, self._moves[side]) for side in (0, 1))
         return MatchResult(
             players=names,
             wins=int((scores == 1).sum()),
@@ -184,11 +208,38 @@ class Match:
             losses=int((scores == 0).sum()),
             score=float(scores.mean()),
             interval=wilson_interval(float(scores.mean()), len(scores)),
-            mean_margin=float(game.margins(states, self._colours).mean()) if game.rules.max_margin else None,
-            seconds_per_move=(first_time, second_time),
-            distinct_games=len({(index % 2, record.actions) for index, record in enumerate(played)}),
+            mean_margin=float(game.margins(states, self._first_seats).mean()) if game.has_points else None,
+            seconds_per_move=tuple((self._seconds / np.maximum(1, self._moves)).tolist()),
+            distinct_games=len(set(zip(self._first_seats, (one.actions for one in played), strict=True))),
             played=played,
             scores=scores,
             resignations=tuple((self._forfeits == RESIGNS).sum(axis=0).tolist()),
             illegal_moves=tuple((self._forfeits == ILLEGAL).sum(axis=0).tolist()),
+            payoff=float(payoffs[:, 0].mean()),
+            payoff_interval=tuple(np.clip(mean_interval(payoffs[:, 0]), -1, 1).tolist()),
         )
+
+
+def head_to_head(
+    first: Player, second: Player, games: int, seed: int, openings: Openings | None = None
+) -> tuple[np.ndarray, list[PlayedGame]]:
+    """How much the better the first is, in 0..1 for each of `games`, and all the games that were played.
+
+    In a duel that is its score. Otherwise each plays one seat against the other in the rest, and what it
+    gains over that other in the same seat counts. So a good partner rates above a bad one too.
+    """
+    played: list[PlayedGame] = []
+
+    def payoffs(*players: Player) -> np.ndarray:
+        games_in_progress = Match(players, games, seed, openings=openings)
+        played.extend(games_in_progress.play_out().played)
+        return games_in_progress.payoffs()
+
+    one_way = payoffs(first, second)
+    if first.game.is_duel:
+        return (1 + one_way[:, 0]) / 2, played
+    other_way = payoffs(second, first)
+    gain = one_way[:, 0] - other_way[:, 0]
+    if not np.allclose([one_way.sum(axis=1), other_way.sum(axis=1)], 0, atol=1e-4):  # else these are 0
+        gain += payoffs(first, first).mean(axis=1) - payoffs(second, second).mean(axis=1)
+    return (0.5 + gain / 4).clip(0, 1), played

@@ -40,11 +40,11 @@ def deal_openings(game: Game, count: int, moves: int | None, rng: np.random.Gene
 def level_openings(
     game: Game, judge: str | Path | Player, games: int, moves: int | None, seed: int
 ) -> Openings:
-    """One for each pair of games, all distinct and of one length.
+    """One for each round of the seats, all distinct and of one length.
 
     That is `moves`, or by default the fewest, from 2, of which enough are level.
     """
-    count = (games + 1) // 2
+    count = -(-games // game.player_count)
     opening_rng, judge_rng = np.random.default_rng(seed).spawn(2)
     draws = 20 * count + 200  # of each length
     judged = most = 0

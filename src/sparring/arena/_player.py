@@ -10,7 +10,7 @@ import numpy as np
 
 from sparring._support.errors import EngineError, InputError
 from sparring._support.machine import core_count
-from sparring.games import OUTCOME, Game, Position, Scale, scale_of
+from sparring.games import OUTCOME, Game, Position, Scale, movers_own, scale_of
 from sparring.search import Search, SearchResult, action_values, expected_values, joined, sample_actions
 
 _PART_SIZE = 128  # roots that one thread searches at a time
@@ -71,7 +71,7 @@ class Player:
         self.make_search = make_search
         self._seconds = seconds
         self._temperature = temperature
-        self.scale = scale_of(game, "outcome") if game.player_count == 1 and scale == OUTCOME else scale
+        self.scale = scale_of(game, "outcome") if scale == OUTCOME else scale
         self._rng = np.random.default_rng(seed)
         self._threads = threads or core_count()
         self.ownership_reader = ownership_reader
@@ -119,12 +119,9 @@ class Player:
         legal = self.game.legal_masks(states)
         values = result.action_values.copy()
         rows, actions = np.nonzero(legal & np.isnan(values))
-        values[rows, actions] = action_values(  # a quick look at the moves that the search passed over
-            self.game,
-            states[rows],
-            actions,
-            self.scale,
-            lambda after: self.search(after, self._rng, simulations=1).values,
+        worths = movers_own(self.game, result.values)
+        values[rows, actions] = (
+            worths[rows] if self.game.hides_information else self._glance(states[rows], actions)
         )
         analyses = []
         for row, position in enumerate(positions):
@@ -135,8 +132,19 @@ class Player:
                 for action in order[legal[row, order]].tolist()
             ]
             line = _named(position, lines.get(states[row].tobytes(), [])[:_LINE_MOVES])
-            analyses.append(Analysis(float(result.values[row]) + 0.0, moves, line=line))
+            analyses.append(Analysis(float(worths[row]) + 0.0, moves, line=line))
         return analyses
+
+    def _glance(self, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The values of moves that the search passed over."""
+        values = action_values(
+            self.game,
+            states,
+            actions,
+            self.scale,
+            lambda after: self.search(after, self._rng, simulations=1).values,
+        )
+        return movers_own(self.game, values)
 
     def ownership(self, positions: Sequence[Position]) -> np.ndarray:
         """Who the network thinks will own each cell in the end, as (positions, rows, columns).
@@ -191,7 +199,8 @@ class Player:
         )
         best, policy, visits = int(result.actions[0]), result.policy[0], result.visits[0]
         priors = search.priors(result)
-        values = np.nan_to_num(result.action_values[0], nan=result.values[0]).clip(-1, 1)
+        worth = float(movers_own(self.game, result.values)[0])
+        values = np.nan_to_num(result.action_values[0], nan=worth).clip(-1, 1)
         rank = visits if search.visits_rank_moves else values
         order = np.lexsort((-policy, -rank, np.arange(len(policy)) != best))
         shown = (visits > 0) | (policy > 0.005)
@@ -203,7 +212,7 @@ class Player:
         search.continues = False
         self._idle[True].append(search)
         action = sample_actions(result.policy, self._rng, self._temperature)[0] if self._temperature else best
-        return SearchSummary(position.move_name(int(action)), float(result.values[0]), lines)
+        return SearchSummary(position.move_name(int(action)), worth, lines)
 
     def _idle_search(self, alone: bool, states: np.ndarray) -> Search:
         try:
@@ -228,7 +237,12 @@ class Player:
         self, states: np.ndarray, rng: np.random.Generator, pasts: Callable[[int], Sequence[str]]
     ) -> np.ndarray:
         """(states,) for the player to move, in -1..1."""
-        return expected_values(self.game, states, self.scale, lambda some: self.search(some, rng).values)
+        if self.game.hides_information and self.game.is_chance(states).any():
+            raise InputError(
+                f"the odds of a roll may be a secret in {self.game.name}, so it has no value before one"
+            )
+        values = expected_values(self.game, states, self.scale, lambda some: self.search(some, rng).values)
+        return movers_own(self.game, values)
 
     def warm_up(self) -> None:
         """Compile now, so that it is not counted as thinking time."""

@@ -15,7 +15,13 @@ class Games(NamedTuple):
 
     first: np.ndarray  # a player's number
     second: np.ndarray
-    scores: np.ndarray  # of `first`: 1, 0.5 or 0
+    scores: np.ndarray  # of `first`, in 0..1
+
+
+def as_results(scores: np.ndarray) -> np.ndarray:
+    """(3, games): the shares of a win, a draw and a loss that make up each score."""
+    lead = 2 * scores - 1
+    return np.stack([lead.clip(min=0), 1 - np.abs(lead), -lead.clip(max=0)])
 
 
 def likelihood_elo(games: Games, players: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -25,10 +31,11 @@ def likelihood_elo(games: Games, players: int, rng: np.random.Generator) -> tupl
     a Bayesian bootstrap: plain resampling would give a sweep an interval of no width.
     """
     wins, draws = np.zeros((2, players, players))
-    np.add.at(wins, (games.first, games.second), games.scores == 1)
-    np.add.at(wins, (games.second, games.first), games.scores == 0)
+    won, drawn, lost = as_results(games.scores)
+    np.add.at(wins, (games.first, games.second), won)
+    np.add.at(wins, (games.second, games.first), lost)
     pairs = np.minimum(games.first, games.second), np.maximum(games.first, games.second)
-    np.add.at(draws, pairs, games.scores == 0.5)
+    np.add.at(draws, pairs, drawn)
     wins[wins + wins.T + draws + draws.T > 0] += 0.5
 
     def points(wins: np.ndarray, draws: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class ReviewedMove(Analysis):
 @dataclass(frozen=True)
 class Review:
     game: str  # with the record's board size and komi
-    players: tuple[str, str]
+    players: tuple[str, ...]
     result: str
     comment: str
     games_in_file: int
@@ -94,7 +94,7 @@ def _loss(index: int, played: str, analyses: dict[int, Analysis], positions: lis
     best, mover = analyses[index].moves[0], positions[index].to_move
     if played == best.move:
         return 0.0
-    if index + 1 in analyses and positions[index].game.player_count == 2:
+    if index + 1 in analyses and positions[index].game.is_duel:
         worth = analyses[index + 1].moves[0].value * (1 if positions[index + 1].to_move == mover else -1)
     else:
         worth = next((move.value for move in analyses[index].moves if move.move == played), best.value)

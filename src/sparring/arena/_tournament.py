@@ -14,7 +14,7 @@ from sparring._support.errors import InputError, quote, unknown
 from sparring._support.files import require_new_file
 from sparring._support.specs import require_range
 from sparring.arena._loading import borrowed_player
-from sparring.arena._match import Match, require_match
+from sparring.arena._match import head_to_head, require_match
 from sparring.arena._openings import level_openings
 from sparring.arena._player import Player
 from sparring.arena._ratings import Games, likelihood_elo, sequential_elo
@@ -80,17 +80,17 @@ def tournament(
         table = np.full((len(names), len(names)), np.nan)
         results = []
         for number, (first, second) in enumerate(pairs, 1):
-            result = Match(opened[first], opened[second], games, seed, openings=openings).play_out()
-            results.append(result)
-            table[first, second], table[second, first] = result.score, 1 - result.score
-            outcome = f"{names[first]} scores {result.score:.0%} against {names[second]}"
+            results.append(head_to_head(opened[first], opened[second], games, seed, openings))
+            score = results[-1][0].mean()
+            table[first, second], table[second, first] = score, 1 - score
+            outcome = f"{names[first]} scores {score:.0%} against {names[second]}"
             _log.info("%d/%d: %s", number, len(pairs), outcome)
     if save is not None:
-        write_games(Path(save), loaded, (played for result in results for played in result.played))
+        write_games(Path(save), loaded, (one for _, played in results for one in played))
 
     # Round by round, as the sequential rule expects.
     firsts, seconds = np.tile(pairs, (games, 1)).T
-    log = Games(firsts, seconds, np.stack([result.scores for result in results], axis=1).ravel())
+    log = Games(firsts, seconds, np.stack([scores for scores, _ in results], axis=1).ravel())
     elo, replicates = _FITS[fit.lower()](log, len(names), np.random.default_rng(seed))
     if anchor is not None:
         held = names.index(anchor)

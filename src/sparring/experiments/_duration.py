@@ -48,7 +48,7 @@ def training_seconds(games: list[Game], settings: Settings) -> float:
         learnt = learning.replay_epochs * learning.replay_size if learning.replay_epochs else 0
         learnt = learnt or moves * learning.reuse
         forward, backward = _network_seconds(
-            game, method.heads, settings.network, settings.device, settings.int8
+            game, method.heads_in(game), settings.network, settings.device, settings.int8
         )
         per_sample = backward + forward if method.target_rule(settings) else backward
         seconds += asked * forward + learnt * per_sample
@@ -68,7 +68,7 @@ def measuring_seconds(games: list[Game], settings: Settings, measure: Measure) -
         search = dict(options[0])
         pop_player_options(search, fewest_simulations=0)
         int8 = search.pop("int8", True)
-        heads = METHODS[settings.method].heads
+        heads = METHODS[settings.method].heads_in(game)
         agent_searches(settings.search, settings.reward, game, heads, search)
         usual = usual_simulations(
             settings.network.family, heads, game, search.get("search", usual_search(heads, settings.search))

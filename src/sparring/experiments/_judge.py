@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from sparring._support.errors import InputError
-from sparring.arena import Player, agent_path, load_player, match, score
+from sparring.arena import Player, agent_path, as_results, head_to_head, load_player, score
 from sparring.experiments._entries import Entry, Line
 from sparring.experiments._study import Measure
 from sparring.games import Game
@@ -26,6 +26,8 @@ def opponents_of(measure: Measure, game: Game) -> list[str]:
         return []
     if measure.opponents:
         return measure.opponents
+    if game.hides_information:
+        return ["random"]
     cells = game.cell_count
     rungs = ["random", *(f"solver:simulations={count}" for count in (10, 100, 1000))]
     # Rollouts take long on a large board, and in plain Python.
@@ -86,9 +88,9 @@ class Judge:
         key = " ".join(map(str, (entry.game.spec, *identities, games, seed)))
         if tally := _kept(file).get(key):
             return tally
-        players = [self._player(spec, entry.game) for spec in (first, second)]
-        result = match(entry.game, *players, games=games, seed=seed)
-        tally = (result.wins, result.draws, result.losses)
+        one, other = (self._player(spec, entry.game) for spec in (first, second))
+        wins, _, losses = map(int, as_results(head_to_head(one, other, games, seed)[0]).sum(axis=1).round())
+        tally = (wins, max(0, games - wins - losses), min(losses, games - wins))
         with contextlib.suppress(OSError), file.open("a", encoding="utf-8") as kept:  # it may be read-only
             kept.write(json.dumps({"format_version": FORMAT_VERSION, "match": key, "tally": tally}) + "\n")
         self._played += 1

@@ -88,8 +88,8 @@ def value_losses(
     require_range("the number of search states", search_states, 1, 1_000_000)
     settings, agent = RunFolder(Path(run)).read_settings(), load_agent(Path(run))
     view = agent.view_of(load_game(game or agent.game_spec()))
-    if view.player_count == 1:
-        raise InputError(f"this measure is against the results of games for two, and {view.name} is for one")
+    if not view.is_duel:
+        raise InputError(f"this measure is for games of two with opposite aims, and {view.name} is none")
     settings = settings_for(settings, view.spec)
     _, backend = pick_backend(agent.network(view), view, 16, timed=False)
     method, rng = METHODS[settings.method](view, settings, backend), np.random.default_rng(seed)

@@ -114,7 +114,7 @@ def _standing(game: str, variant: str, by_game: list[list[Curve]], baseline: lis
     seeds = min(map(len, by_game))
     readings: list[Callable[[Curve], float]] = [lambda curve: curve.area, lambda curve: curve.scores[-1]]
     area, final = (mean_of(*_samples(by_game, reading)) for reading in readings)
-    are_shares = by_game[0][0].entry.game.player_count == 2
+    are_shares = by_game[0][0].entry.game.player_count > 1
     if are_shares:
         area, final = area.within(0, 1), final.within(0, 1)
     if by_game[0] is baseline[0] or not all(baseline):
@@ -145,8 +145,8 @@ def _head_to_head(
     by_game: list[list[Curve]], baseline: list[list[Curve]], judge: Judge, measure: Measure
 ) -> Estimate | None:
     """These are matches of the tournament, so the judge has to play them only once."""
-    is_for_two = by_game[0][0].entry.game.player_count == 2
-    if by_game[0] is baseline[0] or not (all(baseline) and is_for_two and measure.tournament_games):
+    has_rivals = by_game[0][0].entry.game.player_count > 1
+    if by_game[0] is baseline[0] or not (all(baseline) and has_rivals and measure.tournament_games):
         return None
     groups = []
     for seeds, others in zip(by_game, baseline, strict=True):

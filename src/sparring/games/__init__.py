@@ -28,6 +28,7 @@ from sparring.games._compiling.calls import (
     list_inputs,
     margin,
     outcome,
+    payoff_by_winner,
     pick_outcome,
     pointer_to,
     step,
@@ -53,8 +54,18 @@ from sparring.games._loading import (
 )
 from sparring.games._objects import ObjectRules
 from sparring.games._random_play import random_moves
-from sparring.games._rewards import OUTCOME, Scale, banked, reward, rewards, scale_of, step_rewards
-from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, cell_name
+from sparring.games._rewards import (
+    OUTCOME,
+    Scale,
+    banked,
+    movers_own,
+    reward,
+    rewards,
+    scale_of,
+    step_rewards,
+    turned,
+)
+from sparring.games._rules import MAX_PLAYERS, SEATS, Cell, Drawing, Planes, Rules, State, Symmetry, cell_name
 from sparring.games._sources import content_digest
 from sparring.games._state_words import StateWords, state_words
 from sparring.games._symmetries import SymmetryTables, gathered, plain_symmetries

@@ -43,15 +43,11 @@ def play(rule: Any, limits: Limits, state: State, action: int) -> int:
     _require_nothing(rule(state, action))
     if state.ply != ply:
         raise ContractError("changes ply, which Sparring counts", "ply")
-    if limits.player_count == 1 and (state.to_move != 0 or state.winner != -1):
-        raise ContractError(
-            "forgets that in a game for one, to_move stays 0 and winner -1",
-            "to_move" if state.to_move else "winner",
-        )
-    if not 0 <= state.to_move <= 1:
-        raise ContractError(f"leaves {state.to_move} in to_move, which is neither 0 nor 1", "to_move")
-    if not -1 <= state.winner <= 1:
-        raise ContractError(f"leaves {state.winner} in winner, which is not 0, 1 or -1", "winner")
+    last = limits.player_count - 1
+    if not 0 <= state.to_move <= last:
+        raise ContractError(f"leaves {state.to_move} in to_move, and the last player is {last}", "to_move")
+    if not -1 <= state.winner <= last:
+        raise ContractError(f"leaves {state.winner} in winner, which is not from -1 to {last}", "winner")
     if state.winner >= 0 and not state.is_over:
         raise ContractError("sets winner without is_over", "winner")
     return 0
@@ -80,6 +76,13 @@ def odds(rule: Any, limits: Limits, state: State, weights: np.ndarray) -> int:
         raise ContractError("gives a negative weight")
     if highest == 0:
         raise ContractError("finds that the odds are all zero, though is_chance is set")
+    return 0
+
+
+def payoffs(rule: Any, limits: Limits, state: State, out: np.ndarray) -> int:
+    _require_nothing(rule(state, out))
+    if not (np.abs(out) <= 1 + 1e-6).all():
+        raise ContractError(f"gives {out.tolist()}, and each must be from -1 to 1")
     return 0
 
 

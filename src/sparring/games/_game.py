@@ -14,15 +14,15 @@ from sparring._support.errors import IllegalMoveError, InputError, RulesError, q
 from sparring.games._game_files import GameFile
 from sparring.games._html import drawing_as_html
 from sparring.games._notation import Notation
-from sparring.games._random_play import first_score_scale
+from sparring.games._random_play import first_score_scale, usual_payoff
 from sparring.games._retracing import RuleFailureError
-from sparring.games._rules import Drawing, Rules, State, Symmetry, is_built_in
+from sparring.games._rules import SEATS, Drawing, Rules, State, Symmetry, is_built_in
 from sparring.games._simulator import Simulator
 from sparring.games._sources import content_digest
 from sparring.games._symmetries import SymmetryTables, symmetries_of
+from sparring.games._views import draw_for
 
 MAX_POSITION_CHARACTERS = 1_000_000
-SIDES = ("first", "second")
 
 
 class Game(Simulator):
@@ -107,10 +107,15 @@ class Game(Simulator):
     @functools.cached_property
     def score_scale(self) -> float:
         """In a game for one, the score still to come that has the value 1. A run widens it as it improves."""
-        return first_score_scale(self) if self.player_count == 1 else 0.0
+        return first_score_scale(self) if self.is_scored else 0.0
+
+    @functools.cached_property
+    def payoff_unit(self) -> float:
+        """A payoff of this size counts as a win, where a method or a search weighs values."""
+        return usual_payoff(self) if self.rules.has_payoffs else 1.0
 
     def with_score_scale(self, scale: float) -> "Game":
-        if not scale or self.player_count != 1:
+        if not scale or not self.is_scored:
             return self
         _ = self.table  # so that the copy shares it
         view = copy.copy(self)
@@ -156,6 +161,11 @@ class Position:
         """The winning player, or None for a draw or an unfinished game."""
         winner = int(self.record().winner)
         return None if winner < 0 else winner
+
+    @property
+    def payoffs(self) -> list[float]:
+        """Each player's result in -1..1; all 0 in an unfinished game."""
+        return (self._game.payoffs(self.state[None])[0] + 0.0).tolist()
 
     @property
     def is_chance(self) -> bool:
@@ -221,8 +231,26 @@ class Position:
         after = self._game.step(self.state[None], np.array([action]))[0]
         return Position(self._game, after, (*self._moves, self.move_names[action]))
 
-    def drawing(self) -> Drawing:
-        return self._game.notation.draw(self.record())
+    def drawing(self, player: int | None = None) -> Drawing:
+        """As that player sees it. With no player, and once the game is over, it shows all."""
+        if player is None or self.is_over or not self._game.hides_information:
+            return self._game.notation.draw(self.record())
+        return draw_for(self._game, self.state, player)
+
+    def is_seen_by(self, player: int) -> bool:
+        """Whether that player sees the move or outcome that is made next."""
+        if not self._game.hides_information or (player == self.to_move and not self.is_chance):
+            return True
+        return bool(self._game.rules.is_seen_by(self.record(), player))
+
+    def result_text(self) -> str:
+        """How a finished game has ended, as a sentence."""
+        if self._game.is_scored:
+            return f"The final score is {self.margin:,.10g}."
+        if self._game.rules.has_payoffs:
+            each = (f"{seat} {payoff:+.3g}" for seat, payoff in zip(SEATS, self.payoffs, strict=False))
+            return f"The payoffs are: {', '.join(each)}."
+        return "A draw." if self.winner is None else f"The {SEATS[self.winner]} player has won."
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Position):
@@ -239,13 +267,13 @@ class Position:
         """A notebook shows this."""
         if self.is_chance:
             status = "Chance is next."
-        elif self._game.player_count == 1:
-            status = f"{'Final score' if self.is_over else 'Score'}: {self.margin:,.10g}"
         elif self.is_over:
-            status = "A draw." if self.winner is None else f"The {SIDES[self.winner]} player has won."
+            status = self.result_text()
+        elif self._game.is_scored:
+            status = f"Score: {self.margin:,.10g}"
         else:
-            status = f"The {SIDES[self.to_move]} player is to move."
-        return drawing_as_html(self.drawing(), status)
+            status = f"The {SEATS[self.to_move]} player is to move."
+        return drawing_as_html(self.drawing(self.to_move), status)
 
     def ready_for(self, move: str) -> "Position":
         """The position in which a written move is made: texts may leave out a forced pass before it."""

@@ -15,10 +15,10 @@ from sparring.games._compiling.calls import CHANCE_HEADER, HEADER
 from sparring.games._conventions import Conventions, conventions_of
 from sparring.games._game import Game, source_file
 from sparring.games._game_files import GameFile, game_file
-from sparring.games._members import misspelt_members
+from sparring.games._members import may_set_winner, misspelt_members
 from sparring.games._objects import ObjectRules
 from sparring.games._openspiel import OpenSpielRules
-from sparring.games._rules import Rules, is_built_in
+from sparring.games._rules import MAX_PLAYERS, Rules, is_built_in
 from sparring.games._sources import describe_failure
 from sparring.games._state import PlainState
 
@@ -227,12 +227,12 @@ def _new_game(
 def require_contract(rules: Rules) -> None:
     """Refuse rules that leave something out, or declare sizes beyond the limits."""
     missing = [name for name in ("name", "board_shape", "fields", *LIMITS) if not hasattr(rules, name)]
-    if rules.player_count not in (1, 2):
-        raise RulesError(f"games for {rules.player_count} players are not supported; player_count is 1 or 2")
+    if not _is_count(rules.player_count, MAX_PLAYERS):
+        raise RulesError(f"player_count must be from 1 to {MAX_PLAYERS}, not {rules.player_count!r}")
     if rules.outcome_count != 0 and not _is_count(rules.outcome_count, LIMITS["action_count"]):
         raise RulesError(f"outcome_count must be a whole number from 0 to {LIMITS['action_count']:,}")
     required = ["legal", "play", "observe", *(["odds", "resolve"] if rules.outcome_count else [])]
-    if rules.player_count == 1:
+    if rules.player_count == 1 and not rules.has_payoffs and (rules.max_margin or not may_set_winner(rules)):
         required.append("margin")
         missing += [] if rules.max_margin > 0 else ["max_margin"]
     missing += [name for name in required if getattr(type(rules), name) is getattr(Rules, name)]

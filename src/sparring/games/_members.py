@@ -22,7 +22,7 @@ def misspelt_members(rules: Rules) -> list[tuple[str, str]]:
         name for kind in ours for name in (*vars(kind), *inspect.get_annotations(kind)) if name[0] != "_"
     }
     defined = {name for owner in (*theirs, rules) for name in vars(owner)}
-    used = {name for kind in theirs for name in _attributes_read(kind)}
+    used = {name for kind in theirs for name in _attributes_used(kind, ("LOAD_ATTR", "LOAD_METHOD"))}
     pairs = []
     for name in sorted(defined - contract - used):
         nearest = difflib.get_close_matches(name.lower(), sorted(contract - defined), 1, _LIKENESS)
@@ -31,7 +31,7 @@ def misspelt_members(rules: Rules) -> list[tuple[str, str]]:
     return pairs
 
 
-def _attributes_read(kind: type) -> Iterator[str]:
+def _attributes_used(kind: type, operations: tuple[str, ...]) -> Iterator[str]:
     methods = [getattr(member, "fget", getattr(member, "__func__", member)) for member in vars(kind).values()]
     functions = list(filter(inspect.isfunction, methods))
     functions += [
@@ -44,8 +44,13 @@ def _attributes_read(kind: type) -> Iterator[str]:
     for code in codes:  # it grows by the inner ones
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
         for step in dis.get_instructions(code):
-            if step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+            if step.opname in operations:
                 yield step.argval
+
+
+def may_set_winner(rules: Rules) -> bool:
+    theirs = [kind for kind in type(rules).__mro__[:-1] if kind is not Rules]
+    return any("winner" in _attributes_used(kind, ("STORE_ATTR",)) for kind in theirs)
 
 
 def require_cells_on_board(rules: Rules) -> None:

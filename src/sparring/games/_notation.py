@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sparring.games._random_play import Moves, random_moves
-from sparring.games._rules import Cell, Drawing, Rules, State, cell_name
+from sparring.games._rules import STONES, Cell, Drawing, Rules, State, cell_name
 from sparring.games._simulator import Simulator
 
 _MOST_KINDS = 32  # with more values, the cells hold counts and not pieces
@@ -59,7 +59,7 @@ class Notation:
         declared = {action: list(self._rules.action_cells(action)) for action in actions}
         paths = {action: cells for action, cells in declared.items() if len(cells) in (2, 3)}
         others = [action for action, cells in declared.items() if len(cells) < 1 + self._has_many_actions]
-        if others and self._field:
+        if others and self._field and not self._game.hides_information:  # the next board would tell secrets
             before = np.tile(state, (len(others), 1))
             boards = self._boards(self._game.step(before, np.array(others)))
             mover, board = int(self._game.to_move(before)[0]), self._boards(before)[0]
@@ -153,25 +153,26 @@ class Notation:
 
     @functools.cached_property
     def _owners(self) -> dict[int, int | None]:
-        """For each kind of piece: 0, 1, or None if both players or neither bring it about."""
+        """For each kind of piece: a player, or None if several or none bring it about."""
         before, after, movers = self._sample
         owners: dict[int, int | None] = {}
         for piece in sorted(set(np.unique([before, after]).tolist()) - {self._empty}, key=abs):
             by_mover = np.bincount(movers[((after == piece) & (before != piece)).any(axis=1)], minlength=2)
             owners[piece] = int(by_mover.argmax()) if by_mover.max() > _OWNER_SHARE * by_mover.sum() else None
-        if set(owners) <= {1, 2}:
-            return {piece: piece - 1 if owners.get(piece) is None else owners[piece] for piece in (1, 2)}
+        stones = range(1, 1 + max(2, self._game.player_count))
+        if set(owners) <= set(stones):
+            return {piece: piece - 1 if owners.get(piece) is None else owners[piece] for piece in stones}
         return owners
 
     def _text(self, piece: int) -> str:
-        """X and O for each side's first kind, and with its number for the others. # is nobody's."""
+        """A letter for each player's first kind, and with its number for the others. # is nobody's."""
         if piece == self._empty:
             return "."
         owner = self._owners.get(piece)
         alike = [other for other, its_owner in self._owners.items() if its_owner == owner]
         if owner is None or (self._game.player_count == 1 and len(self._owners) > 2):
             return "#" if alike == [piece] else str(piece)
-        return "XO"[owner] + ("" if piece == alike[0] else str(abs(piece)))
+        return STONES[owner] + ("" if piece == alike[0] else str(abs(piece)))
 
     def _path(self, before: np.ndarray, after: np.ndarray, mover: int) -> list[Cell]:
         """The cell that a piece has left, the one that it has come to, and one that has got a marker."""

@@ -40,11 +40,14 @@ class ObjectRules(Rules):
         raise NotImplementedError
 
     def player(self, game: Any) -> int:
-        """Who is to move: 0 for the player who began, or 1."""
+        """Who is to move: 0 for the player who began, then 1, and so on."""
         raise NotImplementedError
 
-    def result(self, game: Any) -> float | None:
-        """It is None until the end. Then it is above 0 if the first player has won, below 0 if the second."""
+    def result(self, game: Any) -> Any:
+        """It is None until the end. Then it is above 0 if the first player has won, below 0 if the second.
+
+        With `has_payoffs`, as for any number of players but two, it is each player's payoff.
+        """
         raise NotImplementedError
 
     def fill_planes(self, game: Any, planes: np.ndarray) -> None:
@@ -52,6 +55,10 @@ class ObjectRules(Rules):
         raise NotImplementedError
 
     # The contract, by way of those.
+
+    @functools.cached_property
+    def has_payoffs(self) -> bool:
+        return self.player_count != 2 and not self.max_margin
 
     @functools.cached_property
     def action_count(self) -> int:  # type: ignore[override]
@@ -76,9 +83,19 @@ class ObjectRules(Rules):
         lead = self.result(after)
         if lead is None:
             state.to_move = self.player(after)
+        elif self.has_payoffs or self.player_count == 1:
+            state.is_over = True
         else:
             state.to_move = 1 - state.to_move
             end_by_lead(state, lead if state.to_move == 0 else -lead)
+
+    def payoffs(self, state: State, out: np.ndarray) -> None:
+        if (payoffs := self.result(self._object(state))) is not None:  # or else it has reached `max_moves`
+            if np.shape(payoffs) != out.shape:
+                raise RulesError(
+                    f"result must give a payoff for each of {len(out)} players, not {quote(payoffs)}"
+                )
+            out[:] = payoffs
 
     def observe(self, state: State, planes: np.ndarray) -> None:
         self.fill_planes(self._object(state), planes)

@@ -9,6 +9,7 @@ from sparring.games._simulator import Simulator
 
 _GAMES, _GAMES_IN_PYTHON = 16, 2
 _MOST_MOVES = 300
+_GAMES_FOR_PAYOFFS, _LEAST_PAYOFF = 64, 0.05
 
 
 class Moves(NamedTuple):
@@ -17,9 +18,9 @@ class Moves(NamedTuple):
     after: np.ndarray  # before chance has had its turn
 
 
-def random_moves(game: Simulator) -> Moves:
+def random_moves(game: Simulator, games: int = 0) -> Moves:
     rng = np.random.default_rng(0)
-    states = game.roll(game.start_states(_GAMES if game.is_compiled else _GAMES_IN_PYTHON), rng)
+    states = game.roll(game.start_states(games or (_GAMES if game.is_compiled else _GAMES_IN_PYTHON)), rng)
     steps: list[tuple[np.ndarray, ...]] = []
     while len(states) and len(steps) < _MOST_MOVES:
         masks = game.legal_masks(states)
@@ -28,6 +29,13 @@ def random_moves(game: Simulator) -> Moves:
         steps.append((states, actions, game.step(states, actions)))
         states = game.roll(steps[-1][2], rng)
     return Moves(*map(np.concatenate, zip(*steps, strict=True)))
+
+
+def usual_payoff(game: Simulator) -> float:
+    """The root mean square of the payoffs of random play. Stakes are often far below their limit."""
+    ends = game.roll(random_moves(game, _GAMES_FOR_PAYOFFS).after, np.random.default_rng(0))
+    payoffs = game.payoffs(ends[game.is_over(ends)])
+    return float(f"{max(_LEAST_PAYOFF, np.sqrt(np.square(payoffs).mean())):.1g}") if payoffs.size else 1.0
 
 
 def first_score_scale(game: Simulator) -> float:

@@ -1,7 +1,7 @@
 """What a finished game is worth on each reward scale. Every scale lies within -1..1."""
 
 import math
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -19,9 +19,7 @@ class Scale(NamedTuple):
     log_margin: float
     margin_weight: float
     unit: float  # a reward of this size counts as one win when a search explores
-    score_weight: float = (
-        0.0  # in a game for one there is no reward, and a point that is gained is worth this
-    )
+    score_weight: float = 0.0  # what a gained point is worth, in a game that has a score and no winner
 
 
 OUTCOME = Scale(1.0, 0.0, 0.0, 1.0)
@@ -30,13 +28,13 @@ _BLENDED_WIN = 0.4  # the outcome's share of a blended reward; the rest is the m
 
 
 def scale_of(game: Game, name: RewardScale) -> Scale:
-    most = game.rules.max_margin
+    most = game.rules.max_margin if game.has_points else 0
     if name not in get_args(RewardScale):
         raise InputError(f"the reward scale is outcome, margin, shaped or blended, not {name!r}")
-    if game.player_count == 1:
+    if game.is_scored:
         return Scale(0.0, 0.0, 0.0, _SCORE_UNIT, 1 / game.score_scale)
     if name == "margin" and not most:
-        raise InputError(f"{game.name} has no margin, so its reward must be the outcome")
+        raise InputError(f"{game.name} has no margin between two sides, so its reward must be the outcome")
     if name == "margin":
         return Scale(0.0, 0.0, 1 / most, game.rules.margin_unit / most)
     if name == "shaped" and most:  # QZero's sign(score) * (5 + 2 log10(1 + |score|))
@@ -44,12 +42,12 @@ def scale_of(game: Game, name: RewardScale) -> Scale:
         return Scale(5 / largest, 2 / largest, 0.0, 5 / largest)
     if name == "blended" and most:
         return Scale(_BLENDED_WIN, 0.0, (1 - _BLENDED_WIN) / most, _BLENDED_WIN)
-    return OUTCOME
+    return OUTCOME._replace(unit=game.payoff_unit)
 
 
 @inlined
 def reward(rules: RuleTable, state: np.ndarray, player: int, scale: Scale) -> float:
-    result = outcome(state, player)
+    result = outcome(rules, state, player)
     if scale.win == 1:
         return result
     lead = margin(rules, state, player)
@@ -79,7 +77,22 @@ def rewards(game: Game, states: np.ndarray, players: np.ndarray, scale: Scale) -
 
 
 def step_rewards(game: Game, before: np.ndarray, after: np.ndarray, scale: Scale) -> np.ndarray:
-    """(batch,) for the player to move `before`: the game's result, or if alone, the points gained."""
+    """(batch, *value_shape) as the player to move `before` sees them: the result, or the points gained."""
     if scale.score_weight:
         return np.float32(scale.score_weight) * (game.margins(after, 0) - game.margins(before, 0))
+    if game.value_shape:
+        return turned(game.payoffs(after), game.to_move(before))
     return rewards(game, after, game.to_move(before), scale)
+
+
+def turned(values: np.ndarray, seats: np.ndarray) -> np.ndarray:
+    """Values (batch, *value_shape) as seen from so many `seats` further on, or back if negative."""
+    if values.ndim == 1:
+        return np.where(seats, -values, values)
+    count = values.shape[1]
+    return np.take_along_axis(values, (seats[:, None] + np.arange(count)) % count, axis=1)
+
+
+def movers_own(game: Game, values: Any) -> Any:
+    """The mover's part of arrays or tensors (..., *value_shape), as a view."""
+    return values[..., 0] if game.value_shape else values

@@ -11,13 +11,17 @@ import numpy as np
 State: TypeAlias = Any
 """One position. Its attributes are the game's `fields` and these four.
 
-to_move   0 or 1; `play` sets it
+to_move   a player, from 0; `play` sets it
 is_over   `play` sets it when the game ends
-winner    0 or 1, set by `play`; -1 in a draw and in an unfinished game
+winner    a player, set by `play`; -1 in a draw and in an unfinished game
 ply       moves played before this one, outcomes of chance too; Sparring counts it
 
 A game with chance has a fifth, `is_chance`. While it is true nobody chooses, and `resolve` comes next.
 """
+
+MAX_PLAYERS = 8
+SEATS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+STONES = "XOYZABCD"  # each player's, where the game names none
 
 Cell: TypeAlias = tuple[int, int]  # (row, column), from the top left
 
@@ -61,7 +65,7 @@ class Drawing:
 
 
 class Rules:
-    """The rules of a game for one or two players with nothing hidden, for one position at a time.
+    """The rules of a game, for one position at a time.
 
     `legal`, `play` and `observe` are required. They, the optional rules that take a state
     and whatever these call are compiled to machine code; attributes of `self` become constants. The
@@ -75,7 +79,8 @@ class Rules:
     max_moves: int  # a game that reaches this many moves unfinished is a draw
     fields: Mapping[str, Any]  # the state: a name and a NumPy type, such as ("int8", (3, 3))
     plane_count: int
-    player_count: int = 2  # with 1, the score is the `margin` at the end
+    player_count: int = 2  # up to 8; with 1, the score may be the `margin` at the end
+    hides_information: bool = False  # `observe` shows only what the player to move knows
     outcome_count: int = 0  # above 0, the game has chance, and needs `odds` and `resolve`
     binary_planes: bool = False
     board_symmetries: Sequence[str] = ()  # any of "mirror", "flip", "half-turn", "transpose"
@@ -99,6 +104,10 @@ class Rules:
                 initialise(self, *arguments, **named)
 
             cls.__init__ = remembering  # type: ignore[method-assign, assignment]
+
+    @functools.cached_property
+    def has_payoffs(self) -> bool:
+        return type(self).payoffs is not Rules.payoffs
 
     def start(self, state: State) -> None:
         """Set up the first position. All of `fields` begin at zero."""
@@ -126,6 +135,21 @@ class Rules:
     def outcome_name(self, state: State, outcome: int) -> str:
         """How an outcome is written among a position's moves."""
         return str(outcome + 1)
+
+    def payoffs(self, state: State, out: np.ndarray) -> None:
+        """Fill `out` (player_count,; zero on entry) with each player's result in -1..1. The game is over.
+
+        Without it the winner gets 1, the others share -1, and all get 0 in a draw.
+        """
+        raise NotImplementedError
+
+    def is_seen_by(self, state: State, player: int) -> bool:
+        """Whether that player sees the move or outcome that is made next. A player sees their own moves."""
+        return True
+
+    def draw_for(self, state: State, player: int) -> Drawing:
+        """`draw`, as that player sees it. By default the player to move is shown the planes."""
+        raise NotImplementedError
 
     def margin(self, state: State) -> float:
         """The lead in points of `state.to_move`, in a finished or unfinished game."""
@@ -185,8 +209,9 @@ class Rules:
         return False
 
     def draw(self, state: State) -> Drawing:
-        """By default, a field `board` drawn with 1 as the first player's piece and 2 as the second's."""
-        if "board" in self.fields and state.board.ndim == 2 and np.isin(state.board, (0, 1, 2)).all():
+        """By default, a field `board` drawn with 1 as the first player's piece, 2 as the second's, etc."""
+        stones = range(1 + max(2, self.player_count))
+        if "board" in self.fields and state.board.ndim == 2 and np.isin(state.board, stones).all():
             return draw_stones(state.board)
         return Drawing([], notes=[f"{name}: {np.asarray(state[name]).tolist()}" for name in self.fields])
 
@@ -225,6 +250,11 @@ def has_chance(rules: Rules) -> bool:
     return rules.outcome_count > 0
 
 
+def is_scored(rules: Rules) -> bool:
+    """Whether one player collects points, in the place of winning or losing."""
+    return rules.player_count == 1 and rules.max_margin > 0 and not rules.has_payoffs
+
+
 def end_by_lead(state: State, lead: float) -> None:
     """End a game of points, in which the player to move is `lead` ahead."""
     state.is_over = True
@@ -245,12 +275,12 @@ def square_cells(squares: str, rows: int) -> list[Cell]:
 
 
 def draw_stones(board: np.ndarray, **details: Any) -> Drawing:
-    """A board of 0 (empty), 1 and 2, labelled as `cell_name` names it. `details` go to `Drawing`."""
+    """A board of 0 (empty) and 1 + each player, labelled by `cell_name`. `details` go to `Drawing`."""
     rows, columns = board.shape
     details.setdefault("row_labels", [str(row + 1) for row in range(rows)])
     details.setdefault("column_labels", [cell_name(0, column)[:-1] for column in range(columns)])
     owners = {(row, column): int(board[row, column]) - 1 for row, column in np.argwhere(board).tolist()}
-    return Drawing([[".XO"[int(stone)] for stone in row] for row in board], owners=owners, **details)
+    return Drawing([[f".{STONES}"[int(stone)] for stone in row] for row in board], owners=owners, **details)
 
 
 def draw_pieces(board: np.ndarray, letters: str, notes: Sequence[str] = ()) -> Drawing:

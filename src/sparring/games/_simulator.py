@@ -22,7 +22,7 @@ from sparring.games._compiling.calls import (
     WINNER,
     RuleTable,
 )
-from sparring.games._rules import Planes, Rules, State, has_chance, is_built_in
+from sparring.games._rules import Planes, Rules, State, has_chance, is_built_in, is_scored
 from sparring.games._running.rule_table import CompiledRules, Trial
 from sparring.games._state import state_class
 
@@ -40,6 +40,14 @@ class Simulator:
         self.action_count = rules.action_count
         self.outcome_count = rules.outcome_count
         self.player_count = rules.player_count
+        self.hides_information = bool(rules.hides_information)
+        self.is_scored = is_scored(rules)
+        # Two players have opposite aims and know the same, so one value says it all.
+        self.is_duel = self.player_count == 2 and not (rules.has_payoffs or self.hides_information)
+        # Of a position's value. With a number for each player, the mover's is first and the next seat's next.
+        self.value_shape = () if self.is_duel or self.player_count == 1 else (self.player_count,)
+        self.value_count = math.prod(self.value_shape)
+        self.has_points = rules.max_margin > 0 and (self.is_duel or self.is_scored)
         self.planes = planes
         self.plane_set = self._find_planes(planes)
         self.planes_shape = (self.plane_set.plane_count, *rules.board_shape)
@@ -124,7 +132,7 @@ class Simulator:
         return states[:, IS_OVER].astype(bool)
 
     def winners(self, states: np.ndarray) -> np.ndarray:
-        """0 or 1; -1 for a draw or an unfinished game."""
+        """A player; -1 for a draw or an unfinished game."""
         return states[:, WINNER].astype(np.int8)
 
     def plies(self, states: np.ndarray) -> np.ndarray:
@@ -132,8 +140,14 @@ class Simulator:
         return self.checked(states).view(np.int32)[:, PLY].copy()
 
     def outcomes(self, states: np.ndarray, players: np.ndarray | int) -> np.ndarray:
-        """1 where `players` have won, -1 where they have lost, else 0."""
+        """The payoffs of `players`: with two, 1 for a win and -1 for a loss. 0 in an unfinished game."""
         return self._scores(states, players, as_margin=False)
+
+    def payoffs(self, states: np.ndarray) -> np.ndarray:
+        """(batch, players) by seat, in -1..1. A score counts as its share of `max_margin`."""
+        if self.is_scored:
+            return (self.is_over(states) * self.margins(states, 0) / self.rules.max_margin)[:, None]
+        return np.stack([self.outcomes(states, seat) for seat in range(self.player_count)], axis=1)
 
     def margins(self, states: np.ndarray, players: np.ndarray | int) -> np.ndarray:
         """The lead of `players` in the game's points; 0 in a game that has none."""
@@ -251,6 +265,7 @@ class Simulator:
                 call("observe", self.observations, states)
                 call("play", batch.play_all, self.table, states, batch.random_actions(masks, rng))
                 call("margin", self.margins, states, 0)
+                call("payoffs", self.outcomes, states, 0)
                 moves += len(states)
         compiled.calling = None
         return moves

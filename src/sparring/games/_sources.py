@@ -20,6 +20,8 @@ import numpy as np
 
 _PRESENTATION = (
     "draw",
+    "draw_for",
+    "is_seen_by",
     "clicks",
     "move_name",
     "outcome_name",

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sparring.games import movers_own
 from sparring.methods._losses import Forward, log_policy, mean_entropy
 from sparring.methods._method import Columns, Method, Turn
-from sparring.methods._returns import lambda_returns, last_turns
+from sparring.methods._returns import last_turns
 from sparring.search import (
     PUCT,
     RMCTS,
@@ -59,12 +60,13 @@ class AlphaZero(Method):
         lanes, preferred = np.arange(len(actions)), result.policy.argmax(axis=1)
         is_tied = result.policy[lanes, actions] == result.policy[lanes, preferred]
         preferred = np.where(is_tied, actions, preferred)  # an equally good move does not explore
-        preferred_values = result.action_values[lanes, preferred]
+        # The root's mean is dragged down by the moves that the search tried and dropped.
+        values, preferred_values = result.values.copy(), result.action_values[lanes, preferred]
+        np.copyto(movers_own(self.game, values), preferred_values, where=~np.isnan(preferred_values))
         return {
             "action": actions,
             "policy": result.policy.astype(np.float16),
-            # The root's mean is dragged down by the moves that the search tried and dropped.
-            "value": np.where(np.isnan(preferred_values), result.values, preferred_values),
+            "value": values,
             "estimate": result.values,
             "explored": actions != preferred,
             "proven": result.proven,
@@ -77,15 +79,7 @@ class AlphaZero(Method):
         learning = self.settings.learning
         cut = steps["proven"] | (steps["explored"] & learning.cut_exploration)
         lambdas = np.where(cut, 0.0, learning.value_lambda)
-        values = lambda_returns(
-            steps["reward"],
-            steps["value"],
-            steps["same_mover"],
-            steps["last"],
-            lambdas,
-            learning.discount,
-            gains=self.game.player_count == 1,
-        )
+        values = self.returns(steps, steps["value"], lambdas, learning.discount)
         targets = {"policy": steps["policy"], "value": values}
         if "has_result" in steps:
             targets["has_result"] = steps["has_result"]
@@ -99,7 +93,7 @@ class AlphaZero(Method):
         logs = log_policy(outputs["policy"], batch["legal"])
         policy_loss = -(batch["policy"] * logs).sum(1).mean()
         errors = (outputs["value"] - batch["value"]) / self.value_unit
-        value_loss = (errors.square() * batch.get("has_result", 1)).mean()
+        value_loss = (errors.square().t() * batch.get("has_result", 1)).mean()
         losses = {
             "loss": policy_loss + self.settings.learning.value_weight * value_loss,
             "policy_loss": policy_loss,

@@ -43,10 +43,11 @@ class Dqn(QLearning):
 
     def act(self, turn: Turn) -> Columns:
         legal = self.game.legal_masks(turn.states)
-        values = np.where(legal, self.predict(self.game.observations(turn.states))["action_values"], -np.inf)
+        outputs = self.predict(self.game.observations(turn.states))
+        values = np.where(legal, outputs["action_values"], -np.inf)
         explores = turn.rng.random(len(legal)) < self.epsilon
         actions = np.where(explores, random_actions(legal, turn.rng), values.argmax(axis=1))
-        return {"action": actions, "estimate": values.max(axis=1).clip(-1, 1)}
+        return {"action": actions, "estimate": self.with_own(outputs, values.max(axis=1).clip(-1, 1))}
 
     def next_values(self, action_values: "Tensor", legal: "Tensor") -> "Tensor":
         return action_values.masked_fill(~legal, ILLEGAL).amax(1)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sparring.games import movers_own
 from sparring.methods._losses import Forward, log_policy, played
 from sparring.methods._method import Columns, Method, Turn
-from sparring.search import masked_softmax, sample_actions
+from sparring.search import masked_softmax, normalised, sample_actions
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -43,31 +44,52 @@ class Klent(Method):
         "network.bounded_q": True,
         "selfplay.unfinished": "bootstrap",
         "klent": {"alpha": 0.12, "beta": 0.3},
-        # Such moves differ so little in value that the usual alpha would leave the policy nearly uniform.
-        "when": {"points, not wide": {"klent": {"alpha": 0.04, "beta": 0.1}}},
+        "when": {
+            # Such moves differ so little in value that the usual alpha would leave the policy nearly uniform.
+            "points, not wide": {"klent": {"alpha": 0.04, "beta": 0.1}},
+            # The last policy would circle round an equilibrium, so the network learns an average, as in
+            # fictitious play. Random moves keep the action values of rare moves fresh. All the aids fade.
+            "hidden": {
+                "selfplay.unfinished": "continue",
+                "klent": {"alpha": 0.06, "final_alpha": 0.012, "beta": 0.15, "trace": 0.3},
+                "klent.averaging": 300,
+                "klent.epsilon": 0.2,
+                "klent.final_epsilon": 0.03,
+                "learning.value_weight": 0.3,
+            },
+        },
     }
 
     def improve(self, action_values: np.ndarray, logits: np.ndarray, legal: np.ndarray) -> np.ndarray:
         """The policy (batch, actions) that plays, and that the network learns."""
         settings, unit = self.settings.klent, self.value_unit
-        return improved_policy(action_values, logits, legal, settings.alpha * unit, settings.beta * unit)
+        alpha = self.stage.annealed(settings.alpha, settings.final_alpha)
+        return improved_policy(action_values, logits, legal, alpha * unit, settings.beta * unit)
+
+    @property
+    def _step(self) -> float:
+        return 1 / (2 + self.stage.updates / self.settings.klent.averaging)
 
     def act(self, turn: Turn) -> Columns:
         legal = self.game.legal_masks(turn.states)
         outputs = self.predict(self.game.observations(turn.states))
         action_values, logits = outputs["action_values"], outputs["policy"]
         policy = self.improve(action_values, logits, legal)
-        log_new, log_old = np.log(policy + 1e-30), np.log(masked_softmax(logits, legal) + 1e-30)
+        old, settings = masked_softmax(logits, legal), self.settings.klent
+        log_new, log_old = np.log(policy + 1e-30), np.log(old + 1e-30)
+        epsilon = self.stage.annealed(settings.epsilon, settings.final_epsilon)
+        explored = policy + epsilon * (normalised(legal) - policy) if epsilon else policy
         return {
-            "action": sample_actions(policy, turn.rng),
-            "policy": _as_float16(policy),
-            "estimate": np.vecdot(policy, action_values).clip(-1, 1),  # equation 6
+            "action": sample_actions(explored, turn.rng),
+            # A small step would be lost in 16 bits.
+            "policy": old + self._step * (policy - old) if settings.averaging else _as_float16(policy),
+            "estimate": self.with_own(outputs, np.vecdot(policy, action_values).clip(-1, 1)),  # equation 6
             "entropy": -np.vecdot(policy, log_new),
             "kl": np.vecdot(policy, log_new - log_old),
         }
 
     def targets(self, steps: Columns) -> Columns:
-        returns = self._action_returns(steps, self.settings.klent.trace)
+        returns = self.action_returns(steps, steps["estimate"], self.settings.klent.trace)
         return {"return": returns} | {name: steps[name] for name in ("policy", "entropy", "kl")}
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
@@ -78,8 +100,10 @@ class Klent(Method):
         else:
             logs = outputs["policy"].log_softmax(1)
         policy_loss = -(batch["policy"] * logs).sum(1).mean()
-        errors = (played(outputs["action_values"], batch["action"]) - batch["return"]) / self.value_unit
-        value_loss = errors.square().mean()
+        errors = played(outputs["action_values"], batch["action"]) - movers_own(self.game, batch["return"])
+        value_loss = (errors / self.value_unit).square().mean()
+        if self.game.value_shape:
+            value_loss = value_loss + ((outputs["value"] - batch["return"]) / self.value_unit).square().mean()
         return {
             "loss": policy_loss + self.settings.learning.value_weight * value_loss,
             "policy_loss": policy_loss,

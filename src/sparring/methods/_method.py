@@ -8,7 +8,7 @@ from sparring._support.errors import InputError
 from sparring._support.registry import Registry
 from sparring.games import Game, scale_of
 from sparring.methods._losses import Forward
-from sparring.methods._returns import action_returns
+from sparring.methods._returns import action_returns, lambda_returns
 from sparring.networks import Predictor, QReading, as_evaluator
 from sparring.search import SEARCHES, AlphaBeta, GuidedSearch
 from sparring.settings import Settings, completed
@@ -41,6 +41,12 @@ class Stage(NamedTuple):
     progress: float = 0.0  # of the budget, 0..1
     updates: int = 0
 
+    def annealed(self, first: float, final: float | None) -> float:
+        """A constant that falls by the same factor in each part of the budget."""
+        return (
+            first if final is None else first ** (1 - min(1, self.progress)) * final ** min(1, self.progress)
+        )
+
 
 class TargetRule(NamedTuple):
     """A target network moves `rate` of the way to the learning one, after `every` updates."""
@@ -65,6 +71,7 @@ class Method:
     def __init__(self, game: Game, settings: Settings, predict: Predictor) -> None:
         self.game = game
         self.settings = settings.model_copy(update={"own": completed(settings.own, type(self), "own")})
+        self.heads = self.heads_in(game)
         self.predict = predict
         self.stage = Stage()  # kept up to date by the loop
         self.value_unit = scale_of(game, settings.reward).unit  # about one win, on the reward scale
@@ -72,6 +79,11 @@ class Method:
         if kind := self.search_class(settings):
             evaluator = as_evaluator(predict, self.reading, self.heads)
             self.search = kind(game, evaluator, settings.search, settings.reward)
+
+    @classmethod
+    def heads_in(cls, game: Game) -> tuple[str, ...]:
+        """Action values are the mover's alone. Where that does not tell the others', a value head must."""
+        return (*cls.heads, "value") if game.value_shape and "value" not in cls.heads else tuple(cls.heads)
 
     @classmethod
     def uses(cls, search: type) -> bool:
@@ -107,7 +119,8 @@ class Method:
 
         Beside the columns of `act`, `steps` has "state", "last" (the move ends its game), "reward"
         (for the mover; 0 but on a last step, or in a game for one the points gained) and "same_mover"
-        (the mover is to move again). A step includes the rolls after its move.
+        (the mover is to move again). A step includes the rolls after its move. Rewards have the game's
+        `value_shape`, as values do.
         """
         raise NotImplementedError
 
@@ -123,12 +136,30 @@ class Method:
         """A warning for the user, given an iteration's mean losses."""
         return None
 
-    def _action_returns(self, steps: Columns, trace: float) -> np.ndarray:
-        """The lambda-return of each step's action, from the column "estimate"."""
-        is_alone = self.game.player_count == 1
-        return action_returns(
-            steps["reward"], steps["estimate"], steps["same_mover"], steps["last"], trace, gains=is_alone
-        )
+    def returns(
+        self, steps: Columns, values: np.ndarray, lambdas: np.ndarray | float, discount: float = 1.0
+    ) -> np.ndarray:
+        """`lambda_returns` of these steps' positions, in any game."""
+        columns = steps["reward"], values, steps["same_mover"], steps["last"], self._traces(lambdas)
+        return lambda_returns(*columns, discount, gains=True, movers=self._movers(steps))
+
+    def action_returns(self, steps: Columns, values: np.ndarray, trace: float) -> np.ndarray:
+        """`action_returns` of these steps, in any game."""
+        columns = steps["reward"], values, steps["same_mover"], steps["last"], self._traces(trace)
+        return action_returns(*columns, gains=True, movers=self._movers(steps))
+
+    def _traces(self, lambdas: np.ndarray | float) -> np.ndarray | float:
+        """What one player expects for another ignores that one's secrets, so a return must pass it by."""
+        if not (self.game.hides_information and self.game.value_shape):
+            return lambdas
+        return np.where(np.arange(self.game.player_count), 1.0, np.reshape(lambdas, (-1, 1)))
+
+    def _movers(self, steps: Columns) -> np.ndarray | None:
+        return self.game.to_move(steps["state"]) if self.game.value_shape else None
+
+    def with_own(self, outputs: Columns, own: np.ndarray) -> np.ndarray:
+        """The mover's estimate `own` (batch,), with the others' from the value head if the game has such."""
+        return np.column_stack([own, outputs["value"][:, 1:]]) if self.game.value_shape else own
 
 
 METHODS: Registry[type[Method]] = Registry(

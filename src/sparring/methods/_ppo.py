@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sparring.games import movers_own
 from sparring.methods._losses import Forward, log_policy, played
 from sparring.methods._method import Columns, Method, Turn
 from sparring.search import masked_softmax, sample_actions
@@ -22,6 +23,12 @@ class Ppo(Method):
         "int8": True,
         "selfplay.unfinished": "bootstrap",
         "ppo": {"entropy_weight": 0.04, "trace": 0.95},
+        "when": {
+            "hidden": {
+                "selfplay.unfinished": "continue",
+                "ppo": {"entropy_weight": 0.2, "final_entropy_weight": 0.05, "clip": 0.05},
+            }
+        },
     }
 
     def act(self, turn: Turn) -> Columns:
@@ -33,8 +40,8 @@ class Ppo(Method):
 
     def targets(self, steps: Columns) -> Columns:
         """GAE's advantage is the action's lambda-return less the state's value."""
-        returns = self._action_returns(steps, self.settings.ppo.trace)
-        advantages = (returns - steps["estimate"]) / self.value_unit
+        returns = self.action_returns(steps, steps["estimate"], self.settings.ppo.trace)
+        advantages = movers_own(self.game, returns - steps["estimate"]) / self.value_unit
         return {"return": returns, "advantage": advantages, "log_chance": steps["log_chance"]}
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
@@ -47,8 +54,9 @@ class Ppo(Method):
         value_loss = ((outputs["value"] - batch["return"]) / self.value_unit).square().mean()
         entropy = -(log_chances.exp() * log_chances).sum(1).mean()
         value_weight = self.settings.learning.value_weight
+        entropy_weight = self.stage.annealed(settings.entropy_weight, settings.final_entropy_weight)
         return {
-            "loss": policy_loss + value_weight * value_loss - settings.entropy_weight * entropy,
+            "loss": policy_loss + value_weight * value_loss - entropy_weight * entropy,
             "policy_loss": policy_loss,
             "value_loss": value_loss,
             "entropy": entropy,

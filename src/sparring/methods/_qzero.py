@@ -11,7 +11,6 @@ import numpy as np
 from sparring.methods._losses import ILLEGAL
 from sparring.methods._method import Columns, TargetRule, Turn
 from sparring.methods._q_learning import QLearning
-from sparring.methods._returns import action_returns
 from sparring.networks import QReading
 from sparring.search import masked_softmax, sample_actions
 from sparring.settings import Settings
@@ -58,32 +57,29 @@ class QZero(QLearning):
 
     def act(self, turn: Turn) -> Columns:
         settings, legal = self.settings.qzero, self.game.legal_masks(turn.states)
-        action_values = self._action_values(turn)
+        outputs = self._outputs(turn)
+        action_values = outputs["action_values"]
         alphas = self.alpha + turn.draws * (settings.alpha - self.alpha)  # uniform, one for each game
         policy = masked_softmax(action_values / alphas[:, None], legal)
         return {
             "action": sample_actions(np.maximum(policy, settings.min_probability) * legal, turn.rng),
-            "estimate": (np.vecdot(policy, action_values) / self.reading.scale).clip(-1, 1),
+            "estimate": self.with_own(
+                outputs, (np.vecdot(policy, action_values) / self.reading.scale).clip(-1, 1)
+            ),
         }
 
-    def _action_values(self, turn: Turn) -> np.ndarray:
+    def _outputs(self, turn: Turn) -> Columns:
         """The network's view of each position under a random symmetry, turned back."""
         planes, tables = self.game.observations(turn.states), self.game.symmetry_tables
         count = len(tables.planes) if self.settings.qzero.random_symmetry else 1
         chosen = turn.rng.integers(count, size=len(planes))
         outputs = self.predict(tables.turn_planes(planes, chosen))
-        return tables.turn_back(outputs["action_values"], chosen)
+        return outputs | {"action_values": tables.turn_back(outputs["action_values"], chosen)}
 
     def targets(self, steps: Columns) -> Columns:
-        if self.game.player_count == 1:
-            zeros = np.zeros(len(steps["last"]))
-            scores = action_returns(
-                steps["reward"], zeros, steps["same_mover"], steps["last"], 1.0, gains=True
-            )
-            return super().targets(steps) | {"outcome": scores / self.value_unit}
-        signs = np.sign(steps["reward"])
-        outcomes = action_returns(signs, np.zeros(len(signs)), steps["same_mover"], steps["last"], 1.0)
-        return super().targets(steps) | {"outcome": outcomes.astype(np.int8)}
+        results = self.action_returns(steps, np.zeros_like(steps["reward"]), 1.0)
+        outcomes = np.sign(results).astype(np.int8) if self.game.is_duel else results / self.value_unit
+        return super().targets(steps) | {"outcome": outcomes}
 
     def next_values(self, action_values: "Tensor", legal: "Tensor") -> "Tensor":
         return soft_values(action_values, legal, self.alpha, entropy=self.settings.qzero.entropy_in_backup)

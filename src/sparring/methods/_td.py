@@ -13,7 +13,6 @@ import numpy as np
 from sparring.games import random_actions, scale_of, step_rewards
 from sparring.methods._losses import Forward, log_policy, played
 from sparring.methods._method import Columns, Method, Turn
-from sparring.methods._returns import lambda_returns
 from sparring.networks import QReading
 from sparring.search import AlphaBeta, Request, values_of
 
@@ -62,15 +61,7 @@ class TemporalDifference(Method):
         """What follows a random move says nothing of the best one, so a return ends there."""
         learning = self.settings.learning
         lambdas = np.where(steps["explored"] | steps["proven"], 0.0, learning.value_lambda)
-        values = lambda_returns(
-            steps["reward"],
-            steps["estimate"],
-            steps["same_mover"],
-            steps["last"],
-            lambdas,
-            learning.discount,
-            gains=self.game.player_count == 1,
-        )
+        values = self.returns(steps, steps["estimate"], lambdas, learning.discount)
         return self._of_afterstates(steps, values) if self.settings.td.afterstates else {"value": values}
 
     def _of_afterstates(self, steps: Columns, values: np.ndarray) -> Columns:

@@ -10,6 +10,7 @@ from sparring.records._record import (
     Record,
     Step,
     Walk,
+    most_steps,
     take_step,
     walk,
 )

@@ -12,12 +12,13 @@ FORMAT_VERSION = 1
 
 
 class PlayedGame(NamedTuple):
-    players: tuple[str, str]  # in the order of the game's players 0 and 1
+    players: tuple[str, ...]  # by seat
     actions: tuple[int, ...]
     opening: int  # how many of the actions were dealt, not chosen
     winner: int | None
     margin: float  # player 0's lead
     forfeit: str | None = None  # how an outside engine lost: "resignation" or "illegal move"
+    payoffs: tuple[float, ...] = ()  # by seat
 
 
 def write_games(path: Path, game: Game, games: Iterable[PlayedGame]) -> None:

@@ -134,12 +134,12 @@ def _logged_game(text: str, game: Game, number: int) -> Record:
     try:
         entry = json.loads(chosen(lines, number))
         game = _named(game, entry["game"], entry["format_version"], _game_log.FORMAT_VERSION)
-        steps, (first, second) = list(map(Step, entry["moves"].split())), map(str, entry["players"])
+        steps, players = list(map(Step, entry["moves"].split())), tuple(map(str, entry["players"]))
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"line {number} is not a game as match --save writes it") from None
-    return Record(game, steps, (first, second), games_in_file=len(lines))
+    return Record(game, steps, players, games_in_file=len(lines))
 
 
 def write_move_list(record: Record, notes: Sequence[str]) -> str:

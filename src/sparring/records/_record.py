@@ -30,7 +30,7 @@ class Step:
 class Record:
     game: Game
     steps: Sequence[Step]
-    players: tuple[str, str] = ("", "")
+    players: tuple[str, ...] = ("", "")
     result: str = ""
     comment: str = ""
     games_in_file: int = 1

@@ -12,8 +12,8 @@ from sparring.search._rmcts import RMCTS
 from sparring.search._rollouts import UCT, Solver
 from sparring.search._sampling import masked_softmax, normalised, sample_actions, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
+from sparring.search._trees.forest import node_bytes
 from sparring.search._trees.guided import TREE_BYTES, Evaluator, GuidedSearch
-from sparring.search._trees.tree import node_bytes
 from sparring.search._values import (
     POLICY_SIGNATURE,
     VALUE_SIGNATURE,

@@ -47,7 +47,7 @@ def allocate_stack(depth: int, state_size: int, action_count: int) -> Stack:
 
 @inlined
 def _outcome_score(rules: RuleTable, state: np.ndarray, player: int, moves: int) -> float:
-    return outcome(state, player) * (FORCED_WIN - moves)
+    return outcome(rules, state, player) * (FORCED_WIN - moves)
 
 
 @inlined
@@ -55,7 +55,7 @@ def _heuristic_score(rules: RuleTable, state: np.ndarray, player: int, moves: in
     if not state[IS_OVER]:
         return heuristic(rules, state) if state[TO_MOVE] == player else -heuristic(rules, state)
     # The outcome first, then the margin, then the sooner win or the later loss.
-    return outcome(state, player) * WIN * (2 + abs(margin(rules, state, player)) - 1e-6 * moves)
+    return outcome(rules, state, player) * WIN * (2 + abs(margin(rules, state, player)) - 1e-6 * moves)
 
 
 def _alpha_beta(leaf_score: Any, shuffles: bool) -> Any:

@@ -12,10 +12,11 @@ import numpy as np
 from sparring._support.compiling import inlined, kernel
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, SearchResult
+from sparring.search._trees.forest import Forest, edges_of, tree_of
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
 from sparring.search._trees.roots import column_of
-from sparring.search._trees.tree import Forest, back_up, draw_outcome, edges_of, expand, open_node, tree_of
+from sparring.search._trees.tree import back_up, draw_outcome, expand, open_node
 from sparring.search._trees.workspace import workspace_at
 
 
@@ -135,7 +136,7 @@ def _gather(
                     edge = _select_below(tree, node, sigma, work.scoring.prove, scratch)
             if not tree.edges[edge].exact and look_up(work, tree, tree.edges[edge].child):
                 break
-            back_up(tree, work.scoring, node, edge, 0)
+            back_up(tree, work.rules, work.scoring, node, edge, 0)
     return work.leaves.rows[0]
 
 

@@ -12,6 +12,7 @@ from sparring._support.specs import require_range
 from sparring.games import Game, RuleTable, copy_state
 from sparring.search._expectiminimax import expectiminimax
 from sparring.search._fixed_depth import WIN, Stack, allocate_stack, search_by_heuristic
+from sparring.search._max_n import max_n
 from sparring.search._search import Request, Search, SearchResult
 
 MAX_DEPTH = 100
@@ -42,6 +43,8 @@ class Minimax(Search):
         super().__init__(game, depth)
 
     def answer(self, request: Request) -> SearchResult:
+        if self.game.value_shape:
+            return max_n(self.game, request)
         if self.game.outcome_count or self.game.player_count == 1:
             result, moves = expectiminimax(self.game, request)
             self.simulator_steps += moves

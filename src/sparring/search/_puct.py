@@ -12,10 +12,11 @@ from sparring._support.compiling import inlined, kernel
 from sparring.search._posterior import optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
+from sparring.search._trees.forest import Forest, edges_of, tree_of
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
 from sparring.search._trees.reuse import has_root, reroot
-from sparring.search._trees.tree import Forest, back_up, draw_outcome, edges_of, expand, open_node, tree_of
+from sparring.search._trees.tree import back_up, draw_outcome, expand, open_node
 from sparring.search._trees.workspace import workspace_at
 
 _SIMULATIONS_PER_CALL = 4096  # a root that needs no network still comes back to look at the clock
@@ -104,7 +105,7 @@ def _gather(
                 if leaves_per_root > 1:
                     _mark_pending(tree, node, edge)
             else:
-                back_up(tree, work.scoring, node, edge, 0)
+                back_up(tree, work.rules, work.scoring, node, edge, 0)
     return -1 if idle else work.leaves.rows[0]
 
 
@@ -116,7 +117,7 @@ class PUCT(GuidedSearch):
     def _search(self, request: Request) -> SearchResult:
         states, budgets, noisy = request.states, request.budgets, request.noisy
         settings, address = self.settings, self._work.address
-        may_reuse = settings.reuse_tree and len(states) == 1 and self.game.player_count == 2
+        may_reuse = settings.reuse_tree and len(states) == 1 and self.game.is_duel
         is_planted = may_reuse and self.continues and has_root(self._forest, states[0])
         if not (is_planted or (may_reuse and reroot(self._forest, address, states[0]))):
             self._plant(states)

@@ -14,18 +14,11 @@ from sparring._support.compiling import inlined, kernel
 from sparring.search._posterior import optimise, optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
+from sparring.search._trees.forest import NODES, Forest, edges_of, tree_of
 from sparring.search._trees.guided import GuidedSearch
 from sparring.search._trees.leaves import accept_answers, deliver, look_up
-from sparring.search._trees.tree import (
-    NODES,
-    edges_of,
-    expand,
-    open_node,
-    settle_by_child,
-    tree_of,
-    try_to_prove,
-    value_for,
-)
+from sparring.search._trees.players import follow_weights, seat_count
+from sparring.search._trees.tree import expand, open_node, settle_by_child, try_to_prove, value_for
 from sparring.search._trees.workspace import workspace_at
 
 
@@ -123,6 +116,18 @@ def _steer(guides: np.ndarray, edges: np.ndarray, posterior: np.ndarray, weight:
         guides[index] += weight * (share - guides[index])
 
 
+@inlined
+def _weigh_edges(tree: Forest, node: int, posterior: np.ndarray) -> None:
+    """As they count in the node's value. The `posterior` lists only the edges that take part."""
+    record, edges, place = tree.nodes[node], edges_of(tree, node), 0
+    by_visits = record.rolls and len(posterior) < len(edges)
+    for index in range(len(edges)):
+        tree.weights[index] = 0.0
+        if _takes_part(edges[index]):
+            tree.weights[index] = edges[index].visits if by_visits else record.visits * posterior[place]
+            place += 1
+
+
 @kernel
 def _solve(
     address: int,
@@ -134,7 +139,7 @@ def _solve(
     scratch: np.ndarray,
 ) -> None:
     """Lines 12 to 17 of Algorithm 2, children before parents."""
-    forest, _, _, _, scoring = workspace_at(address)
+    forest, _, _, rules, scoring = workspace_at(address)
     for root in range(roots):
         tree = tree_of(forest, root)
         for node in range(tree.used[NODES] - 1, -1, -1):
@@ -153,20 +158,21 @@ def _solve(
                     tried += 1
             if scoring.prove:
                 try_to_prove(tree, node)
-            if record.proven or tried == 0:
-                continue
-            if record.rolls:
-                record.value = _expectation(edges, record.visits, tried == len(edges))
-                continue
             values, policy = scratch[0, :tried], scratch[1, :tried]
-            optimise(values, policy, exploration / math.sqrt(record.visits), reverse)
-            expected = 0.0
-            for index in range(tried):
-                expected += policy[index] * values[index]
-            if posterior_weight > 0:
-                _steer(guides[root, record.first_edge :], edges, policy, posterior_weight)
-            mean = (record.estimate + record.visits * expected) / (1 + record.visits)
-            record.value = max(mean, record.floor)
+            if record.rolls and not record.proven:
+                record.value = _expectation(edges, record.visits, tried == len(edges))
+            elif tried and not record.proven:
+                optimise(values, policy, exploration / math.sqrt(record.visits), reverse)
+                expected = 0.0
+                for index in range(tried):
+                    expected += policy[index] * values[index]
+                if posterior_weight > 0:
+                    _steer(guides[root, record.first_edge :], edges, policy, posterior_weight)
+                mean = (record.estimate + record.visits * expected) / (1 + record.visits)
+                record.value = max(mean, record.floor)
+            if seat_count(tree) > 0:
+                _weigh_edges(tree, node, policy)
+                follow_weights(tree, rules, node)
 
 
 class RMCTS(GuidedSearch):

@@ -11,22 +11,25 @@ from sparring.games import Game
 
 
 class SearchResult(NamedTuple):
-    """Values are for the player to move at the root, in -1..1."""
+    """Values are for the player to move at the root, in -1..1.
+
+    Where a game has a value for each player, the others' are those after the best move.
+    """
 
     actions: np.ndarray  # (roots,) the move to play
     policy: np.ndarray  # (roots, actions) the improved policy; exactly 0 off the legal moves
-    values: np.ndarray  # (roots,)
+    values: np.ndarray  # (roots, *value_shape)
     action_values: np.ndarray  # (roots, actions) NaN where a move was not tried
     visits: np.ndarray  # (roots, actions)
     proven: np.ndarray  # (roots,) the value is certain
 
     @classmethod
-    def blank(cls, roots: int, action_count: int) -> "SearchResult":
+    def blank(cls, roots: int, action_count: int, value_shape: tuple[int, ...] = ()) -> "SearchResult":
         shape = (roots, action_count)
         return cls(
             np.zeros(roots, np.int64),
             np.zeros(shape, np.float32),
-            np.zeros(roots, np.float32),
+            np.zeros((roots, *value_shape), np.float32),
             np.full(shape, np.nan, np.float32),
             np.zeros(shape, np.int32),
             np.zeros(roots, bool),
@@ -61,8 +64,14 @@ class Search:
 
     visits_rank_moves = True
     continues = False  # a search of the last one's position adds to its tree, if it keeps trees
+    looks_ahead = True  # it plays moves in the true state, and so would see a game's secrets
 
     def __init__(self, game: Game, simulations: int) -> None:
+        if game.hides_information and self.looks_ahead:
+            raise InputError(
+                f"{game.name} hides information, and a search would see it; "
+                "play random, or an agent without a search"
+            )
         self.game = game
         self.evaluations = 0
         self.simulator_steps = 0

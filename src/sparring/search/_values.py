@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple, TypeGuard
 
 import numpy as np
@@ -10,7 +11,7 @@ from numba import types
 from sparring._support.addressed_calls import kernel_caller
 from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.pinning import Pinned
-from sparring.games import Game, Scale, step_rewards
+from sparring.games import Game, Scale, movers_own, step_rewards, turned
 
 _POLICY_TEMPERATURE = 0.1  # where a win is 1
 _CHILDREN_AT_ONCE = 4096
@@ -57,10 +58,27 @@ def policy_logits(action_values: np.ndarray, scale: Scale) -> np.ndarray:
     return np.nan_to_num(action_values / (_POLICY_TEMPERATURE * scale.unit), nan=-np.inf)
 
 
+def best_values(game: Game, by_action: np.ndarray) -> np.ndarray:
+    """Out of (batch, actions, *value_shape), those of the move that is best for its player."""
+    return by_action[np.arange(len(by_action)), np.nanargmax(movers_own(game, by_action), axis=1)]
+
+
+def every_move(game: Game, states: np.ndarray, values_of: Callable[..., np.ndarray]) -> np.ndarray:
+    """(batch, actions, *value_shape): `values_of(states, actions)` for each legal move, and NaN elsewhere."""
+    values = np.full((len(states), game.action_count, *game.value_shape), np.nan, np.float32)
+    rows, actions = np.nonzero(game.legal_masks(states))
+    for start in range(0, len(rows), _CHILDREN_AT_ONCE):
+        part = rows[start : start + _CHILDREN_AT_ONCE], actions[start : start + _CHILDREN_AT_ONCE]
+        values[part] = values_of(states[part[0]], part[1])
+    if not np.isfinite(values[rows, actions]).all():
+        raise EvaluatorError(NOT_A_NUMBER)
+    return values
+
+
 def one_move_ahead(
     game: Game, evaluator: NetworkEvaluator, scale: Scale, states: np.ndarray, depth: int = 0
 ) -> np.ndarray:
-    """(batch, actions): each legal move's value by the position after it, and NaN elsewhere."""
+    """The value of `every_move`, by the position after it."""
 
     def value_of(after: np.ndarray) -> np.ndarray:
         return evaluator(game.observations(after), game.legal_masks(after))[1]
@@ -76,17 +94,9 @@ def one_move_ahead(
             ]
         return values
 
-    values = np.full((len(states), game.action_count), np.nan, np.float32)
-    rows, actions = np.nonzero(game.legal_masks(states))
-    for start in range(0, len(rows), _CHILDREN_AT_ONCE):
-        part = rows[start : start + _CHILDREN_AT_ONCE], actions[start : start + _CHILDREN_AT_ONCE]
-        if evaluator.reads == "afterstates":
-            values[part] = _step_values(game, states[part[0]], part[1], scale, at_end_of_turn)
-        else:
-            values[part] = action_values(game, states[part[0]], part[1], scale, value_of)
-    if not np.isfinite(values[rows, actions]).all():
-        raise EvaluatorError(NOT_A_NUMBER)
-    return values
+    if evaluator.reads == "afterstates":
+        return every_move(game, states, partial(_step_values, game, scale=scale, value_of=at_end_of_turn))
+    return every_move(game, states, partial(action_values, game, scale=scale, value_of=value_of))
 
 
 def action_values(
@@ -109,7 +119,7 @@ def expected_values(
     is_chance = game.is_chance(states)
     if not is_chance.any():
         return value_of(states)
-    values = np.empty(len(states), np.float32)
+    values = np.empty((len(states), *game.value_shape), np.float32)
     if not is_chance.all():
         values[~is_chance] = value_of(states[~is_chance])
     waiting = states[is_chance]
@@ -123,7 +133,9 @@ def expected_values(
         return expected_values(game, after, scale, value_of, rolls + 1)
 
     worths = _step_values(game, waiting[rows], outcomes, scale, onward)
-    values[is_chance] = np.bincount(rows, odds[rows, outcomes] * worths)
+    values[is_chance] = np.add.reduceat(
+        (odds[rows, outcomes] * worths.T).T, rows.searchsorted(range(len(odds)))
+    )
     return values
 
 
@@ -153,6 +165,6 @@ def _values_across(
     """The values are for the player to move `before`."""
     values, going_on = step_rewards(game, before, after, scale), ~game.is_over(after)
     if going_on.any():
-        signs = np.where(game.to_move(after) == game.to_move(before), 1, -1)
-        values[going_on] += signs[going_on] * value_of(after[going_on])
+        back = game.to_move(before) - game.to_move(after)
+        values[going_on] += turned(value_of(after[going_on]), back[going_on])
     return values.clip(-1, 1) if scale.score_weight else values

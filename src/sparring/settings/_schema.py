@@ -268,8 +268,16 @@ class ClusterSettings(Section):
 
 class KlentSettings(Section):
     alpha: float = setting(0.03, "weight of the entropy", 0, 1000)
+    final_alpha: float | None = setting(None, "alpha falls geometrically to this over the budget", 0, 1000)
     beta: float = setting(0.1, "weight of the divergence from the network's policy", 0, 1000)
     trace: float = setting(_TRACE, "lambda of the returns: 0 is one step, 1 is Monte Carlo", 0, 1)
+    epsilon: float = setting(0.0, "the chance of a random move in self-play", 0, 1)
+    final_epsilon: float | None = setting(None, "it falls geometrically to this over the budget", 0, 1)
+    averaging: int = setting(
+        0,
+        "the policy goes only 1 / (2 + updates / this) of the way to the improved one; 0 goes all the way",
+        0,
+    )
     mask_loss: bool = setting(True, "the policy loss is over the legal moves alone")
 
 
@@ -288,6 +296,9 @@ class PpoSettings(Section):
     clip: Positive = setting(0.2, "how far the probability ratio may leave 1", None, 1000)
     trace: float = setting(_TRACE, "lambda of the generalised advantage", 0, 1)
     entropy_weight: float = setting(0.0, "weight of the entropy bonus", 0, 1000)
+    final_entropy_weight: float | None = setting(
+        None, "it falls geometrically to this over the budget", 0, 1000
+    )
 
 
 class DqnSettings(Section):

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from sparring.arena import Match, Player, Solitaire, agent_searches, load_player
+from sparring.arena import Match, Player, agent_searches, load_player
 from sparring.games import Game
-from sparring.methods import METHODS
 from sparring.networks import QReading, as_evaluator
 from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Replica, Weights
@@ -33,18 +32,17 @@ class MatchRunner:
         self._replica = Replica(setup, device)
         self._threads = threads
         for game in range(len(setup.named_games)):
-            pairing = Pairing(game, int(setup.games[game].is_compiled), QReading())
+            pairing = Pairing(game, int(_has_solver(setup.games[game])), QReading())
             self._agent(pairing, setup.games[game]).warm_up()
-            if setup.games[game].player_count == 2:
+            if setup.games[game].player_count > 1:
                 self._reference(pairing).warm_up()
 
-    def begin(self, pairing: Pairing, weights: Weights) -> Match | Solitaire:
+    def begin(self, pairing: Pairing, weights: Weights) -> Match:
         self._replica.load(weights)
         agent = self._agent(pairing, weights.view_of(self._setup, pairing.game))
         games = self._setup.own_settings[pairing.game].ladder.games
-        if agent.game.player_count == 1:
-            return Solitaire(agent, games, weights.version)
-        return Match(agent, self._reference(pairing), games, weights.version)
+        others = [self._reference(pairing)] if agent.game.player_count > 1 else []
+        return Match([agent, *others], games, weights.version, keeps_moves=False)
 
     def play_match(
         self, pairing: Pairing, weights: Weights, should_stop: Callable[[], bool]
@@ -60,10 +58,13 @@ class MatchRunner:
     def _agent(self, pairing: Pairing, game: Game) -> Player:
         settings = self._setup.own_settings[pairing.game]
         options = {"simulations": settings.ladder.simulations}
-        heads = METHODS[settings.method].heads
+        heads = self._setup.heads
         make_search = agent_searches(settings.search, settings.reward, game, heads, options)
         evaluator = as_evaluator(self._replica.backends[pairing.game], pairing.reading, heads)
-        return Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1)
+        mixing = float(game.hides_information)
+        return Player(
+            "agent", game, lambda alone: make_search(evaluator, alone), temperature=mixing, threads=1
+        )
 
     def _reference(self, pairing: Pairing) -> Player:
         return load_player(RUNGS[pairing.rung], self._setup.games[pairing.game], threads=self._threads)
@@ -77,7 +78,7 @@ class Ladder:
         self._should_stop = should_stop
         self._share = state.settings.ladder.share
         self._turns = itertools.cycle(range(len(state.setup.named_games)))
-        self._match: Match | Solitaire | None = None
+        self._match: Match | None = None
         self._longest_step = 0.0
         self._runner: MatchRunner | None = None
 
@@ -109,8 +110,7 @@ class Ladder:
 
     def _next_pairing(self) -> Pairing:
         state, game = self._state, next(self._turns)
-        # In Python, the rollouts of one move can take longer than a whole run.
-        rung = state.games[game].counters.ladder_rung if state.games[game].game.is_compiled else 0
+        rung = state.games[game].counters.ladder_rung if _has_solver(state.games[game].game) else 0
         self._pairing = Pairing(game, rung, state.models[game].method.reading)
         self._iteration = state.counters.iterations
         return self._pairing
@@ -154,8 +154,15 @@ class BackgroundLadder(Ladder):
         return ratings
 
 
-def _score_of(match: Match | Solitaire) -> float:
-    return float(match.scores().mean())
+def _score_of(match: Match) -> float:
+    """Among several players it is the payoff, brought to 0..1, so that a half is level with any number."""
+    points = match.points().mean()
+    return float(points if match.payoffs().shape[1] == 1 else (1 + points) / 2)
+
+
+def _has_solver(game: Game) -> bool:
+    """In Python, the rollouts of one move can take longer than a whole run."""
+    return game.is_compiled and not game.hides_information
 
 
 def _rungs_climbed(score: float) -> int:

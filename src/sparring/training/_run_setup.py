@@ -82,6 +82,10 @@ class RunSetup:
         cluster = self.settings.cluster
         return cluster.asynchronous and cluster.max_age > 0 and not METHODS[self.settings.method].on_policy
 
+    @property
+    def heads(self) -> tuple[str, ...]:
+        return METHODS[self.settings.method].heads_in(self.games[0])
+
     def with_settings(self, **changes: Any) -> "RunSetup":
         return replace(self, settings=self.settings.model_copy(update=changes))
 
@@ -90,7 +94,7 @@ class RunSetup:
         from sparring.networks import memory_format_for
 
         settings = self.settings
-        heads = tuple(METHODS[settings.method].heads)
+        heads = self.heads
         if learners and settings.learning.ending_weight:
             heads += ("_ending",)
         networks = [
@@ -123,7 +127,7 @@ def frozen_copies(networks: Sequence["nn.Module"]) -> list["nn.Module"]:
 
 def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) -> RunSetup:
     """Sizes of one game share a token. A parent's games keep theirs."""
-    kind, heads = settings.network.family, METHODS[settings.method].heads
+    kind, heads = settings.network.family, METHODS[settings.method].heads_in(games[0])
     earlier = list(parent.description.games) if parent else []
     known: list[tuple[GameIdentity, int]] = [(learnt, learnt.slot.token) for learnt in earlier]
     tokens = []
@@ -164,7 +168,7 @@ def set_up_run(games: Sequence[Game], settings: Settings, parent: Agent | None) 
 def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
     """The parent's weights in the place of `fresh` ones, but for heads that cannot be kept."""
     settings, old = setup.settings, parent.description
-    heads = METHODS[settings.method].heads
+    heads = setup.heads
     renewed = [name for name in heads if name not in old.heads]
     if setup.games[0].planes_shape != old.games[0].planes_shape:
         renewed += size_bound_heads(heads, old.network)

@@ -204,7 +204,7 @@ class TrainingState:
         description = AgentDescription(
             games=(*learnt[: len(setup.named_games)], *setup.inherited),
             network=self.settings.network,
-            heads=METHODS[self.settings.method].heads,
+            heads=setup.heads,
             method=self.settings.method,
             iterations=self.counters.iterations,
             evaluations=self.counters.evaluations,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from helpers import GAMES, MANCALA, TIC_TAC_TOE, system_program
+from many_games import OH_HELL
 from playwright.sync_api import expect, sync_playwright
 
 import sparring
@@ -32,7 +33,7 @@ def browser():
 @pytest.fixture(scope="module")
 def address(browser, run):
     command = [sys.executable, "-m", "sparring", "serve", run.name, "--port", "0"]
-    command += ["--game", "connect4", "--game", MANCALA, "--game", TIC_TAC_TOE]
+    command += ["--game", "connect4", "--game", MANCALA, "--game", TIC_TAC_TOE, "--game", OH_HELL]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=run.parent) as server:
         try:
             yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
@@ -279,3 +280,30 @@ def test_a_level_a_hint_and_a_switch(page):
         click(page, "2,3")
     assert asked.value.post_data_json["level"] == 2
     expect(page.locator("#history li")).to_have_count(2)
+
+
+def test_a_card_game_for_four_shows_a_person_their_own_hand_until_it_ends(page):
+    start(page, "oh-hell", sides=(), players=4)
+    expect(page.locator("#choices button")).to_have_count(6)
+    expect(page.locator("#seats select")).to_have_count(4)
+    dealt = [text.partition(" ")[2] for text in page.locator("#history li").all_inner_texts()]
+    assert [name != "not seen" for name in dealt] == [True, False, False, False] * 5
+    assert sorted(page.locator("#board .word").all_text_contents()) == sorted(dealt[::4])
+    photograph(page, "oh-hell")
+    page.click("#choices button >> text=bid1")
+    for left in range(5, 0, -1):
+        expect(page.locator("#board .word")).to_have_count(left)
+        expect(page.locator("#undo")).to_be_disabled()
+        page.click("#board .cell.open >> nth=0")
+    expect(page.locator("#status")).to_contain_text("Fourth player")
+    expect(page.locator("#status")).to_contain_text("Payoffs")
+    expect(page.locator("#history")).not_to_contain_text("not seen")
+
+    page.select_option("#player-1", "person")
+    expect(page.locator("#hand-over")).to_have_text("Show the view of the first player")
+    expect(page.locator("#board .word")).to_have_count(0)
+    page.click("#hand-over")
+    page.click("#choices button >> text=bid0")
+    page.click("text=Hide my view")
+    page.click("text=Show the view of the second player")
+    expect(page.locator("#choices button")).to_have_count(6)

@@ -82,7 +82,7 @@ class Catalogue:
                 "options": open_options(game),
                 "choices": option_choices(type(game.rules)),
                 "rectangular": rectangular_options(type(game.rules)),
-                "is_alone": game.player_count == 1,
+                "seats": game.player_count,
                 "record_format": own.record_format,
                 "sgf_number": own.sgf.number if own.sgf else 0,
             }
@@ -162,8 +162,12 @@ class Catalogue:
         return self.entries.index(entry) < self._named_count
 
     def _games_of(self, spec: str) -> list[str]:
-        is_shipped = spec.partition(":")[0].lower() == BUILTIN
-        return [name for name, game in self._games.items() if not is_shipped or has_builtin(game)]
+        kind = spec.partition(":")[0].lower()
+        return [
+            name
+            for name, game in self._games.items()
+            if (has_builtin(game) if kind == BUILTIN else kind == "random" or not game.hides_information)
+        ]
 
     def _games_of_engine(self, spec: str, protocol: str) -> list[str]:
         """Only the boards that it accepts tell which games it plays."""

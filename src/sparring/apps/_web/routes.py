@@ -20,9 +20,10 @@ from sparring._support.errors import EngineError, EvaluatorError, InputError, qu
 from sparring._support.machine import core_count
 from sparring.apps._web.catalogue import Catalogue
 from sparring.apps._web.guard import Guard
+from sparring.apps._web.sealing import has_seals, sealed, walk_sealed
 from sparring.apps._web.views import board_view, counted_view, run_view
 from sparring.arena import TOP_LEVEL, EnginePlayer, SearchSummary, engine_protocol, move_as_people_do
-from sparring.games import Position, conventions_of, open_options
+from sparring.games import MAX_PLAYERS, Position, conventions_of, open_options
 from sparring.records import (
     MAX_STEPS_WITH_CHANCE,
     Record,
@@ -47,6 +48,7 @@ _MEDIA_TYPES = {
 }
 
 Word = Annotated[str, Field(max_length=200)]
+Seat = Annotated[int, Field(ge=0, lt=MAX_PLAYERS)]
 
 
 class Board(BaseModel):
@@ -54,6 +56,8 @@ class Board(BaseModel):
     options: Annotated[dict[Word, Word], Field(max_length=32)] = {}
     steps: Annotated[list[Step], Field(max_length=MAX_STEPS_WITH_CHANCE)] = []
     flipped: Annotated[list[Word], Field(max_length=1000)] = []  # Go: stones whose marking the user changed
+    people: Annotated[set[Seat], Field(max_length=MAX_PLAYERS)] = set()  # the seats that they have
+    viewer: Seat | None = None  # the one of them who is looking
 
 
 class Question(Board):
@@ -68,7 +72,7 @@ class GraphQuestion(Question):
 
 
 class PlayedGame(Board):
-    players: tuple[Word, Word] = ("", "")
+    players: Annotated[tuple[Word, ...], Field(min_length=1, max_length=MAX_PLAYERS)] = ("", "")
     result: Word = ""
     comment: str = ""
     resigned: Literal[0, 1] | None = None
@@ -101,11 +105,17 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
             searches.release()
 
     def walked(board: Board) -> Walk:
-        return walk(catalogue.game(board.game, board.options), board.steps)
+        game = catalogue.game(board.game, board.options)
+        board.people &= set(range(game.player_count))  # the page learns from the answer how many there are
+        return walk_sealed(game, board.steps, sorted(board.people))
+
+    def may_see(board: Board, position: Position) -> bool:
+        """Whether the people may know what the player to move knows."""
+        return not (has_seals(board.steps) and board.people) or position.to_move in board.people
 
     def summarise(question: Question, position: Position, scores_every_move: bool = False) -> SearchSummary:
         player = catalogue.player(question.player, question.iteration, position.game, question.level)
-        counts = catalogue.entry(question.player).counts_simulations
+        counts = catalogue.entry(question.player).counts_simulations and not position.game.hides_information
         simulations = question.simulations if counts else None
         if simulations:  # the strong levels take the same time with either engine, and the weak stay weak
             simulations *= min(simulations, player.simulation_worth)
@@ -132,7 +142,9 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/position")
     def _position(board: Board) -> dict:
         found = walked(board)
-        return board_view(found) | counted_view(found.final, board.flipped)
+        return board_view(found, sorted(board.people), board.viewer) | counted_view(
+            found.final, board.flipped
+        )
 
     @app.post("/_api/move")
     def _move(question: Question) -> dict:
@@ -143,17 +155,31 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                 return {"move": player.choose([position])[0]}
             if conventions_of(position.game.rules).is_editable:
                 return {"move": move_as_people_do(position, functools.partial(summarise, question))}
-            return {"move": summarise(question, position).choice}
+            return {"move": sealed(position, sorted(question.people), summarise(question, position).choice)}
+
+    @app.post("/_api/roll")
+    def _roll(board: Board) -> dict:
+        """For a game whose odds and outcomes the page may not know."""
+        position = walked(board).final
+        if not position.is_chance:
+            raise InputError("chance is not next")
+        return {"move": sealed(position, sorted(board.people), position.roll().moves[len(position.moves)])}
 
     @app.post("/_api/analysis")
     def _analysis(question: Question) -> dict:
         with a_turn_to_search():
-            found = summarise(question, walked(question).final, scores_every_move=True)
+            position = walked(question).final
+            if not may_see(question, position):
+                raise InputError("an analysis would show what another player knows")
+            found = summarise(question, position, scores_every_move=True)
             return {"value": found.value, "lines": [line._asdict() for line in found.lines]}
 
     @app.post("/_api/values")
     def _values(question: GraphQuestion) -> list[dict]:
-        """The first player's values, and the preferred moves. After a second, the rest is left out."""
+        """The values, in a duel the first player's and else the mover's, and the preferred moves.
+
+        After a second, the rest is left out.
+        """
         values, began = list[dict](), time.monotonic()
         with a_turn_to_search():
             for end in question.ends:
@@ -163,13 +189,14 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                 if position.is_over:
                     counted = counted_view(position, question.flipped)
                     outcome = position.game.outcomes(position.state[None], 0)[0]
-                    values.append({"value": float(np.sign(counted["margin"]) if counted else outcome)})
+                    value = float(np.sign(counted["margin"]) if counted else outcome)
+                    values.append({"value": value, "payoffs": position.payoffs})
                     continue
-                if position.is_chance:  # the graph steps where the luck has been seen
-                    values.append({"value": None})
+                if position.is_chance or not may_see(question, position):
+                    values.append({"value": None})  # the graph steps where the luck has been seen
                     continue
                 best = summarise(question, position).lines[0]
-                value = best.value if position.to_move == 0 else -best.value
+                value = -best.value if position.game.is_duel and position.to_move else best.value
                 values.append({"value": value, "best": best.moves[0], "to_move": position.to_move})
         return values
 
@@ -198,12 +225,18 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/records/write")
     def _write(played: PlayedGame) -> dict:
         game = catalogue.game(played.game, played.options)
+        found = walked(played)
+        if has_seals(played.steps) and played.people and not found.final.is_over:
+            raise InputError("a record would show this game's secrets; save it when it is over")
+        steps = [Step(step.move) for step in found.moves] if has_seals(played.steps) else played.steps
         won = ("W+R", "B+R") if conventions_of(game.rules).record_format == "sgf" else ("0-1", "1-0")
         result = played.result if played.resigned is None else won[played.resigned]
-        result = result or counted_view(walk(game, played.steps).final, played.flipped).get("score", "")
-        record = Record(game, played.steps, played.players, result, played.comment)
+        result = result or counted_view(found.final, played.flipped).get("score", "")
+        record = Record(
+            game, steps, (*played.players, "")[: max(2, game.player_count)], result, played.comment
+        )
         suffix = usual_suffix(game)
-        notes = [""] * len(walk(game, played.steps).moves)
+        notes = [""] * len(found.moves)
         return {"suffix": suffix, "text": writer_for(suffix, game)(record, notes)}
 
     @app.get("/_api/runs/{number}")

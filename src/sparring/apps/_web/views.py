@@ -11,23 +11,25 @@ from sparring.records import Walk
 from sparring.training import RUNGS, RunFolder
 
 _CURVE_POINTS = 300
+UNSEEN = "not seen"  # no move's name has a space
 
 
-def board_view(walked: Walk) -> dict[str, Any]:
-    position, drawing = walked.final, walked.final.drawing()
-    game, last, paths = position.game, None, _paths(position)
-    moves = {} if position.is_chance else position.move_names
-    chosen = [index for index, before in enumerate(walked.before) if not before.is_chance]
-    rolled = [str(step.move) for step in walked.moves[chosen[-1] + 1 if chosen else 0 :]]
-    if chosen:
-        before, name = walked.before[chosen[-1]], str(walked.moves[chosen[-1]].move)
-        # A recorded move that our ko rule forbids has no action in its position.
-        action = (
-            go_editing.vertex_action(game, name)
-            if conventions_of(game.rules).is_editable
-            else before.action(name)
-        )
-        last = _move_view(before, before.drawing(), action, name, _paths(before).get(action))
+def board_view(walked: Walk, people: Sequence[int], viewer: int | None) -> dict[str, Any]:
+    """With secrets it is what the `viewer` sees, or the one person, or else what all the `people` see."""
+    position, game = walked.final, walked.final.game
+    is_secret = game.hides_information and bool(people) and not position.is_over
+    viewers = ([own for own in people if own == viewer] or people) if is_secret else []
+    seat = viewers[0] if len(viewers) == 1 else None
+    drawing = Drawing([]) if len(viewers) > 1 else position.drawing(seat)
+    is_open = not position.is_chance and (not is_secret or seat == position.to_move)
+    moves, paths = (position.move_names, _paths(position, drawing)) if is_open else ({}, {})
+    history = [
+        str(step.move) if all(map(before.is_seen_by, viewers)) else UNSEEN
+        for step, before in zip(walked.moves, walked.before, strict=True)
+    ]
+    chosen, last = [index for index, before in enumerate(walked.before) if not before.is_chance], None
+    if chosen and history[chosen[-1]] != UNSEEN:
+        last = _last_view(walked.before[chosen[-1]], history[chosen[-1]], drawing if is_secret else None)
     return {
         "style": conventions_of(game.rules).style,
         "layout": drawing.layout,
@@ -35,18 +37,33 @@ def board_view(walked: Walk) -> dict[str, Any]:
         "owners": [[*map(int, cell), int(owner)] for cell, owner in drawing.owners.items()],
         **{name: list(map(str, getattr(drawing, name))) for name in ("row_labels", "column_labels", "notes")},
         "hands": [list(map(str, hand)) for hand in drawing.hands],
+        "seats": game.player_count,
+        "is_duel": game.is_duel,
+        "has_secrets": game.hides_information,
+        "is_covered": len(viewers) > 1,  # until one of the people asks for their own view
+        "history": history if game.hides_information else None,
         "to_move": position.to_move,
         "is_over": position.is_over,
-        "is_alone": game.player_count == 1,
-        "outcomes": list(position.outcomes().items()),  # the page rolls
+        "is_chance": position.is_chance,
+        "is_scored": game.is_scored,
+        "outcomes": [] if game.hides_information else list(position.outcomes().items()),  # the page rolls
         "winner": position.winner,
-        "margin": float(game.margins(position.state[None], 0)[0]),
+        "payoffs": position.payoffs if game.rules.has_payoffs else None,
+        "margin": float(game.margins(position.state[None], 0)[0]) if game.has_points and not is_secret else 0,
         "moves": [
             _move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()
         ],
         "last": last,
-        "rolled": rolled,  # since that move
+        "rolled": history[chosen[-1] + 1 if chosen else 0 :],  # since that move
     }
+
+
+def _last_view(before: Position, name: str, drawing: Drawing | None) -> dict[str, Any]:
+    game, drawing = before.game, drawing or before.drawing()
+    # A recorded move that our ko rule forbids has no action in its position.
+    is_editable = conventions_of(game.rules).is_editable
+    action = go_editing.vertex_action(game, name) if is_editable else before.action(name)
+    return _move_view(before, drawing, action, name, _paths(before, drawing).get(action))
 
 
 def counted_view(position: Position, flipped: Sequence[str]) -> dict[str, Any]:
@@ -83,9 +100,9 @@ def _move_view(
     return {"name": name, "source": held or source, "targets": targets, "at": [*free, *targets, None][0]}
 
 
-def _paths(position: Position) -> dict[int, list[Cell]]:
+def _paths(position: Position, drawing: Drawing) -> dict[int, list[Cell]]:
     """The cells that each move's piece goes through, if the drawing shows the board that it is on."""
-    notation, cells = position.game.notation, position.drawing().cells
+    notation, cells = position.game.notation, drawing.cells
     is_alike = (len(cells), len(cells[0]) if cells else 0) == position.game.rules.board_shape
     return (
         notation.paths(position.state, list(position.move_names))

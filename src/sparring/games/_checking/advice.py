@@ -32,12 +32,14 @@ def microseconds_by_rule(game: Game, moves: Moves) -> dict[str, float]:
         "play": lambda: play_all(game.table, states.copy(), actions),
         "observe": lambda: game.observations(states),
     }
-    return {rule: 1e6 * _fastest(call) / len(states) for rule, call in calls.items()}
+    return {rule: 1e6 * _fastest(game, call) / len(states) for rule, call in calls.items()}
 
 
-def _fastest(call: Callable[[], object]) -> float:
+def _fastest(game: Game, call: Callable[[], object]) -> float:
     times: list[float] = []
     while sum(times) < _SECONDS:
+        if (gate := game.compiled_rules.gate) and gate.memo:
+            gate.memo.forget()
         began = time.perf_counter()
         call()
         times.append(time.perf_counter() - began)
@@ -52,6 +54,10 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
         advice.append(Advice(100, "Mend the lines named above, so that the rules compile."))
     elif not rules.compiled and type(rules).legal.__module__ == type(rules).__module__:
         advice.append(Advice(100, "Remove `compiled = False`."))
+    if game.hides_information and game.notation.is_default("draw_for"):
+        advice.append(
+            Advice(1.1, "To play it yourself, add `draw_for`: until then a person sees the planes.")
+        )
     if not game.is_compiled:
         return advice
 
@@ -79,7 +85,7 @@ def advise(game: Game, moves: Moves, microseconds: dict[str, float], limit_share
         advice.append(
             Advice(2.5, "Add `action_cells`: what a ResNet learns of a move then holds all over the board.")
         )
-    if limit_share > 0.25 and game.player_count == 2:
+    if limit_share > 0.25 and game.player_count > 1 and not rules.has_payoffs:
         text = f"End more games by the rules: {limit_share:.0%} reach max_moves, and such draws teach little."
         advice.append(Advice(1 + 2 * limit_share, text))
     if game.notation.is_default("draw") and not game.position().drawing().cells:

@@ -18,6 +18,7 @@ from sparring._support.specs import require_range
 from sparring.games._checking.advice import advise, microseconds_by_rule
 from sparring.games._checking.coverage import Coverage
 from sparring.games._checking.lists import inputs_of_planes, listed_actions, listed_inputs
+from sparring.games._checking.secrets import find_secret
 from sparring.games._compiling.batch import allows_all, odds_all, play_all, random_actions
 from sparring.games._compiling.calls import IS_CHANCE
 from sparring.games._game import Game, split_words
@@ -25,11 +26,12 @@ from sparring.games._loading import GameSpec, load_game
 from sparring.games._members import misspelt_members, require_cells_on_board
 from sparring.games._random_play import random_moves
 from sparring.games._retracing import RuleFailureError, described_moves
-from sparring.games._rules import Drawing, Rules, Symmetry, is_built_in
+from sparring.games._rules import SEATS, Drawing, Rules, Symmetry, is_built_in
 from sparring.games._running.plain import USE_CHANCE
 from sparring.games._running.rule_table import SlowPlace
 from sparring.games._sources import describe_failure
 from sparring.games._symmetry_search import twin_outcomes, twin_start
+from sparring.games._views import draw_for
 
 STUCK_SECONDS = 20.0  # a rule that takes this long over one batch is taken to loop for ever
 _BATCH, _BATCH_IN_PYTHON = 100, 8
@@ -46,7 +48,7 @@ class CheckReport:
     game: str
     games: int
     mean_moves: float
-    wins: tuple[int, int]
+    wins: tuple[int, ...]  # by seat
     at_move_limit: int  # games that the rules themselves had not ended
     symmetries: int  # beside the identity
     compiled: bool
@@ -56,6 +58,7 @@ class CheckReport:
     advice: list[str] = field(default_factory=list, compare=False)  # the changes that would gain most
     unreached_lines: dict[str, list[int]] = field(default_factory=dict, compare=False)  # by file
     slow_places: list[str] = field(default_factory=list, compare=False)  # those that Python runs
+    payoffs: tuple[float, ...] = ()  # the mean for each seat, where the rules give them
 
 
 def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckReport:
@@ -70,8 +73,10 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
     checker = _Checker(game, np.random.default_rng(seed), coverage)
     ends = checker.play(games)
     gate = game.compiled_rules.gate
+    if game.hides_information and game.notation.is_default("is_seen_by") and (secret := find_secret(game)):
+        _log.warning("%s", secret.shown_text(game))
 
-    wins = np.bincount(game.winners(ends) + 1, minlength=3).tolist()
+    wins = np.bincount(game.winners(ends) + 1, minlength=1 + max(2, game.player_count)).tolist()
     moves = random_moves(game)
     microseconds = microseconds_by_rule(game, moves)
     advice = advise(game, moves, microseconds, checker.at_move_limit / len(ends)) if is_users else []
@@ -79,7 +84,7 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
         game.spec,
         len(ends),
         float(game.plies(ends).mean()),
-        (wins[1], wins[2]),
+        tuple(wins[1:]),
         checker.at_move_limit,
         len(game.symmetries) - 1,
         game.is_compiled,
@@ -88,6 +93,7 @@ def check_game(game: GameSpec, *, games: int = 200, seed: int = 0) -> CheckRepor
         [each.text for each in advice[:2]],
         coverage.unreached_lines() if coverage else {},
         list(map(str, game.trial.slow_places)),
+        tuple(game.payoffs(ends).mean(axis=0).tolist()) if game.rules.has_payoffs else (),
     )
 
 
@@ -110,7 +116,7 @@ class _Checker:
         self._calling: tuple[str, float, int] | None = None
         self._deadline = math.inf
         self._naming_seconds = 0.0
-        self._has_second_player = False
+        self._movers: set[int] = set()
         self.at_move_limit = 0
         for name, meant in misspelt_members(game.rules):
             raise RulesError(f"{type(game.rules).__name__}.{name} is never used; did you mean {meant}?")
@@ -128,11 +134,15 @@ class _Checker:
                 break
         ends = np.concatenate(parts)
         games = len(ends) if self._deadline == math.inf else games
-        if self._game.player_count == 2 and not self._has_second_player:
-            raise RulesError("the second player never moves; in a game for one, set player_count = 1")
-        if self.at_move_limit == games and self._game.player_count == 2:
+        count = self._game.player_count
+        if self._deadline > time.monotonic() and (idle := set(range(count)) - self._movers - {0}):
+            mend = "in a game for one, set player_count = 1" if count == 2 else f"player_count is {count}"
+            raise RulesError(f"the {SEATS[min(idle)]} player never moves; {mend}")
+        if self.at_move_limit == games and count > 1 and not self._game.rules.has_payoffs:
             self.fail(f"no end: play ended none of {games} random games before max_moves, such as the one", 0)
         self._in_python(lambda: self._game.symmetries, 0)
+        if not self._game.hides_information and (secret := self._watched(lambda: find_secret(self._game))):
+            raise RulesError(secret.undeclared_text(self._game))
         return ends
 
     def play_briefly(self, games: int, seconds: float) -> None:
@@ -242,7 +252,8 @@ class _Checker:
 
     def _check_position(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         game = self._game
-        self._require(np.isin(game.to_move(states), (0, 1)), "to_move is neither 0 nor 1")
+        self._require(np.isin(game.to_move(states), range(game.player_count)), "to_move is no player")
+        self._movers.update(game.to_move(states).tolist())
         masks = self._call("legal", game.legal_masks, states)
         self._require(masks.any(1), "no legal move in an unfinished game (play must set is_over)")
         if game.table.allows:
@@ -292,13 +303,11 @@ class _Checker:
         self._require(
             game.plies(after) == game.plies(states) + 1, f"{rule} changes ply, which Sparring counts"
         )
-        self._require(np.isin(game.to_move(after), (0, 1)), "to_move is neither 0 nor 1")
-        self._require(np.isin(winners, (-1, 0, 1)), "winner is not 0, 1 or -1")
+        self._require(np.isin(game.to_move(after), range(game.player_count)), "to_move is no player")
+        self._require(np.isin(winners, range(-1, game.player_count)), "winner is neither a player nor -1")
         self._require(over | (winners < 0), f"{rule} sets winner without is_over")
-        if game.player_count == 1:
-            self._require(
-                (game.to_move(after) == 0) & (winners < 0), "in a game for one, to_move stays 0 and winner -1"
-            )
+        if game.rules.has_payoffs:
+            self._call("payoffs", game.payoffs, after)
         if game.rules.action_log:
             is_replayed = (
                 (game.unpack(game.pack(after[:1])) == after[:1]).all(1)
@@ -306,8 +315,8 @@ class _Checker:
                 | (game.plies(after[:1]) >= game.rules.max_moves)
             )
             self._require(is_replayed, "action_log does not hold the actions that were played")
-        self._has_second_player |= bool(game.to_move(after).any())
-        if game.rules.max_margin:
+        self._movers.update(game.to_move(after).tolist())
+        if game.has_points:
             margins = self._call("margin", lambda states: game.margins(states, 0), after)
             in_range = np.abs(margins) <= game.rules.max_margin + 1e-3
             self._require(~over | in_range, "the margin is beyond max_margin")
@@ -321,9 +330,15 @@ class _Checker:
             self._require_names(
                 {action: rules.move_name(record, action) for action in mask.nonzero()[0].tolist()}, row
             )
-        drawing = rules.draw(record)
-        if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
-            self.fail("wrong shape: draw must return a Drawing with a label for every row, or for none", row)
+        drawings = [("draw", rules.draw(record))]
+        for player in range(rules.player_count if rules.hides_information else 0):
+            rules.is_seen_by(record, player)
+            drawings.append(("draw_for", draw_for(self._game, state.copy(), player)))
+        for rule, drawing in drawings:
+            if not isinstance(drawing, Drawing) or len(drawing.row_labels) not in (0, len(drawing.cells)):
+                self.fail(
+                    f"wrong shape: {rule} must return a Drawing with a label for every row, or for none", row
+                )
 
     def _check_outcome_names(self, state: np.ndarray, odds: np.ndarray) -> None:
         rules, record = self._game.rules, self._game.record(state.copy())
@@ -372,7 +387,10 @@ class _Checker:
             gate.schedule_audits(at_once=True)
         self._calling = rule, time.monotonic(), self._actions.shape[1]
         try:
-            first, second = batched(scratch, *more), batched(states.copy(), *more)
+            first = batched(scratch, *more)
+            if gate and gate.memo:
+                gate.memo.forget()
+            second = batched(states.copy(), *more)
         except Exception as error:
             self._fail_at_culprit(rule, batched, states, more, error)
         finally:

@@ -149,6 +149,8 @@ def _behaviour_digest(game: Game, count: int) -> str:
         for array in (masks, planes, game.to_move(states), game.winners(states), game.is_over(states)):
             digest.update(array.tobytes())
         digest.update(np.round(game.margins(states, 0) * 256).astype("<i4").tobytes())
+        if game.value_shape or game.rules.has_payoffs:
+            digest.update(np.round(game.payoffs(states) * 256).astype("<i4").tobytes())
         states = states[~game.is_over(states)]
         if not len(states):
             break

@@ -94,7 +94,7 @@ def score_all(
 ) -> None:
     for row in range(len(states)):
         state, player = states[row], players[row]
-        scores[row] = margin(rules, state, player) if as_margin else outcome(state, player)
+        scores[row] = margin(rules, state, player) if as_margin else outcome(rules, state, player)
 
 
 @kernel

@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from sparring._support.addressed_calls import emit_call
 from sparring._support.compiling import inlined
 from sparring._support.short_vectors import lowest_bit
+from sparring.games._rules import MAX_PLAYERS
 
 # Every state begins with these fields, so that kernels can read them without knowing the game.
 HEADER = [("to_move", "int8"), ("is_over", "bool"), ("winner", "int8"), ("ply", "int32")]
@@ -35,6 +36,7 @@ SIGNATURES = {
     "write_input_list": ((types.int32[::1], types.float32[::1]), types.int64),
     "odds": ((types.float64[::1],), types.none),
     "resolve": ((types.int64,), types.none),
+    "payoffs": ((types.float64[::1],), types.none),
 }
 OPTIONAL_RULES = ("allows", "write_action_list", "write_input_list")
 
@@ -55,7 +57,9 @@ class RuleTable(NamedTuple):
     write_input_list: int
     odds: int
     resolve: int
+    payoffs: int
     max_moves: int
+    player_count: int
 
 
 DONE = -1  # what the function in a slot returns, unless it has left an error in `failures`
@@ -121,6 +125,22 @@ _play, _legal, _observe = _caller("play"), _caller("legal"), _caller("observe")
 _number, _allows = _caller("margin"), _caller("allows")
 _odds = _caller("odds")
 _write_action_list, _write_input_list = _caller("write_action_list"), _caller("write_input_list")
+
+
+@intrinsic
+def _payoff(typing_context: Any, address: Any, state: Any, player: Any) -> Any:
+    """The rule writes onto the stack, so no caller needs an array. Only users' rules have it, in a slot."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, kind = ir.IntType(64), ir.ArrayType(ir.DoubleType(), MAX_PLAYERS)
+        out, result = cgutils.alloca_once(builder, kind), cgutils.alloca_once(builder, word)
+        builder.store(kind(None), out)
+        pointer = context.make_array(state)(context, builder, values[1]).data
+        words = [builder.ptrtoint(pointer, word), builder.ptrtoint(out, word)]
+        _call_slot(context, builder, values[0], words, result)
+        return builder.load(builder.gep(out, [word(0), values[2]]))
+
+    return types.float64(address, state, types.int64), generate
 
 
 @intrinsic
@@ -257,7 +277,15 @@ def margin(rules: RuleTable, state: np.ndarray, player: int) -> float:
 
 
 @inlined
-def outcome(state: np.ndarray, player: int) -> float:
-    if state[WINNER] > 1:  # -1, read as a byte
+def payoff_by_winner(rules: RuleTable, winner: int, player: int) -> float:
+    if winner < 0:
         return 0.0
-    return 1.0 if state[WINNER] == player else -1.0
+    return 1.0 if winner == player else -1.0 / max(1, rules.player_count - 1)
+
+
+@inlined
+def outcome(rules: RuleTable, state: np.ndarray, player: int) -> float:
+    """The player's payoff; 0 in an unfinished game."""
+    if rules.payoffs and state[IS_OVER]:
+        return min(1.0, max(-1.0, _payoff(rules.payoffs, state, player)))
+    return payoff_by_winner(rules, np.int8(state[WINNER]), player)

@@ -22,6 +22,7 @@ from sparring.games._compiling.model.lessons import Lessons, Place
 from sparring.games._compiling.running.build import RULE, Build, Usage
 from sparring.games._compiling.translating.flow import FIRST_VISIT
 from sparring.games._compiling.translating.program import Entry, Program
+from sparring.games._running.memo import Call, Memo
 from sparring.games._running.plain import USE_CHANCE, FaultError, PlainRule
 from sparring.games._state import PlainState
 
@@ -39,6 +40,7 @@ class Gate:
         rules: Sequence[PlainRule],
         compiles: bool,
         explain: Callable[[str, bytes, int | None], Exception],
+        memo: Memo | None = None,
     ) -> None:
         """`explain(fault, state, action)` gives the error to raise."""
         self.rules, self._explain = list(rules), explain
@@ -52,7 +54,9 @@ class Gate:
         self.is_settled = False  # then a rule goes over to Python if its questions cost more than that
         self._losses = [0] * len(rules)
         self._audit_times = [0.0] * len(rules)
-        self._detours = [RULE(functools.partial(self._pass, None, index, 0)) for index in range(len(rules))]
+        self.memo = memo
+        calls: list[Call] = [functools.partial(self._pass, None, index, 0) for index in range(len(rules))]
+        self._detours = list(map(RULE, map(memo.around, range(len(rules)), rules, calls) if memo else calls))
         self._slots = (ctypes.c_int64 * len(rules))(*map(_address_of, self._detours))
         if compiles:
             self.rebuild()
@@ -127,6 +131,8 @@ class Gate:
             yield
         finally:
             self._thread.forgives = before
+            if self.memo:  # it may hold what was forgiven
+                self.memo.forget()
 
     def _pass(
         self, build: Build | None, index: int, place: int, address: int, first: int, second: int, result: int

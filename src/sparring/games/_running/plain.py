@@ -45,6 +45,7 @@ class PlainRule:
             "legal": [("bool", actions)],
             "observe": [("float32", tuple(map(int, planes_shape)))],
             "odds": [("float64", (int(rules.outcome_count),))],
+            "payoffs": [("float64", (int(rules.player_count),))],
             "write_action_list": [("int32", actions)],
             "write_input_list": [("int32", inputs), ("float32", inputs)],
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparring.games._compiling.built_in import compile_rule
 from sparring.games._compiling.calls import OPTIONAL_RULES, SIGNATURES, RuleTable
+from sparring.games._objects import ObjectRules
 from sparring.games._rules import Planes, Rules, has_chance, is_built_in
 from sparring.games._running.trail import Trail
 
@@ -61,15 +62,19 @@ class CompiledRules:
         self.calling: tuple[str, float, int] | None = None  # a rule in the trial, since when, and the move
         if others := [rule for rule in methods if rule not in addresses]:
             from sparring.games._running.gate import Gate
+            from sparring.games._running.memo import Memo
             from sparring.games._running.plain import PlainRule
 
             plain = [
                 PlainRule(rule, methods[rule], rules, dtype, (planes.plane_count, *rules.board_shape))
                 for rule in others
             ]
-            self.gate = Gate(plain, rules.compiled, failure)
+            self.gate = Gate(
+                plain, rules.compiled, failure, Memo() if isinstance(rules, ObjectRules) else None
+            )
             addresses |= {rule: self.gate.address(index) for index, rule in enumerate(others)}
-        self.table = RuleTable._make([*(addresses.get(rule, 0) for rule in SIGNATURES), int(rules.max_moves)])
+        sizes = int(rules.max_moves), int(rules.player_count)
+        self.table = RuleTable._make([*(addresses.get(rule, 0) for rule in SIGNATURES), *sizes])
 
     def forgiving(self) -> Any:
         return self.gate.forgiving() if self.gate else contextlib.nullcontext()
@@ -124,6 +129,8 @@ def _unused_rules(rules: Rules, observe: Any) -> set[str]:
     unused = {rule for rule in OPTIONAL_RULES if getattr(type(rules), rule) is getattr(Rules, rule)}
     if not has_chance(rules):
         unused |= {"odds", "resolve"}
+    if not rules.has_payoffs:
+        unused.add("payoffs")
     if observe != rules.observe or not rules.compiled:
         unused.add("write_input_list")
     for listing, rule in (("write_action_list", "legal"), ("write_input_list", "observe")):

@@ -41,7 +41,9 @@ def export(agent: str | Path, file: str | Path, *, game: GameSpec | None = None)
     }
     if view.outcome_count:
         metadata["afterstates"] = learnt.q_reading.afterstates
-    if view.player_count == 1:
+    if view.value_shape:
+        metadata["player_count"] = view.player_count
+    if view.is_scored:
         metadata["score_scale"] = view.score_scale
     from sparring.networks._backends.onnx import portable_model
 

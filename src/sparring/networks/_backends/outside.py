@@ -77,7 +77,7 @@ class OutsideNetwork:
         self._outputs: dict[str, int] = {}
         outputs = self._run(self.view.observations(states))
         for index, (described, output) in enumerate(zip(self._session.get_outputs(), outputs, strict=True)):
-            by_shape = {1: "value", self.view.action_count: "policy"}.get(output.size)
+            by_shape = {self.view.value_count: "value", self.view.action_count: "policy"}.get(output.size)
             head = described.name if described.name in _HEADS and by_shape else by_shape
             if head in self._outputs:
                 raise InputError(f"two outputs of {path} may be its {head}; name that one {head}")
@@ -85,7 +85,9 @@ class OutsideNetwork:
         self.heads = tuple(head for head in _HEADS if head in self._outputs)
         if not {"value", "action_values"} & {*self.heads}:
             sizes = [output.size for output in outputs]
-            raise InputError(f"{path} needs an output with one value, and its outputs have {sizes} numbers")
+            raise InputError(
+                f"{path} needs a value of size {self.view.value_count}, and its outputs have {sizes} numbers"
+            )
         if "value" in self.heads and len(outputs) > 1 and len(self.heads) == 1:
             raise InputError(
                 f"{path} has no policy over the {self.view.action_count} actions of {self.game.spec}"
@@ -105,7 +107,7 @@ class OutsideNetwork:
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
         answers = self._run(planes)
         outputs = {
-            head: answers[index][:, 0] if head == "value" else answers[index]
+            head: answers[index].reshape(-1, *self.view.value_shape) if head == "value" else answers[index]
             for head, index in self._outputs.items()
         }
         return outputs | ({"policy": np.log(outputs["policy"] + 1e-30)} if self._gives_probabilities else {})

@@ -41,11 +41,11 @@ class Transformer(nn.Module):
         self.dropout = dropout(settings)
         self.encoder = nn.Sequential(*(EncoderLayer(settings) for _ in range(settings.blocks)))
         self.heads = nn.ModuleDict(
-            {name: _head(settings, 1 if name == "value" else outputs) for name in heads}
+            {name: _head(settings, game.value_count if name == "value" else outputs) for name in heads}
         )
         if settings.dueling and "action_values" in heads:
             self.heads["dueling"] = _head(settings, 1)
-        self.output_names = tuple(heads)
+        self.output_names, self._value_shape = tuple(heads), game.value_shape
         self.sequence_length = len(self.to_board) + 3  # the longest, which the back ends size their calls by
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
@@ -57,7 +57,7 @@ class Transformer(nn.Module):
 
     def _read_heads(self, value_token: Tensor, action_tokens: Tensor) -> dict[str, Tensor]:
         outputs = {
-            name: self.heads[name](value_token).flatten().tanh()  # equation 4
+            name: self.heads[name](value_token).reshape(-1, *self._value_shape).tanh()  # equation 4
             if name == "value"
             else self.by_action(self.heads[name](action_tokens))  # equations 5 and 8, before the softmax
             for name in self.output_names

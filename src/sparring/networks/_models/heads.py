@@ -43,14 +43,17 @@ def action_head(game: Game, settings: NetworkSettings) -> nn.Module:
     return nn.Sequential(*flatten, output_layer(nn.Linear(width, game.action_count), settings))
 
 
-def value_head(game: Game, settings: NetworkSettings, slot: GameSlot, bounded: bool = True) -> nn.Module:
+def value_head(game: Game, settings: NetworkSettings, slot: GameSlot, is_term: bool = False) -> nn.Module:
+    """The position's value, or the one unbounded term that its action values share."""
+    count = 1 if is_term else game.value_count
     summary: list[nn.Module] = [MeanAndMax()]
     width, hidden = 2 * settings.channels, settings.value_width
     if settings.value_head != "pooled":
         grid = slot.grid if settings.value_head == "grid" else game.rules.board_shape
         summary, width = _flatten(game, settings, settings.value_channels, grid)
-    layers = [nn.Linear(width, hidden), nn.ReLU(), output_layer(nn.Linear(hidden, 1), settings)]
-    return nn.Sequential(*summary, *layers, nn.Tanh() if bounded else nn.Identity(), nn.Flatten(0))
+    layers = [nn.Linear(width, hidden), nn.ReLU(), output_layer(nn.Linear(hidden, count), settings)]
+    shape = nn.Flatten(0) if count == 1 else nn.Identity()
+    return nn.Sequential(*summary, *layers, nn.Identity() if is_term else nn.Tanh(), shape)
 
 
 class ActionValueHead(nn.Module):
@@ -59,7 +62,7 @@ class ActionValueHead(nn.Module):
     def __init__(self, game: Game, settings: NetworkSettings, slot: GameSlot) -> None:
         super().__init__()
         self.by_action = action_head(game, settings)
-        self.shared = value_head(game, settings, slot, bounded=False) if settings.dueling else None
+        self.shared = value_head(game, settings, slot, is_term=True) if settings.dueling else None
         self.bounded = settings.bounded_q
 
     def forward(self, features: Tensor) -> Tensor:

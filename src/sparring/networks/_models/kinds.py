@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 NetworkBuilder = Callable[[Game, Sequence[str], NetworkSettings], Any]
 """(game, heads, settings) -> a torch module that maps planes to a dictionary with each of `heads`.
 
-"policy" is logits (batch, actions), "value" is (batch,) and "action_values" is (batch, actions).
+"policy" is logits (batch, actions), "value" is (batch, *game.value_shape) and "action_values" is
+(batch, actions).
 """
 
 TRANSFORMERS = {  # only these have a game token
@@ -61,7 +62,10 @@ def build_network(
         torch.default_generator.manual_seed(seed)
         network = builder(game, tuple(heads), settings).eval()
         outputs = network(torch.zeros(2, *game.planes_shape))
-    shapes = {"value": (2,), "_ending": (2, len(game.ending_planes), *game.rules.board_shape)}
+    shapes = {
+        "value": (2, *game.value_shape),
+        "_ending": (2, len(game.ending_planes), *game.rules.board_shape),
+    }
     wanted = {name: shapes.get(name, (2, game.action_count)) for name in heads}
     given = None
     if isinstance(outputs, dict):

@@ -38,6 +38,7 @@ class SparseNetwork(nn.Module):
         super().__init__()
         self.settings = settings
         self.output_names, self.planes_shape = tuple(heads), tuple(game.planes_shape)
+        self._value_shape = game.value_shape
         self._layout, shapes = sparse_layout(game, settings), sparse_shapes(game, heads, settings)
         require_memory(32 * sum(map(math.prod, shapes.values())), "the network", "lower network.channels")
 
@@ -90,7 +91,7 @@ class SparseNetwork(nn.Module):
             for name, own in zip(self.cell_heads, on_cells.chunk(len(self.cell_heads), 1), strict=True):
                 outputs[name] = self.reader(torch.cat([own.flatten(1), outputs[name]], 1))
         if "value" in outputs:
-            outputs["value"] = outputs["value"].flatten().tanh()
+            outputs["value"] = outputs["value"].reshape(-1, *self._value_shape).tanh()
         if "action_values" in outputs:
             values = outputs["action_values"]
             if self.settings.dueling:

@@ -94,7 +94,7 @@ def sparse_shapes(game: Game, heads: Sequence[str], settings: NetworkSettings) -
         shapes["patterns.rows"] = patterns.row_count, ROW_WIDTH
     shapes |= _layer("hidden", settings.value_width, units + (ROW_WIDTH if patterns else 0))
     for head in heads:
-        outputs = 1 if head == "value" else game.action_count
+        outputs = game.value_count if head == "value" else game.action_count
         if head != "value" and _reads_cells(settings):
             depth, unplaced = output_counts(game, settings)
             shapes[f"heads.{head}.on_cells"] = depth, ROW_WIDTH
@@ -115,8 +115,10 @@ def resnet_shapes(game: Game, heads: Sequence[str], settings: NetworkSettings, s
         if block >= settings.blocks - settings.pooled_blocks:
             shapes |= _layer(f"blocks.{block}.from_mean", channels, channels, 1, 1)
     for output, path in head_paths(heads, settings).items():
-        is_value = output in ("value", "dueling")
-        shapes |= _value_head(path, game, settings, slot) if is_value else _action_head(path, game, settings)
+        count = {"value": game.value_count, "dueling": 1}.get(output)
+        shapes |= (
+            _value_head(path, count, game, settings, slot) if count else _action_head(path, game, settings)
+        )
     return shapes
 
 
@@ -140,13 +142,15 @@ def _action_head(path: str, game: Game, settings: NetworkSettings) -> Shapes:
     return projection | _layer(f"{path}.4", game.action_count, kept * game.cell_count)
 
 
-def _value_head(path: str, game: Game, settings: NetworkSettings, slot: GameSlot) -> Shapes:
+def _value_head(path: str, count: int, game: Game, settings: NetworkSettings, slot: GameSlot) -> Shapes:
     hidden, kept = settings.value_width, settings.value_channels
     if settings.value_head == "pooled":
-        return _layer(f"{path}.1", hidden, 2 * settings.channels) | _layer(f"{path}.3", 1, hidden)
+        return _layer(f"{path}.1", hidden, 2 * settings.channels) | _layer(f"{path}.3", count, hidden)
     grid = slot.grid if settings.value_head == "grid" else game.rules.board_shape
     projection = _layer(f"{path}.0", kept, settings.channels, 1, 1)
-    return projection | _layer(f"{path}.4", hidden, kept * math.prod(grid)) | _layer(f"{path}.6", 1, hidden)
+    return (
+        projection | _layer(f"{path}.4", hidden, kept * math.prod(grid)) | _layer(f"{path}.6", count, hidden)
+    )
 
 
 def _layer(name: str, outputs: int, *inputs: int) -> Shapes:

@@ -29,7 +29,7 @@ from sparring.search._alphabeta.scores import (
     is_decisive,
     result_for,
 )
-from sparring.search._alphabeta.table import look_up, position_key
+from sparring.search._alphabeta.table import main_move, position_key
 from sparring.search._alphabeta.workspace import Workspace, workspace_at
 from sparring.search._random import uniform
 
@@ -208,7 +208,7 @@ def read_line(address: int, state: np.ndarray, line: np.ndarray) -> int:
         step(work.rules, work.state, line[length - 1])
         if work.state[IS_OVER] or work.state[IS_CHANCE]:
             return length
-        line[length] = look_up(work, position_key(work)).action
+        line[length] = main_move(work, position_key(work))
         is_legal = False
         for index in range(list_actions(work.rules, work.state, work.mask, work.actions)):
             is_legal |= work.actions[index] == line[length]

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from sparring._support.addressed_calls import kernel_address
-from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
+from sparring._support.errors import NOT_A_NUMBER, EvaluatorError, InputError
 from sparring._support.machine import core_count
 from sparring._support.pinning import Pinned
 from sparring.games import Game, scale_of, state_words
@@ -27,7 +27,7 @@ from sparring.search._alphabeta.chance import (
 from sparring.search._alphabeta.negamax import negamax
 from sparring.search._alphabeta.root import Choices, read_line, search_roots
 from sparring.search._alphabeta.scores import EXPANSION_SIGNATURE, values_of
-from sparring.search._alphabeta.table import SOLVED, entries_for
+from sparring.search._alphabeta.table import LINE_ENTRIES, SOLVED, entries_for
 from sparring.search._alphabeta.workspace import EXAMPLE, MAX_LEVELS, allocate_workspace
 from sparring.search._sampling import masked_softmax
 from sparring.search._search import Request, Search, SearchResult, joined
@@ -123,7 +123,7 @@ class _Thread:
         try:
             states = self.work.state[None]
             planes, legal = self._game.observations(states), self._game.legal_masks(states)
-            _, values = checked_evaluation(self._evaluator, planes, legal)
+            values = checked_evaluation(self._evaluator, self._game, planes, legal)[1]
             return math.atanh(min(1 - 1e-7, max(-1 + 1e-7, float(values[0]))))
         except BaseException as error:
             self._failure = error
@@ -149,6 +149,11 @@ class AlphaBeta(Search):
     ) -> None:
         self.settings = completed(settings or SearchSettings(), type(self), "search")
         super().__init__(game, self.settings.simulations)
+        if game.value_shape:
+            raise InputError(
+                f"alpha-beta needs one player, or two with opposite aims, and {game.name} has a payoff "
+                "for each; use the search puct, or the method gumbel"
+            )
         self.evaluator = evaluator
         self.scale = scale_of(game, reward)
         self._threads: list[_Thread] = []
@@ -249,8 +254,8 @@ class AlphaBeta(Search):
         entries = min(self.most_entries, entries_for(int(max(1, min(by_time, request.budgets.max())))))
         if self.game.outcome_count:
             entries = max(entries, _ENTRIES_FOR_A_TURN)
-        if not self._threads or entries > len(self._threads[0].work.table):
-            table, halt = np.zeros((entries, 2), np.uint64), np.zeros(1, bool)
+        if not self._threads or entries + LINE_ENTRIES > len(self._threads[0].work.table):
+            table, halt = np.zeros((entries + LINE_ENTRIES, 2), np.uint64), np.zeros(1, bool)
             count = self.settings.threads or core_count()
             self._threads = [_Thread(self, table, halt) for _ in range(count)]
         for thread in self._threads:

@@ -14,6 +14,7 @@ from sparring.search._alphabeta.workspace import Workspace
 AT_LEAST, AT_MOST = 1, 2  # an exact score is both
 SOLVED = 8191  # the depth of a score that rests on finished games alone
 _MOST_ENTRIES = 1 << 22
+LINE_ENTRIES = 1 << 12  # at the table's end: copies of the exact ones, so that main lines are not crowded out
 
 
 class Entry(NamedTuple):
@@ -41,8 +42,24 @@ def position_key(work: Workspace) -> np.uint64:
 
 @inlined
 def look_up(work: Workspace, key: np.uint64) -> Entry:
-    status = work.status[0]
-    check, contents = work.table[key & status.table_mask, 0], work.table[key & status.table_mask, 1]
+    return _read(work, key, key & work.status[0].table_mask)
+
+
+@inlined
+def main_move(work: Workspace, key: np.uint64) -> int:
+    """The best action that is known, or -1."""
+    exact = _read(work, key, _line_place(work, key)).action
+    return exact if exact >= 0 else look_up(work, key).action
+
+
+@inlined
+def _line_place(work: Workspace, key: np.uint64) -> np.uint64:
+    return np.uint64(len(work.table) - LINE_ENTRIES) + (key & np.uint64(LINE_ENTRIES - 1))
+
+
+@inlined
+def _read(work: Workspace, key: np.uint64, place: np.uint64) -> Entry:
+    status, check, contents = work.status[0], work.table[place, 0], work.table[place, 1]
     if check ^ contents != key + status.search_number:
         return Entry(0, -1, 0, 0)
     packed = int(np.int64(contents))
@@ -69,3 +86,6 @@ def store(work: Workspace, key: np.uint64, entry: Entry) -> None:
     contents = np.uint64(entry.score << 32 | entry.action + 1 << 16 | entry.depth + 128 << 2 | entry.bounds)
     work.table[key & status.table_mask, 0] = (key + status.search_number) ^ contents
     work.table[key & status.table_mask, 1] = contents
+    if status.scores_every_move and entry.bounds == AT_LEAST | AT_MOST:
+        work.table[_line_place(work, key), 0] = (key + status.search_number) ^ contents
+        work.table[_line_place(work, key), 1] = contents

@@ -8,20 +8,21 @@ import numpy as np
 
 from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.machine import require_memory
-from sparring.games import OUTCOME, Game, scale_of
+from sparring.games import OUTCOME, Game, movers_own, scale_of
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
-from sparring.search._trees import tree, workspace
+from sparring.search._trees import forest, workspace
 from sparring.search._trees.leaves import deliver_to_roots, plant_all
-from sparring.search._trees.roots import Roots, by_action, read_roots, write_priors
+from sparring.search._trees.roots import Roots, by_action, read_others_values, read_roots, write_priors
 from sparring.search._trees.symmetries import under_symmetries
-from sparring.search._values import NetworkEvaluator, lacks_policy, one_move_ahead, policy_logits
+from sparring.search._values import NetworkEvaluator, best_values, lacks_policy, one_move_ahead, policy_logits
 from sparring.settings import RewardScale, SearchSettings, completed
 
 Evaluator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
 """(planes (batch, *planes_shape), legal (batch, actions)) -> (logits (batch, actions), values (batch,)).
 
-Values are for the player to move, in -1..1. Action values (batch, actions) may follow, for the setting
+Values are for the player to move, in -1..1. In a game with a `value_shape` they are (batch, players),
+from the mover on. Action values (batch, actions) may follow, for the setting
 `unvisited="network"`. The arguments are reused after the call returns.
 """
 
@@ -44,16 +45,18 @@ class GuidedSearch(Search):
         self.settings = completed(settings or SearchSettings(), type(self), "search")
         super().__init__(game, self.settings.simulations)
         scale, prove = scale_of(game, reward), self.settings.prove
-        lookahead = self.settings.lookahead if scale == OUTCOME else min(1, self.settings.lookahead)
-        self._scoring = tree.Scoring(scale, prove, lookahead if prove else 0)
+        lookahead = self.settings.lookahead if prove else 0
+        lookahead = lookahead if scale == OUTCOME and game.is_duel else min(1, lookahead)
+        losers = 1 if game.rules.has_payoffs else max(1, game.player_count - 1)
+        self._scoring = forest.Scoring(scale, prove, lookahead, -1 / losers + 1e-6 * (losers > 1))
         self._exploration = self.settings.exploration * scale.unit
         self._from_q = self.settings.unvisited == "network"
         self.evaluator = evaluator
-        self._answer = functools.partial(_evaluation, evaluator, with_q=self._from_q)
+        self._answer = functools.partial(_evaluation, evaluator, game, with_q=self._from_q)
         if self.settings.symmetries and len(game.symmetry_tables.planes) > 1:
             self._answer = functools.partial(under_symmetries, game.symmetry_tables, self._answer)
         self._width = 2 * game.action_count if self._from_q else game.action_count
-        self._cache = workspace.allocate_cache(self._width, self.settings.cache)
+        self._cache = workspace.allocate_cache(self._width, game.value_count, self.settings.cache)
         self._allocate(0, 0)
         self._recording: tuple[np.ndarray, list[np.ndarray]] | None = None
 
@@ -89,12 +92,11 @@ class GuidedSearch(Search):
 
     def _capacity(self, simulations: int) -> int:
         """The most nodes in a tree."""
-        return 1 + simulations * (1 + tree.MOST_ROLLS if self.game.outcome_count else 1)
+        return 1 + simulations * (1 + forest.MOST_ROLLS if self.game.outcome_count else 1)
 
     def _root_bytes(self, simulations: int) -> int:
         game = self.game
-        edges = max(game.action_count, game.outcome_count)
-        nodes = self._capacity(simulations) * tree.node_bytes(edges, game.state_size)
+        nodes = self._capacity(simulations) * forest.node_bytes(game)
         leaf = workspace.leaf_bytes(game.planes_shape, game.action_count)
         return nodes + self._leaves_per_root(simulations) * leaf
 
@@ -113,8 +115,8 @@ class GuidedSearch(Search):
         for start in range(0, roots, size):
             part = slice(start, start + size)
             results.append(self._search(request.part(part)))
-            self.simulator_steps += int(self._forest.used[:, tree.STEPS].sum())
-            self._forest.used[:, tree.STEPS] = 0
+            self.simulator_steps += int(self._forest.used[:, forest.STEPS].sum())
+            self._forest.used[:, forest.STEPS] = 0
             if self._recording:
                 wanted, record = self._recording
                 record.append(self.game.pack(self._tree_states(np.flatnonzero(wanted[part]))))
@@ -131,7 +133,7 @@ class GuidedSearch(Search):
 
     def _tree_states(self, roots: np.ndarray) -> np.ndarray:
         """The nodes of these trees, each position once for each tree. A finished game never has a node."""
-        in_use = np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, tree.NODES, None]
+        in_use = np.arange(self._forest.nodes.shape[1]) < self._forest.used[roots, forest.NODES, None]
         trees, nodes = np.nonzero(in_use & (self._forest.nodes["rolls"][roots] == 0))
         states = self._forest.states[roots[trees], nodes]
         _, first = np.unique(self.game.position_keys(states) + trees.astype(np.uint64), return_index=True)
@@ -139,11 +141,18 @@ class GuidedSearch(Search):
 
     def _allocate(self, roots: int, simulations: int) -> None:
         game = self.game
-        self._forest = tree.allocate_forest(
-            roots, self._capacity(simulations), game.action_count, game.state_size, game.outcome_count
+        self._forest = forest.allocate_forest(
+            roots,
+            self._capacity(simulations),
+            game.action_count,
+            game.state_size,
+            game.outcome_count,
+            game.value_count,
         )
         rows = roots * self._leaves_per_root(simulations)
-        self._leaves = workspace.allocate_leaves(rows, game.planes_shape, game.action_count, self._width)
+        self._leaves = workspace.allocate_leaves(
+            rows, game.planes_shape, game.action_count, self._width, game.value_count
+        )
         self._work = workspace.pin(self._forest, self._leaves, self._cache, game.table, self._scoring)
 
     def _plant(self, states: np.ndarray) -> None:
@@ -174,7 +183,7 @@ class GuidedSearch(Search):
                 answers = self._answer_by_children(self.evaluator, rows)
             else:
                 answers = self._answer(leaves.planes[:rows], leaves.legal[:rows])
-            leaves.logits[:rows], leaves.values[:rows] = answers
+            leaves.logits[:rows], leaves.values[:rows] = answers[0], answers[1].reshape(rows, -1)
             if self.settings.policy_temperature != 1:
                 leaves.logits[:rows, : self.game.action_count] /= self.settings.policy_temperature
             self.evaluations += rows
@@ -185,7 +194,9 @@ class GuidedSearch(Search):
         states = self._forest.states.reshape(-1, self.game.state_size)
         places = (self._leaves.states[:rows] - states.ctypes.data) // self.game.state_size
         values = one_move_ahead(self.game, evaluator, self._scoring.scale, states[places])
-        return policy_logits(values, self._scoring.scale), np.nanmax(values, axis=1)
+        return policy_logits(movers_own(self.game, values), self._scoring.scale), best_values(
+            self.game, values
+        )
 
     def _roots(self, count: int) -> Roots:
         return read_roots(self._work.address, self._forest, count)
@@ -197,41 +208,49 @@ class GuidedSearch(Search):
         policy = normalised(np.where(untried, roots.priors * roots.playable, weights))
         tie_break = np.nan_to_num(roots.action_values, nan=-2.0) + 1e-6 * roots.priors
         best = np.where(policy == policy.max(axis=1, keepdims=True), tie_break, -np.inf).argmax(axis=1)
+        values = roots.values
+        if self.game.value_shape:
+            values = values[:, None].repeat(self.game.value_count, axis=1)
+            read_others_values(self._work.address, best, values)
         if actions is not None:
             best = np.where(roots.playable[np.arange(len(best)), actions], actions, best)
         count = self.game.action_count
         return SearchResult(
             roots.actions[np.arange(len(best)), best],
             by_action(roots, policy.astype(np.float32), count),
-            roots.values,
+            values,
             by_action(roots, roots.action_values.astype(np.float32), count, np.nan),
             by_action(roots, roots.visits, count),
-            roots.proven,
+            roots.certain,
         )
 
 
 def checked_evaluation(
-    evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    logits, values = (part.astype(np.float32) for part in _evaluation(evaluator, planes, legal, with_q=False))
+    evaluator: Evaluator, game: Game, planes: np.ndarray, legal: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    logits, values, *more = (part.astype(np.float32) for part in _answers(evaluator, game, planes, legal))
     if not (logits.max() < np.inf and np.isfinite(values.sum())):  # a logit of -inf is a probability of 0
         raise EvaluatorError(NOT_A_NUMBER)
-    return logits, values
+    return logits, values, *more
+
+
+def _answers(evaluator: Evaluator, game: Game, planes: np.ndarray, legal: np.ndarray) -> list[np.ndarray]:
+    answers, shape = list(map(np.asarray, evaluator(planes, legal))), (len(legal), *game.value_shape)
+    if answers[0].shape != legal.shape or answers[1].shape != shape:
+        raise EvaluatorError(
+            f"the evaluator must return logits {legal.shape} and values {shape}, "
+            f"not {answers[0].shape} and {answers[1].shape}"
+        )
+    return answers
 
 
 def _evaluation(
-    evaluator: Evaluator, planes: np.ndarray, legal: np.ndarray, with_q: bool
+    evaluator: Evaluator, game: Game, planes: np.ndarray, legal: np.ndarray, with_q: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The logits, `with_q` followed in each row by the action values, and the values."""
-    answers = evaluator(planes, legal)
-    logits, values = np.asarray(answers[0]), np.asarray(answers[1])
-    if logits.shape != legal.shape or values.shape != (len(legal),):
-        raise EvaluatorError(
-            f"the evaluator must return logits {legal.shape} and values {legal.shape[:1]}, "
-            f"not {logits.shape} and {values.shape}"
-        )
-    if with_q and (len(answers) < 3 or np.shape(answers[2]) != legal.shape):
+    logits, values, *more = _answers(evaluator, game, planes, legal)
+    if with_q and (not more or more[0].shape != legal.shape):
         raise EvaluatorError(
             f"unvisited=network needs action values {legal.shape} as the evaluator's third answer"
         )
-    return np.hstack([logits, answers[2]]) if with_q else logits, values
+    return np.hstack([logits, more[0]]) if with_q else logits, values

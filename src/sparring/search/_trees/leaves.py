@@ -8,17 +8,9 @@ from sparring._support.compiling import inlined, kernel
 from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.vectors import address as address_of_array
 from sparring.games import fill_planes, hash_planes, mix, pointer_to
-from sparring.search._trees.tree import (
-    ANSWERED,
-    NODES,
-    Forest,
-    Scoring,
-    back_up,
-    edges_of,
-    from_root,
-    plant,
-    tree_of,
-)
+from sparring.search._trees.forest import ANSWERED, NODES, Forest, edges_of, tree_of
+from sparring.search._trees.players import follow_visits, note_estimates
+from sparring.search._trees.tree import back_up, from_root, plant
 from sparring.search._trees.workspace import Cache, Workspace, workspace_at
 
 
@@ -37,8 +29,8 @@ def _slot(cache: Cache, key: np.uint64) -> np.uint64:
 
 
 @inlined
-def _set_evaluation(tree: Forest, scoring: Scoring, node: int, logits: np.ndarray, value: float) -> None:
-    record, edges = tree.nodes[node], edges_of(tree, node)
+def _set_evaluation(work: Workspace, tree: Forest, node: int, logits: np.ndarray, values: np.ndarray) -> None:
+    record, edges, scoring = tree.nodes[node], edges_of(tree, node), work.scoring
     for index in range(len(edges)):
         edges[index].prior = logits[np.uint16(edges[index].action)]
     if len(logits) > len(tree.mask):  # action values follow the logits
@@ -47,9 +39,11 @@ def _set_evaluation(tree: Forest, scoring: Scoring, node: int, logits: np.ndarra
                 edges[index].value = from_root(
                     tree, scoring, logits[len(tree.mask) + edges[index].action], record.banked
                 )
-    value = np.float32(from_root(tree, scoring, value, record.banked))  # type: ignore[assignment]
+    value = np.float32(from_root(tree, scoring, values[0], record.banked))
     record.estimate = record.total = value
     record.value, record.weight, record.row = max(value, record.floor), 1, -1
+    note_estimates(tree, node, values)
+    follow_visits(tree, work.rules, node)
 
 
 @inlined
@@ -64,7 +58,7 @@ def look_up(work: Workspace, tree: Forest, node: int) -> bool:
         if cache.keys[slot] != key:
             cache.keys[slot], cache.rows[slot], leaves.keys[row] = key, row, key
         elif cache.rows[slot] < 0:
-            _set_evaluation(tree, work.scoring, node, cache.logits[slot], cache.values[slot])
+            _set_evaluation(work, tree, node, cache.logits[slot], cache.values[slot])
             return False
         row = cache.rows[slot]
     if row == leaves.rows[0]:
@@ -83,8 +77,8 @@ def accept_answers(work: Workspace) -> None:
     rows, logits, sound = leaves.rows[0], pointer_to(leaves.logits, np.float32), True
     for index in range(rows * leaves.logits.shape[1]):
         sound &= logits[index] < np.float32(np.inf)  # -inf is a probability of 0
-    for row in range(rows):
-        sound &= math.isfinite(leaves.values[row])
+    for index in range(rows * leaves.values.shape[1]):
+        sound &= math.isfinite(pointer_to(leaves.values, np.float32)[index])
     if not sound:
         raise EvaluatorError(NOT_A_NUMBER)
     leaves.rows[0] = 0
@@ -93,7 +87,9 @@ def accept_answers(work: Workspace) -> None:
     for row in range(rows):
         slot = _slot(cache, leaves.keys[row])
         if cache.keys[slot] == leaves.keys[row]:
-            cache.rows[slot], cache.values[slot] = -1, leaves.values[row]
+            cache.rows[slot] = -1
+            for place in range(leaves.values.shape[1]):
+                cache.values[slot, place] = leaves.values[row, place]
             for action in range(leaves.logits.shape[1]):
                 cache.logits[slot, action] = leaves.logits[row, action]
 
@@ -104,12 +100,10 @@ def deliver(work: Workspace, tree: Forest, backs_up: bool) -> None:
     for node in range(tree.used[ANSWERED], tree.used[NODES]):
         record = tree.nodes[node]
         if record.row >= 0:
-            _set_evaluation(
-                tree, work.scoring, node, work.leaves.logits[record.row], work.leaves.values[record.row]
-            )
+            _set_evaluation(work, tree, node, work.leaves.logits[record.row], work.leaves.values[record.row])
             if backs_up:
                 pending = tree.edges[record.parent_edge].pending
-                back_up(tree, work.scoring, record.parent, record.parent_edge, pending)
+                back_up(tree, work.rules, work.scoring, record.parent, record.parent_edge, pending)
     tree.used[ANSWERED] = tree.used[NODES]
 
 

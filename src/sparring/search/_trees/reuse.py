@@ -4,7 +4,7 @@ import numpy as np
 
 from sparring._support.compiling import kernel
 from sparring.games import copy_state
-from sparring.search._trees.tree import ANSWERED, EDGES, NODES, Forest, tree_of
+from sparring.search._trees.forest import ANSWERED, EDGES, NODES, Forest, tree_of
 from sparring.search._trees.workspace import workspace_at
 
 

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
-from sparring.search._trees.tree import Forest, edges_of, open_node, rank, tree_of
+from sparring.search._trees.forest import MEAN, Forest, edges_of, tree_of
+from sparring.search._trees.players import is_certain, seat_count, values_after
+from sparring.search._trees.tree import open_node, rank
 from sparring.search._trees.workspace import workspace_at
 
 _MOST_COLUMNS = 1500
 
 
 class Roots(NamedTuple):
-    """Each (roots, columns) but the last two."""
+    """Each (roots, columns) but the last three."""
 
     priors: np.ndarray
     visits: np.ndarray
@@ -23,7 +25,8 @@ class Roots(NamedTuple):
     playable: np.ndarray  # legal, and not proven worse than another move
     actions: np.ndarray  # of each column, or -1
     values: np.ndarray
-    proven: np.ndarray
+    proven: np.ndarray  # the search has nothing left to find
+    certain: np.ndarray  # and the value hangs on no other player's choice between equal moves
 
 
 @inlined
@@ -56,6 +59,7 @@ def read_roots(address: int, forest: Forest, count: int) -> Roots:
         np.full(shape, -1),
         np.empty(count, np.float32),
         np.empty(count, bool),
+        np.empty(count, bool),
     )
     _read(address, roots)
     return roots
@@ -69,6 +73,7 @@ def _read(address: int, roots: Roots) -> None:
         open_node(tree, 0)
         top, edges = tree.nodes[0], edges_of(tree, 0)
         roots.values[root], roots.proven[root] = top.value, top.proven
+        roots.certain[root] = is_certain(tree, 0)
         best = -np.inf
         for index in range(len(edges)):
             if edges[index].exact:
@@ -81,6 +86,20 @@ def _read(address: int, roots: Roots) -> None:
                 roots.action_values[root, column] = edge.value
             is_best = edge.exact and rank(edge) == best
             roots.playable[root, column] = is_best if top.proven else not edge.refuted
+
+
+@kernel
+def read_others_values(address: int, columns: np.ndarray, values: np.ndarray) -> None:
+    """Fill `values` (roots, players) after the mover's, which is first, by the move in each of `columns`."""
+    forest = workspace_at(address).forest
+    for root in range(len(values)):
+        tree = tree_of(forest, root)
+        by_seat, edges = tree.node_values[0, MEAN], edges_of(tree, 0)
+        for index in range(len(edges)):
+            if column_of(tree, index) == columns[root] and (edges[index].exact or edges[index].visits > 0):
+                by_seat = values_after(tree, index)
+        for place in range(1, seat_count(tree)):
+            values[root, place] = by_seat[(tree.nodes[0].to_move + place) % seat_count(tree)]
 
 
 @kernel

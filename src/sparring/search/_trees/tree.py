@@ -1,15 +1,7 @@
-"""Preallocated trees, one for each root, and the steps that every search takes in them.
-
-An edge's value is for the player who makes its move; a node's is for the player to move in it. In a game for
-one, every value counts the points from the root on.
-
-The edges of a chance node are its outcomes, with their probabilities as priors. The network never sees it.
-"""
+"""The steps that every search takes in its trees."""
 
 import math
-from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from sparring._support.compiling import inlined, prefetch
@@ -18,7 +10,6 @@ from sparring.games import (
     IS_OVER,
     TO_MOVE,
     RuleTable,
-    Scale,
     banked,
     copy_state,
     fill_legal,
@@ -27,112 +18,24 @@ from sparring.games import (
     reward,
     step,
 )
-from sparring.search._fixed_depth import FORCED_WIN, Stack, allocate_stack, search_for_forced_end
+from sparring.search._fixed_depth import FORCED_WIN, search_for_forced_end
 from sparring.search._random import uniform
-from sparring.settings import MAX_LOOKAHEAD
+from sparring.search._trees.forest import (
+    ANSWERED,
+    EDGES,
+    MEAN,
+    MOST_ROLLS,
+    NODES,
+    STEPS,
+    Forest,
+    Scoring,
+    edges_of,
+)
+from sparring.search._trees.players import follow_visits, note_payoffs, seat_count
 
-NODE = np.dtype(
-    [
-        ("total", "f8"),  # the estimate, plus visits times value of each edge that may still be best
-        ("weight", "i4"),  # how many values `total` sums; 0 while the node waits for the network
-        ("visits", "i4"),  # simulations that went on through an edge
-        ("pending", "i4"),  # simulations below it that wait for the network
-        ("estimate", "f4"),  # the network's value
-        ("value", "f4"),
-        ("floor", "f4"),  # what its best certain move is worth, in a proving search
-        ("banked", "f4"),  # in a game for one, what the points so far are worth
-        ("phase", "f4"),  # 0..1, where a chance node begins to go through its outcomes
-        ("first_edge", "i4"),
-        ("parent", "i4"),
-        ("parent_edge", "i4"),
-        ("row", "i4"),  # where in the batch its evaluation will be; -1 if it waits for none
-        ("edge_count", "i2"),
-        ("distance", "i2"),  # moves to the end, once proven
-        ("to_move", "i1"),
-        ("proven", "?"),
-        ("opened", "?"),
-        ("rolls", "i1"),  # 0 where a player decides; else which chance node in a row it is
-    ],
-    align=True,
-)
-EDGE = np.dtype(
-    [
-        ("prior", "f4"),  # a logit until its node is opened
-        ("value", "f4"),
-        ("visits", "i4"),
-        ("child", "i4"),  # -1 until it is made; a finished game never gets a node
-        ("action", "i2"),
-        ("pending", "i2"),
-        ("distance", "i2"),
-        ("exact", "?"),  # the value is certain
-        ("refuted", "?"),  # a certain loss, which a proving search neither tries nor averages
-    ],
-    align=True,
-)
-# What `used` counts. Steps are calls of the rules; no node before `ANSWERED` waits for the network.
-NODES, EDGES, STEPS, ANSWERED = range(4)
-MOST_ROLLS = 3  # in a row that get nodes; an edge of the last holds one sample of all that follow
 _GOLDEN = (5**0.5 - 1) / 2
 _ALMOST_A_WIN = 0.9999
 _MIN_PRIOR = 1e-30  # keeps the logarithm of every legal move's prior finite
-
-
-class Forest(NamedTuple):
-    """All the trees, or with the first axis dropped, one of them. Node 0 is the root."""
-
-    nodes: np.ndarray  # (roots, capacity)
-    edges: np.ndarray  # (roots, capacity * actions); a node's legal moves lie together
-    states: np.ndarray  # (roots, capacity, state_size)
-    used: np.ndarray  # (roots, 4)
-    mask: np.ndarray  # (actions,) scratch
-    stack: Stack  # scratch for looking ahead
-    odds: np.ndarray  # (outcomes,) scratch
-    seed: np.ndarray  # (1,) for the chance nodes
-
-
-class Scoring(NamedTuple):
-    scale: Scale
-    prove: bool
-    lookahead: int  # moves; beyond 1 only when scoring by outcome
-
-
-def allocate_forest(
-    roots: int, capacity: int, action_count: int, state_size: int, outcome_count: int = 0
-) -> Forest:
-    return Forest(
-        np.empty((roots, capacity), NODE),
-        np.empty((roots, capacity * max(action_count, outcome_count)), EDGE),
-        np.empty((roots, capacity, state_size), np.uint8),
-        np.zeros((roots, 4), np.int64),
-        np.empty(action_count, bool),
-        allocate_stack(MAX_LOOKAHEAD, state_size, action_count),
-        np.empty(outcome_count),
-        np.zeros(1, np.uint64),
-    )
-
-
-def node_bytes(action_count: int, state_size: int) -> int:
-    return NODE.itemsize + action_count * EDGE.itemsize + state_size
-
-
-@inlined
-def tree_of(forest: Forest, root: int) -> Forest:
-    return Forest(
-        forest.nodes[root],
-        forest.edges[root],
-        forest.states[root],
-        forest.used[root],
-        forest.mask,
-        forest.stack,
-        forest.odds,
-        forest.seed,
-    )
-
-
-@numba.njit(inline="always")  # without reference counts, a true function may not return a view
-def edges_of(tree: Forest, node: int) -> np.ndarray:
-    first = tree.nodes[node].first_edge
-    return tree.edges[first : first + tree.nodes[node].edge_count]
 
 
 @inlined
@@ -154,15 +57,18 @@ def open_node(tree: Forest, node: int) -> None:
 
 @inlined
 def value_for(tree: Forest, node: int, child: int) -> float:
-    """A child's value for the player to move in `node`: the sign flips only if the mover changes."""
-    same_mover = tree.nodes[node].to_move == tree.nodes[child].to_move
-    return tree.nodes[child].value if same_mover else -tree.nodes[child].value
+    """A child's value for the player to move in `node`. In a duel, the other's value is its negative."""
+    if tree.nodes[node].to_move == tree.nodes[child].to_move:
+        return tree.nodes[child].value
+    if seat_count(tree) > 0:
+        return tree.node_values[child, MEAN, tree.nodes[node].to_move]
+    return -tree.nodes[child].value
 
 
 @inlined
 def settle(edge: np.record, value: float, distance: int, scoring: Scoring) -> None:
     edge.value, edge.distance, edge.exact = value, distance, True
-    edge.refuted = scoring.prove and value <= -1
+    edge.refuted = scoring.prove and value <= scoring.loss
 
 
 @inlined
@@ -181,10 +87,12 @@ def from_root(tree: Forest, scoring: Scoring, value: float, worth_so_far: float)
 
 
 @inlined
-def _result(tree: Forest, rules: RuleTable, scoring: Scoring, state: np.ndarray, player: int) -> float:
-    return from_root(
-        tree, scoring, reward(rules, state, player, scoring.scale), banked(rules, state, scoring.scale)
-    )
+def _settle_by_result(
+    tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int, state: np.ndarray
+) -> None:
+    value = reward(rules, state, tree.nodes[node].to_move, scoring.scale)
+    settle(tree.edges[edge], from_root(tree, scoring, value, banked(rules, state, scoring.scale)), 1, scoring)
+    note_payoffs(tree, rules, edge, state)
 
 
 @inlined
@@ -252,7 +160,7 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
             step(rules, after, edges[index].action)
             tree.used[STEPS] += 1
             if after[IS_OVER]:
-                settle(edges[index], _result(tree, rules, scoring, after, record.to_move), 1, scoring)
+                _settle_by_result(tree, rules, scoring, node, record.first_edge + index, after)
             elif sweep == 1 and not after[IS_CHANCE]:
                 score, _, moves = search_for_forced_end(rules, tree.stack, scoring.lookahead - 1)
                 tree.used[STEPS] += moves
@@ -261,6 +169,7 @@ def _look_ahead(tree: Forest, rules: RuleTable, scoring: Scoring, node: int) -> 
                     settle(edges[index], value, 1 + FORCED_WIN - int(abs(score)), scoring)
         try_to_prove(tree, node)
         if record.proven:
+            follow_visits(tree, rules, node)
             return
 
 
@@ -352,7 +261,7 @@ def expand(
         fill_odds(rules, state, tree.odds)
         step(rules, state, pick_outcome(tree.odds, uniform(tree.seed)))
     if state[IS_OVER]:
-        settle(record, _result(tree, rules, scoring, state, tree.nodes[node].to_move), 1, scoring)
+        _settle_by_result(tree, rules, scoring, node, edge, state)
         if tree.nodes[node].rolls:
             record.refuted = False
         return False
@@ -364,7 +273,7 @@ def expand(
 
 
 @inlined
-def back_up(tree: Forest, scoring: Scoring, node: int, edge: int, pending: int) -> None:
+def back_up(tree: Forest, rules: RuleTable, scoring: Scoring, node: int, edge: int, pending: int) -> None:
     """Count one simulation from `edge` up to the root. `pending` is 1 if it was marked as such.
 
     Each edge takes its child's mean. Without proofs that is the usual running mean of the leaves;
@@ -388,4 +297,5 @@ def back_up(tree: Forest, scoring: Scoring, node: int, edge: int, pending: int) 
             record.value = max(np.float32(total) / np.float32(weight), record.floor)
         if scoring.prove and move.exact:
             try_to_prove(tree, node)
+        follow_visits(tree, rules, node)
         node, edge = record.parent, record.parent_edge

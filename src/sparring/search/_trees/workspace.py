@@ -7,7 +7,7 @@ import numpy as np
 
 from sparring._support.pinning import Pinned, reader_of
 from sparring.games import OUTCOME, RuleTable
-from sparring.search._trees.tree import Forest, Scoring, allocate_forest
+from sparring.search._trees.forest import Forest, Scoring, allocate_forest
 
 _CACHE_BYTES = 32 << 20
 
@@ -19,7 +19,7 @@ class Leaves(NamedTuple):
     legal: np.ndarray  # (capacity, actions)
     keys: np.ndarray  # (capacity,) a hash of both
     logits: np.ndarray  # (capacity, width): the logits, then the action values if they are used
-    values: np.ndarray  # (capacity,)
+    values: np.ndarray  # (capacity, value_count)
     states: np.ndarray  # (capacity,) the address of each one's state in its tree
     rows: np.ndarray  # (1,) how many are in use
 
@@ -30,7 +30,7 @@ class Cache(NamedTuple):
     keys: np.ndarray  # (slots,) 0 where empty
     rows: np.ndarray  # (slots,) the row of the batch that will fill the slot; -1 once it is filled
     logits: np.ndarray  # (slots, width)
-    values: np.ndarray  # (slots,)
+    values: np.ndarray  # (slots, value_count)
 
 
 class Workspace(NamedTuple):
@@ -41,13 +41,15 @@ class Workspace(NamedTuple):
     scoring: Scoring
 
 
-def allocate_leaves(capacity: int, planes_shape: tuple[int, ...], action_count: int, width: int) -> Leaves:
+def allocate_leaves(
+    capacity: int, planes_shape: tuple[int, ...], action_count: int, width: int, value_count: int
+) -> Leaves:
     return Leaves(
         np.empty((capacity, *planes_shape), np.float32),
         np.empty((capacity, action_count), bool),
         np.empty(capacity, np.uint64),
         np.empty((capacity, width), np.float32),
-        np.empty(capacity, np.float32),
+        np.empty((capacity, value_count), np.float32),
         np.empty(capacity, np.int64),
         np.zeros(1, np.int64),
     )
@@ -57,13 +59,13 @@ def leaf_bytes(planes_shape: tuple[int, ...], action_count: int) -> int:
     return 4 * math.prod(planes_shape) + 17 * action_count + 16  # with the evaluator's own answer
 
 
-def allocate_cache(width: int, enabled: bool) -> Cache:
+def allocate_cache(width: int, value_count: int, enabled: bool) -> Cache:
     slots = 1 << min(17, int(math.log2(_CACHE_BYTES / (4 * width + 16)))) if enabled else 0
     return Cache(
         np.zeros(slots, np.uint64),
         np.empty(slots, np.int32),
         np.empty((slots, width), np.float32),
-        np.empty(slots, np.float32),
+        np.empty((slots, value_count), np.float32),
     )
 
 
@@ -73,9 +75,9 @@ def pin(forest: Forest, leaves: Leaves, cache: Cache, rules: RuleTable, scoring:
 
 _EXAMPLE = Workspace(
     allocate_forest(1, 1, 1, 8),
-    allocate_leaves(1, (1, 1, 1), 1, 1),
-    allocate_cache(1, False),
+    allocate_leaves(1, (1, 1, 1), 1, 1, 1),
+    allocate_cache(1, 1, False),
     RuleTable(*[0] * len(RuleTable._fields)),
-    Scoring(OUTCOME, False, 0),
+    Scoring(OUTCOME, False, 0, -1.0),
 )
 workspace_at = reader_of(_EXAMPLE)

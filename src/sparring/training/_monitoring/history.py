@@ -32,7 +32,7 @@ class History:
             latest = self._player(agent)
             for member in (pool[-1], *others):
                 past = self._player(load_agent(self._path(member)))
-                match = Match(latest, past, QUEUE, int(rng.integers(2**63)), opening_moves=0)
+                match = Match([latest, past], QUEUE, int(rng.integers(2**63)), opening_moves=0)
                 self._scores[member] = match.play_out().wins / QUEUE
         self._iterations = np.append(self._iterations, agent.description.iterations)
         self._scores = np.append(self._scores, 0.0)

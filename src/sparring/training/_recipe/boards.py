@@ -19,7 +19,7 @@ def growth_boards(game: Game, settings: Settings) -> str:
     """Among many moves, a network that knows nothing learns slowly. Its heads must fit any board."""
     network = settings.network
     fits_any_board = network.family == "resnet" and not size_bound_heads(
-        METHODS[settings.method].heads, network
+        METHODS[settings.method].heads_in(game), network
     )
     is_possible = fits_any_board and game.is_compiled and not settings.cluster.asynchronous
     return " ".join(_smaller_boards(game, network)) if is_possible and profile_of(game).is_wide else ""

@@ -13,7 +13,7 @@ from sparring.training._buffers.samples import sample_bytes
 from sparring.training._recipe.cuda import Card, card_sizes
 from sparring.training._recipe.measurements import afterstates_suffice, profile_of
 from sparring.training._recipe.numbers import numbers_of
-from sparring.training._recipe.patterns import pattern_layer
+from sparring.training._recipe.patterns import are_shapes_decisive, pattern_layer
 from sparring.training._recipe.values import Traits, file_values, method_values
 
 _USUAL_CELLS = 42  # costs are counted in boards of this size
@@ -71,9 +71,11 @@ class Recipe:
             "wide": profile.is_wide,
             "sudden": profile.ends_suddenly,
             "large": game.cell_count > _LARGE_CELLS,
-            "points": bool(game.rules.max_margin),
+            "points": game.has_points,
             "chance": bool(game.outcome_count),
             "alone": game.player_count == 1,
+            "payoffs": bool(game.value_shape),
+            "hidden": game.hides_information,
             "python": not game.is_compiled,
             "ownership": bool(game.plane_set.ownership),
             "shown options": bool(game.plane_set.shown_options),
@@ -95,6 +97,9 @@ class Recipe:
             layer |= file_values("sparse", traits) | (self._td(game, traits) if traits["alphabeta"] else {})
             if traits["alphabeta"]:
                 layer |= pattern_layer(game, traits["policy"], traits["sudden"])
+            elif traits["payoffs"] and not traits["hidden"]:
+                layer |= pattern_layer(game, are_shapes_decisive(game), traits["sudden"])
+                layer |= self._plentiful_samples() if self._searches and not traits["python"] else {}
             layer["network.numbers"] = numbers_of(game) if layer["network.channels"] else ""
             # Chance makes values smooth, and steps would only learn its noise.
             layer["network.number_steps"] = bool(layer["network.numbers"]) and not traits["chance"]
@@ -112,7 +117,9 @@ class Recipe:
         # Each thread takes a part of the batch, and a smaller part than this wastes it.
         least_batch = min(64 * self._workers, 2048)
         return self._lanes() | {
-            "learning.batch_size": max(self.size.batch if self._searches else 512, least_batch),
+            "learning.batch_size": max(
+                self.size.batch if self._searches or traits["hidden"] else 512, least_batch
+            ),
             "learning.rate": self.size.rate,
             "search.lookahead": self._lookahead(game, traits),
             "starts.archive_size": int(min(30_000, _STORE_BYTES / game.packed_size)),
@@ -133,7 +140,9 @@ class Recipe:
         else:
             lanes, moves = workers * max(8, int(np.clip(1024 / cost, 16, 512) / len(games))), 8
             in_python = min(lanes, 32 * workers), 16
-        if not all(game.is_compiled for game in games):  # the clock cannot cut the first iteration short
+        if games[0].hides_information:  # with few updates an iteration, momentum would overshoot
+            lanes, moves = max(512, 16 * workers), 16
+        elif not all(game.is_compiled for game in games):  # the clock cannot cut the first iteration short
             lanes, moves = in_python
         return {"selfplay.lanes": lanes, "selfplay.moves": moves}
 
@@ -177,6 +186,14 @@ class Recipe:
         actions = max(game.action_count for game in self._games)
         layer = file_values("transformer", traits) | {"network.action_tokens": max(256, actions)}
         return layer | ({"learning.batch_size": 64} if self._kind != "vit" and actions > 400 else {})
+
+    def _plentiful_samples(self) -> Layer:
+        """A tree search on a sparse network does best as `td` does: with many samples from a tiny search."""
+        return {
+            "search.simulations": 8,
+            "selfplay.lanes": 256 * self._workers,
+            "learning.batch_size": max(1024, 256 * self._workers),
+        }
 
     def _td(self, game: Game, traits: Traits) -> Layer:
         most_samples = 1_000_000 if traits["alone"] else 300_000

@@ -52,7 +52,9 @@ def profile_of(game: Game) -> GameProfile:
     count = _GAMES if game.is_compiled else _GAMES_IN_PYTHON
     states = game.first_decisions(count)
     playing = np.arange(count)
-    earlier = np.zeros((count, 2, game.action_count), bool)  # each player's legal moves at its last turn
+    earlier = np.zeros(
+        (count, game.player_count, game.action_count), bool
+    )  # each player's legal moves at its last turn
     most, last = np.zeros((2, count))
     positions = choices = 0
     turnovers, seen = [], []

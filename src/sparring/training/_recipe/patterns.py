@@ -8,11 +8,14 @@ import numpy as np
 
 from sparring.games import Game, plain_symmetries, random_moves
 from sparring.settings import Layer
+from sparring.training._recipe.measurements import profile_of
 
 _MOST_CONTENTS = 4  # with more, a pattern that can be learnt has too few cells
 _MOST_CODES = 20_000  # of one pattern
 _SMALLEST_SIDE = 4
 _SAMPLED = 1000
+_SHORT_GAME = 0.8  # moves to choose from, for each move of a game; filling a board gives a half
+LEAST_TURNOVER = 0.1  # from which a player's moves count as changing from turn to turn
 
 
 class Contents(NamedTuple):
@@ -46,6 +49,14 @@ def contents_of(game: Game) -> Contents:
     later = game.observations(after[goes_on])[:, [plane for plane, _ in marks]].any(1).sum((1, 2))
     fills_up = (later > taken[goes_on].sum(1)).sum() >= 0.9 * goes_on.sum()
     return Contents(marks if len(marks) <= _MOST_CONTENTS else [], is_all, bool(fills_up))
+
+
+def are_shapes_decisive(game: Game) -> bool:
+    """Whether many moves stay legal for long, and yet a few pieces end the game early, as in Gomoku."""
+    profile = profile_of(game)
+    is_local = profile.branching > _SHORT_GAME * profile.length and profile.turnover < LEAST_TURNOVER
+    is_for_points = game.has_points or game.player_count == 1
+    return is_local and profile.is_wide and not is_for_points and bool(contents_of(game).marks)
 
 
 def pattern_layer(game: Game, is_shared: bool, ends_suddenly: bool) -> Layer:

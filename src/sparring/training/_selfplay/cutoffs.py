@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparring.games import turned
 from sparring.methods import Columns, Method
 from sparring.search import BareEvaluator
 from sparring.training._buffers.ring import take
@@ -17,7 +18,10 @@ class Cutoffs:
     def end_decided(self, step: Columns, may_cut: np.ndarray, rng: np.random.Generator) -> None:
         if may_cut.any():
             estimates = self._estimates(step, step["state"], rng)
-            decided = np.abs(estimates) > self._method.settings.selfplay.cutoff_value
+            decided = (
+                np.abs(estimates).reshape(len(may_cut), -1).max(axis=1)
+                > self._method.settings.selfplay.cutoff_value
+            )
             _end(step, may_cut & decided & ~step["last"], estimates)
 
     def end_all(self, step: Columns, rng: np.random.Generator) -> None:
@@ -35,7 +39,10 @@ class Cutoffs:
         if len(ends):
             following = take(newest, newest["lane"].searchsorted(ended["lane"][ends]))
             estimates = self._estimates(following, following["state"], rng)
-            ended["reward"][ends] += np.where(ended["same_mover"][ends], estimates, -estimates)
+            to_move = self._method.game.to_move
+            ended["reward"][ends] += turned(
+                estimates, to_move(ended["state"][ends]) - to_move(following["state"])
+            )
             ended["last"][ends] = True
         return ended, newest
 
@@ -45,4 +52,4 @@ class Cutoffs:
 
 def _end(step: Columns, cut: np.ndarray, estimates: np.ndarray) -> None:
     step["last"] = step["last"] | cut
-    step["reward"] = np.where(cut, estimates, step["reward"]).astype(np.float32)
+    step["reward"] = np.where(cut, estimates.T, step["reward"].T).T.astype(np.float32)

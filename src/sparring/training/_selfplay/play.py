@@ -74,9 +74,11 @@ class SelfPlay:
         self.method = method(game, settings, self._predict)
 
         def evaluate(planes: np.ndarray, legal: np.ndarray) -> tuple[np.ndarray, ...]:
-            return as_evaluator(self._predict, self.method.reading, method.heads)(planes, legal)
+            return as_evaluator(self._predict, self.method.reading, self.method.heads)(planes, legal)
 
-        evaluator = replace(as_evaluator(self._predict, self.method.reading, method.heads), evaluate=evaluate)
+        evaluator = replace(
+            as_evaluator(self._predict, self.method.reading, self.method.heads), evaluate=evaluate
+        )
         self.starts = STARTS[settings.starts.kind](game, settings, archive, evaluator, lanes)
         self._cutoffs = Cutoffs(self.method, BareEvaluator(game, evaluator))
 
@@ -90,7 +92,7 @@ class SelfPlay:
         for _ in range(moves):
             with starts.watching(self.method.search, playing):
                 step, after = self._move(games, playing, settings.full_search_probability, rng)
-            if self._game.player_count == 1:
+            if self._game.is_scored:
                 scores = scores.joined(Scores.of_step(self._game, step, after))
             self._cutoffs.end_decided(step, games.may_cut, rng)
             log.append(starts.training_rows(step))

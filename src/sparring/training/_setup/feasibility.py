@@ -31,7 +31,18 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
     if settings.growth.boards.strip():
         _require_growth(games, settings)
     for game in games:
+        if game.value_shape != games[0].value_shape:
+            raise InputError(
+                f"{games[0].spec} and {game.spec} differ in their players, so no network learns both"
+            )
         own = settings_for(settings, game.spec)
+        if game.hides_information:
+            _require_secrecy(game, own)
+        elif game.value_shape and METHODS[own.method].uses(AlphaBeta):
+            raise InputError(
+                f"{own.method} needs one player, or two with opposite aims, and {game.name} has a payoff "
+                "for each; use --method gumbel"
+            )
         scale_of(game, own.reward)
         _require_coherent(own)
         if own.td.afterstates and METHODS[own.method].uses(AlphaBeta) and not game.outcome_count:
@@ -59,6 +70,24 @@ def require_room(games: list[Game], settings: Settings) -> None:
     require_memory(parts.total(), "these settings", f"lower {parts.most_common(1)[0][0]}")
 
 
+def _require_secrecy(game: Game, settings: Settings) -> None:
+    method, selfplay, starts = METHODS[settings.method], settings.selfplay, settings.starts
+    others = "its estimates for the other players would not know their secrets"
+    faults = {
+        f"the search of {settings.method} would see it; use --method klent or ppo": method.search_kind,
+        f"{settings.method} learns from what the next player knows; use --method klent or ppo": (
+            method.target_rule(settings)
+        ),
+        f"{others}; set selfplay.unfinished=continue": selfplay.unfinished == "bootstrap",
+        f"{others}; set selfplay.cutoff_probability=0": selfplay.cutoff_probability,
+        "other starts would change what its players may infer; set starts.kind=initial": starts.has_archive
+        or starts.uses("game_branches")
+        or starts.uses("position_branches"),
+    }
+    for fault in filter(faults.get, faults):
+        raise InputError(f"{game.name} hides information, and {fault}")
+
+
 def _require_growth(games: list[Game], settings: Settings) -> None:
     if len(games) > 1:
         raise InputError("growth.boards is for a run on one game")
@@ -67,7 +96,7 @@ def _require_growth(games: list[Game], settings: Settings) -> None:
         raise InputError(
             "a sparse network fits one size of board; for growth.boards, set network.kind=resnet"
         )
-    if size_bound_heads(METHODS[settings.method].heads, settings.network):
+    if size_bound_heads(METHODS[settings.method].heads_in(games[0]), settings.network):
         raise InputError(
             "dense heads fit one size of board; for growth.boards, set network.action_head=cells "
             "and network.value_head=pooled"
@@ -145,7 +174,7 @@ def warn_of_disk(games: list[Game], settings: Settings, folder: Path) -> None:
 def _memory_by_setting(game: Game, settings: Settings) -> dict[str, float]:
     saving = 3  # a checkpoint is built in memory, beside what it saves
     network, selfplay = settings.network, settings.selfplay
-    tree = settings.search.simulations * node_bytes(game.action_count, game.state_size)
+    tree = settings.search.simulations * node_bytes(game)
     if METHODS[settings.method].uses(AlphaBeta):
         tree = 0  # its table is small, and has a limit
     workers = min(settings.workers or 1, selfplay.lanes, core_count())

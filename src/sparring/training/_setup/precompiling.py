@@ -93,7 +93,7 @@ def _self_play(game: Game, settings: Settings) -> None:
 
 
 def _ladders_agent(game: Game, settings: Settings) -> None:
-    heads, options = METHODS[settings.method].heads, {"simulations": settings.ladder.simulations}
+    heads, options = METHODS[settings.method].heads_in(game), {"simulations": settings.ladder.simulations}
     make_search = agent_searches(settings.search, settings.reward, game, heads, options)
     evaluator = as_evaluator(_knowing_nothing(game, settings), QReading(), heads)
     Player("agent", game, lambda alone: make_search(evaluator, alone), threads=1).warm_up()
@@ -105,10 +105,10 @@ def _ladders_opponent(game: Game, settings: Settings) -> None:
 
 def _knowing_nothing(game: Game, settings: Settings) -> Predictor:
     def predict(planes: np.ndarray) -> dict[str, np.ndarray]:
-        shapes = {"value": (len(planes),)}
+        shapes = {"value": (len(planes), *game.value_shape)}
         return {
             head: np.zeros(shapes.get(head, (len(planes), game.action_count)), np.float32)
-            for head in METHODS[settings.method].heads
+            for head in METHODS[settings.method].heads_in(game)
         }
 
     return predict

@@ -44,20 +44,29 @@ export function worstMoves() {
   return mistakes.sort((one, other) => other.loss - one.loss).slice(0, WORST_MOVES);
 }
 
-export function showAnalysis(summary, sides, numbers, goTo, isAlone) {
+// With a payoff for each player, each one's curve goes through their own turns.
+function curves(view, sides) {
+  const plain = [[-1, "-1"], [0, "0"], [1, "1"]];
+  const series = [values.map(({ value }, index) => [index, value])];
+  if (view.is_duel) return { title: `The value for ${sides[0]} over the game`, series, yTicks: [[-1, sides[1].split(" ")[0]], [0, "even"], [1, sides[0].split(" ")[0]]] };
+  if (view.is_scored) return { title: "The score still to come, on the analyst's scale", series, yTicks: plain };
+  const ownTurns = (seat) => values.flatMap(({ value, to_move, payoffs }, index) => (payoffs ? [[index, payoffs[seat]]] : to_move === seat ? [[index, value]] : []));
+  return { title: "Each player's value over the game", series: sides.slice(0, view.seats).map((_, seat) => ownTurns(seat)), yTicks: plain };
+}
+
+export function showAnalysis(summary, sides, numbers, goTo, view) {
   $("analysis").hidden = !state.analyst;
-  const worst = isAlone ? [] : worstMoves();
+  const worst = view.is_duel ? worstMoves() : [];
+  const legend = view.is_duel || view.seats === 1 ? [] : sides.map((name, seat) => html("span", { class: `series-${seat}` }, `${name} `));
   const graph = chart({
-    title: isAlone ? "The score still to come, on the analyst's scale" : `The value for ${sides[0]} over the game`,
-    series: [values.map(({ value }, index) => [index, value])],
-    yTicks: isAlone ? [[-1, "-1"], [0, "0"], [1, "1"]] : [[-1, sides[1].split(" ")[0]], [0, "even"], [1, sides[0].split(" ")[0]]],
+    ...curves(view, sides),
     xEnd: Math.max(10, state.steps.length),
     wholeX: true,
     marks: worst.map(({ index }) => [index + 1, values[index + 1].value]),
     cursor: state.cursor,
     onPick: (x) => goTo(Math.round(x)),
   });
-  refill($("graph"), graph);
+  refill($("graph"), graph, legend);
   const links = worst.map(({ index, loss, best }) => {
     const text = `${numbers[index]}. ${state.steps[index].move} (${signed(-loss)})`;
     return html("button", { class: "mistake", title: `Better is ${best}`, "data-key": index, onclick: () => goTo(index) }, text);

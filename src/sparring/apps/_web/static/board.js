@@ -71,7 +71,9 @@ function draw() {
     isTurned() ? look.centre(rows - 1 - row, columns - 1 - column) : look.centre(row, column);
   refill($("board"), rows > 0 && boardPicture(look, centre, rows, columns));
   $("board").addEventListener("focusin", follow);
-  [0, 1].forEach((side) => refill($(`hand-${isTurned() ? 1 - side : side}`), hand(look, side)));
+  const hands = view.hands.map((pieces, side) => hand(look, pieces, side));
+  refill($("hand-0"), hands.splice(isTurned() ? 1 : 0, 1).flat());
+  refill($("hand-1"), hands.flat());
   const unplaced = openMoves().filter((move) => !move.targets.length);
   refill($("choices"), (rivals.length ? rivals : unplaced).map(choice));
 }
@@ -175,10 +177,9 @@ function advice(centre) {
   return [...arrows, ...badges];
 }
 
-function hand(look, side) {
+function hand(look, pieces, side) {
   const { view } = shown;
-  if (!view.hands.length) return [];
-  const buttons = view.hands[side].map((piece, index) => {
+  const buttons = pieces.map((piece, index) => {
     const isUsable = side === view.to_move && startsMove(piece);
     const text = look.heldText?.(piece) ?? piece;
     const attributes = { "aria-pressed": isUsable && picked === piece, "data-key": `${side}-${index}` };

@@ -44,8 +44,8 @@ export function chart({ title, series, yTicks, fromZero, xEnd, wholeX, marks = [
     cursor !== undefined && svg("line", { x1: across(cursor), x2: across(cursor), y1: up(low), y2: up(high), class: "cursor" }),
     series.map((own, index) =>
       own.length === 1
-        ? dot(own[0], `series-${index % 4}`, 2.5)
-        : svg("polyline", { points: own.map(([x, y]) => [across(x), up(y)]).join(" "), class: `series-${index % 4}` }),
+        ? dot(own[0], `series-${index % 8}`, 2.5)
+        : svg("polyline", { points: own.map(([x, y]) => [across(x), up(y)]).join(" "), class: `series-${index % 8}` }),
     ),
     marks.map((point) => dot(point, "mistake", 4)),
   );

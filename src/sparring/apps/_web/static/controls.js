@@ -3,13 +3,12 @@
 import { call } from "./api.js";
 import { $, fillSelect, html, showError } from "./dom.js";
 import { change, currentView, goTo, hint, isOpen, play, show, undo } from "./play.js";
-import { PERSON, catalogue, nameOf, playersOf, request, state } from "./state.js";
+import { PERSON, catalogue, entryOf, nameOf, peopleIn, playersOf, request, state } from "./state.js";
 
-const UNPLAYED = { steps: [], cursor: 0, paused: false, resigned: null, names: ["", ""], result: "", comment: "" };
+const UNPLAYED = { steps: [], cursor: 0, paused: false, resigned: null, viewer: null, names: [], result: "", comment: "" };
 
 let collection = null; // the file last loaded
 
-const entryOf = (game) => catalogue.games.find(({ name }) => name === game);
 export const titleOf = (game) => entryOf(game)?.title ?? game;
 export const defaultsOf = (game) => entryOf(game).options;
 
@@ -43,10 +42,10 @@ const chosenBoard = () => ({
 export function newGame(changes = {}) {
   const board = { ...chosenBoard(), ...changes };
   const best = playersOf(board.game)[0].name;
-  const sides = board.game === state.game ? state.sides : state.sides.map((side) => (side === PERSON ? side : best));
-  if (board.game !== state.game && entryOf(board.game).is_alone) sides.splice(0, 2, PERSON, best);
+  const isAlone = entryOf(board.game).seats === 1;
+  const kept = board.game === state.game ? state.sides : isAlone ? [PERSON] : state.sides.map((side) => (side === PERSON ? side : best));
   $("number-field").hidden = true;
-  return change({ ...UNPLAYED, sides, ...board });
+  return change({ ...UNPLAYED, sides: kept.length > 1 ? kept : [...kept, best], ...board });
 }
 
 // The game that a file is of: by SGF's number for it, or else the chosen one if it can be.
@@ -117,9 +116,13 @@ export function connectControls() {
   on("advanced", "toggle", () => currentView() && show());
   on("strength", "change", (strength) => change({ strength }));
   on("analyst", "change", (analyst) => change({ analyst }));
-  for (const side of [0, 1]) {
-    on(`player-${side}`, "change", () => change({ sides: [$("player-0").value, $("player-1").value], paused: false }));
-  }
+  on("seats", "change", () => {
+    const sides = state.sides.map((side, seat) => $(`player-${seat}`)?.value ?? side);
+    // Whoever changed seats would know both sides' secrets, so that begins a new game.
+    const isReseated = currentView().has_secrets && String(peopleIn({ ...state, sides })) !== String(peopleIn(state));
+    change({ sides, paused: false, ...(isReseated ? UNPLAYED : {}) });
+  });
+  on("hand-over", "click", () => change({ viewer: currentView().is_covered ? currentView().to_move : null }));
   on("load", "click", () => $("file").click());
   on("file", "change", () => {
     [collection] = $("file").files;

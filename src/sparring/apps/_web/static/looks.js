@@ -38,7 +38,7 @@ function lattice(rows, columns, around) {
 }
 
 const squares = {
-  sides: ["First player", "Second player"],
+  sides: ["First", "Second", "Third", "Fourth", "Fifth", "Sixth", "Seventh", "Eighth"].map((seat) => `${seat} player`),
   centre: (row, column) => [100 * column, 100 * row],
   area: (kind) => square(kind),
   ground: (rows, columns) => lattice(rows, columns, true),
@@ -174,6 +174,6 @@ const LOOKS = {
 
 export function lookOf(view) {
   const own = { points, hexagons }[view.layout] ?? { ...squares, last: "squares" };
-  const hasOnlyStones = view.cells.flat().every((text) => [".", "X", "O"].includes(text));
+  const hasOnlyStones = view.seats <= 2 && view.cells.flat().every((text) => [".", "X", "O"].includes(text));
   return LOOKS[view.style] ?? (hasOnlyStones ? own : { ...own, sides: squares.sides, piece: squares.piece });
 }

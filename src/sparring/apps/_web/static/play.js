@@ -3,12 +3,13 @@
 import { extendGraph, showAnalysis, worstMoves } from "./analysis.js";
 import { call, search } from "./api.js";
 import { showBoard } from "./board.js";
-import { $, fillSelect, html, refill, showError } from "./dom.js";
+import { $, fillSelect, html, refill, showError, signed } from "./dom.js";
 import { lookOf } from "./looks.js";
-import { PERSON, catalogue, locate, moveQuestion, nameOf, playersOf, question, request, state, store } from "./state.js";
+import { PERSON, catalogue, locate, moveQuestion, nameOf, peopleIn, playersOf, question, request, state, store } from "./state.js";
 
 const WATCHING_MILLISECONDS = 250; // the least time for a move, so that a person can follow
 const SLOW_MILLISECONDS = 1500;
+const UNSEEN = "not seen"; // as the server says
 
 let view = null;
 let summary = null;
@@ -17,13 +18,13 @@ let pending = null; // changes that the server has not yet accepted
 let round = 0; // answers that belong to an earlier one are dropped
 
 export const currentView = () => view;
-const hasPerson = () => state.sides.slice(0, view.is_alone ? 1 : 2).includes(PERSON);
+const hasPerson = () => peopleIn(state).some((seat) => seat < view.seats);
 const isAtEnd = () => state.cursor === state.steps.length;
 const isEnded = () => view.is_over || (isAtEnd() && state.resigned !== null);
-const isChance = () => view.outcomes.length > 0;
+const isChance = () => view.is_chance;
 const isAgentsTurn = () => !isEnded() && !isChance() && state.sides[view.to_move] !== PERSON;
 const agentMoves = () => isAgentsTurn() && isAtEnd() && !state.paused;
-export const isOpen = () => Boolean(view) && !isEnded() && !isChance() && !agentMoves();
+export const isOpen = () => Boolean(view) && !isEnded() && !agentMoves() && view.moves.length > 0 && (isAtEnd() || !view.has_secrets);
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 // Applies a change, unless the server refuses the game that it leads to; then plays and analyses on.
@@ -57,31 +58,37 @@ export async function change(changes) {
 }
 
 // A player of another game, or of an earlier server, gives way to the first that fits.
+// An option may set the number of seats, and further ones go to the opponent.
 function mendPlayers() {
   const fitting = playersOf(state.game);
-  state.sides = state.sides.map((side) => (side === PERSON || locate(side) ? side : fitting[0].name));
-  if (state.analyst && !locate(state.analyst)) state.analyst = fitting.find((player) => player.analyses).name;
+  const opponent = state.sides.find((side) => side !== PERSON) ?? PERSON;
+  const sides = Array.from({ length: Math.max(2, view.seats) }, (_, seat) => state.sides[seat] ?? opponent);
+  state.sides = sides.map((side) => (side === PERSON || locate(side) ? side : fitting[0].name));
+  if (state.analyst && !locate(state.analyst)) state.analyst = fitting.find((player) => player.analyses)?.name ?? "";
 }
 
 async function roll(isWanted) {
-  if (!view.is_alone) await pause(WATCHING_MILLISECONDS);
-  if (!isWanted()) return;
+  if (view.seats > 1 && !view.has_secrets) await pause(WATCHING_MILLISECONDS);
+  const step = view.has_secrets ? await call("roll", request()) : { move: drawOutcome() };
+  if (isWanted()) change({ steps: [...state.steps, step], cursor: state.cursor + 1 });
+}
+
+function drawOutcome() {
   let left = Math.random();
-  const [name] = view.outcomes.find(([, probability]) => (left -= probability) < 0) ?? view.outcomes.at(-1);
-  change({ steps: [...state.steps, { move: name }], cursor: state.cursor + 1 });
+  return (view.outcomes.find(([, probability]) => (left -= probability) < 0) ?? view.outcomes.at(-1))[0];
 }
 
 async function letAgentMove(isWanted) {
   const asked = search("move", moveQuestion(state.sides[view.to_move]), isWanted);
   const [{ move }] = await Promise.all([asked, pause(WATCHING_MILLISECONDS)]);
   if (!isWanted()) return;
-  if (view.moves.some(({ name }) => name === move)) play(move);
+  if (view.has_secrets || view.moves.some(({ name }) => name === move)) play(move);
   else change({ resigned: view.to_move });
 }
 
 async function analyse(isWanted) {
   if (!state.analyst) return;
-  if (!view.is_over) {
+  if (view.moves.length) {
     const answer = await search("analysis", question(state.analyst), isWanted);
     if (!isWanted()) return;
     summary = answer;
@@ -128,8 +135,8 @@ export async function undo() {
   let cursor = state.cursor - 1;
   try {
     while (cursor > 0 && state.steps[cursor - 1].move) {
-      const { to_move, outcomes } = await call("position", request(cursor));
-      if (!outcomes.length && (state.sides[to_move] === PERSON || !hasPerson())) break;
+      const { to_move, is_chance } = await call("position", request(cursor));
+      if (!is_chance && (state.sides[to_move] === PERSON || !hasPerson())) break;
       cursor--;
     }
   } catch (error) {
@@ -141,9 +148,11 @@ export async function undo() {
 
 function statusText(sides) {
   const named = (side) => (state.names[side] ? `${sides[side]} (${state.names[side]})` : sides[side]);
-  const rolled = view.rolled.length ? `Chance gave ${view.rolled.join(" ")}. ` : "";
-  if (view.is_alone) return view.is_over ? `The final score is ${view.margin.toLocaleString("en")}.` : `${rolled}Score: ${view.margin.toLocaleString("en")}.`;
+  const seen = view.rolled.filter((name) => name !== UNSEEN);
+  const rolled = seen.length ? `Chance gave ${seen.join(" ")}. ` : "";
+  if (view.is_scored) return view.is_over ? `The final score is ${view.margin.toLocaleString("en")}.` : `${rolled}Score: ${view.margin.toLocaleString("en")}.`;
   if (isChance()) return "Chance is next.";
+  if (view.is_over && view.payoffs) return `Payoffs: ${view.payoffs.map((payoff, side) => `${named(side)} ${signed(payoff)}`).join(", ")}.`;
   if (view.is_over) {
     const margin = view.margin ? ` by ${Math.abs(view.margin)}` : "";
     return view.winner === null ? "A draw." : `${named(view.winner)} wins${margin}.`;
@@ -155,24 +164,27 @@ function statusText(sides) {
 }
 
 export function show() {
-  const { sides } = lookOf(view);
+  const sides = lookOf(view).sides.slice(0, Math.max(2, view.seats));
   const turned = state.sides[1] === PERSON && state.sides[0] !== PERSON;
   showBoard({ view, lines: summary?.lines ?? (hinted && [hinted]), isOpen: isOpen(), turned, onMove: play, onMark: mark });
   $("status").textContent = statusText(sides) + (hinted ? ` Try ${hinted.moves[0]}.` : "");
-  $("hint").disabled = !isOpen();
+  $("hint").disabled = !isOpen() || !playersOf(state.game).some((player) => player.analyses);
   $("notes").textContent = notes(sides).join("\n");
   $("comment").textContent = state.steps[state.cursor - 1]?.comment || (state.cursor ? "" : state.comment);
   $("legal").replaceChildren(...view.moves.map(({ name }) => html("option", { value: name })));
   for (const id of ["first", "back"]) $(id).disabled = !state.cursor;
   for (const id of ["forward", "last"]) $(id).disabled = isAtEnd();
-  $("undo").disabled = !state.steps[state.cursor - 1]?.move;
+  // Whoever took a move back would keep what it had shown them.
+  $("undo").disabled = !state.steps[state.cursor - 1]?.move || (view.has_secrets && hasPerson());
+  $("hand-over").hidden = !(view.has_secrets && !isEnded() && !isChance() && !isAgentsTurn() && !view.moves.length);
+  $("hand-over").textContent = view.is_covered ? `Show the view of the ${sides[view.to_move].toLowerCase()}` : "Hide my view";
   $("pause").hidden = isEnded() || !(state.paused ? isAgentsTurn() : !hasPerson());
   $("pause").textContent = state.paused ? "Go on" : "Pause";
   let count = 0;
   const numbers = state.steps.map((step) => (count += Boolean(step.move)));
   showPlayers(sides);
   showHistory(numbers);
-  showAnalysis(summary, sides, numbers, goTo, view.is_alone);
+  showAnalysis(summary, sides, numbers, goTo, view);
 }
 
 // The terminal's notes speak of X and O, so the built-in games have their own.
@@ -192,9 +204,12 @@ function showPlayers(sides) {
   const isShown = (player, rank) => $("advanced").open || !player.is_advanced || rank === 0 || player.name === state.analyst;
   const fitting = playersOf(state.game).filter(isShown);
   const choices = (players, ...more) => [...new Set([...more, ...players.map(({ name }) => name)])].map((name) => [name, nameOf(name)]);
-  sides.forEach((name, side) => {
-    $(`side-${side}`).textContent = view.is_alone ? "Player" : name;
-    $(`player-${side}`).closest("label").hidden = view.is_alone && side === 1;
+  const seats = sides.slice(0, view.seats);
+  if ($("seats").children.length !== seats.length) {
+    $("seats").replaceChildren(...seats.map((_, side) => html("label", {}, html("span", { id: `side-${side}` }), html("select", { id: `player-${side}` }))));
+  }
+  seats.forEach((name, side) => {
+    $(`side-${side}`).textContent = view.seats === 1 ? "Player" : name;
     fillSelect($(`player-${side}`), choices(fitting, PERSON, ...state.sides), state.sides[side]);
   });
   fillSelect($("analyst"), [["", "Off"], ...choices(fitting.filter((player) => player.analyses))], state.analyst);
@@ -204,10 +219,11 @@ function showPlayers(sides) {
 }
 
 function showHistory(numbers) {
-  const worst = new Set((view.is_alone ? [] : worstMoves()).map(({ index }) => index));
+  const worst = new Set((view.is_duel ? worstMoves() : []).map(({ index }) => index));
   const items = state.steps.map((step, index) => {
     const attributes = { "aria-current": index + 1 === state.cursor, "data-key": index, onclick: () => goTo(index + 1) };
-    const text = step.move ? `${numbers[index]}. ${step.move}` : "set-up";
+    const name = view.history ? (view.history[index] ?? "…") : step.move;
+    const text = step.move ? `${numbers[index]}. ${name}` : "set-up";
     return html("li", {}, html("button", { ...attributes, class: worst.has(index) ? "mistake" : undefined }, text));
   });
   refill($("history"), items);

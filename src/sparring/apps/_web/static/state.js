@@ -8,6 +8,7 @@ const TOP_LEVEL = 10;
 export const catalogue = {}; // the server's games and players
 
 // `steps` is the whole game, and `cursor` how many of them the board shows.
+// Where a game has secrets, the server seals the moves that people do not make, and `viewer` is the one who looks.
 // A side or the analyst is a player's name, with "#ITERATION" after it for a run's checkpoint.
 export const state = {};
 
@@ -36,6 +37,11 @@ export function store() {
   }
 }
 
+export const entryOf = (game) => catalogue.games.find(({ name }) => name === game);
+
+// The seats that people have. The server drops those that the game lacks.
+export const peopleIn = (board) => [...board.sides.keys()].filter((seat) => board.sides[seat] === PERSON);
+
 export const playersOf = (game) => catalogue.players.filter((player) => player.games.includes(game));
 
 // The fields of a request that name this player, or null if the server has no such one for the game.
@@ -49,7 +55,8 @@ export const nameOf = (choice) => PLAIN_NAMES.get(choice) ?? choice.replace(/#(\
 
 export function request(count = state.cursor, board = state) {
   const options = Object.fromEntries(Object.entries(board.options).map(([key, value]) => [key, String(value)]));
-  return { game: board.game, options, steps: board.steps.slice(0, count), flipped: count === board.cursor ? board.flipped : [] };
+  const flipped = count === board.cursor ? board.flipped : [];
+  return { game: board.game, options, steps: board.steps.slice(0, count), flipped, people: peopleIn(board), viewer: board.viewer };
 }
 
 export const question = (choice, count) => ({ ...request(count), ...locate(choice), simulations: Number(state.strength) || null });

@@ -119,7 +119,7 @@ class _Translation:
             if isinstance(self._network, AlphaViT) and not on_value_token:
                 reader = self._network.reader
                 places = np.append(0, places[2:])[reader.index.cpu().numpy()].reshape(-1, reader.most_cells)
-            self.places[name], row = places, row + out.rows
+            self.places[name], row = places.T if on_value_token else places, row + out.rows
         return results
 
     def _normalised(self, tokens: Matrix) -> Matrix:

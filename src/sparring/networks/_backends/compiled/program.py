@@ -137,7 +137,8 @@ class Program:
 def finish_heads(outputs: dict[str, np.ndarray], bounded_q: bool) -> dict[str, np.ndarray]:
     """From each head's last linear layer, (batch, its outputs), to what the network gives."""
     if "value" in outputs:
-        outputs["value"] = np.tanh(outputs["value"][:, 0])
+        values = outputs["value"]
+        outputs["value"] = np.tanh(values[:, 0] if values.shape[1] == 1 else values)
     if "action_values" in outputs:
         values = outputs["action_values"] + outputs.pop("dueling", 0)
         outputs["action_values"] = np.tanh(values) if bounded_q else values

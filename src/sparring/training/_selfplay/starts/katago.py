@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparring.games import Game, Scale
+from sparring.games import Game, Scale, movers_own
 from sparring.methods import Columns
 from sparring.search import BareEvaluator, Evaluator, action_values, normalised, sample_actions, tempered
 from sparring.training._selfplay.lanes import Branches, Games
@@ -55,9 +55,10 @@ class KataGo:
         counts = rng.integers(_FEWEST_CANDIDATES, _MOST_CANDIDATES + 1, (len(states), 1))
         rows, actions = np.nonzero(legal & (shuffled_places < counts))
         values = np.full(legal.shape, -np.inf)
-        values[rows, actions] = action_values(
+        by_move = action_values(
             game, states[rows], actions, self._scale, lambda after: self._network.run(after, rng=rng).values
         )
+        values[rows, actions] = movers_own(game, by_move)
         after = game.roll(game.step(states, values.argmax(axis=1)), rng)
         self.simulator_steps += len(rows) + len(after)
         going_on = ~game.is_over(after)

@@ -114,7 +114,7 @@ class Starts:
         """Once a game is decided, all its moves look alike, and it teaches little."""
         game = self.game
         values = self.evaluator(game.observations(candidates), game.legal_masks(candidates))[1]
-        chosen = np.abs(values).reshape(count, -1).argmin(axis=1)
+        chosen = np.abs(values).reshape(count, -1, game.value_count).max(axis=2).argmin(axis=1)
         return candidates.reshape(count, -1, game.state_size)[np.arange(count), chosen]
 
     def watching(
