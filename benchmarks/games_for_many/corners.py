@@ -7,7 +7,7 @@ import numpy as np
 
 import sparring
 
-SIZE = 9
+SIZE = 7
 BARS = ((1, 1), (1, 2), (2, 1), (1, 3), (3, 1))  # rows and columns
 STOCK = (2, 3, 3)  # of each length
 HOMES = ((0, 0), (0, SIZE - 1), (SIZE - 1, SIZE - 1), (SIZE - 1, 0))

@@ -1,6 +1,7 @@
 """Play with the sparse network: for a batch of planes, or for a search kernel, one state at a time."""
 
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -69,20 +70,25 @@ class SparseBackend:
         self._action_index = stored.layout.action_index
         self._policy_terms = self._terms_of_policy(stored, cells)
         self.value_kernel = self._value_kernel if "value" in self._heads else None
-        self._weights = quantise(stored.weights, self._heads)
+        self._spans = list(map(slice, [0, *self._head_ends], self._head_ends))
+        self._weights, self._threads = quantise(stored.weights, self._heads), threading.local()
 
     def refresh(self) -> None:
-        self._weights = quantise(self._network.stored().weights, self._heads)
+        self._weights, self._threads = (
+            quantise(self._network.stored().weights, self._heads),
+            threading.local(),
+        )
 
     def __call__(self, planes: np.ndarray) -> dict[str, np.ndarray]:
         self._require_shape(planes.shape[1:])
-        count, memory = len(planes), self._new_memory()
-        outputs = np.empty((count, self._head_ends[-1]), np.float32)
-        on_cells = np.empty((count, len(memory.weights.on_cells), len(self._links.firsts)), np.float32)
-        _evaluate_all(
-            memory, np.require(planes, np.float32, ("C", "W")).reshape(count, -1), outputs, on_cells
-        )
-        by_head = dict(zip(self._heads, np.split(outputs, self._head_ends[:-1], axis=1), strict=True))
+        count, own_thread = len(planes), self._threads
+        if not hasattr(own_thread, "memory"):  # making it costs as much as a hundred positions
+            own_thread.memory = Pinned((self._new_memory(), _EXAMPLE[1]), _EXAMPLE)
+        outputs = np.empty((count, self._spans[-1].stop), np.float32)
+        on_cells = np.empty((count, len(self._weights.on_cells), len(self._links.firsts)), np.float32)
+        flat = np.require(planes, np.float32, ("C", "W")).reshape(count, -1)
+        _evaluate_all(own_thread.memory.address, flat, outputs, on_cells)
+        by_head = {name: outputs[:, span] for name, span in zip(self._heads, self._spans, strict=True)}
         for number, name in enumerate(self._cell_heads):
             own = on_cells.reshape(count, len(self._cell_heads), -1)[:, number]
             terms = np.concatenate([np.zeros((count, 1), np.float32), own, by_head[name]], axis=1)
@@ -224,8 +230,8 @@ def _policy_of_state(memory_address: int, state: np.ndarray, actions: np.ndarray
 
 
 @kernel
-def _evaluate_all(memory: _Memory, planes: np.ndarray, outputs: np.ndarray, on_cells: np.ndarray) -> None:
-    side = np.uint64(0)
+def _evaluate_all(memory_address: int, planes: np.ndarray, outputs: np.ndarray, on_cells: np.ndarray) -> None:
+    memory, side = _memory_at(memory_address)[0], np.uint64(0)
     for row in range(len(planes)):
         for index in range(np.uint64(planes.shape[1])):
             memory.inputs[index] = planes[row, index]
