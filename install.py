@@ -63,7 +63,7 @@ if __name__ == "__main__":
     if sys.argv[1:] not in ([], ["--dev"]):
         sys.exit(__doc__)
     try:
-        install("[openspiel,ray,tensorboard,dev]" if sys.argv[1:] else "")
+        install("[openspiel,ray,tensorboard,web,dev]" if sys.argv[1:] else "")
     except (subprocess.CalledProcessError, KeyboardInterrupt):
         sys.exit(
             "error: the installation did not finish; mend the cause above, and run the same command again"

@@ -18,8 +18,9 @@ from sparring._support.errors import (
 
 if TYPE_CHECKING:
     from sparring._support.plugins import load_plugin
+    from sparring.apps._web_export.folder import export_web
     from sparring.arena import Player, grade, load_player, match, review, score, tournament
-    from sparring.experiments import compare, report
+    from sparring.experiments import balance, compare, report
     from sparring.games import (
         Drawing,
         Game,
@@ -54,9 +55,11 @@ __all__ = [
     "Symmetry",
     "TrainingError",
     "TrainingInterrupted",
+    "balance",
     "check_game",
     "compare",
     "export",
+    "export_web",
     "grade",
     "load_game",
     "load_player",
@@ -80,8 +83,8 @@ def __getattr__(name: str) -> Any:
     """Import a layer when it is first used, so that `sparring --help` needs none."""
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("sparring")
-    if name == "load_plugin":
-        return importlib.import_module("sparring._support.plugins").load_plugin
+    if home := {"load_plugin": "_support.plugins", "export_web": "apps._web_export.folder"}.get(name):
+        return getattr(importlib.import_module(f"sparring.{home}"), name)
     if name in ("games", "search", "networks", "methods", "training", "settings"):
         return importlib.import_module(f"sparring.{name}")
     for layer in (

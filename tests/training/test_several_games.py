@@ -7,7 +7,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import MANCALA, TIC_TAC_TOE, assert_same_run, metrics, random_states, train_tiny
+from helpers import (
+    MANCALA,
+    ROOT,
+    TIC_TAC_TOE,
+    assert_same_run,
+    metrics,
+    random_states,
+    tiny_settings,
+    train_tiny,
+)
 
 import sparring
 from sparring import InputError, TrainingInterrupted, load_game
@@ -172,6 +181,36 @@ def test_from_keeps_a_resnets_trunk_and_renews_dense_heads(tmp_path, caplog):
     assert np.abs(bare_values(large.agent, "gomoku:size=6")).max() < 1e-6
     with pytest.raises(InputError, match="only vit, vid and vda can add a game"):
         train_tiny(tmp_path / "hex", "hex", from_agent=small.agent)
+
+
+@pytest.mark.parametrize("network", ["resnet", "sparse"])
+def test_from_survives_a_change_of_rules_options_and_name(tmp_path, caplog, network):
+    def train(out, spec, changes, **more):
+        settings = {key: value for key, value in tiny_settings(changes).items() if key != "network.blocks"}
+        settings |= {"network.kind": network}
+        return sparring.train(str(spec), out=out, settings=settings, iterations=3, workers=1, **more)
+
+    text = (ROOT / "examples" / "paint.py").read_text()
+    (tmp_path / "old.py").write_text(text)
+    old = train(tmp_path / "old", tmp_path / "old.py", {})
+    edited = text.replace("0 if lead > 0 else 1", "1 if lead > 0 else 0").replace('"paint"', '"unpaint"')
+    with_a_pass = text.replace("action_count = max_moves = SIZE * SIZE", "action_count, max_moves = 26, 25")
+    cases = {
+        "option.py:bonus=3": (text, "Keeping all the weights"),
+        "edited.py": (edited, "Keeping all the weights"),
+        "more.py": (with_a_pass.replace("mask[:]", "mask[:25]"), "renewing the heads: policy."),
+    }
+    for spec, (source, message) in cases.items():
+        (tmp_path / spec.partition(":")[0]).write_text(source)
+        caplog.clear()
+        with caplog.at_level(logging.INFO, "sparring"):
+            new = train(tmp_path / spec[:4], tmp_path / spec, FROZEN, from_agent=old.agent)
+        assert message in caplog.text
+        before, after = load_agent(old.agent).weights, load_agent(new.agent).weights
+        assert all(
+            np.allclose(before[name], after[name], atol=1e-8) for name in before if "policy" not in name
+        )
+        assert sparring.resume(new.folder, iterations=1).iterations == 4
 
 
 def test_from_keeps_a_grid_head_beside_a_renewed_one(tmp_path):

@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+COMPILED_AT: dict[int, Any] = {}  # an export follows the addresses that it finds in a search's memory
+
 
 class MachineCode(NamedTuple):
     address: int
@@ -20,7 +22,10 @@ class MachineCode(NamedTuple):
 
 def machine_code_of(compiled: Any) -> MachineCode:
     """It takes one of a dispatcher's `overloads`."""
-    return MachineCode(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), compiled)
+    COMPILED_AT[address := compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)] = (
+        compiled
+    )
+    return MachineCode(address, compiled)
 
 
 def kernel_address(function: Any, signature: Any) -> int:

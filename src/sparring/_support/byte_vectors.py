@@ -18,9 +18,11 @@ from sparring._support.vectors import (
     FEATURES,
     FLOATS,
     INTEGERS,
+    IS_FOR_WASM,
     VECTOR,
     WIDTH,
     call_llvm,
+    dot_of_shorts,
     emitter,
     pointer,
     repeated,
@@ -45,6 +47,8 @@ def _has_arm_dot_products() -> bool:
 
 
 def _byte_products() -> str:
+    if IS_FOR_WASM:
+        return "wasm"
     if ("avx512bw" if WIDTH == 16 else "avx2") in FEATURES:
         return "vnni" if ("avx512vnni" if WIDTH == 16 else "avxvnni") in FEATURES else "pairs"
     return "neon" if _has_arm_dot_products() else "portable"
@@ -95,6 +99,20 @@ def _add_neon_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> 
     return _lanes(builder, range(8), *halves)
 
 
+def _add_wasm_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
+    """It multiplies only shorts, so the even bytes go first, and then the odd ones."""
+    left, right, eight = (
+        builder.bitcast(unsigned, _SHORTS),
+        builder.bitcast(signed, _SHORTS),
+        _SHORTS([8] * 8),
+    )
+    for own, other in ((builder.shl(left, eight), builder.shl(right, eight)), (left, right)):
+        total = builder.add(
+            total, dot_of_shorts(builder, builder.lshr(own, eight), builder.ashr(other, eight))
+        )
+    return total
+
+
 def _add_portable_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
     for place in range(4):
         to_top, to_bottom = INTEGERS([24 - 8 * place] * WIDTH), INTEGERS([24] * WIDTH)
@@ -111,6 +129,8 @@ def _add_products(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
         return builder.add(total, _widened(builder, _pair_products(builder, unsigned, signed)))
     if BYTE_PRODUCTS == "neon":
         return _add_neon_products(builder, total, unsigned, signed)
+    if BYTE_PRODUCTS == "wasm":
+        return _add_wasm_products(builder, total, unsigned, signed)
     return _add_portable_products(builder, total, unsigned, signed)
 
 

@@ -29,11 +29,15 @@ from sparring._support.systems import (
 class ChildProcess:
     """It runs `serve(messages)`, which reads what `send` sends, and yields what `receive` returns."""
 
-    def __init__(self, serve: Callable[[Iterator[Any]], Iterator[Any]]) -> None:
+    def __init__(self, serve: Callable[[Iterator[Any]], Iterator[Any]], **variables: str) -> None:
         command = [sys.executable, "-P", "-c", f"import {__name__} as child; child._main()"]
         # Ctrl-C must not reach it before the parent has saved.
         self._process: Any = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **apart_from_ctrl_c()
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | variables,
+            **apart_from_ctrl_c(),
         )
         self.send(sys.path)
         self.send(serve)

@@ -22,7 +22,8 @@ def student_interval(mean: float, error: float, freedom: float) -> tuple[float, 
     return float(low), float(high)
 
 
-def mean_interval(samples: np.ndarray) -> tuple[float, float]:
-    """That of one sample has no width."""
-    error = float(samples.std(ddof=1) / len(samples) ** 0.5) if len(samples) > 1 else 0.0
-    return student_interval(float(samples.mean()), error, len(samples) - 1)
+def mean_interval(samples: np.ndarray, count: int | None = None) -> tuple[float, float]:
+    """`count` says how many of them are independent, if not all. That of one sample has no width."""
+    count = count or len(samples)
+    error = float(samples.std(ddof=1) / count**0.5) if count > 1 else 0.0
+    return student_interval(float(samples.mean()), error, count - 1)

@@ -21,8 +21,8 @@ class Pinned:
     def __init__(self, value: tuple, example: tuple) -> None:
         if numba.typeof(value) != numba.typeof(example):
             raise TypeError(f"a kernel would misread this {type(value).__name__}: {numba.typeof(value)}")
-        self._value, self._words = value, np.zeros(_WORDS, np.uint64)
-        self.address: int = self._words.ctypes.data
+        self.value, self.words = value, np.zeros(_WORDS, np.uint64)
+        self.address: int = self.words.ctypes.data
         _write(self.address, value)
 
 

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-from sparring._support.vectors import emitter, pointer
+from sparring._support.vectors import IS_FOR_WASM, dot_of_shorts, emitter, pointer
 
 SHORT_COUNT = 128  # numbers in a vector of shorts
 SUM_COUNT = 16  # numbers in a vector of 32-bit sums
@@ -96,6 +96,13 @@ def add_pair_products(builder: Any, sums: Any, pair: Any, weights: Any) -> Any:
     """sums + weights @ pair, from the addresses of two shorts and of (SUM_COUNT, 2) of them."""
     kind = ir.VectorType(ir.IntType(16), 2 * SUM_COUNT)
     both = builder.load(pointer(builder, pair, ir.IntType(32)))
+    if IS_FOR_WASM:  # there LLVM does not find the instruction
+        eight = ir.VectorType(ir.IntType(16), 8)
+        pairs, places = builder.bitcast(_repeated(builder, both, 4), eight), range(0, 4 * SUM_COUNT, 16)
+        own = (builder.load(pointer(builder, builder.add(weights, weights.type(at)), eight)) for at in places)
+        parts = [dot_of_shorts(builder, pairs, part) for part in own]
+        halves = [builder.shuffle_vector(*parts[first : first + 2], _lanes(range(8))) for first in (0, 2)]
+        return builder.add(sums, builder.shuffle_vector(*halves, _lanes(range(SUM_COUNT))))
     left = _widened(builder, builder.bitcast(_repeated(builder, both, SUM_COUNT), kind))
     products = builder.mul(left, _widened(builder, builder.load(pointer(builder, weights, kind), align=2)))
     even, odd = (

@@ -14,9 +14,11 @@ from numba import config, types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, overload, register_model
 
+from sparring._support.wasm.parts import IS_TARGET as IS_FOR_WASM
+
 _TARGET = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 FEATURES = {name[1:] for name in _TARGET.split(",") if name.startswith("+")}  # that Numba compiles for
-WIDTH = 16 if "avx512f" in FEATURES else 8
+WIDTH = 4 if IS_FOR_WASM else 16 if "avx512f" in FEATURES else 8
 BYTES = 4 * WIDTH
 
 FLOATS, INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
@@ -52,6 +54,12 @@ def call_llvm(builder: Any, name: str, result: Any, *arguments: Any, **flags: An
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
     return builder.call(function, arguments, **flags)
+
+
+def dot_of_shorts(builder: Any, left: Any, right: Any) -> Any:
+    """WebAssembly's own: of two vectors of 8 shorts, the 4 sums of neighbouring products."""
+    kind = ir.FunctionType(INTEGERS, [left.type, right.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "dot_of_shorts"), [left, right])
 
 
 def emitter(signature: Any) -> Callable[[Any], Any]:

@@ -9,7 +9,7 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Literal, NoReturn
 
 import typer
 from typer import Argument, Option
@@ -82,7 +82,7 @@ def train(
     out: Annotated[Path | None, Option(help="A new run folder. Default: runs/GAME.")] = None,
     from_: Annotated[
         Path | None,
-        Option("--from", metavar="AGENT", help="Start from its weights, also on a new size or game."),
+        Option("--from", metavar="AGENT", help="Start from its weights, also under other rules."),
     ] = None,
     device: Device = None,
     workers: Annotated[int | None, Option(help="Threads or Ray actors. Default: one for each core.")] = None,
@@ -214,6 +214,29 @@ def report(
 
 
 @app.command()
+def balance(
+    game: GameName,
+    player: Annotated[
+        str | None, Argument(metavar="[PLAYER]", help=f"{_PLAYER_HELP}. Default: one is trained.")
+    ] = None,
+    games: Annotated[int, Option(help="Games at each strength.")] = 100,
+    minutes: Annotated[float | None, Option(help="Of training, for each variant. Default: 2.")] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="OPTION=A,B,...", help="Values of a rule option; repeatable.")
+    ] = None,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, Option(help="Its folder, new or to go on in. Default: runs/GAME-balance.")
+    ] = None,
+    plugin: Plugin = None,
+    json: Json = False,
+) -> None:
+    """Find out whether a game is fair, and write a page about it."""
+    result = sparring.balance(game, player, games=games, minutes=minutes, vary=vary or (), seed=seed, out=out)
+    _output.show(result, json, lambda: _output.balance_text(result))
+
+
+@app.command()
 def play(
     game: GameName,
     player: Annotated[
@@ -287,16 +310,27 @@ def export(
     agent: Annotated[
         Path, Argument(metavar="AGENT", help="An agent file, a run folder, or builtin with --game.")
     ],
-    file: Annotated[Path, Argument(metavar="FILE.onnx", help="A new file.")],
+    file: Annotated[Path, Argument(metavar="OUT", help="A new FILE.onnx, or with --to web a new folder.")],
+    to: Annotated[
+        Literal["onnx", "web"],
+        Option(case_sensitive=False, help="onnx: the network alone. web: the whole opponent, and a page."),
+    ] = "onnx",
     game: Annotated[str | None, Option(help="Another of its games or sizes, or your game file.")] = None,
     plugin: Plugin = None,
     json: Json = False,
 ) -> None:
-    """Write an agent's network as ONNX."""
+    """Write an agent for use without Sparring."""
+    if to == "web":
+        result = sparring.export_web(agent, file, game=game)
+        _output.show(result, json, lambda: _output.web_export_text(result))
+        return
     metadata = sparring.export(agent, file, game=game)
     shape, outputs = ", ".join(map(str, metadata["planes_shape"])), ", ".join(metadata["outputs"])
     text = f"Wrote {file} for {metadata['game']}: planes (batch, {shape}) in; {outputs} out."
-    _output.show({"file": file, **metadata}, json, lambda: [text])
+    caution = (
+        "This is the network alone, far weaker than with its search; --to web writes the whole opponent."
+    )
+    _output.show({"file": file, **metadata}, json, lambda: [text, caution])
 
 
 @app.command()

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 from sparring._support import systems
 
 if TYPE_CHECKING:
+    from sparring.apps._web_export.folder import WebExport
     from sparring.arena import Analysis, Grade, MatchResult, Review, ScoreResult, TournamentResult
-    from sparring.experiments import Comparison, Report
+    from sparring.experiments import Balance, Comparison, Report
     from sparring.games import CheckReport, Drawing, Position
 
 _COLOURS = ("1;31", "1;33", "1;32", "1;35", "1;36", "1;34", "1;37", "0;33")  # red and yellow come first
@@ -133,13 +134,20 @@ def review_text(review: "Review") -> list[str]:
 
 
 def match_text(result: "MatchResult") -> list[str]:
+    from sparring.games import SEATS
+
     (first, *others), (low, high), seats = result.players, result.interval, len(result.played[0].players)
     heading = f"{first} against {', '.join(others)}" if others else first
     lines = [
         f"{heading}: {result.wins} wins, {result.draws} draws, {result.losses} losses",
         f"Score {result.score:.1%} (95% interval {low:.1%} to {high:.1%})",
-        f"Distinct games: {result.distinct_games}",
+        f"Distinct games: {result.distinct_games}, of {result.mean_length:.1f} moves on average",
     ]
+    if seats > 1:
+        lines += [
+            f"The {seat} seat won {wins}" + ("" if score is None else f"; there {first} scored {score:.1%}")
+            for seat, wins, score in zip(SEATS, result.seat_wins, result.seat_scores, strict=False)
+        ]
     if seats > 2:
         lines[1] += f"; an even share of the wins is {1 / seats:.1%}"
     if abs(result.payoff - (2 * result.score - 1)) > 1e-6:  # else it says no more than the score
@@ -207,6 +215,26 @@ def comparison_text(result: "Comparison", lead: float) -> list[str]:
         *(f"{run} failed: {cause}" for run, cause in result.failures.items()),
         f"{result.finished} of {result.runs} runs are finished in {result.folder}",
     ]
+
+
+def balance_text(result: "Balance") -> list[str]:
+    from sparring.experiments import seats_table, verdict
+
+    lines = []
+    for variant in result.variants:
+        lines += [variant.title, *table(seats_table(variant)), *verdict(variant), ""]
+    return [*lines, f"The report is {result.page}"]
+
+
+def web_export_text(result: "WebExport") -> list[str]:
+    lines = [
+        f"Wrote {result.folder} for {result.game}, {result.size / 1e6:.1f} MB. Open its index.html to play."
+    ]
+    if result.defaults:
+        lines.append(
+            f"No table holds the game's own {' or '.join(result.defaults)}, so the page has plain ones."
+        )
+    return lines
 
 
 def games_text(games: list[dict[str, Any]]) -> list[str]:

@@ -5,7 +5,7 @@ from sparring.arena._engine_process import end_all_engines
 from sparring.arena._go_scoring import judge_stones, move_as_people_do
 from sparring.arena._go_session import Clock, GoSession
 from sparring.arena._grading import FileGrade, Grade, grade
-from sparring.arena._levels import SET_BY_A_LEVEL, TOP_LEVEL
+from sparring.arena._levels import SET_BY_A_LEVEL, TOP_LEVEL, with_level
 from sparring.arena._loading import (
     agent_options,
     agent_path,
@@ -17,10 +17,11 @@ from sparring.arena._loading import (
     usual_search,
     usual_simulations,
 )
-from sparring.arena._match import Match, MatchResult, head_to_head, match
+from sparring.arena._match import Match, MatchResult, head_to_head, match, require_match
 from sparring.arena._player import Analysis, MoveAnalysis, Player, SearchSummary
 from sparring.arena._ratings import Games, as_results, likelihood_elo
 from sparring.arena._review import MISTAKE, Review, ReviewedMove, review
+from sparring.arena._rolls import Rolls
 from sparring.arena._score import ScoreResult, score
 from sparring.arena._tournament import Rating, TournamentResult, tournament
 

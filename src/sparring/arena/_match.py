@@ -43,6 +43,9 @@ class MatchResult:
     illegal_moves: tuple[int, ...] = (0, 0)
     payoff: float = 0.0  # its mean, in -1..1
     payoff_interval: tuple[float, float] = (-1.0, 1.0)  # 95%, by Student's t
+    seat_wins: tuple[int, ...] = ()  # the games that each seat won, whoever sat there
+    seat_scores: tuple[float | None, ...] = ()  # its score in each seat; None where it never sat
+    mean_length: float = 0.0  # in moves; rolls after the opening do not count
 
 
 def match(
@@ -178,15 +181,15 @@ class Match:
     def result(self) -> MatchResult:
         game, states, payoffs = self._game, self.states, self.payoffs()
         names = tuple(player.name for player in self._players)
-        rivals = payoffs[:, 1:].max(axis=1) if game.player_count > 1 else 0
-        scores = (1 + np.sign(np.round(payoffs[:, 0] - rivals, 6))) / 2
+        scores, by_seat, seats = _scores(payoffs), game.payoffs(states), range(game.player_count)
+        in_seat = [scores[self._first_seats == seat] for seat in seats]
         rows = zip(
             self._seating.tolist(),
             np.array(self._actions, np.int16).reshape(-1, len(states)).T,
             game.winners(states).tolist(),
             game.margins(states, 0).tolist() if game.player_count <= 2 else [0.0] * len(states),
             self._forfeits.min(axis=1),
-            game.payoffs(states).tolist(),
+            by_seat.tolist(),
             strict=True,
         )
         played = [
@@ -197,9 +200,9 @@ class Match:
                 None if winner < 0 else winner,
                 margin,
                 {RESIGNS: "resignation", ILLEGAL: "illegal move"}.get(forfeit),
-                tuple(by_seat),
+                tuple(own),
             )
-            for seating, actions, winner, margin, forfeit, by_seat in rows
+            for seating, actions, winner, margin, forfeit, own in rows
         ]
         return MatchResult(
             players=names,
@@ -217,7 +220,16 @@ class Match:
             illegal_moves=tuple((self._forfeits == ILLEGAL).sum(axis=0).tolist()),
             payoff=float(payoffs[:, 0].mean()),
             payoff_interval=tuple(np.clip(mean_interval(payoffs[:, 0]), -1, 1).tolist()),
+            seat_wins=tuple(int((_scores(np.roll(by_seat, -seat, axis=1)) == 1).sum()) for seat in seats),
+            seat_scores=tuple(float(own.mean()) if len(own) else None for own in in_seat),
+            mean_length=self._opening + float(self._moves.sum() - (self._forfeits < 0).sum()) / len(states),
         )
+
+
+def _scores(payoffs: np.ndarray) -> np.ndarray:
+    """Of the first column: 1 above all the others, and a half level with the best of them."""
+    rivals = payoffs[:, 1:].max(axis=1) if payoffs.shape[1] > 1 else 0
+    return (1 + np.sign(np.round(payoffs[:, 0] - rivals, 6))) / 2
 
 
 def head_to_head(

@@ -1,6 +1,7 @@
 """A player: a search, spread over the cores, that speaks in positions and move names."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -80,6 +81,11 @@ class Player:
 
     def __repr__(self) -> str:
         return f"<Player {self.name} of {self.game.spec}>"
+
+    @functools.cached_property
+    def simulations(self) -> int:
+        """Its budget for a move, or its search's usual one if it goes by time."""
+        return self.make_search(False).simulations
 
     def choose(self, positions: Sequence[Position]) -> list[str]:
         """One move for each position. Only an outside engine may answer "resign"."""

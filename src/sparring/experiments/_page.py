@@ -30,6 +30,10 @@ class Page:
     def add(self, tag: str, text: str) -> None:
         self._parts.append(f"<{tag}>{escape(text)}</{tag}>")
 
+    def add_markup(self, html: str) -> None:
+        """The caller has escaped the text in it."""
+        self._parts.append(html)
+
     def add_image(self, png: bytes, description: str) -> None:
         data = base64.b64encode(png).decode()
         self._parts.append(f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">')

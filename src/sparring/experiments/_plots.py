@@ -27,7 +27,7 @@ TRAINING = {
     "evaluations_per_second": "Self-play evaluations a second",
 }
 _BINS = 40  # of a training curve
-_STYLE: Any = {
+STYLE: Any = {
     "text.parse_math": False,  # names are the user's text
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -45,7 +45,7 @@ class Plotter:
         self._looks: dict[str, Any] = dict(zip(variants, looks, strict=False))
 
     def strength(self, game: str, variants: dict[str, list[Curve]], scaling: Sequence[int]) -> bytes:
-        with mpl.rc_context(_STYLE):
+        with mpl.rc_context(STYLE):
             figure = Figure((11, 4.6), layout="constrained")
             by_time, by_evaluations, *by_search = figure.subplots(1, 3 if scaling else 2, sharey=True)
             for name, seeds in variants.items():
@@ -68,7 +68,7 @@ class Plotter:
             return self._finished(figure, f"Strength in {game}", list(variants))
 
     def training(self, game: str, variants: dict[str, list[Entry]]) -> bytes:
-        with mpl.rc_context(_STYLE):
+        with mpl.rc_context(STYLE):
             figure = Figure((11, 6), layout="constrained")
             for key, title in TRAINING.items():
                 curves = {name: _binned(seeds, key) for name, seeds in variants.items()}

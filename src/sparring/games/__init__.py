@@ -35,6 +35,7 @@ from sparring.games._compiling.calls import (
 )
 from sparring.games._conventions import Pgn, Sgf, Uci, conventions_of
 from sparring.games._game import Game, Position, split_words
+from sparring.games._html import PLAYER_COLOURS
 from sparring.games._loading import (
     GAME_FILE,
     GAMES,
@@ -50,6 +51,7 @@ from sparring.games._loading import (
     register_game,
     shortest_spec,
     source_of,
+    with_option_text,
     with_options,
 )
 from sparring.games._objects import ObjectRules
@@ -66,6 +68,7 @@ from sparring.games._rewards import (
     turned,
 )
 from sparring.games._rules import MAX_PLAYERS, SEATS, Cell, Drawing, Planes, Rules, State, Symmetry, cell_name
+from sparring.games._running.exporting import exported_rules, require_no_python
 from sparring.games._sources import content_digest
 from sparring.games._state_words import StateWords, state_words
 from sparring.games._symmetries import SymmetryTables, gathered, plain_symmetries

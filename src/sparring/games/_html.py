@@ -4,8 +4,8 @@ from html import escape
 
 from sparring.games._rules import Drawing
 
-_PLAYERS = ("#c0302a", "#1f62c4", "#18794e", "#8445bc", "#b85c00", "#0b7a85", "#b0307c", "#6b5330")
-_COLOURS = {None: "#23252b"} | dict(enumerate(_PLAYERS))
+PLAYER_COLOURS = ("#c0302a", "#1f62c4", "#18794e", "#8445bc", "#b85c00", "#0b7a85", "#b0307c", "#6b5330")
+_COLOURS = {None: "#23252b"} | dict(enumerate(PLAYER_COLOURS))
 _CELL = "width:2em;height:2em;padding:0;text-align:center;font-weight:600"
 _CELL += ";border:1px solid #b9b19c;background:#fbf8ef"
 _LABEL = "padding:0 .4em;text-align:center;border:0;background:none;opacity:.6;font-weight:400"

@@ -18,8 +18,8 @@ class Moves(NamedTuple):
     after: np.ndarray  # before chance has had its turn
 
 
-def random_moves(game: Simulator, games: int = 0) -> Moves:
-    rng = np.random.default_rng(0)
+def random_moves(game: Simulator, games: int = 0, seed: int = 0) -> Moves:
+    rng = np.random.default_rng(seed)
     states = game.roll(game.start_states(games or (_GAMES if game.is_compiled else _GAMES_IN_PYTHON)), rng)
     steps: list[tuple[np.ndarray, ...]] = []
     while len(states) and len(steps) < _MOST_MOVES:

@@ -31,7 +31,7 @@ from sparring.networks._models.slots import GameSlot, assign_slots, output_count
 from sparring.networks._models.stored import weights_of
 
 if TYPE_CHECKING:
-    from sparring.networks._agents.playing import backend_for_play
+    from sparring.networks._agents.playing import backend_for_export, backend_for_play
     from sparring.networks._backends.choice import best_seconds, make_backend, pick_backend
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
     from sparring.networks._backends.outside import OutsideNetwork
@@ -93,7 +93,7 @@ __getattr__ = lazy_names(
         "sparring.networks._backends.outside": ("OutsideNetwork",),
         "sparring.networks._backends.plain": ("TorchBackend",),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
-        "sparring.networks._agents.playing": ("backend_for_play",),
+        "sparring.networks._agents.playing": ("backend_for_export", "backend_for_play"),
         "sparring.networks._models.alphavit": ("AlphaVDA", "AlphaViD", "AlphaViT", "Transformer"),
         "sparring.networks._models.resnet": ("ResNet",),
         "sparring.networks._models.sparse": ("SparseNetwork",),

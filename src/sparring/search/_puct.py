@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
+from sparring._support.wasm.parts import COUNT, Call, Part
 from sparring.search._posterior import optimised_posterior
 from sparring.search._random import uniform
 from sparring.search._search import Request, SearchResult
@@ -148,6 +149,13 @@ class PUCT(GuidedSearch):
         if forcing.any():
             visits = prune_visits(visits, roots.priors, roots.action_values, self._exploration, forcing)
         return self._result(roots, visits)
+
+    def exported(self, most_bytes: int) -> Part:
+        """`gather` takes the number of leaves, up to that of the settings."""
+        part, budget = super().exported(most_bytes), np.zeros(1, np.int64)
+        selection = self._exploration, self.settings.unvisited == "parent", COUNT, 0.0
+        arguments = self._work.address, *selection, budget, np.zeros(1), np.zeros((1, 1), np.uint64)
+        return part | {"gather": Call(_gather, arguments), "budget": budget}
 
     def _leaves_per_root(self, simulations: int) -> int:
         return self.settings.leaves

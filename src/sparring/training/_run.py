@@ -33,7 +33,7 @@ from sparring.training._recipe.engine import explanation
 from sparring.training._run_setup import RunSetup, inherit, set_up_run
 from sparring.training._setup.classes import code_digest
 from sparring.training._setup.feasibility import require_feasible, require_room, warn_of_disk
-from sparring.training._setup.planning import network_kind, plan
+from sparring.training._setup.planning import network_kind, parent_for, plan
 from sparring.training._setup.precompiling import Precompiler
 
 if TYPE_CHECKING:
@@ -216,9 +216,10 @@ def _find_parent(
     layers: list[Mapping[str, Any]],
 ) -> Agent:
     if not is_builtin(name):
-        return load_agent(Path(name).expanduser())
+        return parent_for(load_agent(Path(name).expanduser()), games, config, layers)
     game = load_game(games[0]) if games else None
-    return builtin_agent(game, network_kind(games, config, layers) if game and not preset else "resnet")
+    kind = network_kind(games, config, layers) if game and not preset else "resnet"
+    return parent_for(builtin_agent(game, kind), games, config, layers)
 
 
 def _given(**values: Any) -> dict[str, Any]:

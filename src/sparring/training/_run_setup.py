@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
 from sparring._support.tensor_files import Arrays
@@ -169,7 +171,10 @@ def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
     """The parent's weights in the place of `fresh` ones, but for heads that cannot be kept."""
     settings, old = setup.settings, parent.description
     heads = setup.heads
+    misfits = [name for name in fresh if np.shape(parent.weights.get(name, 0)) != fresh[name].shape]
+    grows = settings.network == old.network and old.network.family in TRANSFORMERS
     renewed = [name for name in heads if name not in old.heads]
+    renewed += [name.split(".")[1] for name in misfits if name.startswith("heads.") and not grows]
     if setup.games[0].planes_shape != old.games[0].planes_shape:
         renewed += size_bound_heads(heads, old.network)
     if "action_values" in renewed:
@@ -180,12 +185,14 @@ def inherit(parent: Agent, setup: RunSetup, fresh: Arrays) -> Arrays:
     dropped = tuple(f"heads.{name}." for name in unkept)
     weights = {name: array for name, array in parent.weights.items() if not name.startswith(dropped)}
     weights |= {name: array for name, array in fresh.items() if name.startswith(dropped)}
-    if settings.network == old.network and old.network.family in TRANSFORMERS:
+    if grows:
         for name in weights.keys() & fresh.keys():  # a new game may bring planes, and actions for each cell
             kept, weights[name] = weights[name], fresh[name].copy()
             weights[name][tuple(map(slice, kept.shape))] = kept
     if shown := [name for name in heads if name in renewed]:
         _log.info("Keeping the trunk of %s, and renewing the heads: %s.", parent.label, ", ".join(shown))
+    else:
+        _log.info("Keeping all the weights of %s.", parent.label)
     tokens = {slot.token for slot in setup.slots}
     if fading := [learnt.spec for learnt in setup.inherited if learnt.slot.token not in tokens]:
         _log.info(

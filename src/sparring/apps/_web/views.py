@@ -22,7 +22,7 @@ def board_view(walked: Walk, people: Sequence[int], viewer: int | None) -> dict[
     seat = viewers[0] if len(viewers) == 1 else None
     drawing = Drawing([]) if len(viewers) > 1 else position.drawing(seat)
     is_open = not position.is_chance and (not is_secret or seat == position.to_move)
-    moves, paths = (position.move_names, _paths(position, drawing)) if is_open else ({}, {})
+    moves, paths = (position.move_names, paths_of(position, drawing)) if is_open else ({}, {})
     history = [
         str(step.move) if all(map(before.is_seen_by, viewers)) else UNSEEN
         for step, before in zip(walked.moves, walked.before, strict=True)
@@ -51,7 +51,7 @@ def board_view(walked: Walk, people: Sequence[int], viewer: int | None) -> dict[
         "payoffs": position.payoffs if game.rules.has_payoffs else None,
         "margin": float(game.margins(position.state[None], 0)[0]) if game.has_points and not is_secret else 0,
         "moves": [
-            _move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()
+            move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()
         ],
         "last": last,
         "rolled": history[chosen[-1] + 1 if chosen else 0 :],  # since that move
@@ -63,7 +63,7 @@ def _last_view(before: Position, name: str, drawing: Drawing | None) -> dict[str
     # A recorded move that our ko rule forbids has no action in its position.
     is_editable = conventions_of(game.rules).is_editable
     action = go_editing.vertex_action(game, name) if is_editable else before.action(name)
-    return _move_view(before, drawing, action, name, _paths(before, drawing).get(action))
+    return move_view(before, drawing, action, name, paths_of(before, drawing).get(action))
 
 
 def counted_view(position: Position, flipped: Sequence[str]) -> dict[str, Any]:
@@ -81,7 +81,7 @@ def counted_view(position: Position, flipped: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def _move_view(
+def move_view(
     position: Position, drawing: Drawing, action: int, name: str, path: list[Cell] | None
 ) -> dict[str, Any]:
     """A click on one of `targets`, after one on `source` if there is one, makes the move. It shows `at`."""
@@ -100,7 +100,7 @@ def _move_view(
     return {"name": name, "source": held or source, "targets": targets, "at": [*free, *targets, None][0]}
 
 
-def _paths(position: Position, drawing: Drawing) -> dict[int, list[Cell]]:
+def paths_of(position: Position, drawing: Drawing) -> dict[int, list[Cell]]:
     """The cells that each move's piece goes through, if the drawing shows the board that it is on."""
     notation, cells = position.game.notation, drawing.cells
     is_alike = (len(cells), len(cells[0]) if cells else 0) == position.game.rules.board_shape

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from sparring._support.wasm.parts import Functions, Part
 from sparring.games._compiling.calls import DONE, failures
 from sparring.games._compiling.library.entry import enter
 from sparring.games._compiling.model.lessons import Lessons, Place
@@ -111,6 +112,18 @@ class Gate:
         self._build = build
         for index, detour in enumerate(self._detours):
             self._slots[index] = build.address(f"enter{index}") if build else _address_of(detour)
+
+    @property
+    def build(self) -> Build | None:
+        return self._build
+
+    def exported(self) -> Part:
+        """The rules must be compiled, and may not be called in this process afterwards."""
+        assert self._build
+        _gates.discard(self)
+        names = [f"enter{index}" for index in range(len(self.rules))]
+        slots = Functions(np.frombuffer(self._slots, np.int64), names, "declare i64 @{}(i64, i64, i64, i64)")
+        return self._build.exported() | {"_slots": slots}
 
     def audit_every_branch(self) -> None:
         """Again, though each has been taken before."""

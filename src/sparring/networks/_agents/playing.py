@@ -1,13 +1,17 @@
 """The back end with which a stored agent plays. Our own kernels need no PyTorch, which is slow to load."""
 
+from typing import Any
+
 import numpy as np
 
 from sparring._support.byte_vectors import IS_FAST
+from sparring._support.errors import InputError
 from sparring.games import Game
 from sparring.networks._agents.file import Agent, without_ending
 from sparring.networks._backends.int8.backend import Int8Backend, suits_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
 from sparring.networks._evaluator import Predictor
+from sparring.networks._models.kinds import TRANSFORMERS
 from sparring.networks._models.stored import (
     StoredNetwork,
     head_layout,
@@ -23,6 +27,30 @@ def backend_for_play(agent: Agent, view: Game, int8: bool, device: str = "cpu") 
         from sparring.networks._devices import find_device
 
         return pick_backend(agent.network(view).to(find_device(device)), view, 16, timed=False)[1]
+    if backend := _own_backend(agent, view, int8):
+        return backend
+
+    from sparring.networks._backends.choice import pick_backend
+
+    return pick_backend(agent.network(view), view, 16, timed=False, int8=int8)[1]
+
+
+def backend_for_export(agent: Agent, view: Game) -> Any:
+    """One of our own kernels, which have `exported`. None is run."""
+    if agent.description.network.kind in TRANSFORMERS:
+        from sparring.networks._backends.compiled.backend import CompiledBackend
+
+        return CompiledBackend(agent.network(view), view.planes_shape)  # type: ignore[arg-type]
+    if backend := _own_backend(agent, view, int8=True):
+        return backend
+    agent.network(view)  # it says why the weights do not fit, if so
+    raise InputError(
+        f"{agent.label} has a network that only PyTorch runs; the web needs sparse, a transformer, or a "
+        "resnet with blocks, a multiple of 32 channels, no norm and no preactivation"
+    )
+
+
+def _own_backend(agent: Agent, view: Game, int8: bool) -> SparseBackend | Int8Backend | None:
     heads, settings = agent.description.heads, agent.description.network
     weights = {name: array.astype(np.float32) for name, array in without_ending(agent.weights).items()}
     shapes, slot = {name: array.shape for name, array in weights.items()}, agent.learnt(view).slot
@@ -34,7 +62,4 @@ def backend_for_play(agent: Agent, view: Game, int8: bool, device: str = "cpu") 
     if is_int8 and agent.fits_board(view) and shapes == resnet_shapes(view, heads, settings, slot):
         network = StoredNetwork(settings, heads, weights, head_layout(view, settings, slot))
         return Int8Backend(network, view.planes_shape)
-
-    from sparring.networks._backends.choice import pick_backend
-
-    return pick_backend(agent.network(view), view, 16, timed=False, int8=int8)[1]
+    return None

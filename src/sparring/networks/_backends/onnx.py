@@ -49,7 +49,7 @@ def portable_model(network: nn.Module, game: Game, metadata: dict[str, str]) -> 
         raise InputError(f"the network does not export to ONNX ({cause})") from error
     for output in model.graph.output:
         for side in output.type.tensor_type.shape.dim[1:]:
-            side.dim_value = game.action_count
+            side.dim_value = game.value_count if output.name == "value" else game.action_count
     model.producer_name = "sparring"
     onnx.helper.set_model_props(model, metadata)
     onnx.checker.check_model(model)

@@ -45,6 +45,10 @@ class Choices(NamedTuple):
     evaluations: np.ndarray
     moves_played: np.ndarray
 
+    @classmethod
+    def empty(cls, count: int) -> "Choices":
+        return cls(*(np.empty(count, bool if name == "proven" else np.int64) for name in cls._fields))
+
 
 @inlined
 def _begin(work: Workspace, state: np.ndarray, noise: float, seed: np.ndarray) -> None:

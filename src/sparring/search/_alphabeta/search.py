@@ -16,6 +16,7 @@ from sparring._support.addressed_calls import kernel_address
 from sparring._support.errors import NOT_A_NUMBER, EvaluatorError, InputError
 from sparring._support.machine import core_count
 from sparring._support.pinning import Pinned
+from sparring._support.wasm.parts import Call, Functions, Part
 from sparring.games import Game, scale_of, state_words
 from sparring.search._alphabeta.by_policy import DEPTH_STEP, negamax_by_policy
 from sparring.search._alphabeta.chance import (
@@ -26,7 +27,7 @@ from sparring.search._alphabeta.chance import (
 )
 from sparring.search._alphabeta.negamax import negamax
 from sparring.search._alphabeta.root import Choices, read_line, search_roots
-from sparring.search._alphabeta.scores import EXPANSION_SIGNATURE, values_of
+from sparring.search._alphabeta.scores import EXPANSION_SIGNATURE, UNIT, values_of
 from sparring.search._alphabeta.table import LINE_ENTRIES, SOLVED, entries_for
 from sparring.search._alphabeta.workspace import EXAMPLE, MAX_LEVELS, allocate_workspace
 from sparring.search._sampling import masked_softmax
@@ -101,14 +102,7 @@ class _Thread:
                 self.status.clock_interval = 1024
 
     def search(self, request: Request, noises: np.ndarray, seeds: np.ndarray, deadline: float) -> Choices:
-        count = len(request.states)
-        choices = Choices(
-            actions=np.empty(count, np.int64),
-            scores=np.empty(count, np.int64),
-            proven=np.empty(count, bool),
-            evaluations=np.empty(count, np.int64),
-            moves_played=np.empty(count, np.int64),
-        )
+        choices = Choices.empty(len(request.states))
         try:
             search_roots(
                 self.pinned.address, request.states, request.budgets, noises, seeds, deadline, choices
@@ -117,6 +111,24 @@ class _Thread:
             failure, self._failure = self._failure, None
             raise failure or EvaluatorError(NOT_A_NUMBER) from None
         return choices
+
+    def exported(self) -> Part:
+        """The deadline is always 0, and JavaScript's clock counts up to it."""
+        work, choices, self.status.python_value = self.work, Choices.empty(1), 0
+        state, budget = np.zeros((1, len(work.state)), np.uint8), np.zeros(1, np.int64)
+        arguments = state, budget, np.zeros(1), np.zeros((1, 1), np.uint64), 0.0, choices
+        clock = Functions(work.status["clock"], ["clock"], "declare double @{}()")
+        return {
+            "run": Call(search_roots, (self.pinned.address, *arguments)),
+            "state": state,
+            "budget": budget,
+            "choice": choices._asdict(),
+            "status": {
+                name: work.status[name] for name in ("table_mask", "scores_every_move", "root_move_count")
+            },
+            "moves": {name: work.root_moves[name] for name in ("action", "score")},
+            "_memory": [self.pinned, self._kernel.memory, clock],
+        }
 
     def _value_in_python(self) -> float:
         """An exception cannot pass through the kernel, so it waits here while a NaN ends the search."""
@@ -261,6 +273,17 @@ class AlphaBeta(Search):
         for thread in self._threads:
             thread.status.table_mask = entries - 1
             thread.status.scores_every_move = request.scores_every_move
+
+    def exported(self, most_bytes: int) -> Part:
+        """For one root at a time, with a network that a kernel can call."""
+        entries = entries_for(most_bytes // 32)
+        table = np.zeros((entries + LINE_ENTRIES, 2), np.uint64)
+        return _Thread(self, table, np.zeros(1, bool)).exported() | {
+            "entries": [_ENTRIES_FOR_A_TURN if self.game.outcome_count else entries_for(1), entries],
+            "evaluationsASecond": _EVALUATIONS_A_SECOND,
+            "scoreUnit": UNIT,
+            "logitsPerValue": policy_logits(np.ones(1), self.scale)[0],
+        }
 
     def line(self, action: int) -> list[int]:
         line = np.full(_LINE_MOVES, action)

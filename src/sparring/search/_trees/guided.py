@@ -8,13 +8,21 @@ import numpy as np
 
 from sparring._support.errors import NOT_A_NUMBER, EvaluatorError
 from sparring._support.machine import require_memory
+from sparring._support.wasm.parts import Call, Part
 from sparring.games import OUTCOME, Game, movers_own, scale_of
 from sparring.search._sampling import dirichlet, normalised, tempered
 from sparring.search._search import Request, Search, SearchResult, joined
 from sparring.search._trees import forest, workspace
 from sparring.search._trees.leaves import deliver_to_roots, plant_all
-from sparring.search._trees.roots import Roots, by_action, read_others_values, read_roots, write_priors
-from sparring.search._trees.symmetries import under_symmetries
+from sparring.search._trees.roots import (
+    Roots,
+    by_action,
+    exported_roots,
+    read_others_values,
+    read_roots,
+    write_priors,
+)
+from sparring.search._trees.symmetries import exported_symmetries, under_symmetries
 from sparring.search._values import NetworkEvaluator, best_values, lacks_policy, one_move_ahead, policy_logits
 from sparring.settings import RewardScale, SearchSettings, completed
 
@@ -53,7 +61,8 @@ class GuidedSearch(Search):
         self._from_q = self.settings.unvisited == "network"
         self.evaluator = evaluator
         self._answer = functools.partial(_evaluation, evaluator, game, with_q=self._from_q)
-        if self.settings.symmetries and len(game.symmetry_tables.planes) > 1:
+        self._turns = self.settings.symmetries and len(game.symmetry_tables.planes) > 1
+        if self._turns:
             self._answer = functools.partial(under_symmetries, game.symmetry_tables, self._answer)
         self._width = 2 * game.action_count if self._from_q else game.action_count
         self._cache = workspace.allocate_cache(self._width, game.value_count, self.settings.cache)
@@ -85,6 +94,24 @@ class GuidedSearch(Search):
     def priors(self, result: SearchResult) -> np.ndarray:
         roots = self._roots(1)
         return by_action(roots, roots.priors, self.game.action_count)[0]
+
+    def exported(self, most_bytes: int) -> Part:
+        """For one root at a time. The caller evaluates the leaves."""
+        most = max(self.simulations, most_bytes * 1024 // self._root_bytes(1024))
+        self._allocate(1, most)
+        state, address = np.zeros((1, self.game.state_size), np.uint8), self._work.address
+        return {
+            "state": state,
+            "seed": self._forest.seed,
+            "leaves": self._leaves._asdict(),
+            "symmetries": self._turns and exported_symmetries(self.game.symmetry_tables, self._leaves.planes),
+            "mostSimulations": most,
+            "policyTemperature": self.settings.policy_temperature,
+            "plant": Call(plant_all, (address, state)),
+            "deliver": Call(deliver_to_roots, (address, 1)),
+            "root": exported_roots(address, self.game.action_count),
+            "_memory": self._work,
+        }
 
     def _leaves_per_root(self, simulations: int) -> int:
         """The most rows that one root adds to a batch."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.compiling import inlined, kernel
+from sparring._support.wasm.parts import Call, Part
 from sparring.search._trees.forest import MEAN, Forest, edges_of, tree_of
 from sparring.search._trees.players import is_certain, seat_count, values_after
 from sparring.search._trees.tree import open_node, rank
@@ -47,11 +48,19 @@ def by_action(roots: Roots, columns: np.ndarray, action_count: int, blank: float
 
 def read_roots(address: int, forest: Forest, count: int) -> Roots:
     action_count = len(forest.mask)
-    shape = (
-        count,
-        action_count if action_count <= _MOST_COLUMNS else forest.nodes["edge_count"][:count, 0].max(),
-    )
-    roots = Roots(
+    columns = action_count if action_count <= _MOST_COLUMNS else forest.nodes["edge_count"][:count, 0].max()
+    _read(address, roots := _blank_roots(count, columns))
+    return roots
+
+
+def exported_roots(address: int, action_count: int) -> Part:
+    roots = _blank_roots(1, action_count)
+    return roots._asdict() | {"read": Call(_read, (address, roots))}
+
+
+def _blank_roots(count: int, columns: int) -> Roots:
+    shape = count, columns
+    return Roots(
         np.zeros(shape),
         np.zeros(shape, np.int32),
         np.full(shape, np.nan),
@@ -61,8 +70,6 @@ def read_roots(address: int, forest: Forest, count: int) -> Roots:
         np.empty(count, bool),
         np.empty(count, bool),
     )
-    _read(address, roots)
-    return roots
 
 
 @kernel

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sparring._support.compiling import kernel
+from sparring._support.wasm.parts import Call, Part, Rows
 from sparring.games import SymmetryTables, gathered, hash_planes
 
 Answers = tuple[np.ndarray, np.ndarray]  # (batch, a multiple of the actions), and values (batch,)
@@ -25,6 +26,12 @@ def under_symmetries(
     parts = by_action.astype(np.float32).reshape(-1, legal.shape[1])  # logits, and perhaps action values
     turned_back = tables.turn_back(parts, chosen.repeat(len(parts) // len(legal)))
     return turned_back.reshape(by_action.shape), values
+
+
+def exported_symmetries(tables: SymmetryTables, planes: np.ndarray) -> Part:
+    chosen = np.zeros(len(planes), np.int64)
+    choose = Call(_choose, (Rows(planes), len(tables.planes), chosen))
+    return {"choose": choose, "chosen": chosen, "planes": tables.planes, "images": tables.action_images}
 
 
 @kernel

@@ -1,6 +1,7 @@
 """From what the user asked for to settings that are known to work, before anything is written."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from sparring._support import plugins
 from sparring._support.errors import InputError
 from sparring._support.machine import core_count
 from sparring.games import Game, GameSpec, check_quickly, load_game, source_of
-from sparring.networks import TRANSFORMERS, Agent
+from sparring.networks import Agent
 from sparring.settings import (
     MAX_WORKERS,
     Layer,
@@ -33,6 +34,7 @@ from sparring.training._recipe.formulas import Recipe, recipe_planes
 from sparring.training._recipe.measurements import measure_speed
 from sparring.training._setup.classes import code_digest, with_own_settings
 from sparring.training._setup.feasibility import require_feasible
+from sparring.training._setup.parent import parent_layer, taken_over
 from sparring.training._setup.precompiling import Precompiler
 from sparring.training._setup.unused import unused_settings
 
@@ -65,7 +67,7 @@ def plan(
         _merged(
             [
                 preset_layer(preset, game.spec) if preset else {},
-                _parent_layer(parent, game) if parent else {},
+                parent_layer(parent, game) if parent else {},
                 *(layer_for(layer, game.spec) for layer in layers),
             ]
         )
@@ -146,6 +148,13 @@ def network_kind(names: tuple[GameSpec, ...], config: Path | None, overrides: li
     return engine_for(games, _merged([layer_for(layer, games[0].spec) for layer in layers]))["network.kind"]
 
 
+def parent_for(
+    parent: Agent, names: tuple[GameSpec, ...], config: Path | None, overrides: list[Mapping[str, Any]]
+) -> Agent:
+    games = _load_games(names or build_settings(_merged(_layers(config, overrides))).games)
+    return functools.reduce(taken_over, (_checked(game, game.planes) for game in games), parent)
+
+
 def _layers(config: Path | None, overrides: list[Mapping[str, Any]]) -> list[Layer]:
     """Their plugins are loaded first, since those may declare settings."""
     stored = [read_layer(config)] if config else []
@@ -162,22 +171,6 @@ def _load_games(names: tuple[GameSpec, ...]) -> list[Game]:
     if repeated := [spec for spec in specs if specs.count(spec) > 1]:
         raise InputError(f"{repeated[0]} is named twice")
     return games
-
-
-def _parent_layer(parent: Agent, game: Game) -> Layer:
-    layer = flatten(parent.description.model_dump(include={"network"}), is_stored=True)
-    if not parent.knows(game) and parent.description.network.family in TRANSFORMERS:
-        return layer
-    try:
-        parent.view_of(game)
-    except InputError as error:
-        if parent.knows(game):
-            raise
-        raise InputError(f"{error}; only vit, vid and vda can add a game") from None
-    learnt = parent.learnt(game)
-    return (
-        layer | {"reward": learnt.reward} | ({"td.afterstates": True} if learnt.q_reading.afterstates else {})
-    )
 
 
 def _differences(games: list[Game], layers: list[Layer], lead: int) -> dict[str, Layer]:

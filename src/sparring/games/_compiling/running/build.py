@@ -3,6 +3,7 @@
 import collections
 import ctypes
 import functools
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from sparring._support.wasm.parts import Part, Source
 from sparring.games._compiling.model.lessons import Lessons, Place, Site
 from sparring.games._compiling.running import machine_code
 from sparring.games._compiling.running.marshalling import Marshaller, MisfitError, words_at
@@ -46,7 +48,7 @@ class Build:
         self._learnt: set[Any] = set()
         self._remembered = collections.Counter[Any]()
         self._thread, self._lock = threading.local(), threading.RLock()
-        self._engine = machine_code.load(program.text)
+        self._program, self._engine = program, machine_code.load(program.text)
         self.address = functools.cache(self._engine.get_function_address)
         global_at = self._engine.get_global_value_address
         self._lasting = Marshaller(self._handles, self.constants)
@@ -58,6 +60,36 @@ class Build:
         words_at(global_at("memory"), 1)[0] = self._memory.ctypes.data
         for name, callback in (("python.ask", self._ask), ("python.gate", self._gate)):
             words_at(global_at(name), 1)[0] = ctypes.cast(callback, ctypes.c_void_p).value
+
+    @property
+    def remembered(self) -> collections.Counter[Place]:
+        """How many of Python's answers are kept for each place."""
+        return collections.Counter({site.place: self._remembered[site.key] for site in self._sites})
+
+    def exported(self) -> Part:
+        """Without Python, every branch counts as audited, and a rule that stops reports its place."""
+        ones = "\\01" * len(self.places)
+        text = re.sub(
+            r"@visited = global (\[.*\]).*",
+            lambda old: f'@visited = constant {old[1]} c"{ones}"',
+            self._program.text,
+        )
+        for name, function in (("ask", "no_answer"), ("gate", "rule_stopped")):
+            text = text.replace(
+                f"@python.{name} = global ptr null", f"@python.{name} = constant ptr @{function}"
+            )
+        text += (
+            "\ndeclare i64 @no_answer(ptr, ptr, ptr)\ndeclare i64 @rule_stopped(i64, i64, ptr, i64, i64, ptr)"
+        )
+        # Only a rule that changes the state differs from the copy, and `check` has refused any other.
+        text = re.sub(r"call i32 @memcmp\(.*", "add i32 0, 0", text)
+        roots = words_at(self._engine.get_global_value_address("roots"), self._program.root_count + 1)
+        arrays = {"roots": np.array(roots), "memory": np.array([self._memory.ctypes.data])}
+        return {
+            "source": Source(text, arrays),
+            "lines": [place.line for place in self.places],
+            "_memory": [self._memory, *self._lasting.blocks()],
+        }
 
     def learn(self, place: Place, lesson: Any = None) -> None:
         if (lesson := lesson or place.lesson) and lesson not in self._learnt:

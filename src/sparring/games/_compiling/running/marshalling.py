@@ -43,6 +43,11 @@ class Marshaller:
         self._kept.append(block := (ctypes.c_int64 * max(1, len(words)))(*words))
         return ctypes.addressof(block)
 
+    def blocks(self) -> list[np.ndarray]:
+        """All the memory that its words point to."""
+        own = (each for each in self._kept if isinstance(each, np.ndarray | ctypes.Array | ctypes.Structure))
+        return [each if isinstance(each, np.ndarray) else np.frombuffer(each, np.int64) for each in own]
+
     def words(self, value: Any, kind: Any) -> list[int]:
         if kind == kinds.OBJECT:
             self._kept.append(value)

@@ -90,7 +90,7 @@ probe:
   %position = phi i64 [%key.next, %hash], [%position.next, %compare]
   %index = lshr i64 %position, 46
   %position.next = add i64 %position, 70368744177664
-  %slot = getelementptr ptr, ptr %memory, i64 %index
+  %slot = getelementptr i64, ptr %memory, i64 %index
   %known = load atomic ptr, ptr %slot acquire, align 8
   %is.empty = icmp eq ptr %known, null
   br i1 %is.empty, label %miss, label %compare, !prof !0
@@ -169,7 +169,9 @@ done:
   ret i64 %outcome
 }
 
-define i64 @enterINDEX(ptr %state, i64 %a, i64 %b, ptr %result) nounwind {
+define i64 @enterINDEX(i64 %state.address, i64 %a, i64 %b, i64 %result.address) nounwind {
+  %state = inttoptr i64 %state.address to ptr
+  %result = inttoptr i64 %result.address to ptr
   %outcome = call i64 @runINDEX(ptr %state, i64 %a, i64 %b, ptr %result) noinline
   %has.failed = icmp ne i64 %outcome, -1
   br i1 %has.failed, label %python, label %done, !prof !0

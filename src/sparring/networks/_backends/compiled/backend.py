@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from sparring._support.vectors import WIDTH
+from sparring._support.wasm.parts import Part
 from sparring.networks._backends.compiled.program import Matrix, Program, finish_heads
 from sparring.networks._models.alphavit import AlphaViD, AlphaViT, Transformer, WithDecoder
 from sparring.networks._models.attention import Attention, DecoderLayer, EncoderLayer
@@ -30,6 +31,9 @@ class CompiledBackend:
         results = translation.program.run(planes.reshape(len(planes), -1))
         outputs = {name: results[:, places].sum(axis=2) for name, places in translation.places.items()}
         return finish_heads(outputs, self._network.settings.bounded_q)
+
+    def exported(self, planes: np.ndarray) -> Part:
+        return self._translation.program.exported(planes, self._translation.places)
 
 
 class _Translation:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparring._support.vectors import WIDTH, aligned
+from sparring._support.wasm.parts import Call, Part, Rows
 from sparring.networks._backends.compiled import operations
 
 _CONSTANTS, _SCRATCH, _ZEROS = range(3)
@@ -112,6 +113,17 @@ class Program:
         operations.run(linked, inputs, np.require(planes, np.float32, ("C", "W")), outputs, results)
         return results
 
+    def exported(self, planes: np.ndarray, places: dict[str, np.ndarray]) -> Part:
+        """A network's part, if a head's `places` are (outputs, terms to sum) in the results."""
+        spaces, linked, inputs, outputs = self._link()
+        results = np.zeros((len(planes), self._outputs.rows * self._outputs.stride), np.float32)
+        rows = Rows(planes.reshape(len(planes), -1))
+        return {
+            "calls": [Call(operations.run, (linked, inputs, rows, outputs, results))],
+            "heads": {name: [exported_terms(results, own)] for name, own in places.items()},
+            "_memory": spaces,
+        }
+
     def _reserve(self, space: int, rows: int, columns: int) -> Matrix:
         matrix = Matrix(space, self._sizes[space], rows, columns, padded(columns))
         self._sizes[space] += rows * matrix.stride
@@ -143,6 +155,11 @@ def finish_heads(outputs: dict[str, np.ndarray], bounded_q: bool) -> dict[str, n
         values = outputs["action_values"] + outputs.pop("dueling", 0)
         outputs["action_values"] = np.tanh(values) if bounded_q else values
     return outputs
+
+
+def exported_terms(results: np.ndarray, places: np.ndarray) -> Part:
+    """What a row of `results` adds to each output of a head: its `places` (outputs, terms), but for -1."""
+    return {"results": results.reshape(len(results), -1), "places": np.array(places, np.int32, order="C")}
 
 
 def _zeros(size: int) -> np.ndarray:

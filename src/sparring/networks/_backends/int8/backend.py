@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from sparring._support.tensor_files import Arrays
+from sparring._support.wasm.parts import Call, Part, Rows
 from sparring.networks._backends.compiled.program import Matrix, Program, finish_heads, padded
 from sparring.networks._backends.int8.forward import forward, forward_weights
 from sparring.networks._backends.int8.layout import Tape, Trunk
@@ -44,6 +45,17 @@ class Int8Backend:
         results = heads.program.run(summaries)
         outputs = {name: results[:, places] for name, places in heads.places.items()}
         return finish_heads(outputs, self._bounded_q)
+
+    def exported(self, planes: np.ndarray) -> Part:
+        (trunk, *packed), heads = self._weights
+        trunk = trunk._replace(layers=np.zeros((0,) * 4, np.float32))  # the kernel reads only their bytes
+        tape = Tape.empty(self._weights[0][0], 1, planes.shape[2:])
+        summaries = np.zeros((len(planes), trunk.summary_size(planes.shape[2:])), np.float32)
+        part = heads.program.exported(
+            summaries, {name: np.r_[own][:, None] for name, own in heads.places.items()}
+        )
+        part["calls"].insert(0, Call(forward, (trunk, *packed, Rows(planes), tape, Rows(summaries))))
+        return part
 
 
 def _trunk(network: StoredNetwork, projections: list[str]) -> Trunk:

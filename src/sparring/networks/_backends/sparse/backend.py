@@ -10,8 +10,9 @@ from sparring._support.addressed_calls import kernel_address
 from sparring._support.compiling import inlined, kernel
 from sparring._support.pinning import Pinned, reader_of
 from sparring._support.vectors import aligned
+from sparring._support.wasm.parts import Call, Part, Rows
 from sparring.games import TO_MOVE, Game, RuleTable, fill_planes, list_inputs
-from sparring.networks._backends.compiled.program import finish_heads
+from sparring.networks._backends.compiled.program import exported_terms, finish_heads
 from sparring.networks._backends.sparse.accumulator import (
     Accumulator,
     activate,
@@ -94,6 +95,23 @@ class SparseBackend:
             terms = np.concatenate([np.zeros((count, 1), np.float32), own, by_head[name]], axis=1)
             by_head[name] = terms[:, self._action_index].sum(2)
         return finish_heads(by_head, self._bounded_q)
+
+    def exported(self, planes: np.ndarray) -> Part:
+        count, memory = len(planes), Pinned((self._new_memory(), _EXAMPLE[1]), _EXAMPLE)
+        outputs = np.zeros((count, self._head_ends[-1]), np.float32)
+        on_cells = np.zeros((count, len(self._weights.on_cells), len(self._links.firsts)), np.float32)
+        dense = dict(
+            zip(self._heads, np.split(np.arange(outputs.shape[1]), self._head_ends[:-1]), strict=True)
+        )
+        heads = {name: [exported_terms(outputs, places[:, None])] for name, places in dense.items()}
+        for number, name in enumerate(self._cell_heads):
+            cells = np.arange(on_cells[0].size).reshape(len(self._cell_heads), -1)[number]
+            heads[name] = [
+                exported_terms(on_cells, np.r_[-1, cells, np.full_like(dense[name], -1)][self._action_index]),
+                exported_terms(outputs, np.r_[-1, np.full_like(cells, -1), dense[name]][self._action_index]),
+            ]
+        call = Call(_evaluate_all, (memory.address, Rows(planes.reshape(count, -1)), outputs, on_cells))
+        return {"calls": [call], "heads": heads, "_memory": memory}
 
     def _terms_of_policy(self, stored: StoredNetwork, cells: int) -> np.ndarray:
         if "policy" not in self._heads:

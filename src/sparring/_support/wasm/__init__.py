@@ -1,0 +1,1 @@
+"""Kernels and their memory as WebAssembly."""

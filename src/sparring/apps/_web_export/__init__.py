@@ -1,0 +1,1 @@
+"""`sparring export --to web`: an opponent that needs no Python."""

@@ -1,0 +1,1 @@
+"""What a designer asks about a game, answered by an agent that has learnt it."""
