@@ -55,7 +55,7 @@ def test_a_record_gives_its_moves_however_it_was_saved(game, text, moves):
         ("connect4", "4453 2", "may be a move or a solver's score"),
         ("hex", "(;GM[4]SZ[9];B[ee])", "an SGF of Gomoku"),
         ("hex", "(;GM[11]SZ[5];B[c2];B[c3])", "move 2 is B's"),
-        ("gomoku", "(;GM[4]SZ[9]AB[aa];B[ee])", "sets stones up"),
+        ("gomoku", "(;GM[4]SZ[9]AB[aa][zz];B[ee])", "no cell"),
         ("othello", GGF[:-2], "cut short"),
         ("othello", GGF.replace("TY[8]", "TY[8a]"), "anti-Othello"),
         ("connect4", GGF, "a record of Othello"),

@@ -337,8 +337,8 @@ def export(
 def analyze(
     game: GameName,
     player: PlayerName,
-    position: Annotated[str | None, Option(help='The moves from the start; "" for the start itself.')] = None,
-    record: Annotated[Path | None, Option(help="SGF, PGN, GGF, or a list of moves.")] = None,
+    position: Annotated[str | None, Option(help="Moves, or a diagram. Default: the start.")] = None,
+    record: Annotated[Path | None, Option(help="SGF, PGN, another program's, or a list of moves.")] = None,
     number: Annotated[int, Option(min=1, help="Which game of the record's file.")] = 1,
     encoding: Annotated[str | None, Option(help="The record's, if it is misread.")] = None,
     annotate: Annotated[Path | None, Option(help="Write the record with comments to this new file.")] = None,
@@ -347,7 +347,7 @@ def analyze(
     json: Json = False,
 ) -> None:
     """Show a player's view of a position, or of each move of a record."""
-    if (position is None) == (record is None):
+    if position is not None and record is not None:
         raise sparring.InputError("give either --position or --record")
     if record is not None:
         review = sparring.review(

@@ -46,12 +46,12 @@ from sparring.games._loading import (
     load_game,
     open_options,
     option_choices,
+    option_values,
     parse_game_options,
     rectangular_options,
     register_game,
     shortest_spec,
     source_of,
-    with_option_text,
     with_options,
 )
 from sparring.games._objects import ObjectRules

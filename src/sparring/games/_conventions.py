@@ -1,7 +1,7 @@
 """What records, outside engines and the page need to know of a game. None of it bears on play."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sparring.games._game import Position
 from sparring.games._rules import Rules, State
@@ -11,6 +11,8 @@ class Sgf(NamedTuple):
     number: int  # the value of GM
     usual_size: int  # where a record gives none
     numbers_rows: bool = False  # a cell is c2 there, and not cb
+    read_rule: Callable[[str], dict[str, Any]] = lambda text: {}  # from the value of RU to options
+    write_rule: Callable[[dict[str, Any]], str] | None = None
 
 
 class Pgn(NamedTuple):
@@ -39,6 +41,7 @@ class Conventions(NamedTuple):
     is_editable: bool = False  # it has set-up stones and moves out of turn, which `go_editing` makes
     has_solver_lines: bool = False  # a move list may have a position's moves and a score on each line
     has_transcripts: bool = False  # a move list may hold many games, one on each line
+    has_rolled_turns: bool = False  # its players' records have backgammon's rolls and plays
     has_fixed_names: bool = False  # an action has the same name in every position
 
     @property

@@ -23,6 +23,7 @@ from sparring.games._symmetries import SymmetryTables, symmetries_of
 from sparring.games._views import draw_for
 
 MAX_POSITION_CHARACTERS = 1_000_000
+_FIRST_MOVE = re.compile(r"(?i)\s(?:[a-z]\d|[a-z]@|[a-z]{2,}(?!\S)(?<![xo])|\w+/\w|\d\d:)")
 
 
 class Game(Simulator):
@@ -49,17 +50,25 @@ class Game(Simulator):
         """The position after these moves from the start."""
         if len(text) > MAX_POSITION_CHARACTERS:
             raise InputError(f"a position is limited to {MAX_POSITION_CHARACTERS:,} characters")
-        state = self.start_states(1)[0]
-        if self.rules.read_diagram(text.strip(), self.record(state)):
-            return Position(self, state)
+        state, (diagram, text) = self.start_states(1)[0], self.split_diagram(text)
+        if diagram:
+            self.rules.read_diagram(diagram, self.record(state))
         position = Position(self, state)
         moves = (move for word in split_words(text) for move in self.rules.split_moves(word))
         for number, move in enumerate(moves, 1):
             try:
-                position = position.ready_for(move).play(move)
+                position = functools.reduce(Position.play, position.spelt_out(move), position.ready_for(move))
             except IllegalMoveError as error:
                 raise IllegalMoveError(f"move {number}: {error}") from None
         return position
+
+    def split_diagram(self, text: str) -> tuple[str, str]:
+        """The diagram that a text begins with, if any, and its moves. A faulty one raises `InputError`."""
+        first_move = _FIRST_MOVE.search(text := text.strip())
+        for end in (len(text), *([first_move.start()] if first_move else ())):
+            if self.rules.read_diagram(text[:end], self.record(self.start_states(1)[0])):
+                return text[:end], text[end:]
+        return "", text
 
     def with_planes(self, planes: str) -> "Game":
         """The same game and the same states, shown to a network through other planes."""
@@ -209,6 +218,8 @@ class Position:
                 if self._game.rules.move_name(self.record(), action) == wanted:
                     return action
         if meant := self._game.rules.interpret_move(self.record(), str(move).strip(), self.legal_moves()):
+            if " " in meant:
+                raise IllegalMoveError(f"{quote(move)} is several moves; make them one by one: {meant}")
             return self.action(meant)
         if self.is_over:
             raise IllegalMoveError(f"illegal move {quote(move)}: the game is over")
@@ -278,6 +289,14 @@ class Position:
     def ready_for(self, move: str) -> "Position":
         """The position in which a written move is made: texts may leave out a forced pass before it."""
         return self.play("pass") if move.lower() != "pass" and self.legal_moves() == ["pass"] else self
+
+    def spelt_out(self, move: str) -> list[str]:
+        """People may write several moves as one, such as those of one piece in a turn."""
+        position = self.ready_for(move)
+        if not self._game.notation.is_default("interpret_move") and move not in position.move_names.values():
+            meant = self._game.rules.interpret_move(position.record(), move, position.legal_moves())
+            return meant.split() if meant else [move]
+        return [move]
 
     def record(self) -> State:
         return self._game.record(self.state)

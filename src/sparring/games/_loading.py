@@ -196,9 +196,9 @@ def with_options(game: Game, changes: Mapping[str, Any]) -> Game:
     return _instance(type(game.rules), game.options | dict(changes), game.origin)
 
 
-def with_option_text(game: Game, text: str) -> Game:
-    """`with_options`, as they are written after a game's name."""
-    return with_options(game, parse_options(text, _option_types(type(game.rules), game.options), game.name))
+def option_values(game: Game, text: str) -> dict[str, Any]:
+    """Just those that the text names, as they are written after a game's name."""
+    return parse_options(text, _option_types(type(game.rules), game.options), game.name)
 
 
 def _instance(rules_class: type[Rules], options: dict[str, Any], origin: GameFile | None) -> Game:

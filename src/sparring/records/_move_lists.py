@@ -1,5 +1,6 @@
 """Plain lists of moves, for any game. An Othello transcript is one, and so is a line of a game log."""
 
+import contextlib
 import json
 import re
 from collections import defaultdict
@@ -9,7 +10,7 @@ from dataclasses import replace
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games import Game, conventions_of, parse_game_options, with_options
 from sparring.records import _game_log
-from sparring.records._record import Record, Step, chosen, commented, is_diagram, most_steps, walk
+from sparring.records._record import Record, Step, chosen, commented, is_diagram, most_steps, take_step, walk
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"(?im)^[ \t]*#[ \t]*sparring moves (\d{1,9}):[ \t]*(.*)")
@@ -27,13 +28,39 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
     lines = [line for line in lines if line.strip() and not line.startswith(("```", "%"))]
     if len(lines) > 1 and _is_title(lines[0], game):
         lines = lines[1:]
+    lines = _with_diagram_joined(lines, game)
     played = [line for line in lines if not line.lstrip().startswith("#")]
     games = _solver_lines(played, game) or _diagram_lines(played, game)
     games = games or ([[line] for line in played] if _has_a_game_a_line(played, game) else [lines])
     steps, opening = _steps(chosen(games, number), game)
     if not steps and not header:
         raise InputError("it holds no moves")
-    return Record(game, steps, comment=opening, games_in_file=len(games))
+    return Record(game, _spelt_out(steps, game), comment=opening, games_in_file=len(games))
+
+
+def _with_diagram_joined(lines: list[str], game: Game) -> list[str]:
+    """A diagram may have a line for each row, and one for the player to move."""
+    rows = game.rules.board_shape[0]
+    for count in (1, rows, rows + 1):
+        with contextlib.suppress(InputError):
+            if _is_diagram_line(" ".join(lines[:count]), game):
+                return [" ".join(lines[:count]), *lines[count:]]
+    return lines
+
+
+def _spelt_out(steps: list[Step], game: Game) -> list[Step]:
+    """Whatever is illegal is left for the walk to name."""
+    position, spelt = game.position(), list[Step]()
+    for index, step in enumerate(steps):
+        try:
+            *first, last = position.spelt_out(step.move) if step.move else [None]
+            own = [*map(Step, first), replace(step, move=last)]
+            for each in own:
+                position = take_step(position, each)[1]
+        except InputError:
+            return [*spelt, *steps[index:]]
+        spelt += own
+    return spelt
 
 
 def _solver_lines(lines: list[str], game: Game) -> list[list[str]]:
@@ -76,8 +103,11 @@ def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
     for line in lines:
         if not moves and not set_up and not line.lstrip().startswith("#") and _is_diagram_line(line, game):
             diagram, _, scores = line.strip().strip('"').partition(";")
+            diagram, following = game.split_diagram(diagram)
             set_up = [Step(diagram=diagram)]
-            line = "".join(re.findall(r"^\s*+(\w++)\s*+:", scores))  # OBF scores its best move first
+            line = following + "".join(
+                re.findall(r"^\s*+(\w++)\s*+:", scores)
+            )  # OBF scores its best move first
         written, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
         words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", written))
         moves += (move for word in words[: most_steps(game) + 1] for move in game.rules.split_moves(word))

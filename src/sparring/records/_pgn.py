@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from sparring._support.errors import InputError
 from sparring.games import Game, Pgn, conventions_of, with_options
@@ -12,15 +13,40 @@ _TOKEN = re.compile(
     r"""\[\s*+(?P<tag>\w++)\s*+["“”']?
     (?P<value>(?<=")(?:\\.|[^\n"\\]){0,1000}+(?="\s*+\])  # as the standard has it, or else loosely
     |(?:[^\n\]"]|"(?![ ]?\])|\](?=[^\n\[]{0,255}"[ ]?\])){0,1000}+)"?\s*+\]
-    |\{(?P<comment>[^}]*+)\}?|(?:[;%]|(?<!\S)\#).*|\$\d+|\d++\s*+\.++|(?P<bracket>[()])
-    |(?P<result>(?:\d++\s*+[-:–]\s*+\d++|1/2-1/2|\*)(?!\S))|(?P<moves>[^\s,{()\[]++|\[)""",  # noqa: RUF001
+    |\{(?P<comment>[^}]*+)\}?|(?:[;%]|(?<!\S)\#).*|(?P<glyph>\$\d+|[±∓⩲⩱∞□]|(?:[-+=]{1,2}|[-+=]/[-+=]|[!?]{1,2})(?<!--)(?![^\s{()]))
+    |\d++\s*+\.++|(?P<bracket>[()])
+    |(?P<result>(?:\d++\s*+[-:–]\s*+\d++|1/2-1/2|\*)(?!\S))|(?P<moves>[^\s,{()\[$±∓⩲⩱∞□]++|[\[$])""",  # noqa: RUF001
     re.VERBOSE,
 )
 _TAG_LINE = r"^[ \t]*+\[[ \t]*+[A-Za-z]\w*+[ \t]++\S.*\]"
 _TAG_OR_COMMENT = re.compile(rf"(?m)(?P<tag>{_TAG_LINE})|\{{[^{{}}]*+\}}|(?:[;%]|(?<!\S)#).*")
 _RESULTS = {0: "1-0", 1: "0-1", None: "1/2-1/2"}
-_SPELLINGS = {"fen": "FEN", "setup": "SetUp"}
+# Other programs read only the standard's numbers for these signs.
+_GLYPHS = {
+    sign: f"${number}"
+    for number, signs in {
+        1: "!",
+        2: "?",
+        3: "!!",
+        4: "??",
+        5: "!?",
+        6: "?!",
+        7: "□",
+        10: "= ==",
+        13: "∞",
+    }.items()
+    | {14: "⩲ += +/=", 15: "⩱ =+ =/+", 16: "± +/-", 17: "∓ -/+", 18: "+-", 19: "-+"}.items()
+    for sign in signs.split()
+}
 _MAX_GAME_CHARACTERS = 500_000
+
+
+class _Source(NamedTuple):
+    """What a `Record` has no place for. All but the tags are by the number of moves made."""
+
+    tags: dict[str, tuple[str, str]]  # by the name in lower case: as it was spelt, and the value
+    signs: defaultdict[int, str]  # such as !? and $16, as they follow the move
+    variations: defaultdict[int, list[str]]
 
 
 def _pgn(game: Game) -> Pgn:
@@ -37,30 +63,37 @@ def read_pgn(text: str, game: Game, number: int) -> Record:
     games = _split(text)
     if len(chosen(games, number)) > _MAX_GAME_CHARACTERS:
         raise InputError(f"a game of a PGN file is limited to {_MAX_GAME_CHARACTERS:,} characters")
-    tags, moves, comments, depth = {}, list[str](), defaultdict(list), 0
+    source = _Source({}, defaultdict(str), defaultdict(list))
+    moves, comments, depth, opened = list[str](), defaultdict(list), 0, 0
     for token in _TOKEN.finditer(chosen(games, number)):
         if token["tag"]:
-            tags[token["tag"].lower()] = re.sub(r"\\(.)", r"\1", token["value"].strip().rstrip("”"))
-        elif token["bracket"]:
-            depth = max(0, depth + (1 if token["bracket"] == "(" else -1))
+            value = re.sub(r"\\(.)", r"\1", token["value"].strip().rstrip("”"))
+            source.tags[token["tag"].lower()] = token["tag"], value
+        elif token["bracket"] == "(":
+            depth, opened = depth + 1, opened if depth else token.start()
         elif depth:
-            continue
+            depth -= token["bracket"] == ")"
+            source.variations[len(moves)] += [] if depth else [token.string[opened : token.end()]]
         elif token["comment"]:
             comments[len(moves)].append(token["comment"].strip())
+        elif token["glyph"]:
+            source.signs[len(moves)] += f" {_GLYPHS.get(token['glyph'], token['glyph'])}"
         elif token["result"]:
             break
         elif token["moves"] and not token["moves"].startswith("```"):
-            word = re.sub(r"(?i)^(?:--|pa|ps)$", "pass", token["moves"].rstrip("!?"))
-            moves += game.rules.split_moves(word)
+            word = token["moves"].rstrip("!?")
+            moves += game.rules.split_moves(re.sub(r"(?i)^(?:--|pa|ps)$", "pass", word))
+            source.signs[len(moves)] += token["moves"][len(word) :]
     if depth:
         raise InputError("a variation's bracket is not closed")
+    tags = {name: value for name, (_, value) in source.tags.items()}
     if "size" in game.options and re.fullmatch(r"\d{1,2}", tags.get("size", "")):
         game = with_options(game, {"size": int(tags["size"])})
     steps, opening = commented(moves, comments)
     if "fen" in tags:
         steps.insert(0, Step(diagram=tags["fen"]))
     first, second = (tags.get(side, "") for side in _pgn(game).sides)
-    return Record(game, steps, (first, second), tags.get("result", ""), opening, len(games), tags)
+    return Record(game, steps, (first, second), tags.get("result", ""), opening, len(games), source)
 
 
 def _split(text: str) -> list[str]:
@@ -79,26 +112,38 @@ def _split(text: str) -> list[str]:
 
 def write_pgn(record: Record, notes: Sequence[str]) -> str:
     pgn, (moves, before, final) = _pgn(record.game), walk(record.game, record.steps)
-    is_chess = bool(pgn.variant)
-    tags = {"event": "?"} | (record.source or {}) | dict(zip(pgn.sides, record.players, strict=True))
-    played_out = _RESULTS[final.winner] if is_chess and final.is_over else "*"
-    tags["result"] = record.result or played_out
-    tags |= {"variant": pgn.variant} if is_chess else {"size": str(record.game.options["size"])}
+    is_chess, source = bool(pgn.variant), record.source or _Source({}, defaultdict(str), defaultdict(list))
+    result = record.result or (_RESULTS[final.winner] if is_chess and final.is_over else "*")
+    own = {side.capitalize(): name for side, name in zip(pgn.sides, record.players, strict=True)}
+    own |= {"Result": result} | (
+        {"Variant": pgn.variant} if is_chess else {"Size": str(record.game.options["size"])}
+    )
     for step in record.steps:
-        tags |= {"setup": "1", "fen": step.diagram} if step.diagram else {}
-    escaped = {
-        name: re.sub(r'(["\\])', r"\\\1", " ".join(value.split())[:255]) for name, value in tags.items()
-    }
-    lines = [f'[{_SPELLINGS.get(name, name.capitalize())} "{value}"]' for name, value in escaped.items()]
-    lines += ["", *_braced(record.comment)]
-    skipped = before[0].to_move if before and is_chess else 0
-    for ply, (step, position, note) in enumerate(zip(moves, before, notes, strict=True), skipped):
-        number = [f"{ply // 2 + 1}."] if ply % 2 == 0 else ["1..."] if ply == skipped else []
-        move = pgn.write_move(position, str(step.move))
-        lines.append(" ".join([*number, move, *_braced(f"{step.comment} {note}")]))
+        own |= {"SetUp": "1", "FEN": step.diagram} if step.diagram else {}
+    tags = (
+        {"event": ("Event", "?")} | source.tags | {name.lower(): (name, value) for name, value in own.items()}
+    )
+    lines = [f'[{name[0].upper()}{name[1:]} "{_escaped(value)}"]' for name, value in tags.values()]
+    lines += ["", *_braced(record.comment), *source.variations[0]]
+    full_moves = re.fullmatch(r"(?:\S+\s+){5}(\d{1,6})", own.get("FEN", "").strip())
+    first = (
+        (before[0].to_move + 2 * max(0, int(full_moves[1]) - 1 if full_moves else 0))
+        if before and is_chess
+        else 0
+    )
+    for made, (step, position, note) in enumerate(zip(moves, before, notes, strict=True), 1):
+        turn, is_second = divmod(first + made - 1, 2)
+        is_resumed = made == 1 or source.variations[made - 1]
+        number = [f"{turn + 1}."] if not is_second else [f"{turn + 1}..."] if is_resumed else []
+        move = pgn.write_move(position, str(step.move)) + source.signs[made]
+        lines.append(" ".join([*number, move, *_braced(f"{step.comment} {note}"), *source.variations[made]]))
     if is_chess:
-        lines.append(tags["result"] if tags["result"] in _RESULTS.values() else "*")
+        lines.append(result if result in _RESULTS.values() else "*")
     return "\n".join(lines) + "\n"
+
+
+def _escaped(value: str) -> str:
+    return re.sub(r'(["\\])', r"\\\1", " ".join(value.split())[:255])
 
 
 def _braced(text: str) -> list[str]:

@@ -88,9 +88,7 @@ def take_step(position: Position, step: Step) -> tuple[Position, Position]:
 
 def is_diagram(game: Game, text: str) -> bool:
     """One that is written wrongly raises `InputError`."""
-    return len(text) < _LONGEST_DIAGRAM and game.rules.read_diagram(
-        text.strip(), game.record(game.start_states(1)[0])
-    )
+    return len(text) < _LONGEST_DIAGRAM and bool(game.split_diagram(text)[0])
 
 
 def set_up_step(stones: np.ndarray, to_move: int, comment: str = "") -> Step:

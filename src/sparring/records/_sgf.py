@@ -1,6 +1,7 @@
 """SGF, FF[1] to FF[4], mostly for Go. sgfmill has the grammar; its classes refuse too many real files."""
 
 import copy
+import functools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -8,20 +9,21 @@ import numpy as np
 from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring._support.specs import board_size
+from sparring._support.specs import board_size, format_spec
 from sparring.games import (
     GAMES,
     Game,
     built_in_names,
     conventions_of,
     go_editing,
+    option_values,
     rectangular_options,
     with_options,
 )
 from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
-from sparring.records._stone_sgf import Node, sgf_of, stone_nodes, stone_steps
+from sparring.records._stone_sgf import SET_UP, Node, sgf_of, stone_nodes, stone_steps
 
-_SET_UP = {"AE": 0, "AB": 1, "AW": 2}
+_OPTIONS = "XO"  # a property of our own, for the options that SGF has none for
 # A value (to the end, if it is not closed), a bracket that lacks its ";", or a property's name.
 _TOKEN = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|\((?=\s*+[A-Za-z]++\s*+\[)|[A-Za-z]++", re.DOTALL)
 _STRUCTURE = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[();]", re.DOTALL)
@@ -32,35 +34,48 @@ def is_sgf(text: str) -> bool:
     return bool(_START.search(text)) and "[" in text
 
 
-def read_sgf(text: str, game: Game, number: int) -> Record:
+def parse_trees(text: str) -> list[sgf_grammar.Coarse_game_tree]:
     start = _START.search(text)
     regular = _with_last_variations_bracketed(_TOKEN.sub(_regular, text[start.start() if start else 0 :]))
     try:
-        trees = sgf_grammar.parse_sgf_collection(regular.encode())
+        return sgf_grammar.parse_sgf_collection(regular.encode())
     except ValueError as error:
         cause = str(error).rpartition(": ")[2]
         raise InputError(f"it is cut short or not valid SGF ({cause})") from None
-    tree = chosen(trees, number)
+
+
+def main_line(tree: sgf_grammar.Coarse_game_tree) -> list[Node]:
     nodes = list(sgf_grammar.main_sequence_iter(tree))
     if len(nodes) > MAX_STEPS:
         raise InputError(f"a record is limited to {MAX_STEPS:,} moves")
+    return nodes
 
-    def first(name: str) -> str:
-        return next((_text(node[name][0]).strip() for node in nodes if name in node), "")
 
-    number_of_game, usual_size, _ = sgf_of(game)
+def first_value(nodes: list[Node], name: str) -> str:
+    return next((text_of(node[name][0]).strip() for node in nodes if name in node), "")
+
+
+def read_sgf(text: str, game: Game, number: int) -> Record:
+    trees = parse_trees(text)
+    nodes = main_line(tree := chosen(trees, number))
+    first = functools.partial(first_value, nodes)
+    number_of_game, usual_size = sgf_of(game)[:2]
     if first("GM") not in ("", str(number_of_game)):
         owners = built_in_names(lambda own: own.sgf and str(own.sgf.number) == first("GM"))
         other = conventions_of(GAMES[owners[0]]).title if owners else "another game"
         title = conventions_of(game.rules).title
         raise InputError(f"it is an SGF of {other}, not of {title}: GM is {quote(first('GM'))}")
     komi = {"komi": _komi(first("KM"))} if first("KM") and "komi" in game.options else {}
-    game = with_options(game, {"size": _size(game, first("SZ") or str(usual_size))} | komi)
+    options = sgf_of(game).read_rule(first("RU")) if first("RU") else {}
+    options |= option_values(game, first(_OPTIONS))
+    game = with_options(game, options | {"size": _size(game, first("SZ") or str(usual_size))} | komi)
     opening, *played = _with_comments_on_moves(nodes)
     if conventions_of(game.rules).is_editable:
         steps = list(_steps(game, played, first("HA")))
     else:
-        steps = list(stone_steps(game, played, list(map(_comment, played))))
+        steps = list(
+            stone_steps(game, played, list(map(_comment, played)), "littlegolem" in first("SO").lower())
+        )
     return Record(game, steps, (first("PB"), first("PW")), first("RE"), _comment(opening), len(trees), tree)
 
 
@@ -90,12 +105,12 @@ def _with_last_variations_bracketed(text: str) -> str:
     return _STRUCTURE.sub(mend, text)
 
 
-def _text(value: bytes) -> str:
+def text_of(value: bytes) -> str:
     return sgf_grammar.text_value(value).decode()
 
 
 def _comment(node: Node) -> str:
-    return "\n".join(map(_text, node.get("C", ())))
+    return "\n".join(map(text_of, node.get("C", ())))
 
 
 def _with_comments_on_moves(nodes: list[Node]) -> list[Node]:
@@ -133,25 +148,27 @@ def _komi(text: str) -> float:
 
 def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
     position, moves = game.position(), 0
-    opening = next((node for node in nodes if node.keys() & {"B", "W", *_SET_UP}), {})
+    opening = next((node for node in nodes if node.keys() & {"B", "W", *SET_UP}), {})
     count = int(handicap) if re.fullmatch(r"\d", handicap) else 0
-    if count >= 2 and "W" in opening and not opening.keys() & _SET_UP:  # some servers leave the stones out
+    if count >= 2 and "W" in opening and not opening.keys() & SET_UP:  # some servers leave the stones out
         points = go_editing.handicap_points(game, count)
         nodes = [{"AB": [_point_text(game, point) for point in points]}, *nodes]
     for node in nodes:
         steps, stones = [], go_editing.stones_of(position)
         try:
-            for name, stone in _SET_UP.items():
+            for name, stone in SET_UP.items():
                 for value in node.get(name, ()):
-                    stones.reshape(game.rules.board_shape)[_rectangle(game, _text(value))] = stone
-            named = {"B": 0, "1": 0, "W": 1, "2": 1}.get(_text(node.get("PL", [b""])[0]).strip().upper()[:1])
-            if node.keys() & _SET_UP:
+                    stones.reshape(game.rules.board_shape)[_rectangle(game, text_of(value))] = stone
+            named = {"B": 0, "1": 0, "W": 1, "2": 1}.get(
+                text_of(node.get("PL", [b""])[0]).strip().upper()[:1]
+            )
+            if node.keys() & SET_UP:
                 usual = 1 if count >= 2 and not moves else position.to_move
                 steps.append(set_up_step(stones, usual if named is None else named))
             elif named is not None:
                 steps.append(Step(None, named))
             for name in (name for name in node if name in ("B", "W")):
-                move = _vertex(game, _text(node[name][0]))
+                move = _vertex(game, text_of(node[name][0]))
                 steps.append(Step(move, "BW".index(name), comment=_comment(node)))
             for step in steps:
                 position = take_step(position, step)[1]
@@ -199,6 +216,10 @@ def write_sgf(record: Record, notes: Sequence[str]) -> str:
     root["SZ"] = [str(options["size"]).replace("x", ":").encode()]
     if "komi" in options:
         root["KM"] = [b"%g" % options["komi"]]
+    if write_rule := sgf_of(record.game).write_rule:
+        root["RU"] = [write_rule(options).encode()]
+    if others := {name: value for name, value in options.items() if name not in ("size", "komi")}:
+        root[_OPTIONS] = [format_spec("", others).lstrip(":").encode()]
     nodes = [
         node for node in sgf_grammar.main_sequence_iter(tree) for name in "BW" if _is_move(node.get(name))
     ]
@@ -243,7 +264,7 @@ def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
         node: Node = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}
         if step.move is None:
             old, new = go_editing.stones_of(before), go_editing.stones_of(position)
-            for name, stone in _SET_UP.items():
+            for name, stone in SET_UP.items():
                 if points := np.flatnonzero((new != old) & (new == stone)).tolist():
                     node[name] = [_point_text(game, point) for point in points]
             node["PL"] = [(b"B", b"W")[position.to_move]]

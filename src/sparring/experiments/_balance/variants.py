@@ -21,7 +21,7 @@ from sparring._support.specs import format_spec, require_range
 from sparring.arena import agent_path, engine_protocol, load_player, require_match
 from sparring.experiments._balance.findings import Variant, examine
 from sparring.experiments._balance.page import page_of
-from sparring.games import Game, GameSpec, changed_options, load_game, with_option_text
+from sparring.games import Game, GameSpec, changed_options, load_game, option_values, with_options
 from sparring.networks import LATEST_AGENT
 from sparring.training import RunFolder, progress_text, resume, train
 
@@ -85,7 +85,9 @@ def _variants(game: Game, vary: Sequence[str]) -> list[Game]:
         if not choices[-1]:
             raise InputError(f"--vary takes OPTION=A,B,..., not {quote(text)}")
     require_range("the number of variants", math.prod(map(len, choices)), 1, MAX_VARIANTS)
-    variants = [with_option_text(game, ",".join(pairs)) for pairs in itertools.product(*choices)]
+    variants = [
+        with_options(game, option_values(game, ",".join(pairs))) for pairs in itertools.product(*choices)
+    ]
     return list({variant.spec: variant for variant in variants}.values())
 
 

@@ -4,11 +4,13 @@ A square is 4x + y as the mover sees it: x = 0 is on the right, y = 0 is the far
 board as the first player sees it, with that player's pieces positive.
 """
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sparring._support.errors import InputError
 from sparring.games._builtin.bitboards import bitboard, lowest_square
 from sparring.games._builtin.repetition import (
     HISTORY,
@@ -196,6 +198,25 @@ class AnimalShogi(Rules):
             else name(square) + name(_TARGETS[square, step])
         )
 
+    def split_moves(self, word: str) -> list[str]:
+        """Fairy-Stockfish marks a promotion, which is never a choice."""
+        return [word.rstrip("+")]
+
+    def read_diagram(self, text: str, state: State) -> bool:
+        """Fairy-Stockfish's FEN. There +C is a hen, and the pieces in hand stand in brackets."""
+        if text.partition(" ")[0].count("/") < 2:
+            return False
+        state.pieces[:], mover = _read_fen(text)
+        state.to_move = 1 - mover
+        if _bitboards(state).allowed != -1:
+            raise InputError("in this FEN, the side that is not to move is in check")
+        has_arrived = any(_seen(state, square) == LION for square in (0, 4, 8))
+        state.to_move = mover
+        if has_arrived or not _can_move(state):
+            state.is_over, state.winner = True, 1 - mover
+        remember_start(state, _KEYS)
+        return True
+
     def draw(self, state: State) -> Drawing:
         held = [
             [letter for letter, count in zip("CEG", hand, strict=True) for _ in range(count)]
@@ -275,6 +296,21 @@ def _observe_ply(state: State, ply: int, planes: np.ndarray, first: int) -> None
             planes[first + 10 + 2 * index + count] = 1
     if state.repeats[slot] < 2:
         planes[first + 22 + state.repeats[slot]] = 1
+
+
+def _read_fen(text: str) -> tuple[list[int], int]:
+    """The field `pieces`, and the player to move."""
+    parts = re.fullmatch(r"([^\s\[]+)(?:\[([CEGceg]*|-)\])?(?:\s+([wbWB])(?:\s+[-\d]+){0,4})?", text)
+    placement = re.sub(r"[1-3]", lambda run: "." * int(run[0]), parts[1] if parts else "")
+    ranks = placement.replace("+C", "H").replace("+c", "h").split("/")
+    if not parts or len(ranks) != 4 or not all(re.fullmatch(r"(?i)[.ceglh]{3}", rank) for rank in ranks):
+        raise InputError("a FEN of Animal Shogi is like gle/1c1/1C1/ELG[] w - - 0 1")
+    marks, held = [rank[2 - x] for x in range(3) for rank in ranks], parts[2] or ""
+    kinds = "".join([*marks, held]).upper().replace("H", "C")
+    if marks.count("L") != 1 or marks.count("l") != 1 or max(map(kinds.count, "CEG")) > 2:
+        raise InputError("in this FEN, a side has no lion or several, or there are over two of a kind")
+    board = [_LETTERS.index(mark.upper()) * (-1 if mark.islower() else 1) for mark in marks]
+    return [*board, *map(held.count, "CEGceg")], "wb".index((parts[3] or "w").lower())
 
 
 def _engine_move(position: Position, action: int) -> str:

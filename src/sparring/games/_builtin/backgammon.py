@@ -4,14 +4,16 @@ Each player counts the points from their own side, and moves from 24 toward 1. T
 opening roll, which is no double.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sparring.games._builtin.backgammon_moves import BAR, OFF, movable, playable_dice
+from sparring.games._builtin.backgammon_notation import CHECKERS, hops, point_name, read_position, split_play
 from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Cell, Drawing, Rules, State
 
 _PASS = 6 * BAR  # the other actions are 6 * (point - 1) + die - 1
-_CHECKERS = 15
 _ROLLS = np.array([(high, low) for high in range(1, 7) for low in range(1, high + 1)])
 _STACKS = (1, 2, 3, 4, 5, 6, 8)  # a plane for exactly the first, and one for at least each of the others
 _OFF_PLANE, _LEAD_PLANE, _DICE_PLANE = 14, 16, 17
@@ -64,7 +66,7 @@ class Backgammon(Rules):
         mover = np.int64(state.to_move)
         if action != _PASS:
             self.move_checker(state, 1 + action // 6, 1 + action % 6)
-            if state.checkers[mover, OFF] == _CHECKERS:
+            if state.checkers[mover, OFF] == CHECKERS:
                 state.is_over, state.winner = True, mover
             elif state.moves_left and movable(state, state.dice[0]) | movable(state, state.dice[1]):
                 return
@@ -129,8 +131,7 @@ class Backgammon(Rules):
     def move_name(self, state: State, action: int) -> str:
         if action == _PASS:
             return "pass"
-        point, target = _ends(action)
-        return f"{'bar' if point == BAR else point}/{'off' if target == OFF else target}"
+        return "/".join(map(point_name, _ends(action)))
 
     def outcome_name(self, state: State, outcome: int) -> str:
         return "{}{}".format(*_ROLLS[outcome])
@@ -140,7 +141,13 @@ class Backgammon(Rules):
         dice = word.rstrip(":").replace("-", "")
         if len(dice) == 2 and dice.isdigit():
             return ["".join(sorted(dice, reverse=True))]
-        return [word.rstrip("*")]
+        return split_play(word)
+
+    def interpret_move(self, state: State, text: str, legal_moves: Sequence[str]) -> str | None:
+        return hops(self.move_checker, state, text)
+
+    def read_diagram(self, text: str, state: State) -> bool:
+        return read_position(text, state)
 
     def draw(self, state: State) -> Drawing:
         """The board is drawn for the first player, whose home is at the bottom right."""
@@ -151,7 +158,7 @@ class Backgammon(Rules):
         labels = ([""] * 14, [""] * 14)
         for point in range(BAR + 1):
             row, column = _cell(state.to_move, point)
-            labels[row][column] = {BAR: "bar", OFF: "off"}.get(point, str(point))
+            labels[row][column] = point_name(point)
         dice = [die for die in state.dice.tolist() if die]
         dice = dice if len(dice) == 2 else dice * int(state.moves_left)
         pips = (state.checkers * np.arange(BAR + 1)).sum(axis=1)
@@ -178,4 +185,4 @@ def _cell(player: int, point: int) -> Cell:
     return int(first_players <= 12), place + (place >= _BAR_COLUMN)
 
 
-CONVENTIONS[Backgammon] = Conventions("Backgammon", "backgammon")
+CONVENTIONS[Backgammon] = Conventions("Backgammon", "backgammon", has_rolled_turns=True)

@@ -1,7 +1,10 @@
 """2048, by Gabriele Cirulli. The board holds each tile's exponent, and 0 where it is empty."""
 
+import re
+
 import numpy as np
 
+from sparring._support.errors import InputError
 from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Drawing, Rules, State, Symmetry, cell_name
 from sparring.games._symmetries import SQUARE, cell_permutations
@@ -110,6 +113,21 @@ class Game2048(Rules):
 
     def outcome_name(self, state: State, outcome: int) -> str:
         return f"{2 << outcome % 2}@{cell_name(*divmod(outcome // 2, 4))}"
+
+    def read_diagram(self, text: str, state: State) -> bool:
+        """The tiles row by row, with 0 or a dot for none."""
+        words = re.findall(r"[^\s,;/|\[\]]+", text)
+        if len(words) < 2 or not all(re.fullmatch(r"[0-9]{1,9}|[.-]", word) for word in words):
+            return False
+        tiles = [int(word) if word.isdigit() else 0 for word in words]
+        if len(tiles) != 16 or not any(tiles) or not set(tiles) <= {0, *(2 << power for power in range(17))}:
+            raise InputError(
+                "a board of 2048 is 16 numbers, each 0 or a tile from 2 to 131072, and not all 0"
+            )
+        state.board[:] = [max(0, tile.bit_length() - 1) for tile in tiles]
+        state.ply, state.is_chance = 2, False
+        state.is_over = not any(self.allows(state, action) for action in range(4))
+        return True
 
     def draw(self, state: State) -> Drawing:
         cells = [

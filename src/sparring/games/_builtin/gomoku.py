@@ -1,9 +1,12 @@
-"""Gomoku, freestyle."""
+"""Gomoku, freestyle or with exactly five."""
 
 import itertools
+import re
+from typing import Any
 
 import numpy as np
 
+from sparring._support.errors import InputError, quote
 from sparring._support.specs import require_range
 from sparring.games._builtin.stones import (
     DIRECTIONS,
@@ -11,6 +14,7 @@ from sparring.games._builtin.stones import (
     connection_score,
     makes_line,
     mark_empty,
+    read_stones,
     split_cells,
 )
 from sparring.games._conventions import CONVENTIONS, Conventions, Sgf
@@ -23,16 +27,16 @@ _PATTERN_PLANES = 2 + 2 * _MOST_LACKING * len(DIRECTIONS)
 
 
 class Gomoku(StoneRules):
-    """Place a stone; `line` or more in a row win."""
+    """Place a stone; `line` in a row win, and unless `exact`, so do more."""
 
     name = "gomoku"
     board_symmetries = SQUARE
     size_options = ("size",)
 
-    def __init__(self, size: int = 9, line: int = 5) -> None:
+    def __init__(self, size: int = 9, line: int = 5, exact: bool = False) -> None:
         require_range("gomoku size", size, 3, 26)
         require_range(f"gomoku line, on a board of size {size},", line, 2, size)
-        self.size, self.line = size, line
+        self.size, self.line, self.longest = size, line, line if exact else size
         self.board_shape = (size, size)
         self.action_count = self.max_moves = size * size  # a full board with no line is a draw
         self.fields = {"board": ("int8", self.board_shape)}
@@ -46,7 +50,7 @@ class Gomoku(StoneRules):
     def play(self, state: State, action: int) -> None:
         row, column = divmod(action, self.size)
         state.board[row, column] = 1 + state.to_move
-        if makes_line(state.board, row, column, self.line):
+        if makes_line(state.board, row, column, self.line, self.longest):
             state.is_over, state.winner = True, state.to_move
         state.to_move = 1 - state.to_move
 
@@ -106,8 +110,30 @@ class Gomoku(StoneRules):
     def split_moves(self, word: str) -> list[str]:
         return split_cells(word)
 
+    def read_diagram(self, text: str, state: State) -> bool:
+        if found := read_stones(text, self.board_shape):
+            (state.board[:], state.to_move), state.ply = found, np.count_nonzero(found[0])
+            for row, column in np.argwhere(state.board).tolist():
+                if makes_line(state.board, row, column, self.line, self.longest):
+                    state.winner = state.board[row, column] - 1
+            state.is_over = state.winner >= 0 or state.board.all()
+        return bool(found)
+
     def draw(self, state: State) -> Drawing:
         return draw_stones(state.board, layout="points")
 
 
-CONVENTIONS[Gomoku] = Conventions("Gomoku", "gomoku", sgf=Sgf(4, 15), has_fixed_names=True)
+def _read_rule(text: str) -> dict[str, Any]:
+    """Programs write Gomocup's number for it, or its name."""
+    name = {"0": "freestyle", "1": "standard", "4": "renju", "8": "caro", "9": "caro"}.get(text, text.lower())
+    if not (found := re.search(r"(free)|standard|exact", name)) or "renju" in name:
+        raise InputError(f"its rule is {quote(name)}, and Gomoku has only freestyle and exactly five")
+    return {"exact": not found[1]}
+
+
+CONVENTIONS[Gomoku] = Conventions(
+    "Gomoku",
+    "gomoku",
+    sgf=Sgf(4, 15, read_rule=_read_rule, write_rule=lambda options: str(int(options["exact"]))),
+    has_fixed_names=True,
+)

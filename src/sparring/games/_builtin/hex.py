@@ -11,7 +11,7 @@ from sparring.games._builtin.hex_planes import (
     mark_chains,
     mark_paths,
 )
-from sparring.games._builtin.stones import StoneRules, mark_empty, split_cells
+from sparring.games._builtin.stones import StoneRules, mark_empty, read_stones, split_cells
 from sparring.games._conventions import CONVENTIONS, Conventions, Sgf
 from sparring.games._rules import Drawing, Planes, State, cell_name, draw_stones
 
@@ -107,6 +107,16 @@ class Hex(StoneRules):
 
     def split_moves(self, word: str) -> list[str]:
         return split_cells(word)
+
+    def read_diagram(self, text: str, state: State) -> bool:
+        if found := read_stones(text, self.board_shape):
+            board, to_move = found
+            for cell in np.flatnonzero(board).tolist():
+                state.to_move = board.flat[cell] - 1
+                self.place(state, cell)
+            is_opening = board.sum() == 1 == to_move  # only then may the stone be swapped
+            state.to_move, state.ply = to_move, 1 if is_opening else max(2, np.count_nonzero(board))
+        return bool(found)
 
     def draw(self, state: State) -> Drawing:
         return draw_stones(state.board, layout="hexagons", notes=["X joins top and bottom, O left and right"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring._support.specs import require_range
-from sparring.games._builtin.stones import StoneRules, side
+from sparring.games._builtin.stones import StoneRules, read_stones, side
 from sparring.games._conventions import CONVENTIONS, Conventions, Gtp, Pgn
 from sparring.games._rules import Drawing, State, cell_name, draw_stones, end_by_lead
 from sparring.games._symmetries import SQUARE
@@ -176,21 +176,10 @@ class Othello(StoneRules):
         return ["pass" if move.lower() in ("pa", "ps", "--") else move for move in moves]
 
     def read_diagram(self, text: str, state: State) -> bool:
-        diagram = re.split(r"(?i);\s*+(?=%|(?:[a-z]\d{1,2}|pa|ps)\s*+:)", text, maxsplit=1)[
-            0
-        ]  # OBF adds scores
-        marks = re.sub(r"[\s,;]", "", diagram).upper()
-        if not re.fullmatch(r"[XO.-]{5,}", marks):
+        scores = r"(?i);\s*+(?=%|(?:[a-z]\d{1,2}|pa|ps)\s*+:)"  # as OBF adds them
+        if not (found := read_stones(re.split(scores, text, maxsplit=1)[0], self.board_shape)):
             return False
-        if len(marks) != self.size**2 + 1 or marks[-1] not in "XO":
-            raise InputError(
-                f"a diagram is {self.size**2} of X, O and -, then X or O to move; "
-                f"this has {len(marks)} marks in all"
-            )
-        state.board[:] = np.reshape(
-            ["-XO".index(mark) for mark in marks[:-1].replace(".", "-")], self.board_shape
-        )
-        state.to_move = "XO".index(marks[-1])
+        state.board[:], state.to_move = found
         self._board_changed(state)
         return True
 

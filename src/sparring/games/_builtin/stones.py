@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from sparring._support.errors import InputError
 from sparring.games._rules import Planes, Rules, State
 
 DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
@@ -43,6 +44,19 @@ class StoneRules(Rules):
             planes.flat[cell] = side(state.board.flat[cell], state.to_move)
 
 
+def read_stones(text: str, shape: tuple[int, int]) -> tuple[np.ndarray, int] | None:
+    """A diagram's board and its player to move. Black is X or *, and an empty cell - or a dot."""
+    marks = re.sub(r"[\s,;]", "", text).upper().replace("*", "X").replace(".", "-")
+    if not re.fullmatch(r"[XO-]{5,}", marks):
+        return None
+    if len(marks) != shape[0] * shape[1] + 1 or marks[-1] == "-":
+        raise InputError(
+            f"a diagram is {shape[0] * shape[1]} of X, O and -, then X or O to move; "
+            f"this has {len(marks)} marks in all"
+        )
+    return np.reshape(list(map("-XO".index, marks[:-1])), shape), "XO".index(marks[-1])
+
+
 def split_cells(word: str) -> list[str]:
     """Cells may run together, as in e5d4f6."""
     return re.findall(r"swap|[a-z]\d+|.+", word, re.IGNORECASE)
@@ -75,13 +89,13 @@ def run_length(board: np.ndarray, row: int, column: int, down: int, right: int) 
     return length
 
 
-def makes_line(board: np.ndarray, row: int, column: int, line: int) -> bool:
-    """Whether the stone on a cell is one of `line` or more in a row."""
+def makes_line(board: np.ndarray, row: int, column: int, line: int, longest: int = 100) -> bool:
+    """Whether the stone on a cell is one of `line` to `longest` in a row."""
     for down, right in DIRECTIONS:
         length = (
             1 + run_length(board, row, column, down, right) + run_length(board, row, column, -down, -right)
         )
-        if length >= line:
+        if line <= length <= longest:
             return True
     return False
 

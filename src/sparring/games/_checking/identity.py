@@ -12,7 +12,7 @@ from sparring._support.errors import InputError
 from sparring._support.specs import format_spec
 from sparring.games._compiling.batch import pick_all
 from sparring.games._game import Game
-from sparring.games._loading import GAMES, with_options
+from sparring.games._loading import GAMES, changed_options, with_options
 from sparring.games._openspiel import OpenSpielRules
 
 _SAMPLE_GAMES, _SAMPLE_GAMES_IN_PYTHON = 64, 4
@@ -41,7 +41,8 @@ class GameIdentity(BaseModel):
 
     def changed_options(self, game: Game) -> list[str]:
         # An option that the stored game does not name came later, and its default keeps the old rules.
-        return [key for key, value in self.options.items() if game.options.get(key) != value]
+        later = [key for key in changed_options(game) if key not in self.options and game.is_trusted]
+        return [key for key, value in self.options.items() if game.options.get(key) != value] + later
 
 
 def identify(game: Game, sample_games: int | None = None) -> GameIdentity:
@@ -108,7 +109,7 @@ def is_variant(stored: GameIdentity, game: Game) -> bool:
     if stored.name != game.name or not stored.options.keys() <= game.options.keys():
         return False
     changed = set(stored.changed_options(game)) - set(game.rules.lenient_options)
-    return all(_sets_size(key, stored, game) for key in changed)
+    return all(key in stored.options and _sets_size(key, stored, game) for key in changed)
 
 
 def _sets_size(key: str, stored: GameIdentity, game: Game) -> bool:
