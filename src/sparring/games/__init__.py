@@ -34,6 +34,7 @@ from sparring.games._compiling.calls import (
     step,
 )
 from sparring.games._conventions import Pgn, Sgf, Uci, conventions_of
+from sparring.games._exporting import exported_rules, require_no_python
 from sparring.games._game import Game, Position, split_words
 from sparring.games._html import PLAYER_COLOURS
 from sparring.games._loading import (
@@ -68,7 +69,6 @@ from sparring.games._rewards import (
     turned,
 )
 from sparring.games._rules import MAX_PLAYERS, SEATS, Cell, Drawing, Planes, Rules, State, Symmetry, cell_name
-from sparring.games._running.exporting import exported_rules, require_no_python
 from sparring.games._sources import content_digest
 from sparring.games._state_words import StateWords, state_words
 from sparring.games._symmetries import SymmetryTables, gathered, plain_symmetries

@@ -87,7 +87,11 @@ class Image:
         contents = self._contents(start)
         start.ret_void()
         tables = "\n".join([*declarations.values(), "define void @fill_tables() {", *stores, "ret void }"])
-        units = [(str(self._module), None), (tables, None), *((text, None) for text in self._sources)]
+        units: list[tuple[str, str | None]] = [
+            (str(self._module), None),
+            (tables, None),
+            *((text, None) for text in self._sources),
+        ]
         units += [(code_of(compiled), name) for name, compiled in self._kernels.items()]
         exports = ["start", *(f"call{number}" for number in range(len(self._calls)))]
         return link(units, exports, self._end), contents

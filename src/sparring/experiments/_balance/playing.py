@@ -81,8 +81,8 @@ def play(
         states[rows], lengths[rows] = game.step(states[rows], actions[rows]), lengths[rows] + 1
         columns += [actions, *rolls.make(states)]
     by_game = np.reshape(values, (len(values), *seating.shape)).swapaxes(0, 1)
-    actions = np.array(columns, int).reshape(-1, len(states)).T
-    return Played(states, actions, lengths, by_game, chosen, by_chance, witnesses)
+    steps = np.array(columns, int).reshape(-1, len(states)).T
+    return Played(states, steps, lengths, by_game, chosen, by_chance, witnesses)
 
 
 def by_seat(game: Game, states: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -122,7 +122,7 @@ class Gate:
         assert self._build
         _gates.discard(self)
         names = [f"enter{index}" for index in range(len(self.rules))]
-        slots = Functions(np.frombuffer(self._slots, np.int64), names, "declare i64 @{}(i64, i64, i64, i64)")
+        slots = Functions(np.ctypeslib.as_array(self._slots), names, "declare i64 @{}(i64, i64, i64, i64)")
         return self._build.exported() | {"_slots": slots}
 
     def audit_every_branch(self) -> None:

@@ -45,7 +45,9 @@ class Marshaller:
 
     def blocks(self) -> list[np.ndarray]:
         """All the memory that its words point to."""
-        own = (each for each in self._kept if isinstance(each, np.ndarray | ctypes.Array | ctypes.Structure))
+        own: Any = (
+            each for each in self._kept if isinstance(each, np.ndarray | ctypes.Array | ctypes.Structure)
+        )
         return [each if isinstance(each, np.ndarray) else np.frombuffer(each, np.int64) for each in own]
 
     def words(self, value: Any, kind: Any) -> list[int]:
