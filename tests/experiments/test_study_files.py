@@ -66,8 +66,8 @@ def test_every_game_gets_the_same_budget_however_it_is_trained(tmp_path):
     assert [settings_for(settings, game.spec).search.simulations for game in games] == [7, 16]
     assert settings.evaluations == 2000
     assert [(phase.games[0], phase.settings["evaluations"]) for phase in tuned.phases] == [
-        ("gomoku:size=6,line=5,exact=false", 200),
-        ("gomoku:size=9,line=5,exact=false", 800),
+        ("gomoku:size=6,line=5", 200),
+        ("gomoku:size=9,line=5", 800),
     ]
 
 

@@ -128,3 +128,9 @@ def test_an_annotated_pgn_keeps_what_it_had():
 def test_an_impossible_diagram_is_refused(spec, text):
     with pytest.raises(sparring.InputError, match=r"board of|FEN|XGID|diagram"):
         sparring.load_game(spec).position(text)
+
+
+def test_freestyle_keeps_its_stored_name_and_its_agents():
+    assert sparring.load_game("gomoku:exact=false").spec == "gomoku:size=9,line=5"
+    with pytest.raises(sparring.InputError, match="exact=true"):
+        sparring.load_player("builtin", "gomoku:exact=true")

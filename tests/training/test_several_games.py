@@ -97,10 +97,7 @@ def test_an_agent_plays_its_games_at_other_sizes(three_games, cli, spec):
 @pytest.mark.parametrize("spec", ["hex", "gomoku:size=6,line=4", "gomoku:size=4,line=4"])
 def test_another_game_is_refused(three_games, cli, spec):
     line = cli("match", spec, three_games.agent, "random").refusal()
-    assert (
-        "trained on connect4:width=5,height=4 and gomoku:size=6,line=5,exact=false and othello:size=4, not on"
-        in line
-    )
+    assert "trained on connect4:width=5,height=4 and gomoku:size=6,line=5 and othello:size=4, not on" in line
 
 
 @pytest.mark.parametrize("kind", ["vit", "vid", "vda"])
@@ -160,7 +157,7 @@ def test_from_adds_a_game_and_keeps_the_others(three_games, tmp_path):
         assert np.allclose(bare_values(run.agent, spec), bare_values(three_games.agent, spec), atol=1e-5)
     assert sparring.resume(run.folder, iterations=1).games == (
         "animal-shogi",
-        "gomoku:size=9,line=5,exact=false",
+        "gomoku:size=9,line=5",
     )
 
 

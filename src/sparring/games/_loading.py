@@ -84,7 +84,7 @@ def built_in_names(fits: Callable[[Conventions], object]) -> list[str]:
 
 def source_of(game: Game) -> str:
     """The text from which `load_game` gives this game again."""
-    return format_spec(str(game.file or game.name), game.options)
+    return format_spec(str(game.file or game.name), game.named_options)
 
 
 def shortest_spec(game: Game) -> str:

@@ -88,6 +88,7 @@ class Rules:
     margin_unit: float = 1.0  # a lead that counts for about one win when a search explores
     compiled: bool = True  # False runs the rules as plain Python
     size_options: Sequence[str] = ()  # options that set the board's sides, so a run can begin on small ones
+    quiet_options: Sequence[str] = ()  # switches that the game's full name leaves out while they are off
     lenient_options: Sequence[str] = ()  # an agent may play under other values of these than it learnt with
     history_fields: Sequence[str] = ()  # they only record the past, so transpositions may differ in them
     ply_fields: Sequence[str] = ()  # they have an entry for each ply, so taking a move back may leave it

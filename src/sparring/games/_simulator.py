@@ -59,7 +59,14 @@ class Simulator:
     @property
     def spec(self) -> str:
         """The game's name with all its options."""
-        return format_spec(self.name, self.options)
+        return format_spec(self.name, self.named_options)
+
+    @property
+    def named_options(self) -> dict[str, Any]:
+        """So a switch can be added to a game, and the runs and studies that name it stay its own."""
+        return {
+            key: value for key, value in self.options.items() if value or key not in self.rules.quiet_options
+        }
 
     def start_states(self, count: int) -> np.ndarray:
         return np.tile(self.start_state, (count, 1))

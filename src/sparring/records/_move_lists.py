@@ -156,7 +156,9 @@ def _named(game: Game, spec: str, version: object, newest: int) -> Game:
     name, _, options = spec.partition(":")
     if name.lower() != game.name.lower():
         raise InputError(f"it is a record of {quote(spec)}, not of {game.name}")
-    return with_options(game, parse_game_options(game, options))
+    return with_options(
+        game, dict.fromkeys(game.rules.quiet_options, False) | parse_game_options(game, options)
+    )
 
 
 def _logged_game(text: str, game: Game, number: int) -> Record:

@@ -32,6 +32,7 @@ class Gomoku(StoneRules):
     name = "gomoku"
     board_symmetries = SQUARE
     size_options = ("size",)
+    quiet_options = ("exact",)
 
     def __init__(self, size: int = 9, line: int = 5, exact: bool = False) -> None:
         require_range("gomoku size", size, 3, 26)

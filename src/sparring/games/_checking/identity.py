@@ -51,7 +51,7 @@ def identify(game: Game, sample_games: int | None = None) -> GameIdentity:
     )
     return GameIdentity(
         name=game.name,
-        options=game.options,
+        options=game.named_options,
         version=game.rules.version,
         planes_shape=game.planes_shape,
         action_count=game.action_count,
