@@ -33,4 +33,5 @@ def test_a_go_record_gives_the_size_and_komi_and_keeps_its_variations(cli, tmp_p
     assert written.get_player_name("b") == "古力" and len(written.get_root()[0]) == 2
     assert written.get_root()[0].get("C").startswith("好]\n\nValue")
     assert "write .sgf" in cli(*arguments, "--annotate", "notes.txt").refusal()
-    assert "either" in cli("analyze", "go", "random").refusal()
+    assert "either" in cli(*arguments, "--position", "E5").refusal()
+    assert len(cli("analyze", "go", "random", "--json").json()["positions"][0]["moves"]) == 82

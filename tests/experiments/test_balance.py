@@ -38,6 +38,7 @@ def test_the_swap_turns_hex_round(tmp_path):
     assert plain.lead_changes == 0
 
 
+@pytest.mark.slow
 def test_connect4_on_a_solved_board_is_a_draw(tmp_path):
     (found,) = sparring.balance(
         "connect4:width=4,height=4", "solver:simulations=5000", games=30, out=tmp_path
@@ -108,7 +109,7 @@ def test_a_match_gives_the_result_by_seat():
 
 
 def test_estimates_that_the_results_belie_are_left_out(tmp_path):
-    (found,) = sparring.balance(f"{PAINT}:bonus=30", "minimax:depth=1", games=30, out=tmp_path).variants
+    (found,) = sparring.balance(f"{PAINT}:bonus=30", "random", games=30, out=tmp_path).variants
     assert found.seats[0].score == 0 and not found.foresees
     assert found.first_moves == [] and found.lead_changes is None
 

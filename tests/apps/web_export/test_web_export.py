@@ -151,6 +151,7 @@ def test_the_module_refuses_what_cannot_be(connect4):
     assert in_node(connect4[1].folder, body) == [["rejected"] * 12, [0, 0]]
 
 
+@pytest.mark.slow
 def test_a_users_game_with_dice_agrees_by_alpha_beta(tmp_path):
     agent, result = exported(tmp_path, PIG, iterations=3)
     assert_agrees(agent, result, PIG, node_replay(result))
