@@ -83,6 +83,17 @@ def system_program(name):
     return path
 
 
+def launch_chromium(playwright):
+    quiet = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-quic",
+        "--disable-sync",
+    ]
+    quiet += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    return playwright.chromium.launch(executable_path=system_program("chromium"), args=quiet)
+
+
 def constant_evaluator(planes, legal):
     return np.zeros(legal.shape, np.float32), np.zeros(len(legal), np.float32)
 

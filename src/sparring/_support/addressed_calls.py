@@ -22,9 +22,8 @@ class MachineCode(NamedTuple):
 
 def machine_code_of(compiled: Any) -> MachineCode:
     """It takes one of a dispatcher's `overloads`."""
-    COMPILED_AT[address := compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)] = (
-        compiled
-    )
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    COMPILED_AT[address] = compiled
     return MachineCode(address, compiled)
 
 

@@ -1,6 +1,6 @@
 """Vectors of 16-bit integers, for kernels. They are read and written by address, with no checks.
 
-They name no processor's instructions: LLVM splits each into the registers that the machine has.
+They name no instruction but WebAssembly's dot product: LLVM splits each into the machine's registers.
 """
 
 from typing import Any
@@ -96,7 +96,7 @@ def add_pair_products(builder: Any, sums: Any, pair: Any, weights: Any) -> Any:
     """sums + weights @ pair, from the addresses of two shorts and of (SUM_COUNT, 2) of them."""
     kind = ir.VectorType(ir.IntType(16), 2 * SUM_COUNT)
     both = builder.load(pointer(builder, pair, ir.IntType(32)))
-    if IS_FOR_WASM:  # there LLVM does not find the instruction
+    if IS_FOR_WASM:
         eight = ir.VectorType(ir.IntType(16), 8)
         pairs, places = builder.bitcast(_repeated(builder, both, 4), eight), range(0, 4 * SUM_COUNT, 16)
         own = (builder.load(pointer(builder, builder.add(weights, weights.type(at)), eight)) for at in places)

@@ -14,7 +14,7 @@ from numba import config, types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, overload, register_model
 
-from sparring._support.wasm.parts import IS_TARGET as IS_FOR_WASM
+from sparring._support.wasm.parts import IS_FOR_WASM
 
 _TARGET = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 FEATURES = {name[1:] for name in _TARGET.split(",") if name.startswith("+")}  # that Numba compiles for

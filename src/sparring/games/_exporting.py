@@ -74,8 +74,13 @@ def exported_rules(game: Game) -> Part:
             }
             for name in game.rules.fields
         },
-        **{"state": state, "action": action, "mask": mask, "odds": odds, "planes": planes},
-        **{"seat": seat, "score": score},
+        "state": state,
+        "action": action,
+        "mask": mask,
+        "odds": odds,
+        "planes": planes,
+        "seat": seat,
+        "score": score,
         "step": Call(batch.step_all, (table, state, action, mask[0], odds[0])),
         "fillMask": Call(batch.legal_all, (table, state, mask)),
         "fillOdds": Call(batch.odds_all, (table, state, False, odds)),

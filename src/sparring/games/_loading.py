@@ -182,7 +182,7 @@ def open_options(game: Game) -> dict[str, Any]:
 
 
 def parse_game_options(game: Game, text: str) -> dict[str, Any]:
-    options = parse_options(text, _option_types(type(game.rules), game.options), game.name)
+    options = option_values(game, text)
     for key in options.keys() - open_options(game).keys():
         if options.pop(key) != game.options[key].lower():
             raise InputError(f"the option {key} of {game.name} can be set only where the game is named")

@@ -50,6 +50,8 @@ def _with_diagram_joined(lines: list[str], game: Game) -> list[str]:
 
 def _spelt_out(steps: list[Step], game: Game) -> list[Step]:
     """Whatever is illegal is left for the walk to name."""
+    if game.notation.is_default("interpret_move"):  # then a word is one move, and a long game is walked once
+        return steps
     position, spelt = game.position(), list[Step]()
     for index, step in enumerate(steps):
         try:
@@ -105,9 +107,8 @@ def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
             diagram, _, scores = line.strip().strip('"').partition(";")
             diagram, following = game.split_diagram(diagram)
             set_up = [Step(diagram=diagram)]
-            line = following + "".join(
-                re.findall(r"^\s*+(\w++)\s*+:", scores)
-            )  # OBF scores its best move first
+            best = re.findall(r"^\s*+(\w++)\s*+:", scores)  # OBF scores its best move first
+            line = following + "".join(best)
         written, comment = [*_COMMENT.split(line, maxsplit=1), ""][:2]
         words = re.findall(r"[^\s,;|\"]+", re.sub(r"(?<![^\s,;])\d{1,4}\.++", " ", written))
         moves += (move for word in words[: most_steps(game) + 1] for move in game.rules.split_moves(word))

@@ -22,22 +22,9 @@ _TAG_LINE = r"^[ \t]*+\[[ \t]*+[A-Za-z]\w*+[ \t]++\S.*\]"
 _TAG_OR_COMMENT = re.compile(rf"(?m)(?P<tag>{_TAG_LINE})|\{{[^{{}}]*+\}}|(?:[;%]|(?<!\S)#).*")
 _RESULTS = {0: "1-0", 1: "0-1", None: "1/2-1/2"}
 # Other programs read only the standard's numbers for these signs.
-_GLYPHS = {
-    sign: f"${number}"
-    for number, signs in {
-        1: "!",
-        2: "?",
-        3: "!!",
-        4: "??",
-        5: "!?",
-        6: "?!",
-        7: "□",
-        10: "= ==",
-        13: "∞",
-    }.items()
-    | {14: "⩲ += +/=", 15: "⩱ =+ =/+", 16: "± +/-", 17: "∓ -/+", 18: "+-", 19: "-+"}.items()
-    for sign in signs.split()
-}
+_SIGNS = {1: "!", 2: "?", 3: "!!", 4: "??", 5: "!?", 6: "?!", 7: "□", 10: "= ==", 13: "∞"}
+_SIGNS |= {14: "⩲ += +/=", 15: "⩱ =+ =/+", 16: "± +/-", 17: "∓ -/+", 18: "+-", 19: "-+"}
+_GLYPHS = {sign: f"${number}" for number, signs in _SIGNS.items() for sign in signs.split()}
 _MAX_GAME_CHARACTERS = 500_000
 
 

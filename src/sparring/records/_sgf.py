@@ -16,7 +16,7 @@ from sparring.games import (
     built_in_names,
     conventions_of,
     go_editing,
-    option_values,
+    parse_game_options,
     rectangular_options,
     with_options,
 )
@@ -67,7 +67,7 @@ def read_sgf(text: str, game: Game, number: int) -> Record:
         raise InputError(f"it is an SGF of {other}, not of {title}: GM is {quote(first('GM'))}")
     komi = {"komi": _komi(first("KM"))} if first("KM") and "komi" in game.options else {}
     options = sgf_of(game).read_rule(first("RU")) if first("RU") else {}
-    options |= option_values(game, first(_OPTIONS))
+    options |= parse_game_options(game, first(_OPTIONS))
     game = with_options(game, options | {"size": _size(game, first("SZ") or str(usual_size))} | komi)
     opening, *played = _with_comments_on_moves(nodes)
     if conventions_of(game.rules).is_editable:

@@ -8,14 +8,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import GAMES, MANCALA, TIC_TAC_TOE, system_program
+from helpers import GAMES, MANCALA, TIC_TAC_TOE, launch_chromium
 from many_games import OH_HELL
 from playwright.sync_api import expect, sync_playwright
 
 import sparring
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
-QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 expect.set_options(timeout=120_000)  # a game's first use compiles it
 
 
@@ -27,7 +25,7 @@ def run(tiny_run, tmp_path_factory):
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=system_program("chromium"), args=QUIET)
+        yield launch_chromium(playwright)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import GAMES, ROOT, system_program, train_tiny
+from helpers import GAMES, ROOT, launch_chromium, system_program, train_tiny
 from many_games import OH_HELL
 from playwright.sync_api import expect, sync_playwright
 
@@ -20,8 +20,6 @@ from sparring.apps._web_export.drawings import tabulated_drawings
 
 PIG = f"{ROOT / 'examples' / 'pig.py'}:goal=20"
 REPLAY = Path(__file__).with_name("replay.mjs")
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
-QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 def exported(folder, game, **training):
@@ -99,7 +97,7 @@ def connect4(tmp_path_factory):
 @pytest.fixture
 def page():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=system_program("chromium"), args=QUIET)
+        browser = launch_chromium(playwright)
         page, faults = browser.new_page(viewport={"width": 360, "height": 700}, has_touch=True), []
         page.on("pageerror", faults.append)
         yield page

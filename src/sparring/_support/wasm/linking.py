@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba.core.codegen import JITCodeLibrary
 
+from sparring._support.cache import cache_folder
 from sparring._support.errors import InputError
 from sparring._support.files import write_whole
 
@@ -66,7 +66,7 @@ def link(units: Sequence[tuple[str, str | None]], exports: Sequence[str], first_
 def _object_file(text: str, wanted: str | None) -> Path:
     support = resources.files(__package__).joinpath("support.ll").read_text()
     recipe = f"{llvm.llvm_version_info}{Path(__file__).read_text()}{support}{text.partition(chr(10))[2]}"
-    file = Path(numba.config.CACHE_DIR, "objects", f"{hashlib.sha256(recipe.encode()).hexdigest()}.o")
+    file = cache_folder("objects") / f"{hashlib.sha256(recipe.encode()).hexdigest()}.o"
     if not file.exists():
         file.parent.mkdir(parents=True, exist_ok=True)
         write_whole(file, _compiled(text, support, wanted))

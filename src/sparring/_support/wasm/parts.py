@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 TARGET_VARIABLE = "SPARRING_COMPILES_FOR_WASM"
-IS_TARGET = TARGET_VARIABLE in os.environ  # such a process writes vector code that it cannot run itself
+IS_FOR_WASM = TARGET_VARIABLE in os.environ  # such a process writes vector code that it cannot run
 
 Part = dict[str, Any]
 COUNT = object()  # an argument that stands for the number which JavaScript passes

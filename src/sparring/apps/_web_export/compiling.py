@@ -27,7 +27,7 @@ def serve(messages: Iterator[Any]) -> Iterator[Any]:
         for plugin in plugins:
             load_plugin(plugin)
         view = agent.view_of(load_game(source))
-        require_no_python(view)
+        require_no_python(view)  # its games also teach this process's build of the rules
         # What this process has left in unused memory must not be published.
         with mock.patch.multiple(np, empty=np.zeros, empty_like=np.zeros_like):
             part = _opponent(agent, view) | {"rules": exported_rules(view)}

@@ -12,10 +12,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import numba
-from numba.misc.appdirs import AppDirs
-
 from sparring._support import plugins
+from sparring._support.cache import cache_folder
 from sparring._support.child_process import ChildProcess
 from sparring._support.errors import InputError
 from sparring._support.wasm.parts import TARGET_VARIABLE
@@ -73,8 +71,7 @@ def _require_room(folder: Path) -> None:
 
 def _compiler(agent: Agent, game: Game) -> ChildProcess:
     """Vector code is chosen when a process starts, and Numba's cache must keep this kind apart."""
-    cache = Path(numba.config.CACHE_DIR or AppDirs("sparring", appauthor=False).user_cache_dir, "web")
-    variables = {TARGET_VARIABLE: "1", "NUMBA_CACHE_DIR": str(cache), "NUMBA_OPT": "0"}
+    variables = {TARGET_VARIABLE: "1", "NUMBA_CACHE_DIR": str(cache_folder("web")), "NUMBA_OPT": "0"}
     child = ChildProcess(compiling.serve, **variables)
     child.send((list(plugins.loaded), source_of(game), agent))
     return child

@@ -12,6 +12,7 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring.games._builtin.bitboards import bitboard, lowest_square
+from sparring.games._builtin.gardner_notation import is_fen
 from sparring.games._builtin.repetition import (
     HISTORY,
     begin_move,
@@ -204,7 +205,7 @@ class AnimalShogi(Rules):
 
     def read_diagram(self, text: str, state: State) -> bool:
         """Fairy-Stockfish's FEN. There +C is a hen, and the pieces in hand stand in brackets."""
-        if text.partition(" ")[0].count("/") < 2:
+        if not is_fen(text):
             return False
         state.pieces[:], mover = _read_fen(text)
         state.to_move = 1 - mover

@@ -8,7 +8,7 @@ from sparring._support.byte_vectors import IS_FAST
 from sparring._support.errors import InputError
 from sparring.games import Game
 from sparring.networks._agents.file import Agent, without_ending
-from sparring.networks._backends.int8.backend import Int8Backend, suits_int8
+from sparring.networks._backends.int8.backend import SUITED_RESNET, Int8Backend, suits_int8
 from sparring.networks._backends.sparse.backend import SparseBackend
 from sparring.networks._evaluator import Predictor
 from sparring.networks._models.kinds import TRANSFORMERS
@@ -45,8 +45,8 @@ def backend_for_export(agent: Agent, view: Game) -> Any:
         return backend
     agent.network(view)  # it says why the weights do not fit, if so
     raise InputError(
-        f"{agent.label} has a network that only PyTorch runs; the web needs sparse, a transformer, or a "
-        "resnet with blocks, a multiple of 32 channels, no norm and no preactivation"
+        f"{agent.label} has a network that only PyTorch runs; the web needs sparse, a transformer, or "
+        + SUITED_RESNET
     )
 
 

@@ -7,10 +7,9 @@ import time
 from pathlib import Path
 
 import llvmlite.binding as llvm
-import numba
 from numba.core.compiler_lock import global_compiler_lock
-from numba.misc.appdirs import AppDirs
 
+from sparring._support.cache import cache_folder
 from sparring._support.compiling import announce_compiling
 from sparring._support.errors import InputError
 from sparring._support.files import write_whole
@@ -21,7 +20,7 @@ _DIGEST_BYTES = 32
 
 @functools.cache
 def _folder() -> Path:
-    folder = Path(numba.config.CACHE_DIR or AppDirs("sparring", appauthor=False).user_cache_dir, "rules")
+    folder = cache_folder("rules")
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         for file in folder.glob("rule_*"):

@@ -12,7 +12,8 @@ from sparring.networks._backends.int8.layout import Tape, Trunk
 from sparring.networks._models.stored import Storable, StoredNetwork, head_paths
 from sparring.settings import NetworkSettings
 
-REQUIREMENTS = "the CPU, and a resnet with blocks, a multiple of 32 channels, no norm and no preactivation"
+SUITED_RESNET = "a resnet with blocks, a multiple of 32 channels, no norm and no preactivation"
+REQUIREMENTS = f"the CPU, and {SUITED_RESNET}"
 
 
 def suits_int8(settings: NetworkSettings) -> bool:
@@ -49,7 +50,7 @@ class Int8Backend:
     def exported(self, planes: np.ndarray) -> Part:
         (trunk, *packed), heads = self._weights
         trunk = trunk._replace(layers=np.zeros((0,) * 4, np.float32))  # the kernel reads only their bytes
-        tape = Tape.empty(self._weights[0][0], 1, planes.shape[2:])
+        tape = Tape.empty(trunk, 1, planes.shape[2:])
         summaries = np.zeros((len(planes), trunk.summary_size(planes.shape[2:])), np.float32)
         part = heads.program.exported(
             summaries, {name: np.r_[own][:, None] for name, own in heads.places.items()}

@@ -36,6 +36,7 @@ from sparring.networks._models.stored import Storable, StoredNetwork
 from sparring.search import POLICY_SIGNATURE, VALUE_SIGNATURE, ValueKernel
 
 _DENSE, _NOTHING = -1, -2  # in the place of a cell
+_NO_RULES = RuleTable(*[0] * len(RuleTable._fields))
 
 
 class _Memory(NamedTuple):
@@ -65,13 +66,13 @@ class SparseBackend:
         self._bounded_q = stored.settings.bounded_q
         heads = [name for name in (*stored.heads, "dueling") if f"heads.{name}.bias" in stored.weights]
         self._heads = sorted(heads, key=lambda name: name != "value")
-        self._head_ends = np.cumsum([len(stored.weights[f"heads.{name}.bias"]) for name in self._heads])
+        ends = np.cumsum([len(stored.weights[f"heads.{name}.bias"]) for name in self._heads]).tolist()
+        self._spans = dict(zip(self._heads, map(slice, [0, *ends], ends), strict=True))  # among the outputs
         self._numbers, self._links = stored.layout.numbers, links_of(stored.layout.patterns, cells)
         self._cell_heads = [name for name in self._heads if f"heads.{name}.on_cells" in stored.weights]
         self._action_index = stored.layout.action_index
         self._policy_terms = self._terms_of_policy(stored, cells)
         self.value_kernel = self._value_kernel if "value" in self._heads else None
-        self._spans = list(map(slice, [0, *self._head_ends], self._head_ends))
         self._weights, self._threads = quantise(stored.weights, self._heads), threading.local()
 
     def refresh(self) -> None:
@@ -84,12 +85,12 @@ class SparseBackend:
         self._require_shape(planes.shape[1:])
         count, own_thread = len(planes), self._threads
         if not hasattr(own_thread, "memory"):  # making it costs as much as a hundred positions
-            own_thread.memory = Pinned((self._new_memory(), _EXAMPLE[1]), _EXAMPLE)
-        outputs = np.empty((count, self._spans[-1].stop), np.float32)
+            own_thread.memory = self._pinned_memory()
+        outputs = np.empty((count, len(self._weights.output_bias)), np.float32)
         on_cells = np.empty((count, len(self._weights.on_cells), len(self._links.firsts)), np.float32)
         flat = np.require(planes, np.float32, ("C", "W")).reshape(count, -1)
         _evaluate_all(own_thread.memory.address, flat, outputs, on_cells)
-        by_head = {name: outputs[:, span] for name, span in zip(self._heads, self._spans, strict=True)}
+        by_head = {name: outputs[:, span] for name, span in self._spans.items()}
         for number, name in enumerate(self._cell_heads):
             own = on_cells.reshape(count, len(self._cell_heads), -1)[:, number]
             terms = np.concatenate([np.zeros((count, 1), np.float32), own, by_head[name]], axis=1)
@@ -97,12 +98,10 @@ class SparseBackend:
         return finish_heads(by_head, self._bounded_q)
 
     def exported(self, planes: np.ndarray) -> Part:
-        count, memory = len(planes), Pinned((self._new_memory(), _EXAMPLE[1]), _EXAMPLE)
-        outputs = np.zeros((count, self._head_ends[-1]), np.float32)
+        count, memory = len(planes), self._pinned_memory()
+        outputs = np.zeros((count, len(self._weights.output_bias)), np.float32)
         on_cells = np.zeros((count, len(self._weights.on_cells), len(self._links.firsts)), np.float32)
-        dense = dict(
-            zip(self._heads, np.split(np.arange(outputs.shape[1]), self._head_ends[:-1]), strict=True)
-        )
+        dense = {name: np.r_[span] for name, span in self._spans.items()}
         heads = {name: [exported_terms(outputs, places[:, None])] for name, places in dense.items()}
         for number, name in enumerate(self._cell_heads):
             cells = np.arange(on_cells[0].size).reshape(len(self._cell_heads), -1)[number]
@@ -117,7 +116,7 @@ class SparseBackend:
         if "policy" not in self._heads:
             return _NO_TERMS
         count = len(stored.weights["heads.policy.bias"])
-        first = self._head_ends[self._heads.index("policy")] - count
+        first = self._spans["policy"].start
         index, depth = 1 + np.arange(count)[:, None], 0
         if self._action_index is not None:
             index, depth = self._action_index, len(stored.weights["heads.policy.on_cells"])
@@ -135,12 +134,16 @@ class SparseBackend:
         has_policy = len(self._policy_terms) == game.action_count
         return ValueKernel(
             kernel_address(_evaluate_state, VALUE_SIGNATURE),
-            Pinned((self._new_memory(), game.table), _EXAMPLE),
+            self._pinned_memory(game.table),
             kernel_address(_policy_of_state, POLICY_SIGNATURE) if has_policy else 0,
         )
 
-    def _new_memory(self) -> _Memory:
-        return _new_memory(self._weights, self._numbers, self._links, self._policy_terms, self._planes_shape)
+    def _pinned_memory(self, rules: RuleTable = _NO_RULES) -> Pinned:
+        """Only a kernel that reads states needs the rules."""
+        memory = _new_memory(
+            self._weights, self._numbers, self._links, self._policy_terms, self._planes_shape
+        )
+        return Pinned((memory, rules), _EXAMPLE)
 
     def _require_shape(self, shape: tuple[int, ...]) -> None:
         if tuple(shape) != self._planes_shape:  # the kernels check no bounds
@@ -176,7 +179,7 @@ _LEAST = {
 }
 _EXAMPLE = (
     _new_memory(quantise(_LEAST, ["value"]), NO_NUMBERS, links_of(None, 1), _NO_TERMS, (1, 1, 1)),
-    RuleTable(*[0] * len(RuleTable._fields)),
+    _NO_RULES,
 )
 _memory_at = reader_of(_EXAMPLE)
 
