@@ -93,6 +93,7 @@ class Morris(sparring.Rules):
             row_labels=list("1234567"),
             column_labels=list("abcdefg"),
             owners={point: int(state.board[point]) - 1 for point in POINTS if state.board[point]},
+            lines=[(mill[0], mill[2]) for mill in MILLS],
             notes=[["Place or pick up a man.", "Put it down.", "Take a man."][state.step]],
         )
 

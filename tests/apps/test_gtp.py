@@ -1,6 +1,7 @@
 import dataclasses
 import io
 import itertools
+import json
 import re
 import subprocess
 import sys
@@ -13,8 +14,8 @@ import sparring
 from sparring.arena._go_scoring import _dead_stones
 from sparring.arena._go_session import Clock, GoSession
 from sparring.games._builtin.go_editing import handicap_points, stones_of, vertex_action
-from sparring.records import read_record
-from sparring.records._sgf import write_sgf
+from sparring.records import Record, read_record
+from sparring.records._sgf_writing import write_sgf
 
 
 @pytest.fixture
@@ -254,6 +255,45 @@ def test_a_board_that_is_not_square_is_played_counted_and_saved(talk, tmp_path):
     assert re.fullmatch(r"= [A-J][1-7]", replies[6])
     assert replies[7:] == ["=", "= C3 G5 C5 G3", "? unacceptable size"]
     record = read_record(tmp_path / "wide.sgf", sparring.load_game("go"))
-    written = write_sgf(dataclasses.replace(record, source=None), [""] * 16)
+    written = write_sgf(
+        Record(record.game, [dataclasses.replace(step, written=None) for step in record.steps]), [""] * 16
+    )
     assert "SZ[9:7]" in written and "B[ia]" in written
     assert sparring.load_game("go:size=9X9") is sparring.load_game("go")
+
+
+def test_only_allowed_moves_are_analysed_and_played(talk):
+    script = "lz-genmove_analyze b 20 allow b A1 1; clear_board; lz-genmove_analyze b 20 allow b C3:A1 1"
+    alone, _, nine = talk(script)
+    assert re.findall(r"(?:move|play) (\w+)", alone) == ["A1", "A1"]
+    assert set(re.findall(r"(?:move|play) (\w+)", nine)) == {
+        column + row for column in "ABC" for row in "123"
+    }
+
+
+def test_an_empty_line_ends_an_analysis():
+    command = [sys.executable, "-m", "sparring", "gtp", "solver"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
+    ) as engine:
+        engine.stdin.write("lz-analyze 10\n\n")
+        assert "\n" in [engine.stdout.readline() for _ in range(3)]
+
+
+def test_katagos_rules_are_set_and_read_and_leave_the_board(talk):
+    ko = "play b b9; play b a8; play b b7; play w c9; play w d8; play w c7; play w b8; play b c8; "
+    rules = '{"ko": "SIMPLE", "scoring": "AREA", "whiteHandicapBonus": "N-1"}'
+    script = f"kata-set-rules {rules}; kata-get-rules; clear_cache; play w b8; kata-set-rule ko KO; undo"
+    replies = talk(ko + script)[8:]
+    assert json.loads(rules).items() <= json.loads(replies.pop(1)[2:]).items()
+    assert replies == ["=", "=", "? illegal move", "? unknown rules", "="]
+
+
+def test_the_lead_does_not_zigzag_with_the_turn():
+    session, leads = GoSession("builtin", None, 0), []
+    for number, move in enumerate(["E5", "E3", "C4", "G4"]):
+        session.play(number % 2, move)
+        position = session.position
+        line = sparring.load_player("builtin", "go").summarise(position).lines[0]
+        leads.append(session.forecast(position.to_move, [line.moves])[1][0] * (-1) ** position.to_move)
+    assert abs(np.mean(leads[::2]) - np.mean(leads[1::2])) < 1.5, leads

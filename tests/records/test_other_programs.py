@@ -1,7 +1,5 @@
 """Records and positions as the programs of each game's players write them."""
 
-import logging
-
 import numpy as np
 import pytest
 from helpers import system_program
@@ -103,11 +101,9 @@ def test_othello_takes_obf_scores_and_pa():
     assert game.position(f"{blocked} PA") == game.position(f"{blocked} pass")
 
 
-def test_a_set_takes_decimal_commas_and_warns_of_an_empty_position(tmp_path, caplog):
-    (tmp_path / "set.csv").write_text("position;best\n4453,0;4,0\n;3\n")
+def test_a_set_takes_decimal_commas(tmp_path):
+    (tmp_path / "set.csv").write_text("position;best\n4453,0;4,0\nstart;3\n")
     game = load_game("connect4")
-    with caplog.at_level(logging.WARNING, "sparring"):
-        states, best, _ = read_position_set(tmp_path / "set.csv", game)
+    states, best, _ = read_position_set(tmp_path / "set.csv", game)
     assert np.array_equal(states[0], game.position("4453").state)
     assert best.argmax(1).tolist() == [3, 2]
-    assert "line 3: the position is empty" in caplog.text

@@ -14,13 +14,13 @@ def read(tmp_path, text, encoding="utf-8", game="connect4"):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("position,best\n4453,2 6\n,4\n", "utf-8"),
-        ("position,best\n# wins, and draws\n4453,2 6\n#TODO\n#44,3\n,4\n", "utf-8"),
-        ("Position;BEST\r\n4453;2 6\r\n;;\r\n;4", "utf-8-sig"),
-        ("position\tbest\r4453\t2  6\r\r\t4\r", "utf-16"),
-        ("Übungen, 2. Teil\n\nsep=;\nnote;best;position\né;2,6;4 4 5 3\n;4;\n", "cp1252"),
-        ('"position", "best",\n"4,4,5,3", "2 6",\n"", 4,\n', "utf-8"),
-        ('position,best\n="4453",2 6\nposition,best\n,4.0\n', "utf-8"),
+        ("position,best\n4453,2 6\nstart,4\n", "utf-8"),
+        ("position,best\n# wins, and draws\n4453,2 6\n#TODO\n#44,3\nstart,4\n", "utf-8"),
+        ("Position;BEST\r\n4453;2 6\r\n;;\r\nSTART;4", "utf-8-sig"),
+        ("position\tbest\r4453\t2  6\r\rstart\t4\r", "utf-16"),
+        ("Übungen, 2. Teil\n\nsep=;\nnote;best;position\né;2,6;4 4 5 3\n;4;Start\n", "cp1252"),
+        ('"position", "best",\n"4,4,5,3", "2 6",\n"start", 4,\n', "utf-8"),
+        ('position,best\n="4453",2 6\nposition,best\nstart,4.0\n', "utf-8"),
     ],
 )
 def test_a_set_reads_the_same_however_it_was_saved(tmp_path, text, encoding):

@@ -10,8 +10,9 @@ from sgfmill import boards, sgf, sgf_grammar
 import sparring
 from sparring import InputError, load_game
 from sparring.games._builtin.go_editing import stones_of
-from sparring.records._formats import parse_record, read_record, usual_suffix, writer_for
+from sparring.records._formats import _text_of, parse_record, read_record, usual_suffix, writer_for
 from sparring.records._record import Record, Step, walk
+from sparring.records._sgf import parse_trees
 
 GO, OTHELLO = load_game("go"), load_game("othello")
 PROPERTY = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -50,9 +51,8 @@ def test_every_real_file_ends_on_the_board_that_sgfmill_reaches():
         for number in range(1, read_record(file, GO).games_in_file + 1):
             record = read_record(file, GO, number)
             moves, _, final = walk(record.game, record.steps)
-            assert (stones_of(final).tolist(), len(moves)) == by_sgfmill(
-                record.source, record.game.options["size"]
-            )
+            tree = parse_trees(_text_of(file.read_bytes(), None))[number - 1]
+            assert (stones_of(final).tolist(), len(moves)) == by_sgfmill(tree, record.game.options["size"])
 
 
 @pytest.mark.parametrize(

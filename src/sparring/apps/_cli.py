@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import functools
 import gc
 import os
 import secrets
@@ -378,10 +379,8 @@ def match(
     json: Json = False,
 ) -> None:
     """Play a match: with a player for each seat, or with the second in all seats but one."""
-    result = sparring.match(
-        game, *players, games=games, seed=seed, opening_moves=opening_moves, judge=judge, save=save
-    )
-    _output.show(result, json, lambda: _output.match_text(result))
+    play = functools.partial(sparring.match, games=games, seed=seed, opening_moves=opening_moves, judge=judge)
+    _output.show_games(lambda: play(game, *players, save=save), json, _output.match_text)
 
 
 @app.command()
@@ -395,8 +394,9 @@ def score(
     json: Json = False,
 ) -> None:
     """Give a player's mean score in a game for one."""
-    result = sparring.score(game, player, games=games, seed=seed, save=save)
-    _output.show(result, json, lambda: _output.score_text(result))
+    _output.show_games(
+        lambda: sparring.score(game, player, games=games, seed=seed, save=save), json, _output.score_text
+    )
 
 
 @app.command()

@@ -20,17 +20,12 @@ from typing import Any, TextIO
 from sparring._support.errors import EngineError, EvaluatorError, InputError
 from sparring._support.systems import take_standard_input
 from sparring.apps._gtp_analysis import COLOURS, AnalysisRequest, katago_line, leela_line, read_request
+from sparring.apps._gtp_rules import rules_text, set_rule, set_rules
 from sparring.apps._output import board_text, printable
 from sparring.arena import Clock, GoSession, SearchSummary, judge_stones
 from sparring.games import go_editing
 
 MAX_LINE = 100_000
-# By the rules' name: the handicap stones for which White gets no point. None is all of them.
-_UNCOMPENSATED = {
-    **dict.fromkeys(("chinese", "chinese-kgs", "chinese-ogs"), 0),
-    **dict.fromkeys(("aga", "bga"), 1),
-    **dict.fromkeys(("japanese", "korean", "new-zealand", "tromp-taylor"), None),
-}
 
 
 class _RefusalError(InputError):
@@ -80,8 +75,11 @@ class GtpEngine:
             "time_settings": self._time_settings,
             "time_left": self._time_left,
             "kgs-time_settings": self._kgs_time_settings,
-            "kgs-rules": self._rules,
-            "kata-set-rules": self._rules,
+            "kgs-rules": functools.partial(set_rules, session),
+            "kata-get-rules": functools.partial(rules_text, session),
+            "kata-set-rules": functools.partial(set_rules, session),
+            "kata-set-rule": functools.partial(set_rule, session),
+            "clear_cache": session.forget,
             "get_komi": lambda: f"{session.game.options['komi']:g}",
             "stop": lambda: "",
             "lz-analyze": functools.partial(self._analyze, False),
@@ -92,7 +90,8 @@ class GtpEngine:
 
     def run(self) -> None:
         while (line := self._lines.get()) is not None:
-            words = line.split()
+            if not (words := line.split()):
+                continue
             number = words.pop(0) if re.fullmatch(r"[0-9]+", words[0]) else ""
             name = words[0].lower() if words else ""
             try:
@@ -127,7 +126,7 @@ class GtpEngine:
         self._out.flush()
 
     def _listen(self, source: TextIO) -> None:
-        """Section 3.1: control characters and comments go, and so do the lines that this leaves empty."""
+        """Section 3.1: control characters and comments go. An empty line ends an analysis."""
         while line := source.readline(MAX_LINE):
             while (
                 len(line) == MAX_LINE
@@ -135,9 +134,7 @@ class GtpEngine:
                 and source.readline(MAX_LINE)[-1:] not in "\n"
             ):
                 pass  # the rest of an endless line is no command
-            line = re.sub(r"[\0-\x08\n-\x1f\x7f\ufeff]", "", line).partition("#")[0].strip()
-            if line:
-                self._hand_over(line)
+            self._hand_over(re.sub(r"[\0-\x08\n-\x1f\x7f\ufeff]", "", line).partition("#")[0])
         self._hand_over(None)
 
     def _hand_over(self, line: str | None) -> None:
@@ -187,13 +184,6 @@ class GtpEngine:
         points = {"alive": alive, "seki": seki, "dead": dead}[status.lower()].nonzero()[0].tolist()
         return " ".join(go_editing.vertex_name(self._session.game, point) for point in points)
 
-    def _rules(self, name: str) -> None:
-        """Only the compensation for a handicap follows them. The count is always by area."""
-        name = name.lower().replace("_", "-")
-        if name not in _UNCOMPENSATED:
-            raise _RefusalError("unknown rules")
-        self._session.uncompensated = _UNCOMPENSATED[name]
-
     def _kgs_time_settings(self, kind: str, *numbers: str) -> None:
         match kind.lower(), numbers:
             case "none", ():
@@ -217,9 +207,7 @@ class GtpEngine:
     def _analyze(self, as_katago: bool, *words: str) -> Iterator[str]:
         """Analyse until the next command comes."""
         request = read_request(words, self._session.position.to_move)
-        permitted = request.permitted(
-            go_editing.on_turn(self._session.position, request.player).legal_moves()
-        )
+        permitted = self._permitted(request)
         while True:
             due = time.monotonic() + request.interval
             summary = self._session.analyse(request.player, min(1.0, max(0.1, request.interval)), permitted)
@@ -231,17 +219,24 @@ class GtpEngine:
     def _genmove_analyze(self, as_katago: bool, *words: str) -> Iterator[str]:
         request = read_request(words, self._session.position.to_move)
         began, summaries = time.monotonic(), list[SearchSummary]()
-        move = self._session.best_move(request.player, summaries, self._captures_dead)
+        if (permitted := self._permitted(request)) is None:
+            move = self._session.best_move(request.player, summaries, self._captures_dead)
+        else:
+            summaries.append(self._session.best_among(request.player, permitted))
+            move = summaries[0].lines[0].moves[0]
         reports = [self._report(as_katago, request, summary) for summary in summaries[-1:]]
         self._session.finish_turn(request.player, move, time.monotonic() - began)
         yield from reports
         yield f"play {move}"
 
+    def _permitted(self, request: AnalysisRequest) -> list[str] | None:
+        return request.permitted(go_editing.on_turn(self._session.position, request.player).legal_moves())
+
     def _report(self, as_katago: bool, request: AnalysisRequest, summary: SearchSummary) -> str:
         summary = summary._replace(lines=summary.lines[: request.most_moves])
         if not as_katago:
             return leela_line(summary)
-        ownership, leads = self._session.forecast(request.player, [line.moves[0] for line in summary.lines])
+        ownership, leads = self._session.forecast(request.player, [line.moves for line in summary.lines])
         return katago_line(summary, leads, ownership if request.wants_ownership else None)
 
 

@@ -22,10 +22,10 @@ class AnalysisRequest:
     wants_ownership: bool = False
 
     def permitted(self, moves: Sequence[str]) -> list[str] | None:
-        """The moves that may be searched, or None if all may."""
+        """The moves that may be searched, or None if all may. If none may, a pass is left."""
         kept = [move for move in moves if move.upper() not in self.avoided]
         kept = [move for move in kept if self.allowed is None or move.upper() in self.allowed]
-        return None if len(kept) == len(moves) else kept
+        return None if len(kept) == len(moves) else kept or ["pass"]
 
 
 def read_request(words: Sequence[str], to_move: int) -> AnalysisRequest:
@@ -57,11 +57,19 @@ def _restrict(request: AnalysisRequest, key: str, values: Sequence[str]) -> None
     """The values are a colour, vertices, and for how many moves it holds. We hold it for the first."""
     if _count(values[2:]) < 1 or values[0] not in COLOURS:
         raise InputError("syntax error")
-    vertices = set(values[1].upper().split(","))
+    vertices = {vertex for part in values[1].upper().split(",") for vertex in _rectangle(part)}
     if COLOURS[values[0]] == request.player and key == "avoid":
         request.avoided |= vertices
     elif COLOURS[values[0]] == request.player:
         request.allowed = (request.allowed or set()) | vertices
+
+
+def _rectangle(text: str) -> list[str]:
+    """A vertex, or those from one corner to another, as in A1:C3."""
+    if not (found := re.fullmatch(r"([A-Z])([0-9]{1,2}):([A-Z])([0-9]{1,2})", text)):
+        return [text]
+    (left, right), (low, high) = sorted(map(ord, found.group(1, 3))), sorted(map(int, found.group(2, 4)))
+    return [f"{chr(column)}{row}" for column in range(left, right + 1) for row in range(low, high + 1)]
 
 
 def leela_line(summary: SearchSummary) -> str:

@@ -63,6 +63,19 @@ def show(result: Any, as_json: bool, lines: Callable[[], list[str]]) -> None:
     print(text, file=_results, flush=True)
 
 
+def show_games(play: Callable[[], Any], as_json: bool, lines: Callable[[Any], list[str]]) -> None:
+    """If they are interrupted, those that have ended are shown."""
+    from sparring.arena import MatchInterrupted
+
+    try:
+        result = play()
+    except MatchInterrupted as interrupt:
+        ended = interrupt.result
+        show(ended, as_json, lambda: ["Only the games that had ended count.", *lines(ended)])
+        raise
+    show(result, as_json, lambda: lines(result))
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Path):
         return str(value)
@@ -171,9 +184,12 @@ def match_text(result: "MatchResult") -> list[str]:
 
 def score_text(result: "ScoreResult") -> list[str]:
     digits = 0 if abs(result.mean) >= 100 else 2
-    mean, low, high = (f"{value:,.{digits}f}" for value in (result.mean, *result.interval))
+    mean, *bounds = (f"{value:,.{digits}f}" for value in (result.mean, *(result.interval or ())))
+    basis = (
+        f"on average in {result.games} games (95% interval {' to '.join(bounds)})" if bounds else "in 1 game"
+    )
     return [
-        f"{result.player} scores {mean} on average in {result.games} games (95% interval {low} to {high})",
+        f"{result.player} scores {mean} {basis}",
         f"Lowest {result.lowest:,.10g}, highest {result.highest:,.10g}",
         f"Time a move: {1000 * result.seconds_per_move:.2f} ms",
     ]

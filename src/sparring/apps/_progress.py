@@ -26,6 +26,7 @@ def watch_training(start: Callable[[Callable[[dict[str, Any]], None]], Run], as_
     try:
         with contextlib.closing(_Display()) as display:
             run = start(display.update)
+            display.finish()
     except TrainingInterrupted as interrupt:
         advice = f"Interrupted and saved. Go on with: {_command('resume', interrupt.run.folder)}"
         show(interrupt.run, as_json, lambda: [advice])
@@ -44,6 +45,7 @@ class _Display:
         )
         self._task = self._bar.add_task("", total=1)
         self._printed_at = float("-inf")
+        self._told: dict[str, str] = {}  # each game's last rating
         self._waiting = self._console.status(
             "Starting: loading PyTorch, compiling, and measuring this machine"
         )
@@ -55,7 +57,9 @@ class _Display:
         clock, line = clock_text(metrics), progress_text(metrics)
         for rating in metrics.get("ratings", ()):
             where = f" in {printable(rating['game'])}" if "by_game" in metrics else ""
-            self._console.print(f"{clock}  {rating_text(rating)}{where}", soft_wrap=True)
+            if self._told.get(where) != (text := rating_text(rating)):
+                self._console.print(f"{clock}  {text}{where}", soft_wrap=True)
+            self._told[where] = text
         if self._console.is_terminal:
             self._bar.update(self._task, completed=metrics["progress"], description=line)
             self._bar.start()
@@ -63,6 +67,9 @@ class _Display:
         elif time.monotonic() - self._printed_at >= _SECONDS_BETWEEN_LINES:
             self._printed_at = time.monotonic()
             self._console.print(f"{line}  ({metrics['progress']:.0%})", soft_wrap=True)
+
+    def finish(self) -> None:
+        self._bar.update(self._task, completed=1)
 
     def close(self) -> None:
         self._waiting.stop()

@@ -17,7 +17,7 @@ from sparring.arena._loading import (
     usual_search,
     usual_simulations,
 )
-from sparring.arena._match import Match, MatchResult, head_to_head, match, require_match
+from sparring.arena._match import Match, MatchInterrupted, MatchResult, head_to_head, match, require_match
 from sparring.arena._player import Analysis, MoveAnalysis, Player, SearchSummary
 from sparring.arena._ratings import Games, as_results, likelihood_elo
 from sparring.arena._review import MISTAKE, Review, ReviewedMove, review

@@ -21,7 +21,8 @@ from sparring.records import read_record, take_step
 
 _LAG_SECONDS = 0.1
 _HOPELESS = (0.5, 0.9)  # the range of the size of a value that resigns
-_MOST_SEARCHED_APART = 8  # permitted moves that get a search each, in an analysis of some moves only
+_SECONDS_AMONG_SOME = 0.5  # to choose among some moves only
+_MOST_SEARCHED_APART = 32  # permitted moves that get a search each, in an analysis of some moves only
 
 
 @dataclass
@@ -102,6 +103,21 @@ class GoSession:
         points = self.game.action_count - 1
         self.game = with_options(self.game, {"komi": float(np.clip(komi, -points, points))})
 
+    def set_ko(self, rule: str) -> None:
+        """The states differ by the rule, so the moves are made again."""
+        self.game, positions = with_options(self.game, {"ko": rule}), list[Position]()
+        for old in self._positions:
+            new = go_editing.set_up(self.game, go_editing.stones_of(old), old.to_move)
+            if positions and old.last_move:
+                action = go_editing.vertex_action(self.game, old.last_move)
+                new = go_editing.force(go_editing.on_turn(positions[-1], 1 - old.to_move), action)
+            positions.append(new)
+        self._positions = positions
+
+    def forget(self) -> None:
+        """The player's tree and its cache go with it."""
+        self._player_of.cache_clear()
+
     def play(self, player: int, vertex: str) -> None:
         self._positions.append(go_editing.on_turn(self.position, player).play(vertex))
 
@@ -154,8 +170,7 @@ class GoSession:
         position, chooser = go_editing.on_turn(self.position, player), self._player_of(self.game)
         if isinstance(chooser, GtpPlayer):
             return chooser.choose([position])[0]
-        stones = go_editing.stones_of(position)
-        within = self.clocks[player].allowance(max(15, int((stones == 0).sum()) // 2))
+        stones, within = go_editing.stones_of(position), self._allowance(player)
         found: list[SearchSummary] = []
 
         def search(searched: Position) -> SearchSummary:
@@ -166,6 +181,14 @@ class GoSession:
         if summaries is not None:
             summaries += found
         return "resign" if self._may_resign and _is_hopeless(chooser, stones, move, found) else move
+
+    def best_among(self, player: int, permitted: Sequence[str]) -> SearchSummary:
+        seconds = min(_SECONDS_AMONG_SOME, self._allowance(player) or _SECONDS_AMONG_SOME)
+        return self.analyse(player, seconds, permitted)
+
+    def _allowance(self, player: int) -> float | None:
+        empty = int((go_editing.stones_of(self.position) == 0).sum())
+        return self.clocks[player].allowance(max(15, empty // 2))
 
     def make_move(
         self, player: int, summaries: list[SearchSummary] | None = None, captures_dead: bool = False
@@ -198,14 +221,25 @@ class GoSession:
             lines.sort(key=lambda line: -line.value)
         return summary._replace(lines=lines)
 
-    def forecast(self, player: int, moves: Sequence[str]) -> tuple[np.ndarray, list[float]]:
-        """The player's ownership of each point (points,), and its lead in points after each move."""
+    def forecast(self, player: int, lines: Sequence[Sequence[str]]) -> tuple[np.ndarray, list[float]]:
+        """The player's ownership of each point (points,), and its lead after each line's first move.
+
+        The network flatters one side by whose turn it is, so each is a mean over two positions in a row.
+        """
         position = go_editing.on_turn(self.position, player)
-        own = self._player_of(self.game)
-        reader = own if own.ownership_reader else bare_network(self.game)
-        owners = reader.ownership([position, *map(position.play, moves)]).reshape(1 + len(moves), -1)
+        own, bare = self._player_of(self.game), bare_network(self.game)
+        reader = own if own.ownership_reader else bare
+        firsts = [position.play(line[0]) for line in lines]
+        seconds = [
+            first if first.is_over else first.play(line[1] if line[1:] else bare.choose([first])[0])
+            for first, line in zip(firsts, lines, strict=True)
+        ]
+        positions = [position, *firsts, *seconds]
+        signs = np.array([[1 if each.to_move == player else -1] for each in positions])
+        owners = signs * reader.ownership(positions).reshape(len(positions), -1)
         komi = self.game.options["komi"] + int(position.record().extra_komi)
-        return owners[0], (-owners[1:].sum(axis=1) + (komi if player else -komi)).tolist()
+        leads = owners[1:].sum(axis=1).reshape(2, -1).mean(axis=0) + (komi if player else -komi)
+        return owners[:2].mean(axis=0), leads.tolist()
 
     def _change(self, game: Game) -> None:
         """Raises if the player cannot play it. Its rules are not compiled until the first move."""

@@ -1,6 +1,7 @@
 """From the text that names a player to a `Player`."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -40,6 +41,7 @@ AGENT_SIMULATIONS = 400
 SPARSE_EVALUATIONS = 100_000  # they take about as long as a ResNet's simulations
 SPARSE_SIMULATIONS = 4000  # and so do these, in a tree
 MAX_SIMULATIONS = 10_000_000
+_log = logging.getLogger("sparring")
 
 _CLASSICAL: dict[str, tuple[Callable[..., Search], dict[str, type]]] = {
     "random": (RandomMoves, {}),
@@ -94,7 +96,13 @@ def load_player(
             return _onnx_player(text, path, options, loaded, seed, threads)
         return _agent_player(text, load_agent(path), options, loaded, seed, threads)
     if is_builtin(name):
-        return _agent_player(text, builtin_agent(loaded), options, loaded, seed, threads)
+        agent = builtin_agent(loaded)
+        if loaded and agent.has_not_seen(loaded):
+            learnt = agent.learnt(loaded).spec
+            _log.warning(
+                "%s learnt only %s; for %s, train one of your own.", agent.label, learnt, loaded.spec
+            )
+        return _agent_player(text, agent, options, loaded, seed, threads)
     if loaded is None:
         raise InputError(f"name the game that {name} is to play")
     if name.lower() == "gtp":

@@ -1,10 +1,11 @@
-"""A match: all its games in one batch, each opening played once from every seat."""
+"""A match: its games in batches, each opening played once from every seat."""
 
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sparring._support.errors import InputError
 from sparring._support.files import require_new_file
 from sparring._support.intervals import mean_interval, wilson_interval
 from sparring._support.specs import require_range
+from sparring.arena._engine_player import EnginePlayer
 from sparring.arena._loading import borrowed_player
 from sparring.arena._openings import Openings, continued, deal_openings, level_openings
 from sparring.arena._player import ILLEGAL, RESIGNS, Player
@@ -21,6 +23,8 @@ from sparring.records import PlayedGame, write_games
 
 MAX_GAMES = 100_000
 MAX_SEED = 2**63 - 1
+_FIRST_WAVE = 8  # rounds of the seats
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,12 @@ class MatchResult:
     draws: int  # it was level with the best of theirs
     losses: int
     score: float  # 0..1; a draw is half a point
-    interval: tuple[float, float]  # 95%, by Wilson's method
+    interval: tuple[
+        float, float
+    ]  # 95%, by Wilson's method. A game that the players had to repeat counts once.
     mean_margin: float | None  # in the game's points, if it has any
     seconds_per_move: tuple[float, ...]
-    distinct_games: int  # games differ in their moves, or in who had which seat
+    distinct_games: int  # in their moves
     played: list[PlayedGame] = field(repr=False)
     scores: np.ndarray = field(repr=False, compare=False)  # (games,)
     # Games that each player, an outside engine, lost in these ways.
@@ -46,6 +52,14 @@ class MatchResult:
     seat_wins: tuple[int, ...] = ()  # the games that each seat won, whoever sat there
     seat_scores: tuple[float | None, ...] = ()  # its score in each seat; None where it never sat
     mean_length: float = 0.0  # in moves; rolls after the opening do not count
+
+
+class MatchInterrupted(KeyboardInterrupt):
+    """It has the result of the games that had ended."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
 
 
 def match(
@@ -72,10 +86,21 @@ def match(
     with contextlib.ExitStack() as stack:
         players = [stack.enter_context(borrowed_player(player, loaded)) for player in named]
         openings = None if judge is None else level_openings(loaded, judge, games, opening_moves, seed)
-        result = Match(players, games, seed, opening_moves, openings).play_out()
-    if save is not None:
-        write_games(Path(save), loaded, result.played)
-    return result
+        return play_and_save(Match(players, games, seed, opening_moves, openings), save, Match.result)
+
+
+def play_and_save(playing: "Match", save: str | Path | None, summary: Callable[["Match"], Result]) -> Result:
+    """An interrupted match keeps the games that have ended."""
+    try:
+        playing.play_in_waves()
+    except KeyboardInterrupt:
+        if not playing.drop_unfinished():
+            raise
+        raise MatchInterrupted(summary(playing)) from None
+    finally:
+        if save is not None and playing.drop_unfinished():
+            write_games(Path(save), playing.game, playing.result().played)
+    return summary(playing)
 
 
 def require_match(game: Game, games: int, seed: int, opening_moves: int | None, players: int = 2) -> None:
@@ -104,8 +129,8 @@ class Match:
         keeps_moves: bool = True,
     ) -> None:
         """`openings`, one for each round of the seats, take the place of random ones of `opening_moves`."""
-        self._game, self._players = players[0].game, players
-        game, seats = self._game, self._game.player_count
+        self.game, self._players = players[0].game, players
+        game, seats = self.game, self.game.player_count
         opening_rng, *self._rngs, luck = np.random.default_rng(seed).spawn(2 + len(players))
         if opening_moves is None and (game.outcome_count or game.hides_information or seats == 1):
             opening_moves = 0
@@ -121,17 +146,18 @@ class Match:
         self._actions += self._rolls.make(self.states)
         self._opening = actions.shape[1]
         self._seconds, self._moves = np.zeros(len(players)), np.zeros(len(players), int)
-        self._turn = 0
+        self._lengths = np.zeros(games, int)
+        self._turn, self._begun, self._has_ended = 0, games, np.zeros(games, bool)
         self._forfeits = np.zeros((games, len(players)), int)  # RESIGNS or ILLEGAL
         self._shown: dict[int, Position] = {}  # each game as an outside engine last saw it
 
     @property
     def is_over(self) -> bool:
-        return bool(self._game.is_over(self.states).all())
+        return bool(self.game.is_over(self.states[: self._begun]).all())
 
     def advance(self) -> None:
         """One player moves in every game in which it is to move."""
-        game, turn, states = self._game, self._turn, self.states
+        game, turn, states = self.game, self._turn, self.states[: self._begun]
         self._turn = (turn + 1) % len(self._players)
         on_turn = self._seating[np.arange(len(states)), game.to_move(states)] == turn
         rows = np.flatnonzero(on_turn & ~game.is_over(states))
@@ -148,15 +174,35 @@ class Match:
             self._forfeits[lost, turn] = actions[actions < 0]  # outside engines play only duels
             states[lost, IS_OVER], states[lost, WINNER] = 1, 1 - game.to_move(states[lost])
             states[moved] = game.step(states[moved], actions[actions >= 0])
-            column = np.full(len(states), -1, np.int16)
+            column = np.full(len(self.states), -1, np.int16)
             column[rows] = actions
-            rolled = self._rolls.make(states)
+            self._lengths[moved] += 1
+            rolled = self._rolls.make(self.states)
             if self._keeps_moves:
                 self._actions += [column, *rolled]
+        self._has_ended[: self._begun] = game.is_over(states)
+
+    def play_in_waves(self) -> None:
+        """With all games at once, none would end until late. An engine gains nothing by a batch."""
+        is_engines = any(isinstance(player, EnginePlayer) for player in self._players)
+        self._begun, seats = 0, self.game.player_count
+        while self._begun < len(self.states):
+            self._begun += seats if is_engines else max(_FIRST_WAVE * seats, 2 * self._begun)
+            self.advance()
+            while not self.is_over:
+                self.advance()
+
+    def drop_unfinished(self) -> int:
+        """Returns how many games are left."""
+        kept = self._has_ended
+        self._actions = [column[kept] for column in self._actions]
+        for name in ("states", "_seating", "_first_seats", "_forfeits", "_lengths", "_has_ended"):
+            setattr(self, name, getattr(self, name)[kept])
+        return len(self.states)
 
     def _past(self, row: int) -> tuple[str, ...]:
         """The names of a game's moves. Only those made since the last call are worked out."""
-        shown = self._shown.get(row) or self._game.position()
+        shown = self._shown.get(row) or self.game.position()
         actions = [int(column[row]) for column in self._actions if column[row] >= 0]
         self._shown[row] = continued(shown, actions[len(shown.moves) :])
         return self._shown[row].moves
@@ -168,18 +214,18 @@ class Match:
 
     def payoffs(self) -> np.ndarray:
         """(games, seats), from the first player's seat on."""
-        return turned(self._game.payoffs(self.states), self._first_seats).astype(np.float64)
+        return turned(self.game.payoffs(self.states), self._first_seats).astype(np.float64)
 
     def points(self) -> np.ndarray:
         """The first player's score in each game, where there is one, or else the payoff."""
         return (
-            self._game.margins(self.states, 0).astype(np.float64)
-            if self._game.is_scored
+            self.game.margins(self.states, 0).astype(np.float64)
+            if self.game.is_scored
             else self.payoffs()[:, 0]
         )
 
     def result(self) -> MatchResult:
-        game, states, payoffs = self._game, self.states, self.payoffs()
+        game, states, payoffs = self.game, self.states, self.payoffs()
         names = tuple(player.name for player in self._players)
         scores, by_seat, seats = _scores(payoffs), game.payoffs(states), range(game.player_count)
         in_seat = [scores[self._first_seats == seat] for seat in seats]
@@ -204,25 +250,30 @@ class Match:
             )
             for seating, actions, winner, margin, forfeit, own in rows
         ]
+        distinct = len({one.actions for one in played})
+        # Luck may deal the same game again, and that is a new sample.
+        is_lucky = game.outcome_count or game.hides_information or not self._keeps_moves
+        samples = len(played) if is_lucky else distinct
+        payoff_interval = mean_interval(payoffs[:, 0], samples) if samples > 1 else (-1, 1)
         return MatchResult(
             players=names,
             wins=int((scores == 1).sum()),
             draws=int((scores == 0.5).sum()),
             losses=int((scores == 0).sum()),
             score=float(scores.mean()),
-            interval=wilson_interval(float(scores.mean()), len(scores)),
+            interval=wilson_interval(float(scores.mean()), samples),
             mean_margin=float(game.margins(states, self._first_seats).mean()) if game.has_points else None,
             seconds_per_move=tuple((self._seconds / np.maximum(1, self._moves)).tolist()),
-            distinct_games=len(set(zip(self._first_seats, (one.actions for one in played), strict=True))),
+            distinct_games=distinct,
             played=played,
             scores=scores,
             resignations=tuple((self._forfeits == RESIGNS).sum(axis=0).tolist()),
             illegal_moves=tuple((self._forfeits == ILLEGAL).sum(axis=0).tolist()),
             payoff=float(payoffs[:, 0].mean()),
-            payoff_interval=tuple(np.clip(mean_interval(payoffs[:, 0]), -1, 1).tolist()),
+            payoff_interval=tuple(np.clip(payoff_interval, -1.0, 1.0).tolist()),
             seat_wins=tuple(int((_scores(np.roll(by_seat, -seat, axis=1)) == 1).sum()) for seat in seats),
             seat_scores=tuple(float(own.mean()) if len(own) else None for own in in_seat),
-            mean_length=self._opening + float(self._moves.sum() - (self._forfeits < 0).sum()) / len(states),
+            mean_length=self._opening + float(self._lengths.mean()),
         )
 
 

@@ -79,7 +79,7 @@ def report(
     }
     begun = [entry for entry in entries if entry.folders[-1].holds_a_run and entry.lines]
     page = Page(studies[0].title if len(studies) == 1 else ", ".join(path.resolve().name for path in paths))
-    _introduce(page, entries, tables, measure)
+    _introduce(page, entries, curves, tables, measure)
     files = _add_games(page, begun, curves, tables, measure) | csv_files(begun, curves, rows, measure)
     with _writing(target):
         for name, content in {_PAGE: page.html(), **files}.items():
@@ -103,11 +103,13 @@ def _require_ours(folder: Path) -> None:
         raise InputError(f"{folder} exists and holds no report; choose another --out")
 
 
-def _introduce(page: Page, entries: list[Entry], tables: dict[str, Table], measure: Measure) -> None:
+def _introduce(
+    page: Page, entries: list[Entry], curves: Curves, tables: dict[str, Table], measure: Measure
+) -> None:
     statuses = Counter(entry.status.partition(":")[0] for entry in entries)
     if statuses.keys() - {"run", "finished"}:
-        counts = ", ".join(f"{count} {status}" for status, count in statuses.items() if status != "run")
-        page.add("p", f"The study is not complete: {counts}. Only finished runs are scored.")
+        told = ", ".join(f"{count} {status}" for status, count in statuses.items() if status != "run")
+        page.add("p", f"The study is not complete: {told}. Only finished runs are scored.")
     if failed := [entry for entry in entries if entry.status.startswith("failed")]:
         rows = [
             [entry.variant, "/".join(entry.folders[-1].path.parts[-2:]), entry.status] for entry in failed
@@ -116,9 +118,11 @@ def _introduce(page: Page, entries: list[Entry], tables: dict[str, Table], measu
     if not tables:
         page.add("p", "No agent has been scored.")
         return
+    counts = [len(curve.measured) for own in curves.values() for seeds in own.values() for curve in seeds]
+    points = " to ".join(map(str, sorted({min(counts), max(counts)})))
     page.add(
         "p",
-        f"Each run's agent is scored at {measure.points} even points of its training, with the options "
+        f"Of each run's kept agents, {points} are scored, evenly over its training, with the options "
         f"“{measure.player}”, in {measure.games} games against each opponent. A draw is half a win. "
         "The area is the mean of those scores, and a lead is over the first variant. Bars and ± are 95% "
         "intervals over the seeds; one seed gives none. Head to head is a variant's score against the first "

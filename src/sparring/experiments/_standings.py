@@ -34,6 +34,11 @@ class Curve(NamedTuple):
         totals = [line[TOTALS[self.entry.unit]] for line in self.entry.spread(len(self.scores))]
         return float(np.interp(np.linspace(0, totals[-1], len(totals) + 1)[1:], totals, self.scores).mean())
 
+    @property
+    def measured(self) -> list[tuple[float, float, float]]:
+        """Its points, once each: a run that kept few agents has the same one at several shares."""
+        return list(dict.fromkeys(zip(self.minutes, self.evaluations, self.scores, strict=True)))
+
 
 Curves = dict[str, dict[str, list[Curve]]]  # by game, then by variant; one for each seed
 

@@ -77,8 +77,7 @@ def csv_files(
     for game, variants in curves.items():
         for curve in itertools.chain(*variants.values()):
             label = (game, curve.entry.variant, curve.entry.settings["seed"])
-            points = zip(curve.minutes, curve.evaluations, curve.scores, strict=True)
-            strength += [label + point for point in points]
+            strength += [label + point for point in curve.measured]
             scaling += [label + point for point in zip(measure.scaling, curve.scaling, strict=True)]
     keys = ("iteration", "seconds", "evaluations", "updates", *TRAINING)
     training = (

@@ -1,10 +1,10 @@
 """What records, outside engines and the page need to know of a game. None of it bears on play."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from sparring.games._game import Position
-from sparring.games._rules import Rules, State
+from sparring.games._rules import Cell, Rules, State
 
 
 class Sgf(NamedTuple):
@@ -31,6 +31,13 @@ class Uci(NamedTuple):
     write_fen: Callable[[State], str] | None = None
 
 
+class Remark(NamedTuple):
+    """What a person should notice in a position, such as a check, or why the game has ended."""
+
+    text: str = ""
+    cells: Sequence[Cell] = ()  # of the drawing
+
+
 class Conventions(NamedTuple):
     title: str = ""
     style: str = "own"  # a key of the page's tables in `looks.js` and `play.js`, and a CSS class
@@ -38,6 +45,9 @@ class Conventions(NamedTuple):
     pgn: Pgn | None = None
     gtp: Gtp | None = None
     uci: Uci | None = None
+    remark: Callable[[Any, State], Remark] = lambda rules, state: Remark()
+    # From the positions before a turn's roll and moves, and after the last of them.
+    write_turn: Callable[[Sequence[Position]], str] | None = None
     is_editable: bool = False  # it has set-up stones and moves out of turn, which `go_editing` makes
     has_solver_lines: bool = False  # a move list may have a position's moves and a score on each line
     has_transcripts: bool = False  # a move list may hold many games, one on each line

@@ -23,6 +23,7 @@ from sparring.games._symmetries import SymmetryTables, symmetries_of
 from sparring.games._views import draw_for
 
 MAX_POSITION_CHARACTERS = 1_000_000
+_UNSHARED_MOVES = 128
 _FIRST_MOVE = re.compile(r"(?i)\s(?:[a-z]\d|[a-z]@|[a-z]{2,}(?!\S)(?<![xo])|\w+/\w|\d\d:)")
 
 
@@ -138,10 +139,13 @@ class Game(Simulator):
 class Position:
     """One position as people use it: immutable, with moves by name. `game.position(text)` gives one."""
 
-    def __init__(self, game: Game, state: np.ndarray, moves: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, game: Game, state: np.ndarray, moves: tuple[str, ...] = (), later: tuple[str, ...] = ()
+    ) -> None:
         self._game = game
         self._state = state.tobytes()
-        self._moves = moves
+        # The positions of a long game share their earlier moves, or they would fill the memory.
+        self._moves, self._later = (moves, later) if len(later) < _UNSHARED_MOVES else (moves + later, ())
 
     @property
     def game(self) -> Game:
@@ -155,7 +159,11 @@ class Position:
     @property
     def moves(self) -> tuple[str, ...]:
         """The moves that led here, forced passes included."""
-        return self._moves
+        return self._moves + self._later
+
+    @property
+    def last_move(self) -> str | None:
+        return next(reversed(self._later or self._moves), None)
 
     @property
     def to_move(self) -> int:
@@ -240,7 +248,7 @@ class Position:
     def play(self, move: str) -> "Position":
         action = self.action(move)
         after = self._game.step(self.state[None], np.array([action]))[0]
-        return Position(self._game, after, (*self._moves, self.move_names[action]))
+        return Position(self._game, after, self._moves, (*self._later, self.move_names[action]))
 
     def drawing(self, player: int | None = None) -> Drawing:
         """As that player sees it. With no player, and once the game is over, it shows all."""
@@ -272,7 +280,7 @@ class Position:
         return hash(self._state)
 
     def __repr__(self) -> str:
-        return f"<Position of {self._game.spec} after {' '.join(self._moves) or 'no moves'}>"
+        return f"<Position of {self._game.spec} after {' '.join(self.moves) or 'no moves'}>"
 
     def _repr_html_(self) -> str:
         """A notebook shows this."""

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sparring.games._random_play import Moves, random_moves
-from sparring.games._rules import STONES, Cell, Drawing, Rules, State, cell_name
+from sparring.games._rules import STONES, Cell, Drawing, Rules, State, cell_name, field_lines
 from sparring.games._simulator import Simulator
 
 _MOST_KINDS = 32  # with more values, the cells hold counts and not pieces
@@ -83,7 +83,7 @@ class Notation:
             row_labels=[str(row + 1) for row in range(rows)],
             column_labels=[cell_name(0, column)[:-1] for column in range(columns)],
             owners={cell: owner for cell, owner in owners.items() if owner is not None},
-            notes=[f"{name}: {np.asarray(state[name]).tolist()}" for name in others],
+            notes=[line for name in others for line in field_lines(name, state[name])],
         )
 
     @functools.cached_property

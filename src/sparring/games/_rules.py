@@ -62,6 +62,7 @@ class Drawing:
     layout: Literal["squares", "points", "hexagons"] = "squares"
     notes: Sequence[str] = ()  # lines under the board: scores, pieces in hand
     hands: Sequence[Sequence[str]] = ()  # each player's pieces to drop; the page plays "P@..." from "P"
+    lines: Sequence[tuple[Cell, Cell]] = ()  # the page joins these cells, and draws no grid
 
 
 class Rules:
@@ -214,7 +215,7 @@ class Rules:
         stones = range(1 + max(2, self.player_count))
         if "board" in self.fields and state.board.ndim == 2 and np.isin(state.board, stones).all():
             return draw_stones(state.board)
-        return Drawing([], notes=[f"{name}: {np.asarray(state[name]).tolist()}" for name in self.fields])
+        return Drawing([], notes=[line for name in self.fields for line in field_lines(name, state[name])])
 
     def clicks(self, state: State, action: int) -> Sequence[Cell] | None:
         """The cells of the drawing that a person clicks, in order, to make a legal move in the browser.
@@ -241,6 +242,17 @@ class Rules:
             if np.shape(state[name])[-2:] == self.board_shape or np.shape(state[name]) == cells.shape:
                 boards = state[name].reshape(-1, len(cells))
                 boards[:] = boards[:, cells]
+
+
+def field_lines(name: str, values: Any) -> list[str]:
+    """A field of a state, with a line for each row."""
+    array = np.atleast_2d(values)
+    rows = [[str(round(value, 4)) for value in row] for row in array.reshape(-1, array.shape[-1]).tolist()]
+    width = max(len(text) for row in rows for text in row) if len(rows) > 1 else 0
+    heads = [f"{name}:", *[" " * (1 + len(name))] * (len(rows) - 1)]
+    return [
+        " ".join([head, *(text.rjust(width) for text in row)]) for head, row in zip(heads, rows, strict=True)
+    ]
 
 
 def is_built_in(rules: Rules) -> bool:

@@ -1,6 +1,6 @@
 """Files of positions and games. All of it is private."""
 
-from sparring.records._formats import parse_record, read_record, usual_suffix, writer_for
+from sparring.records._formats import parse_any_record, parse_record, read_record, usual_suffix, writer_for
 from sparring.records._game_log import PlayedGame, write_games
 from sparring.records._position_sets import read_position_set
 from sparring.records._record import (
@@ -14,5 +14,6 @@ from sparring.records._record import (
     take_step,
     walk,
 )
+from sparring.records._tree import Node, fold, unfold
 
 __all__: list[str] = []

@@ -8,15 +8,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring.games import Game, conventions_of, parse_game_options, with_options
+from sparring.games import Game, Position, conventions_of, parse_game_options, with_options
 from sparring.records import _game_log
-from sparring.records._record import Record, Step, chosen, commented, is_diagram, most_steps, take_step, walk
+from sparring.records._record import (
+    OtherGameError,
+    Record,
+    Step,
+    chosen,
+    commented,
+    is_diagram,
+    most_steps,
+    take_step,
+    walk,
+    with_variations,
+)
 
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"(?im)^[ \t]*#[ \t]*sparring moves (\d{1,9}):[ \t]*(.*)")
 _LABEL = re.compile(r"(?im)^[ \t]*+moves[ \t]*+:")  # as `sparring play` ends
 _SOLVER_LINE = re.compile(r"([0-9]++)[ \t]++([+-]?[0-9]{1,2})")
 _COMMENT = re.compile(r"(?:^|\s)#")
+_VARIATION = re.compile(r"(?i)\s*+#\s*+\(\s(.*)\s\)\s*+")  # a comment, to a reader of the main line alone
 
 
 def read_move_list(text: str, game: Game, number: int) -> Record:
@@ -32,10 +44,33 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
     played = [line for line in lines if not line.lstrip().startswith("#")]
     games = _solver_lines(played, game) or _diagram_lines(played, game)
     games = games or ([[line] for line in played] if _has_a_game_a_line(played, game) else [lines])
-    steps, opening = _steps(chosen(games, number), game)
+    steps, opening, variations = _steps(chosen(games, number), game)
     if not steps and not header:
         raise InputError("it holds no moves")
-    return Record(game, _spelt_out(steps, game), comment=opening, games_in_file=len(games))
+    steps = _spelt_out(steps, game)
+    return Record(
+        game, steps, comment=opening, games_in_file=len(games), suffix=".txt", variations=variations
+    )
+
+
+def read_listed_line(record: Record, position: Position, text: str) -> tuple[tuple[str, ...], list[Step]]:
+    """Brackets stand apart, and hold a line in the place of the move before them."""
+    words, steps, variations, depth, opened = text.split()[1:-1], list[Step](), defaultdict(list), 0, 0
+    for index, word in enumerate(words):
+        if word == "(":
+            depth, opened = depth + 1, opened if depth else index
+        elif depth:
+            depth -= word == ")"
+            variations[len(steps)] += [] if depth else [" ".join(words[opened : index + 1])]
+        else:
+            steps.append(Step(word))
+    return with_variations(steps, variations)
+
+
+def write_listed_line(record: Record, position: Position, steps: Sequence[Step]) -> str:
+    others = [(), *(step.variations for step in steps)]
+    words = (word for step, own in zip(steps, others, strict=False) for word in (str(step.move), *own))
+    return f"( {' '.join(words)} )"
 
 
 def _with_diagram_joined(lines: list[str], game: Game) -> list[str]:
@@ -98,11 +133,14 @@ def _is_diagram_line(line: str, game: Game) -> bool:
     return bool(is_diagram(game, line.strip().strip('"')))
 
 
-def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
-    """The moves, each with the comment that ends its line, and the comment before them."""
+def _steps(lines: list[str], game: Game) -> tuple[list[Step], str, tuple[str, ...]]:
+    """The moves, each with the comment that ends its line, and the comment and variations before them."""
     moves, comments = list[str](), defaultdict[int, list[str]](list)
-    set_up = list[Step]()
+    set_up, variations = list[Step](), defaultdict(list)
     for line in lines:
+        if variation := _VARIATION.fullmatch(line):
+            variations[len(moves)].append(f"( {variation[1]} )")
+            continue
         if not moves and not set_up and not line.lstrip().startswith("#") and _is_diagram_line(line, game):
             diagram, _, scores = line.strip().strip('"').partition(";")
             diagram, following = game.split_diagram(diagram)
@@ -116,7 +154,8 @@ def _steps(lines: list[str], game: Game) -> tuple[list[Step], str]:
             break
         comments[len(moves)] += filter(None, [comment.strip()])
     steps, opening = commented(moves[: most_steps(game) + 1], comments)
-    return [*set_up, *steps], opening
+    first, steps = with_variations([*set_up, *steps], variations)
+    return steps, opening, first
 
 
 def _plays(lines: list[str], game: Game) -> bool:
@@ -156,7 +195,7 @@ def _named(game: Game, spec: str, version: object, newest: int) -> Game:
         return game
     name, _, options = spec.partition(":")
     if name.lower() != game.name.lower():
-        raise InputError(f"it is a record of {quote(spec)}, not of {game.name}")
+        raise OtherGameError(f"it is a record of {quote(spec)}, not of {game.name}")
     return with_options(
         game, dict.fromkeys(game.rules.quiet_options, False) | parse_game_options(game, options)
     )
@@ -191,7 +230,10 @@ def write_move_list(record: Record, notes: Sequence[str]) -> str:
     headers = (heading, record.result, record.comment)
     lines += [f"# {' '.join(text.split())}" for text in headers if text.strip()]
     lines += [" ".join(str(step.diagram).split()) for step in set_up]
+    others = [*record.variations, *(text for step in set_up for text in step.variations)]
     for step, note in zip(moves, notes, strict=True):
         comment = " ".join(f"{step.comment} {note}".split())
         lines.append(f"{step.move}  # {comment}" if comment else str(step.move))
+        lines += [f"# {' '.join(text.split())}" for text in others]
+        others = list(step.variations)
     return "\n".join(lines) + "\n"

@@ -2,12 +2,21 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from sparring._support.errors import InputError
-from sparring.games import Game, Pgn, conventions_of, with_options
-from sparring.records._record import Record, Step, chosen, commented, walk
+from sparring._support.errors import InputError, quote
+from sparring.games import Game, Pgn, Position, built_in_names, conventions_of, with_options
+from sparring.records._record import (
+    OtherGameError,
+    Record,
+    Step,
+    chosen,
+    commented,
+    take_step,
+    walk,
+    with_variations,
+)
 
 _TOKEN = re.compile(
     r"""\[\s*+(?P<tag>\w++)\s*+["“”']?
@@ -28,14 +37,6 @@ _GLYPHS = {sign: f"${number}" for number, signs in _SIGNS.items() for sign in si
 _MAX_GAME_CHARACTERS = 500_000
 
 
-class _Source(NamedTuple):
-    """What a `Record` has no place for. All but the tags are by the number of moves made."""
-
-    tags: dict[str, tuple[str, str]]  # by the name in lower case: as it was spelt, and the value
-    signs: defaultdict[int, str]  # such as !? and $16, as they follow the move
-    variations: defaultdict[int, list[str]]
-
-
 def _pgn(game: Game) -> Pgn:
     return conventions_of(game.rules).pgn or Pgn()
 
@@ -47,40 +48,64 @@ def is_pgn(text: str, game: Game) -> bool:
 
 
 def read_pgn(text: str, game: Game, number: int) -> Record:
-    games = _split(text)
-    if len(chosen(games, number)) > _MAX_GAME_CHARACTERS:
+    own = chosen(games := _split(text), number)
+    if len(own) > _MAX_GAME_CHARACTERS:
         raise InputError(f"a game of a PGN file is limited to {_MAX_GAME_CHARACTERS:,} characters")
-    source = _Source({}, defaultdict(str), defaultdict(list))
-    moves, comments, depth, opened = list[str](), defaultdict(list), 0, 0
-    for token in _TOKEN.finditer(chosen(games, number)):
+    written, opening, variations, steps = _read(own, game)
+    tags = {name: value for name, (_, value) in _tags(written).items()}
+    owners = built_in_names(lambda other: other.pgn and other.pgn.variant == tags.get("variant", "?").lower())
+    if tags.get("variant") and owners and game.name not in owners:
+        raise OtherGameError(f"it is a PGN of {owners[0]}, and the game is {quote(game.name)}")
+    if "size" in game.options and re.fullmatch(r"\d{1,2}", tags.get("size", "")):
+        game = with_options(game, {"size": int(tags["size"])})
+    if "fen" in tags:
+        variations, steps = (), [Step(diagram=tags["fen"], variations=variations), *steps]
+    players, result = tuple(tags.get(side, "") for side in _pgn(game).sides), tags.get("result", "")
+    return Record(game, steps, players, result, opening, len(games), ".pgn", written, variations)
+
+
+def read_pgn_line(record: Record, position: Position, text: str) -> tuple[tuple[str, ...], list[Step]]:
+    _, opening, variations, steps = _read(text[1:-1], record.game)
+    steps[:1] = [replace(step, comment=f"{opening} {step.comment}".strip()) for step in steps[:1]]
+    return variations, steps
+
+
+def _read(text: str, game: Game) -> tuple[str, str, tuple[str, ...], list[Step]]:
+    """The tags, the comment and the variations at the start, and the main line."""
+    tags, moves, depth, opened = "", list[str](), 0, 0
+    comments, variations, signs = defaultdict(list), defaultdict(list), defaultdict[int, str](str)
+    for token in _TOKEN.finditer(text):
         if token["tag"]:
-            value = re.sub(r"\\(.)", r"\1", token["value"].strip().rstrip("”"))
-            source.tags[token["tag"].lower()] = token["tag"], value
+            tags += f"{token[0]}\n"
         elif token["bracket"] == "(":
             depth, opened = depth + 1, opened if depth else token.start()
         elif depth:
             depth -= token["bracket"] == ")"
-            source.variations[len(moves)] += [] if depth else [token.string[opened : token.end()]]
+            variations[len(moves)] += [] if depth else [text[opened : token.end()]]
         elif token["comment"]:
             comments[len(moves)].append(token["comment"].strip())
         elif token["glyph"]:
-            source.signs[len(moves)] += f" {_GLYPHS.get(token['glyph'], token['glyph'])}"
+            signs[len(moves)] += f" {_GLYPHS.get(token['glyph'], token['glyph'])}"
         elif token["result"]:
             break
         elif token["moves"] and not token["moves"].startswith("```"):
             word = token["moves"].rstrip("!?")
             moves += game.rules.split_moves(re.sub(r"(?i)^(?:--|pa|ps)$", "pass", word))
-            source.signs[len(moves)] += token["moves"][len(word) :]
+            signs[len(moves)] += token["moves"][len(word) :]
     if depth:
         raise InputError("a variation's bracket is not closed")
-    tags = {name: value for name, (_, value) in source.tags.items()}
-    if "size" in game.options and re.fullmatch(r"\d{1,2}", tags.get("size", "")):
-        game = with_options(game, {"size": int(tags["size"])})
     steps, opening = commented(moves, comments)
-    if "fen" in tags:
-        steps.insert(0, Step(diagram=tags["fen"]))
-    first, second = (tags.get(side, "") for side in _pgn(game).sides)
-    return Record(game, steps, (first, second), tags.get("result", ""), opening, len(games), source)
+    signed = [replace(step, written=signs[made]) for made, step in enumerate(steps, 1)]
+    return tags, opening, *with_variations(signed, variations)
+
+
+def _tags(text: str) -> dict[str, tuple[str, str]]:
+    """By the name in lower case: as it was spelt, and the value."""
+    return {
+        token["tag"].lower(): (token["tag"], re.sub(r"\\(.)", r"\1", token["value"].strip().rstrip("”")))
+        for token in _TOKEN.finditer(text)
+        if token["tag"]
+    }
 
 
 def _split(text: str) -> list[str]:
@@ -98,8 +123,8 @@ def _split(text: str) -> list[str]:
 
 
 def write_pgn(record: Record, notes: Sequence[str]) -> str:
-    pgn, (moves, before, final) = _pgn(record.game), walk(record.game, record.steps)
-    is_chess, source = bool(pgn.variant), record.source or _Source({}, defaultdict(str), defaultdict(list))
+    pgn, final = _pgn(record.game), walk(record.game, record.steps).final
+    is_chess = bool(pgn.variant)
     result = record.result or (_RESULTS[final.winner] if is_chess and final.is_over else "*")
     own = {side.capitalize(): name for side, name in zip(pgn.sides, record.players, strict=True)}
     own |= {"Result": result} | (
@@ -107,26 +132,43 @@ def write_pgn(record: Record, notes: Sequence[str]) -> str:
     )
     for step in record.steps:
         own |= {"SetUp": "1", "FEN": step.diagram} if step.diagram else {}
-    tags = (
-        {"event": ("Event", "?")} | source.tags | {name.lower(): (name, value) for name, value in own.items()}
-    )
+    tags = {"event": ("Event", "?")} | _tags(record.written)
+    tags |= {name.lower(): (name, value) for name, value in own.items()}
     lines = [f'[{name[0].upper()}{name[1:]} "{_escaped(value)}"]' for name, value in tags.values()]
-    lines += ["", *_braced(record.comment), *source.variations[0]]
-    full_moves = re.fullmatch(r"(?:\S+\s+){5}(\d{1,6})", own.get("FEN", "").strip())
-    first = (
-        (before[0].to_move + 2 * max(0, int(full_moves[1]) - 1 if full_moves else 0))
-        if before and is_chess
-        else 0
-    )
-    for made, (step, position, note) in enumerate(zip(moves, before, notes, strict=True), 1):
-        turn, is_second = divmod(first + made - 1, 2)
-        is_resumed = made == 1 or source.variations[made - 1]
-        number = [f"{turn + 1}."] if not is_second else [f"{turn + 1}..."] if is_resumed else []
-        move = pgn.write_move(position, str(step.move)) + source.signs[made]
-        lines.append(" ".join([*number, move, *_braced(f"{step.comment} {note}"), *source.variations[made]]))
+    lines += ["", *_braced(record.comment)]
+    lines += _move_texts(record, record.game.position(), record.variations, record.steps, notes)
     if is_chess:
         lines.append(result if result in _RESULTS.values() else "*")
     return "\n".join(lines) + "\n"
+
+
+def write_pgn_line(record: Record, position: Position, steps: Sequence[Step]) -> str:
+    return f"({' '.join(_move_texts(record, position, (), steps, ()))})"
+
+
+def _move_texts(
+    record: Record, position: Position, others: Sequence[str], steps: Sequence[Step], notes: Sequence[str]
+) -> Iterator[str]:
+    """Each move, with the `others` that could have been played in its place."""
+    first, later_notes, is_resumed = _first_ply(record), iter(notes), True
+    for step in steps:
+        before, position = take_step(position, step)
+        if step.move is None:
+            others = [*others, *step.variations]
+            continue
+        turn, is_second = divmod(first + len(before.moves), 2)
+        number = [f"{turn + 1}."] if not is_second else [f"{turn + 1}..."] if is_resumed else []
+        move = _pgn(record.game).write_move(before, str(position.last_move)) + (step.written or "")
+        yield " ".join([*number, move, *_braced(f"{step.comment} {next(later_notes, '')}"), *others])
+        is_resumed, others = bool(others), step.variations
+    yield from others
+
+
+def _first_ply(record: Record) -> int:
+    """A diagram may begin with the second player's move, and a FEN at any number."""
+    diagram = next((step.diagram for step in record.steps[:1] if step.diagram), "")
+    full_moves = re.fullmatch(r"(?:\S+\s+){5}(\d{1,6})", diagram.strip())
+    return record.game.position(diagram).to_move + 2 * max(0, int(full_moves[1]) - 1 if full_moves else 0)
 
 
 def _escaped(value: str) -> str:

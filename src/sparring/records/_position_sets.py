@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from sparring._support.files import read_text
 from sparring.games import Game, conventions_of, split_words
 
 MAX_MEGABYTES = 50
-_log = logging.getLogger("sparring")
+_START = "start"
 _SEPARATORS = ",;\t|"
 _MAX_TITLE_LINES = 100
 
@@ -47,12 +46,13 @@ def read_position_set(path: Path, game: Game) -> PositionSet:
         raise InputError(f"{path} has a header and no positions")
     empty = [case.line for case in cases if not case.position]
     if 0 < len(empty) < len(cases):
-        lines_named = ", ".join(map(str, empty[:5])) + (" and more" if len(empty) > 5 else "")
-        _log.warning("%s, line %s: the position is empty, and is taken as the start.", path, lines_named)
+        _played(path, game, [case for case in cases if case.line < empty[0]])
+        raise InputError(f"{path}, line {empty[0]}: the position is empty; for the start, write {_START}")
     return _played(path, game, cases)
 
 
 def _played(path: Path, game: Game, cases: list[_Case]) -> PositionSet:
+    cases = [case._replace(position="") if case.position.lower() == _START else case for case in cases]
     found = PositionSet(
         game.start_states(len(cases)), np.zeros((len(cases), game.action_count), bool), [()] * len(cases)
     )

@@ -1,7 +1,7 @@
 """A recorded game, whatever its format, and the walk along its main line."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +15,21 @@ MAX_STEPS = 5_000
 MAX_STEPS_WITH_CHANCE = 30_000  # a roll counts as a move, and a good game of 2048 is long
 
 
+class OtherGameError(InputError):
+    """A file says that it is of another game."""
+
+
 @dataclass(frozen=True)
 class Step:
-    """A move, or a set-up, which has none."""
+    """A move, or a set-up, which has none. What only a format understands is kept as that format's text."""
 
     move: str | None = None
     player: int | None = None  # Go: who makes the move whatever the turn, or who is to move after a set-up
     stones: str | None = None  # Go: the whole board, a digit for each point
     comment: str = ""
     diagram: str | None = None  # a position to begin from, as the game's `read_diagram` takes it
+    written: str | None = field(default=None, compare=False)  # SGF's nodes, or PGN's signs
+    variations: tuple[str, ...] = field(default=(), compare=False)  # the other lines that follow it
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,9 @@ class Record:
     result: str = ""
     comment: str = ""
     games_in_file: int = 1
-    source: Any = field(default=None, repr=False)  # an SGF's whole tree, so that writing it loses nothing
+    suffix: str = ""  # of the format whose texts it and its steps keep
+    written: str = ""  # SGF's root, or PGN's tags
+    variations: tuple[str, ...] = ()  # the other lines from the start
 
 
 class Walk(NamedTuple):
@@ -47,18 +55,19 @@ def most_steps(game: Game) -> int:
     return MAX_STEPS_WITH_CHANCE if game.outcome_count else MAX_STEPS
 
 
-def walk(game: Game, steps: Sequence[Step]) -> Walk:
-    if len(steps) > most_steps(game):
+def walk(game: Game, steps: Sequence[Step], so_far: Walk | None = None) -> Walk:
+    """With a walk `so_far`, the steps follow it, and its lists grow."""
+    moves, before, position = so_far or Walk([], [], game.position())
+    if len(moves) + len(steps) > most_steps(game):
         raise InputError(f"a record is limited to {most_steps(game):,} moves")
-    position, moves, before = game.position(), list[Step](), list[Position]()
     for step in steps:
         try:
             start, position = take_step(position, step)
         except IllegalMoveError as error:
             raise IllegalMoveError(f"move {len(moves) + 1}: {error}") from None
         if step.move is not None:
-            name = position.moves[-1] if position.moves else step.move  # a suicide leaves no past
-            moves.append(Step(name, start.to_move, comment=step.comment))
+            name = position.last_move or step.move  # a suicide leaves no past
+            moves.append(replace(step, move=name, player=start.to_move))
             before.append(start)
     return Walk(moves, before, position)
 
@@ -105,3 +114,17 @@ def chosen(games: Sequence[Any], number: int) -> Any:
     if not 1 <= number <= len(games):
         raise InputError(f"there is no game {number}; it holds {len(games):,}")
     return games[number - 1]
+
+
+def with_variations(
+    steps: Sequence[Step], variations: Mapping[int, Sequence[str]]
+) -> tuple[tuple[str, ...], list[Step]]:
+    """`variations` is by the number of the move that they replace. Returns the start's, and the steps."""
+    held, count = [Step(), *steps], 0
+    for index, step in enumerate(held):
+        count += step.move is not None
+        is_before_set_up = index + 1 < len(held) and held[index + 1].move is None
+        texts = [*(variations.get(0, ()) if not count else ()), *variations.get(count + 1, ())]
+        if texts and not is_before_set_up:
+            held[index] = replace(step, variations=tuple(texts))
+    return held[0].variations, held[1:]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games import Game, Position
-from sparring.records._record import Record, Step, chosen, most_steps
+from sparring.records._record import OtherGameError, Record, Step, chosen, most_steps
 from sparring.records._sgf import first_value, main_line, parse_trees, text_of
 
 _GAME = re.compile(r"(?im)^[ \t]*+game[ \t]++\d++[ \t]*+$")
@@ -35,7 +35,7 @@ def read_match_sgf(text: str, game: Game, number: int) -> Record:
     trees = parse_trees(text)
     nodes = main_line(chosen(trees, number))
     if (kind := first_value(nodes, "GM")) != "6":
-        raise InputError(f"it is an SGF of another game, not of backgammon: GM is {quote(kind)}")
+        raise OtherGameError(f"it is an SGF of another game, not of backgammon: GM is {quote(kind)}")
     _require_usual(first_value(nodes, "RU"))
     if any(node.keys() & {"AB", "AW", "AE"} for node in nodes):
         raise InputError("it sets checkers up; give that position by its ID")

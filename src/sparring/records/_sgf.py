@@ -1,18 +1,19 @@
-"""SGF, FF[1] to FF[4], mostly for Go. sgfmill has the grammar; its classes refuse too many real files."""
+"""Reading SGF, FF[1] to FF[4], mostly for Go. sgfmill has the grammar; its classes refuse too many files."""
 
-import copy
 import functools
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
 from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
-from sparring._support.specs import board_size, format_spec
+from sparring._support.specs import board_size
 from sparring.games import (
     GAMES,
     Game,
+    Position,
     built_in_names,
     conventions_of,
     go_editing,
@@ -20,10 +21,10 @@ from sparring.games import (
     rectangular_options,
     with_options,
 )
-from sparring.records._record import MAX_STEPS, Record, Step, chosen, set_up_step, take_step, walk
-from sparring.records._stone_sgf import SET_UP, Node, sgf_of, stone_nodes, stone_steps
+from sparring.records._record import MAX_STEPS, OtherGameError, Record, Step, chosen, set_up_step, take_step
+from sparring.records._stone_sgf import SET_UP, Node, colours_in, sgf_of, stone_steps
 
-_OPTIONS = "XO"  # a property of our own, for the options that SGF has none for
+OWN_OPTIONS = "XO"  # a property of our own, for the options that SGF has none for
 # A value (to the end, if it is not closed), a bracket that lacks its ";", or a property's name.
 _TOKEN = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|\((?=\s*+[A-Za-z]++\s*+\[)|[A-Za-z]++", re.DOTALL)
 _STRUCTURE = re.compile(r"\[(?:[^\]\\]++|\\.)*+\]?|[();]", re.DOTALL)
@@ -64,19 +65,66 @@ def read_sgf(text: str, game: Game, number: int) -> Record:
         owners = built_in_names(lambda own: own.sgf and str(own.sgf.number) == first("GM"))
         other = conventions_of(GAMES[owners[0]]).title if owners else "another game"
         title = conventions_of(game.rules).title
-        raise InputError(f"it is an SGF of {other}, not of {title}: GM is {quote(first('GM'))}")
+        raise OtherGameError(f"it is an SGF of {other}, not of {title}: GM is {quote(first('GM'))}")
     komi = {"komi": _komi(first("KM"))} if first("KM") and "komi" in game.options else {}
     options = sgf_of(game).read_rule(first("RU")) if first("RU") else {}
-    options |= parse_game_options(game, first(_OPTIONS))
+    options |= parse_game_options(game, first(OWN_OPTIONS))
     game = with_options(game, options | {"size": _size(game, first("SZ") or str(usual_size))} | komi)
+    start, *steps = _line(game.position(), tree, colours_in(nodes), first("HA"), has_root=True)
+    players, kept = (first("PB"), first("PW")), (str(start.written), start.variations)
+    return Record(game, steps, players, first("RE"), start.comment, len(trees), ".sgf", *kept)
+
+
+def read_sgf_line(record: Record, position: Position, text: str) -> tuple[tuple[str, ...], list[Step]]:
+    start, *steps = _line(position, parse_trees(text)[0], colours_of(record), "", has_root=False)
+    steps[:1] = [replace(step, comment=f"{start.comment}\n{step.comment}".strip()) for step in steps[:1]]
+    return start.variations, steps
+
+
+def colours_of(record: Record) -> str:
+    opening = record.written + "".join(step.written or "" for step in record.steps[:2])
+    return colours_in(main_line(parse_trees(f"(;{opening})")[0]))
+
+
+def node_text(node: Node) -> str:
+    return ";" + "".join(f"{name}[{b']['.join(values).decode()}]" for name, values in node.items())
+
+
+def _line(
+    position: Position, tree: sgf_grammar.Coarse_game_tree, colours: str, handicap: str, has_root: bool
+) -> list[Step]:
+    """The start and then the main line's steps, which share the text of all the tree among them."""
+    nodes, by_node = main_line(tree), defaultdict(list)
     opening, *played = _with_comments_on_moves(nodes)
-    if conventions_of(game.rules).is_editable:
-        steps = list(_steps(game, played, first("HA")))
+    if conventions_of(position.game.rules).is_editable:
+        found = _steps(position, played, handicap)
     else:
-        steps = list(
-            stone_steps(game, played, list(map(_comment, played)), "littlegolem" in first("SO").lower())
-        )
-    return Record(game, steps, (first("PB"), first("PW")), first("RE"), _comment(opening), len(trees), tree)
+        found = stone_steps(position, played, list(map(comment_of, played)), colours)
+    for index, step in found:
+        by_node[index].append(replace(step, written=""))
+    line, waiting, branches = [Step(comment=comment_of(opening), written="")], "", _branches(tree)
+    for index, node in enumerate(nodes):
+        own, waiting = by_node[index], waiting + node_text(node)
+        # A node without a step stays with the one before it, unless the lines part between them.
+        if (has_root and not index) or not (own or line[-1].variations or (len(line) == 1 and not has_root)):
+            line[-1], waiting = replace(line[-1], written=f"{line[-1].written}{waiting}"), ""
+        elif own:
+            own[0], waiting = replace(own[0], written=waiting), ""
+        line += own
+        line[-1] = replace(line[-1], variations=line[-1].variations + branches.get(index, ()))
+    if waiting:
+        line[-1] = replace(line[-1], variations=(f"({waiting})", *line[-1].variations))
+    return line
+
+
+def _branches(tree: sgf_grammar.Coarse_game_tree) -> dict[int, tuple[str, ...]]:
+    """By the index of the main line's node that they follow."""
+    branches, index = {}, -1
+    while tree.children:
+        index += len(tree.sequence)
+        tree, *others = tree.children
+        branches[index] = tuple(sgf_grammar.serialise_game_tree(other).decode() for other in others)
+    return branches
 
 
 def _regular(token: re.Match) -> str:
@@ -109,7 +157,7 @@ def text_of(value: bytes) -> str:
     return sgf_grammar.text_value(value).decode()
 
 
-def _comment(node: Node) -> str:
+def comment_of(node: Node) -> str:
     return "\n".join(map(text_of, node.get("C", ())))
 
 
@@ -146,14 +194,15 @@ def _komi(text: str) -> float:
     return 2 * komi if komi in (2.75, 3.25, 3.75) else komi
 
 
-def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
-    position, moves = game.position(), 0
+def _steps(position: Position, nodes: list[Node], handicap: str) -> Iterator[tuple[int, Step]]:
+    """Each comes with the index of its node."""
+    game, moves, numbered = position.game, 0, list(enumerate(nodes))
     opening = next((node for node in nodes if node.keys() & {"B", "W", *SET_UP}), {})
     count = int(handicap) if re.fullmatch(r"\d", handicap) else 0
     if count >= 2 and "W" in opening and not opening.keys() & SET_UP:  # some servers leave the stones out
         points = go_editing.handicap_points(game, count)
-        nodes = [{"AB": [_point_text(game, point) for point in points]}, *nodes]
-    for node in nodes:
+        numbered.insert(0, (0, {"AB": [point_text(game, point) for point in points]}))
+    for index, node in numbered:
         steps, stones = [], go_editing.stones_of(position)
         try:
             for name, stone in SET_UP.items():
@@ -169,7 +218,7 @@ def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
                 steps.append(Step(None, named))
             for name in (name for name in node if name in ("B", "W")):
                 move = _vertex(game, text_of(node[name][0]))
-                steps.append(Step(move, "BW".index(name), comment=_comment(node)))
+                steps.append(Step(move, "BW".index(name), comment=comment_of(node)))
             for step in steps:
                 position = take_step(position, step)[1]
                 if step.move is not None:
@@ -177,7 +226,7 @@ def _steps(game: Game, nodes: list[Node], handicap: str) -> Iterator[Step]:
         except IllegalMoveError as error:
             where = f"move {moves + 1}" if node.keys() & {"B", "W"} else f"the set-up after move {moves}"
             raise IllegalMoveError(f"{where}: {error}") from None
-        yield from steps
+        yield from ((index, step) for step in steps)
 
 
 def _point(game: Game, text: str) -> tuple[int, int]:
@@ -189,7 +238,7 @@ def _point(game: Game, text: str) -> tuple[int, int]:
     return place[0], place[1]
 
 
-def _point_text(game: Game, point: int) -> bytes:
+def point_text(game: Game, point: int) -> bytes:
     row, column = divmod(point, game.rules.board_shape[1])
     return bytes([ord("a") + column, ord("a") + row])
 
@@ -206,73 +255,3 @@ def _vertex(game: Game, text: str) -> str:
         return "pass"
     row, column = _point(game, text)
     return go_editing.vertex_name(game, row * game.rules.board_shape[1] + column)
-
-
-def write_sgf(record: Record, notes: Sequence[str]) -> str:
-    """`notes` has a text, perhaps empty, to add to each move's comment."""
-    tree = _main_line_copy(record.source) if record.source else _new_tree(record)
-    root, options = tree.sequence[0], record.game.options
-    root |= {"GM": [b"%d" % sgf_of(record.game).number], "FF": [b"4"], "CA": [b"UTF-8"]}
-    root["SZ"] = [str(options["size"]).replace("x", ":").encode()]
-    if "komi" in options:
-        root["KM"] = [b"%g" % options["komi"]]
-    if write_rule := sgf_of(record.game).write_rule:
-        root["RU"] = [write_rule(options).encode()]
-    if others := {name: value for name, value in options.items() if name not in ("size", "komi")}:
-        root[_OPTIONS] = [format_spec("", others).lstrip(":").encode()]
-    nodes = [
-        node for node in sgf_grammar.main_sequence_iter(tree) for name in "BW" if _is_move(node.get(name))
-    ]
-    for node, note in zip(nodes[: len(notes)], notes, strict=True):
-        if note:
-            node["C"] = [sgf_grammar.escape_text("\n\n".join(filter(None, (_comment(node), note))).encode())]
-    return sgf_grammar.serialise_game_tree(tree).decode()
-
-
-def _is_move(values: list[bytes] | None) -> bool:
-    return values is not None and values[0].strip().lower() != b"swap-sides"
-
-
-def _main_line_copy(tree: sgf_grammar.Coarse_game_tree) -> sgf_grammar.Coarse_game_tree:
-    """A deep copy would recurse, and records nest thousands deep."""
-    top = branch = copy.copy(tree)
-    while True:
-        branch.sequence = [dict(node) for node in branch.sequence]
-        if not branch.children:
-            return top
-        branch.children = [copy.copy(branch.children[0]), *branch.children[1:]]
-        branch = branch.children[0]
-
-
-def _new_tree(record: Record) -> sgf_grammar.Coarse_game_tree:
-    game, tree = record.game, sgf_grammar.Coarse_game_tree()
-    position, final = game.position(), walk(game, record.steps).final
-    result = record.result
-    if final.is_over and not result:
-        result = (
-            go_editing.score_text(final)
-            if conventions_of(game.rules).is_editable
-            else {0: "B+", 1: "W+", None: "0"}[final.winner]
-        )
-    texts = {"PB": record.players[0], "PW": record.players[1], "RE": result, "C": record.comment}
-    tree.sequence = [{name: [sgf_grammar.escape_text(text.encode())] for name, text in texts.items() if text}]
-    if not conventions_of(game.rules).is_editable:
-        tree.sequence += stone_nodes(record)
-        return tree
-    for step in record.steps:
-        before, position = take_step(position, step)
-        node: Node = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}
-        if step.move is None:
-            old, new = go_editing.stones_of(before), go_editing.stones_of(position)
-            for name, stone in SET_UP.items():
-                if points := np.flatnonzero((new != old) & (new == stone)).tolist():
-                    node[name] = [_point_text(game, point) for point in points]
-            node["PL"] = [(b"B", b"W")[position.to_move]]
-        else:
-            point = go_editing.vertex_action(game, step.move)
-            node["BW"[before.to_move]] = [b"" if point == game.action_count - 1 else _point_text(game, point)]
-        if step.move is None and len(tree.sequence) == 1 and "PL" not in tree.sequence[0]:
-            tree.sequence[0] |= node  # where editors expect handicap stones
-        else:
-            tree.sequence.append(node)
-    return tree

@@ -8,7 +8,7 @@ from sgfmill import sgf_grammar
 
 from sparring._support.errors import IllegalMoveError, quote
 from sparring.games import Game, Position, Sgf, cell_name, conventions_of
-from sparring.records._record import Record, Step, take_step
+from sparring.records._record import Step
 
 Node = dict[str, list[bytes]]  # raw values, in UTF-8
 SET_UP = {"AE": 0, "AB": 1, "AW": 2}
@@ -21,13 +21,18 @@ def sgf_of(game: Game) -> Sgf:
     return sgf
 
 
-def stone_steps(
-    game: Game, nodes: Sequence[Node], comments: Sequence[str], is_golems: bool
-) -> Iterator[Step]:
-    """Little Golem calls the first player of Hex W."""
-    position, moves = game.position(), 0
+def colours_in(nodes: Sequence[Node]) -> str:
+    """The first player's and the second's. Little Golem calls the first player of Hex W."""
+    is_golems = any("littlegolem" in text for node in nodes for text in _texts(node, "SO"))
     opener = next((name for node in nodes for name in node if name in ("B", "W")), "B")
-    colours = "WB" if is_golems and opener == "W" else "BW"
+    return "WB" if is_golems and opener == "W" else "BW"
+
+
+def stone_steps(
+    position: Position, nodes: Sequence[Node], comments: Sequence[str], colours: str
+) -> Iterator[tuple[int, Step]]:
+    """Each comes with the index of its node."""
+    game, moves = position.game, 0
     for index, (node, comment) in enumerate(zip(nodes, comments, strict=True)):
         where = f"move {moves + 1}"
         if node.keys() & {*SET_UP, "PL"}:
@@ -36,7 +41,7 @@ def stone_steps(
             to_move = colours.index(named) if named in ("B", "W") else position.to_move
             if node.keys() & SET_UP or to_move != position.to_move:
                 position = game.position(diagram := _diagram(position, node, to_move))
-                yield Step(diagram=diagram)
+                yield index, Step(diagram=diagram)
         for colour in (name for name in node if name in ("B", "W")):
             text = _texts(node, colour)[0]
             if text in _ENDINGS:
@@ -50,7 +55,7 @@ def stone_steps(
             except IllegalMoveError as error:
                 raise IllegalMoveError(f"{where}: {error}") from None
             moves += 1
-            yield Step(position.moves[-1], comment=comment)
+            yield index, Step(position.last_move, comment=comment)
 
 
 def _texts(node: Node, name: str) -> list[str]:
@@ -79,22 +84,16 @@ def _move(text: str) -> str:
     return text
 
 
-def stone_nodes(record: Record) -> Iterator[Node]:
+def stone_node(before: Position, after: Position, step: Step, colours: str) -> Node:
     def written(move: str) -> bytes:
-        is_plain = sgf_of(record.game).numbers_rows
-        return {"swap": "swap-pieces"}.get(
-            move, move if is_plain else move[0] + chr(96 + int(move[1:]))
-        ).encode()
+        is_plain = sgf_of(before.game).numbers_rows or move == "swap"
+        text = move if is_plain else move[0] + chr(96 + int(move[1:]))
+        return text.replace("swap", "swap-pieces").encode()
 
-    position = record.game.position()
-    for step in record.steps:
-        before, position = take_step(position, step)
-        node: Node = {"C": [sgf_grammar.escape_text(step.comment.encode())]} if step.comment else {}
-        if step.move is not None:
-            yield {"BW"[before.to_move]: [written(position.moves[-1])]} | node
-            continue
-        old, new = before.record().board, position.record().board
-        for name, stone in SET_UP.items():
-            if cells := np.argwhere((new != old) & (new == stone)).tolist():
-                node[name] = [written(cell_name(*cell)) for cell in cells]
-        yield node | {"PL": [(b"B", b"W")[position.to_move]]}
+    if step.move is not None:
+        return {colours[before.to_move]: [written(str(after.last_move))]}
+    old, new, node = before.record().board, after.record().board, Node()
+    for name, stone in SET_UP.items():
+        if cells := np.argwhere((new != old) & (new == stone)).tolist():
+            node[name] = [written(cell_name(*cell)) for cell in cells]
+    return node | {"PL": [colours[after.to_move].encode()]}

@@ -93,6 +93,8 @@ class Loop:
             if self._is_time_to_save():
                 self._save()
         self._save()
+        if self.budget.seconds and not self.interrupted:
+            self.folder.mark_finished()
 
     def _play(self) -> tuple[list[JobResult], Metrics]:
         """Actors play, and turn finished games into samples. If that is stopped, nothing has changed."""

@@ -6,12 +6,12 @@ A request picks among them by number. None of its text is ever a path, a game fi
 import functools
 import secrets
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from sparring._support.errors import InputError, quote
-from sparring.arena import SET_BY_A_LEVEL, Player, agent_path, engine_protocol, load_player
+from sparring.arena import SET_BY_A_LEVEL, TOP_LEVEL, Player, agent_path, engine_protocol, load_player
 from sparring.games import (
     GAME_FILE,
     GAMES,
@@ -26,12 +26,21 @@ from sparring.games import (
     stored_spec,
     with_options,
 )
-from sparring.networks import BUILTIN, has_builtin, load_agent
+from sparring.networks import BUILTIN, builtin_agent, has_builtin, load_agent
 from sparring.training import RunFolder
 
 MAX_BOARDS = 200  # each is compiled, and stays in memory
 _BUDGET = ("level", *SET_BY_A_LEVEL)
 _ALWAYS_THERE = (BUILTIN, "solver", "uct", "minimax", "random")
+_has_builtin = functools.lru_cache(maxsize=MAX_BOARDS)(has_builtin)
+
+
+@functools.lru_cache(maxsize=MAX_BOARDS)
+def caveat_on_builtin(game: Game) -> str:
+    if not _has_builtin(game):
+        return "The computer has not learnt these rules, so it plays by search alone."
+    is_unseen = builtin_agent(game).has_not_seen(game)
+    return "The computer has not learnt this board, so it plays less well here." if is_unseen else ""
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,9 @@ class PlayerEntry:
     games: list[str]
     path: Path | None = None  # of an agent file or a run folder
     options: str = ""
+    boards: dict[str, dict[str, Any]] = field(
+        default_factory=dict
+    )  # the options that it learnt each game with
 
     @property
     def run(self) -> RunFolder | None:
@@ -83,8 +95,6 @@ class Catalogue:
                 "choices": option_choices(type(game.rules)),
                 "rectangular": rectangular_options(type(game.rules)),
                 "seats": game.player_count,
-                "record_format": own.record_format,
-                "sgf_number": own.sgf.number if own.sgf else 0,
             }
             for name, game in self._games.items()
             for own in [conventions_of(game.rules)]
@@ -96,6 +106,9 @@ class Catalogue:
         base = self._games[name]
         changes = parse_game_options(base, ",".join(f"{key}={value}" for key, value in options.items()))
         return self.admit(with_options(base, changes))
+
+    def games_from(self, first: Game) -> list[Game]:
+        return [first, *(game for name, game in self._games.items() if name != first.name)]
 
     def admit(self, game: Game) -> Game:
         """A board that a request or a record asks for."""
@@ -115,6 +128,8 @@ class Catalogue:
         if level and entry.is_agent:
             options = entry.options_at(level)
             spec = f"{entry.path or BUILTIN}:{options}"
+        if entry.is_agent and not entry.path and not _has_builtin(game):
+            spec = f"solver:simulations={10 * 2 ** (level or TOP_LEVEL)}"
         if run := entry.run:
             file = run.agent if iteration is None else run.past_agents().get(iteration)
             if file is None or not file.is_file():
@@ -143,7 +158,13 @@ class Catalogue:
             sources = RunFolder(path).read_settings().games
             games = [load_game(source) for source in sources if not GAME_FILE.fullmatch(source)]
             self._games |= {game.name: game for game in games if game.name not in self._games}
-            return PlayerEntry(spec, [game.name for game in games], path, options)
+            return PlayerEntry(
+                spec,
+                [game.name for game in games],
+                path,
+                options,
+                {game.name: open_options(game) for game in games},
+            )
         agent = load_agent(path)
         for learnt in agent.description.games:
             if learnt.name not in self._games:
@@ -155,7 +176,8 @@ class Catalogue:
         learnt_names = dict.fromkeys(learnt.name for learnt in agent.description.games)
         names = [name for name in learnt_names if name in self._games]
         self._loaded(spec, self._games[names[0]], 0)  # a bad option is refused now
-        return PlayerEntry(spec, names, path, options)
+        boards = {learnt.name: learnt.options for learnt in reversed(agent.description.games)}
+        return PlayerEntry(spec, names, path, options, boards)
 
     def is_named(self, entry: PlayerEntry) -> bool:
         """Whether the command line named this player."""

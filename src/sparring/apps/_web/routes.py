@@ -18,20 +18,22 @@ from pydantic import BaseModel, Field
 
 from sparring._support.errors import EngineError, EvaluatorError, InputError, quote
 from sparring._support.machine import core_count
-from sparring.apps._web.catalogue import Catalogue
+from sparring.apps._web.catalogue import Catalogue, caveat_on_builtin
 from sparring.apps._web.guard import Guard
+from sparring.apps._web.runs import run_view
 from sparring.apps._web.sealing import has_seals, sealed, walk_sealed
-from sparring.apps._web.views import board_view, counted_view, run_view
+from sparring.apps._web.views import board_view, counted_view
 from sparring.arena import TOP_LEVEL, EnginePlayer, SearchSummary, engine_protocol, move_as_people_do
 from sparring.games import MAX_PLAYERS, Position, conventions_of, open_options
 from sparring.records import (
+    MAX_STEPS,
     MAX_STEPS_WITH_CHANCE,
-    Record,
+    Node,
     Step,
     Walk,
-    parse_record,
-    usual_suffix,
-    walk,
+    fold,
+    parse_any_record,
+    unfold,
     writer_for,
 )
 
@@ -72,9 +74,11 @@ class GraphQuestion(Question):
 
 
 class PlayedGame(Board):
+    """Its steps are those of its main line."""
+
+    nodes: Annotated[list[Node], Field(min_length=1, max_length=MAX_STEPS_WITH_CHANCE + 3 * MAX_STEPS)]
     players: Annotated[tuple[Word, ...], Field(min_length=1, max_length=MAX_PLAYERS)] = ("", "")
     result: Word = ""
-    comment: str = ""
     resigned: Literal[0, 1] | None = None
 
 
@@ -129,6 +133,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
             {
                 "name": entry.spec,
                 "games": entry.games,
+                "boards": entry.boards,
                 "is_run": bool(entry.run),
                 "is_agent": entry.is_agent,
                 "is_advanced": not (entry.is_agent or catalogue.is_named(entry)),
@@ -142,9 +147,10 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     @app.post("/_api/position")
     def _position(board: Board) -> dict:
         found = walked(board)
-        return board_view(found, sorted(board.people), board.viewer) | counted_view(
+        view = board_view(found, sorted(board.people), board.viewer) | counted_view(
             found.final, board.flipped
         )
+        return view | {"caveat": caveat_on_builtin(found.final.game)}
 
     @app.post("/_api/move")
     def _move(question: Question) -> dict:
@@ -178,6 +184,7 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     def _values(question: GraphQuestion) -> list[dict]:
         """The values, in a duel the first player's and else the mover's, and the preferred moves.
 
+        Where the next position cannot tell what a move has lost, `losses` does.
         After a second, the rest is left out.
         """
         values, began = list[dict](), time.monotonic()
@@ -195,9 +202,13 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
                 if position.is_chance or not may_see(question, position):
                     values.append({"value": None})  # the graph steps where the luck has been seen
                     continue
-                best = summarise(question, position).lines[0]
+                has_losses = bool(position.game.outcome_count) or not position.game.is_duel
+                best, *others = summarise(question, position, scores_every_move=has_losses).lines
                 value = -best.value if position.game.is_duel and position.to_move else best.value
                 values.append({"value": value, "best": best.moves[0], "to_move": position.to_move})
+                if has_losses:
+                    losses = {line.moves[0]: best.value - line.value for line in others}
+                    values[-1] |= {"losses": losses, "is_duel": position.game.is_duel}
         return values
 
     @app.post("/_api/records/read")
@@ -209,35 +220,31 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
     ) -> dict:
         with a_turn_to_search():  # a large file is as much work
             given = dict(pair.partition("=")[::2] for pair in options.split(",") if pair)
-            record = parse_record(data, catalogue.game(game, given), number)
+            record = parse_any_record(data, catalogue.games_from(catalogue.game(game, given)), number)
             catalogue.admit(record.game)
-            steps = (
-                record.steps if conventions_of(record.game.rules).is_editable else _with_forced_passes(record)
-            )
-            shown = {
-                name: getattr(record, name) for name in ("players", "result", "comment", "games_in_file")
-            }
-            return shown | {
-                "options": open_options(record.game),
-                "steps": list(map(dataclasses.asdict, steps)),
-            }
+            shown = {name: getattr(record, name) for name in ("players", "result", "games_in_file")}
+            nodes = [
+                {key: own for key, own in vars(node).items() if own is not None} for node in unfold(record)
+            ]
+            return shown | {"game": record.game.name, "options": open_options(record.game), "nodes": nodes}
 
     @app.post("/_api/records/write")
     def _write(played: PlayedGame) -> dict:
-        game = catalogue.game(played.game, played.options)
-        found = walked(played)
-        if has_seals(played.steps) and played.people and not found.final.is_over:
-            raise InputError("a record would show this game's secrets; save it when it is over")
-        steps = [Step(step.move) for step in found.moves] if has_seals(played.steps) else played.steps
+        found, nodes = walked(played), played.nodes
+        game = found.final.game
+        if has_seals(played.steps):
+            if played.people and not found.final.is_over:
+                raise InputError("a record would show this game's secrets; save it when it is over")
+            nodes = [nodes[0], *(Node(step.move, parent=number) for number, step in enumerate(found.moves))]
         won = ("W+R", "B+R") if conventions_of(game.rules).record_format == "sgf" else ("0-1", "1-0")
         result = played.result if played.resigned is None else won[played.resigned]
-        result = result or counted_view(found.final, played.flipped).get("score", "")
-        record = Record(
-            game, steps, (*played.players, "")[: max(2, game.player_count)], result, played.comment
-        )
-        suffix = usual_suffix(game)
-        notes = [""] * len(found.moves)
-        return {"suffix": suffix, "text": writer_for(suffix, game)(record, notes)}
+        if played.flipped or not result:
+            result = counted_view(found.final, played.flipped).get("score", result)
+        with a_turn_to_search():
+            players = (*played.players, "")[: max(2, game.player_count)]
+            record = dataclasses.replace(fold(game, nodes), players=players, result=result)
+            notes = [""] * sum(step.move is not None for step in record.steps)
+            return {"suffix": record.suffix, "text": writer_for(record.suffix, game)(record, notes)}
 
     @app.get("/_api/runs/{number}")
     def _run(number: int) -> dict:
@@ -256,15 +263,6 @@ def build_app(catalogue: Catalogue, host: str) -> Guard:
         app.add_exception_handler(kind, functools.partial(_failure, status=status))
     app.mount("/", _PageFiles(directory=Path(__file__).parent / "static", html=True))
     return Guard(app, host)
-
-
-def _with_forced_passes(record: Record) -> list[Step]:
-    """The page shows every turn, and who had it."""
-    moves, before, _ = walk(record.game, record.steps)
-    steps: list[Step] = []
-    for step, position in zip(moves, before, strict=True):
-        steps += [Step("pass")] * (len(position.moves) - len(steps)) + [Step(step.move, comment=step.comment)]
-    return [*(step for step in record.steps if step.diagram), *steps]
 
 
 def _failure(request: Request, error: Exception, status: int) -> JSONResponse:

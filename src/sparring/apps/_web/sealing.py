@@ -15,6 +15,7 @@ from pathlib import Path
 from numba.misc.appdirs import AppDirs
 
 from sparring._support.errors import InputError
+from sparring.apps._web.walks import walk_on
 from sparring.games import Game, Position
 from sparring.records import Step, Walk, most_steps, take_step, walk
 
@@ -66,7 +67,7 @@ def _opened(position: Position, people: Sequence[int], text: str) -> str:
 def walk_sealed(game: Game, steps: Sequence[Step], people: Sequence[int]) -> Walk:
     """Once a move is sealed, the page makes only people's moves. An error would list another's legal ones."""
     if not has_seals(steps) or len(steps) > most_steps(game):
-        return walk(game, steps)
+        return walk_on(game, steps)
     position, plain, is_secret = game.position(), [], False
     for step in steps:
         if has_seals([step]):
@@ -79,4 +80,4 @@ def walk_sealed(game: Game, steps: Sequence[Step], people: Sequence[int]) -> Wal
 
 
 def has_seals(steps: Sequence[Step]) -> bool:
-    return any(str(step.move).startswith(_MARK) for step in steps)
+    return any(step.move and step.move.startswith(_MARK) for step in steps)

@@ -1,16 +1,18 @@
-"""Positions and runs as the page shows them."""
+"""Positions as the page shows them."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sparring.arena import judge_stones
-from sparring.games import Cell, Drawing, Position, conventions_of, go_editing
+from sparring.games import Cell, Drawing, Game, Position, conventions_of, go_editing, random_moves
 from sparring.records import Walk
-from sparring.training import RUNGS, RunFolder
 
-_CURVE_POINTS = 300
+_TOLD_STEPS = 1000  # the last of a game, whose turns are told
+_MOST_MARKED, _MOST_BUTTONS = 32, 24
 UNSEEN = "not seen"  # no move's name has a space
 
 
@@ -23,25 +25,34 @@ def board_view(walked: Walk, people: Sequence[int], viewer: int | None) -> dict[
     drawing = Drawing([]) if len(viewers) > 1 else position.drawing(seat)
     is_open = not position.is_chance and (not is_secret or seat == position.to_move)
     moves, paths = (position.move_names, paths_of(position, drawing)) if is_open else ({}, {})
-    history = [
-        str(step.move) if all(map(before.is_seen_by, viewers)) else UNSEEN
-        for step, before in zip(walked.moves, walked.before, strict=True)
+    conventions, count = conventions_of(game.rules), len(walked.moves)
+
+    def seen(index: int) -> str:
+        return str(walked.moves[index].move) if all(map(walked.before[index].is_seen_by, viewers)) else UNSEEN
+
+    chosen = next((index for index in reversed(range(count)) if not walked.before[index].is_chance), -1)
+    is_told = game.player_count > 1 and not game.hides_information
+    turns = _turns(walked) if is_told else []
+    recent = next((turn for turn in turns if chosen in turn), [chosen] * (chosen >= 0))
+    made = [
+        _made_view(walked.before[index], seen(index), drawing if is_secret else None)
+        for index in recent[-_MOST_MARKED:]
+        if seen(index) != UNSEEN and not walked.before[index].is_chance
     ]
-    chosen, last = [index for index, before in enumerate(walked.before) if not before.is_chance], None
-    if chosen and history[chosen[-1]] != UNSEEN:
-        last = _last_view(walked.before[chosen[-1]], history[chosen[-1]], drawing if is_secret else None)
+    remark = conventions.remark(game.rules, position.record())
     return {
-        "style": conventions_of(game.rules).style,
+        "style": conventions.style,
         "layout": drawing.layout,
         "cells": [[str(cell) for cell in row] for row in drawing.cells],
         "owners": [[*map(int, cell), int(owner)] for cell, owner in drawing.owners.items()],
         **{name: list(map(str, getattr(drawing, name))) for name in ("row_labels", "column_labels", "notes")},
         "hands": [list(map(str, hand)) for hand in drawing.hands],
+        "lines": np.array(drawing.lines, int).tolist(),
         "seats": game.player_count,
         "is_duel": game.is_duel,
         "has_secrets": game.hides_information,
         "is_covered": len(viewers) > 1,  # until one of the people asks for their own view
-        "history": history if game.hides_information else None,
+        "history": list(map(seen, range(count))) if game.hides_information else None,
         "to_move": position.to_move,
         "is_over": position.is_over,
         "is_chance": position.is_chance,
@@ -51,14 +62,48 @@ def board_view(walked: Walk, people: Sequence[int], viewer: int | None) -> dict[
         "payoffs": position.payoffs if game.rules.has_payoffs else None,
         "margin": float(game.margins(position.state[None], 0)[0]) if game.has_points and not is_secret else 0,
         "moves": [
-            move_view(position, drawing, action, name, paths.get(action)) for action, name in moves.items()
+            move_view(position, drawing, action, name, paths.get(action)) | {"action": action}
+            for action, name in moves.items()
         ],
-        "last": last,
-        "rolled": history[chosen[-1] + 1 if chosen else 0 :],  # since that move
+        "buttons": _buttons(game),
+        "made": made,  # the moves of the last turn
+        "rolled": list(map(seen, range(chosen + 1, count))),  # since then
+        "turns": [_turn_view(walked, turn) for turn in turns] if is_told and game.outcome_count else None,
+        "remark": remark.text,
+        "stressed": list(remark.cells),
     }
 
 
-def _last_view(before: Position, name: str, drawing: Drawing | None) -> dict[str, Any]:
+def _turns(walked: Walk) -> list[list[int]]:
+    """Each is the numbers of the rolls and moves that one player has in a row."""
+    numbers = range(len(walked.moves))[-_TOLD_STEPS:]
+    turns = [list(own) for _, own in itertools.groupby(numbers, lambda index: walked.moves[index].player)]
+    return turns[1:] if numbers.start else turns
+
+
+def _turn_view(walked: Walk, turn: list[int]) -> dict[str, Any]:
+    text = " ".join(str(walked.moves[index].move) for index in turn)
+    if write_turn := conventions_of(walked.final.game.rules).write_turn:
+        text = write_turn([*walked.before[turn[0] : turn[-1] + 2], walked.final][: len(turn) + 1])
+    return {"seat": walked.moves[turn[0]].player, "text": text}
+
+
+@functools.lru_cache(maxsize=16)
+def _buttons(game: Game) -> list[tuple[int, str]]:
+    """The actions that have no cell, by random games. Their buttons keep their places for the whole game."""
+    states, buttons = random_moves(game).before, []
+    is_legal = game.legal_masks(states)
+    for action in np.flatnonzero(is_legal.any(axis=0)).tolist():
+        position = Position(game, states[is_legal[:, action].argmax()])
+        drawing, name = position.drawing(position.to_move), position.move_name(action)
+        if not move_view(position, drawing, action, name, paths_of(position, drawing).get(action))["targets"]:
+            buttons.append((action, name))
+        if len(buttons) > _MOST_BUTTONS:
+            return []
+    return buttons
+
+
+def _made_view(before: Position, name: str, drawing: Drawing | None) -> dict[str, Any]:
     game, drawing = before.game, drawing or before.drawing()
     # A recorded move that our ko rule forbids has no action in its position.
     is_editable = conventions_of(game.rules).is_editable
@@ -73,7 +118,14 @@ def counted_view(position: Position, flipped: Sequence[str]) -> dict[str, Any]:
     dead = go_editing.with_chains_flipped(position, judge_stones(position).dead, flipped)
     counted = go_editing.without(position, dead)
     lead = float(position.game.margins(counted.state[None], 0)[0])
+    owners = go_editing.areas(position.game, counted.state[None])[0].reshape(position.game.rules.board_shape)
+    is_free = go_editing.stones_of(counted).reshape(owners.shape) == 0
+    black, white = (int((owners == sign).sum()) for sign in (1, -1))
     return {
+        "territory": [
+            [*cell, int(owners[*cell] < 0)] for cell in np.argwhere(is_free & (owners != 0)).tolist()
+        ],
+        "remark": f"Black has {black} points, and White {white} and {black - white - lead:g} komi.",
         "dead": np.argwhere(dead.reshape(position.game.rules.board_shape)).tolist(),
         "margin": lead,
         "winner": int(lead < 0) if lead else None,
@@ -109,44 +161,3 @@ def paths_of(position: Position, drawing: Drawing) -> dict[int, list[Cell]]:
         if is_alike or notation.is_default("draw")
         else {}
     )
-
-
-def run_view(run: RunFolder) -> dict[str, Any]:
-    """Each curve is points of (minutes, value), for each game."""
-    lines, curves = run.read_metrics(), dict[str, dict[str, list]](strength={}, score={}, loss={}, speed={})
-    minutes = {line["iteration"]: line["seconds"] / 60 for line in lines}
-    for line in lines:
-        for rating in line.get("ratings", ()):
-            if "mean_score" in rating:
-                curves["score"].setdefault(rating["game"], []).append(
-                    (line["seconds"] / 60, rating["mean_score"])
-                )
-                continue
-            # An even score is the opponent's own rung, and a clean sweep is one above it.
-            level = RUNGS.index(rating["opponent"]) + 2 * rating["score"] - 1
-            curves["strength"].setdefault(rating.get("game", ""), []).append((line["seconds"] / 60, level))
-        for game, own in line.get("by_game", {"": line}).items():
-            if "loss" in own:
-                curves["loss"].setdefault(game, []).append((line["seconds"] / 60, own["loss"]))
-        if "evaluations_per_second" in line:
-            curves["speed"].setdefault("", []).append((line["seconds"] / 60, line["evaluations_per_second"]))
-    return {
-        "method": run.read_settings().method,
-        "latest": {key: lines[-1][key] for key in ("iteration", "seconds", "games", "progress")}
-        if lines
-        else None,
-        "curves": {
-            name: {game: _thinned(points) for game, points in own.items()} for name, own in curves.items()
-        },
-        "rungs": [rung.replace(":simulations=", " ") for rung in RUNGS],
-        "checkpoints": [
-            {"iteration": number, "minutes": minutes.get(number, 0)} for number in run.past_agents()
-        ],
-    }
-
-
-def _thinned(points: list[tuple[float, float]]) -> list[list[float]]:
-    return [
-        part.mean(axis=0).tolist()
-        for part in np.array_split(np.array(points), min(len(points), _CURVE_POINTS))
-    ]

@@ -22,7 +22,7 @@ from sparring.games._builtin.repetition import (
     set_piece,
     zobrist_keys,
 )
-from sparring.games._conventions import CONVENTIONS, Conventions, Uci
+from sparring.games._conventions import CONVENTIONS, Conventions, Remark, Uci
 from sparring.games._game import Position
 from sparring.games._rules import Cell, Drawing, Planes, Rules, State, Symmetry, draw_pieces, square_cells
 
@@ -321,4 +321,26 @@ def _engine_move(position: Position, action: int) -> str:
     return position.move_name(action) + ("+" if promotes else "")
 
 
-CONVENTIONS[AnimalShogi] = Conventions("Animal Shogi", "animal-shogi", uci=Uci("dobutsu", _engine_move))
+def _remark_on(rules: AnimalShogi, state: State) -> Remark:
+    own, other = (
+        [square for square in range(_SQUARES) if _seen(state, square) == lion] for lion in (LION, -LION)
+    )
+
+    def cells(squares: list[int]) -> list[Cell]:
+        placed = (_SQUARES - 1 - square if state.to_move else square for square in squares)
+        return [(square % 4, 2 - square // 4) for square in placed]
+
+    if state.winner >= 0 and other and other[0] % 4 == 3:
+        return Remark("The lion has reached the far rank.", cells(other))
+    if state.is_over and state.winner < 0:
+        return Remark(
+            "The move limit is reached." if state.ply >= rules.max_moves else "Threefold repetition."
+        )
+    if own and _bitboards(state).attacked >> own[0] & 1:
+        return Remark("Checkmate." if state.is_over else "Check.", cells(own))
+    return Remark("No move is left." if state.is_over else "")
+
+
+CONVENTIONS[AnimalShogi] = Conventions(
+    "Animal Shogi", "animal-shogi", uci=Uci("dobutsu", _engine_move), remark=_remark_on
+)

@@ -9,7 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparring.games._builtin.backgammon_moves import BAR, OFF, movable, playable_dice
-from sparring.games._builtin.backgammon_notation import CHECKERS, hops, point_name, read_position, split_play
+from sparring.games._builtin.backgammon_notation import (
+    CHECKERS,
+    hops,
+    point_name,
+    read_position,
+    split_play,
+    write_turn,
+)
 from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Cell, Drawing, Rules, State
 
@@ -185,4 +192,6 @@ def _cell(player: int, point: int) -> Cell:
     return int(first_players <= 12), place + (place >= _BAR_COLUMN)
 
 
-CONVENTIONS[Backgammon] = Conventions("Backgammon", "backgammon", has_rolled_turns=True)
+CONVENTIONS[Backgammon] = Conventions(
+    "Backgammon", "backgammon", write_turn=write_turn, has_rolled_turns=True
+)

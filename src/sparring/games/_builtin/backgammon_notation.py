@@ -1,14 +1,16 @@
 """How backgammon players write: plays such as 24/13 and 8/5(2), and positions as XGID or GNU's IDs."""
 
 import base64
+import collections
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games._builtin.backgammon_moves import BAR, OFF, playable_dice
+from sparring.games._game import Position
 from sparring.games._rules import State
 
 CHECKERS = 15
@@ -98,3 +100,33 @@ def read_position(text: str, state: State) -> bool:
         state.dice[:] = max(dice), 0 if dice[0] == dice[1] else min(dice)
         state.moves_left = 4 if dice[0] == dice[1] else 2
     return True
+
+
+def write_turn(positions: Sequence[Position]) -> str:
+    """Such as 63: 24/15* or 44: 8/4(2), with the dice that cannot be played."""
+    roll, *moves = (str(position.last_move) for position in positions[1:])
+    if not roll.isdigit():  # the game was set up in the middle of a turn
+        roll, moves, positions = "", [roll, *moves], [positions[0], *positions]
+    paths: list[list[str]] = []
+    for move, before, after in zip(moves, positions[1:], positions[2:], strict=False):
+        if move == "pass":
+            return f"{roll}: cannot move"
+        source, target = move.split("/")
+        others = [own.record().checkers[1 - before.to_move, BAR] for own in (before, after)]
+        path = next((own for own in paths if own[-1].rstrip("*") == source), None)
+        if path is None:
+            paths.append(path := [source])
+        elif not path[-1].endswith("*"):
+            path.pop()
+        path.append(target + "*" * int(others[1] > others[0]))
+    plays = sorted(map("/".join, paths), key=lambda play: -_point(play.partition("/")[0]))
+    counts = collections.Counter(play.rstrip("*") for play in plays)
+    words = [
+        play + "*" * (f"{play}*" in plays) + f"({count})" * (count > 1) for play, count in counts.items()
+    ]
+    last, unplayed = positions[-1], ""
+    if roll and last.is_chance and (left := (4 if roll[0] == roll[1] else 2) - len(moves)):
+        played = str(1 + positions[-2].action(moves[-1]) % 6)
+        die = roll.replace(played, "", 1)
+        unplayed = f" ({f'the {die}' if left == 1 else f'{left} of the {die}s'} cannot be played)"
+    return f"{roll}{':' * bool(roll)} {' '.join(words)}".strip() + unplayed

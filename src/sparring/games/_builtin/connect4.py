@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparring._support.specs import require_range
-from sparring.games._builtin.stones import StoneRules, connection_score, makes_line, mark
+from sparring.games._builtin.stones import StoneRules, connection_score, makes_line, mark, winning_line
 from sparring.games._conventions import CONVENTIONS, Conventions
 from sparring.games._rules import Cell, Drawing, Planes, State, draw_stones
 
@@ -86,4 +86,10 @@ class Connect4(StoneRules):
         return draw_stones(state.board, row_labels=(), column_labels=[str(n + 1) for n in range(self.width)])
 
 
-CONVENTIONS[Connect4] = Conventions("Connect 4", "connect4", has_solver_lines=True, has_fixed_names=True)
+CONVENTIONS[Connect4] = Conventions(
+    "Connect 4",
+    "connect4",
+    remark=lambda rules, state: winning_line(state, 4),
+    has_solver_lines=True,
+    has_fixed_names=True,
+)

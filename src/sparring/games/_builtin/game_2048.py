@@ -6,7 +6,7 @@ import numpy as np
 
 from sparring._support.errors import InputError
 from sparring.games._conventions import CONVENTIONS, Conventions
-from sparring.games._rules import Drawing, Rules, State, Symmetry, cell_name
+from sparring.games._rules import Cell, Drawing, Rules, State, Symmetry, cell_name
 from sparring.games._symmetries import SQUARE, cell_permutations
 
 _DIRECTIONS = ("up", "down", "left", "right")
@@ -110,6 +110,9 @@ class Game2048(Rules):
 
     def move_name(self, state: State, action: int) -> str:
         return _DIRECTIONS[action]
+
+    def clicks(self, state: State, action: int) -> list[Cell]:
+        return []  # even where only one tile slides
 
     def outcome_name(self, state: State, outcome: int) -> str:
         return f"{2 << outcome % 2}@{cell_name(*divmod(outcome // 2, 4))}"

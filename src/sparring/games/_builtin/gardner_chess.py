@@ -29,7 +29,15 @@ from sparring.games._builtin.gardner_moves import (
     legal_targets,
     watched_pieces,
 )
-from sparring.games._builtin.gardner_notation import LETTERS, is_fen, read_fen, read_san, write_fen, write_san
+from sparring.games._builtin.gardner_notation import (
+    LETTERS,
+    is_fen,
+    read_fen,
+    read_san,
+    remark_on,
+    write_fen,
+    write_san,
+)
 from sparring.games._builtin.repetition import (
     HISTORY,
     begin_move,
@@ -243,5 +251,6 @@ CONVENTIONS[GardnerChess] = Conventions(
     "Gardner chess",
     "gardner-chess",
     pgn=Pgn(("white", "black"), "gardner", write_san),
+    remark=remark_on,
     uci=Uci("gardner", write_fen=write_fen),
 )

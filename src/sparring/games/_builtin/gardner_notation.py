@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sparring._support.errors import IllegalMoveError, InputError, quote
 from sparring.games._builtin.bitboards import lowest_square
 from sparring.games._builtin.gardner_moves import KING, PAWN, bitboards_of, can_move, cannot_mate, is_attacked
+from sparring.games._conventions import Remark
 from sparring.games._game import Position
 from sparring.games._rules import State
 
@@ -118,3 +120,20 @@ def write_san(position: Position, move: str) -> str:
         )
     after = position.play(move)
     return text + ("#" if after.winner is not None else "+" if _is_in_check(after.record()) else "")
+
+
+def remark_on(rules: Any, state: State) -> Remark:
+    if _is_in_check(state):
+        file, rank = divmod(int((state.pieces == KING * (1 - 2 * state.to_move)).argmax()), 5)
+        if state.winner >= 0 or not state.is_over:
+            return Remark("Checkmate." if state.is_over else "Check.", [(4 - rank, file)])
+    if not state.is_over:
+        return Remark()
+    board = bitboards_of(state)
+    if not can_move(board):
+        return Remark("Stalemate.")
+    if cannot_mate(board):
+        return Remark("Neither side can mate.")
+    if state.quiet_plies >= 100:
+        return Remark("Fifty moves have passed without a capture or a pawn's move.")
+    return Remark("The move limit is reached." if state.ply >= rules.max_moves else "Threefold repetition.")

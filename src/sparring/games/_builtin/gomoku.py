@@ -16,6 +16,7 @@ from sparring.games._builtin.stones import (
     mark_empty,
     read_stones,
     split_cells,
+    winning_line,
 )
 from sparring.games._conventions import CONVENTIONS, Conventions, Sgf
 from sparring.games._rules import Drawing, Planes, State, Symmetry, draw_stones
@@ -136,5 +137,6 @@ CONVENTIONS[Gomoku] = Conventions(
     "Gomoku",
     "gomoku",
     sgf=Sgf(4, 15, read_rule=_read_rule, write_rule=lambda options: str(int(options["exact"]))),
+    remark=lambda rules, state: winning_line(state, rules.line, rules.longest),
     has_fixed_names=True,
 )

@@ -12,7 +12,7 @@ from sparring.games._builtin.hex_planes import (
     mark_paths,
 )
 from sparring.games._builtin.stones import StoneRules, mark_empty, read_stones, split_cells
-from sparring.games._conventions import CONVENTIONS, Conventions, Sgf
+from sparring.games._conventions import CONVENTIONS, Conventions, Remark, Sgf
 from sparring.games._rules import Drawing, Planes, State, cell_name, draw_stones
 
 _NEIGHBOURS = ((-1, 0), (-1, 1), (0, -1), (0, 1), (1, -1), (1, 0))
@@ -25,6 +25,7 @@ class Hex(StoneRules):
     plane_count = 4
     board_symmetries = ("half-turn",)
     size_options = ("size",)
+    lenient_options = ("swap",)
 
     def __init__(self, size: int = 11, swap: bool = True) -> None:
         require_range("hex size", size, 2, 26)
@@ -135,4 +136,23 @@ def _join(state: State, cell: int, other: int) -> None:
     state.links[min(first, second)] = max(first, second)
 
 
-CONVENTIONS[Hex] = Conventions("Hex", "hex", sgf=Sgf(11, 11, numbers_rows=True), has_fixed_names=True)
+def _winning_chain(rules: Hex, state: State) -> Remark:
+    """The shortest way through the winner's stones."""
+    if state.winner < 0:
+        return Remark()
+    near, is_own = rules.size**2 + 2 * state.winner, state.board.ravel() == 1 + state.winner
+    ways = [[cell] for cell in np.flatnonzero(is_own).tolist() if near in rules.neighbours[cell]]
+    is_own[[way[0] for way in ways]] = False
+    for way in ways:  # it grows
+        around = rules.neighbours[way[-1]].tolist()
+        if near + 1 in around:
+            return Remark("The two sides are joined.", [divmod(cell, rules.size) for cell in way])
+        onward = [cell for cell in around if cell < len(is_own) and is_own[cell]]
+        is_own[onward] = False
+        ways += [[*way, cell] for cell in onward]
+    return Remark()
+
+
+CONVENTIONS[Hex] = Conventions(
+    "Hex", "hex", sgf=Sgf(11, 11, numbers_rows=True), remark=_winning_chain, has_fixed_names=True
+)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from sparring._support.errors import InputError
+from sparring.games._conventions import Remark
 from sparring.games._rules import Planes, Rules, State
 
 DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
@@ -113,3 +114,13 @@ def connection_score(board: np.ndarray, player: int, line: int) -> float:
                     if following > 0:
                         score += 100.0**following * side(board[row, column], player)
     return score
+
+
+def winning_line(state: State, line: int, longest: int = 100) -> Remark:
+    cells = []
+    for row, column in np.argwhere(state.board == 1 + state.winner).tolist() if state.winner >= 0 else ():
+        for down, right in DIRECTIONS:
+            length = 1 + run_length(state.board, row, column, down, right)
+            if line <= length <= longest and not run_length(state.board, row, column, -down, -right):
+                cells += [(row + down * step, column + right * step) for step in range(length)]
+    return Remark(f"{line} in a row." if cells else "The board is full." if state.is_over else "", cells)

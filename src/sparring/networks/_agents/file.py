@@ -78,6 +78,10 @@ class Agent:
             raise InputError(f"{self.label} was trained on {specs}, not on {game.spec}")
         return min(variants, key=lambda learnt: len(learnt.changed_options(game)))
 
+    def has_not_seen(self, game: Game) -> bool:
+        """Whether it learnt the game on other boards only."""
+        return bool(set(self.learnt(game).changed_options(game)) - set(game.rules.lenient_options))
+
     def on_its_board(self, game: Game) -> Game:
         """The game with the board's shape that this agent saw."""
         return with_stored_board(self.learnt(game), game) if self.knows(game) else game

@@ -75,6 +75,13 @@ class RunFolder:
                 kept = sum(len(line) for line in itertools.islice(file, iterations) if line.endswith(b"\n"))
             os.truncate(self._metrics, kept)
 
+    def mark_finished(self) -> None:
+        """The clock ends a run within an iteration, so its last line may fall short of the budget."""
+        earlier, newline, last = self._metrics.read_bytes().rstrip().rpartition(b"\n")
+        if last:
+            line = json.dumps(json.loads(last) | {"progress": 1.0})
+            write_whole(self._metrics, earlier + newline + line.encode() + b"\n")
+
     def write_checkpoint(
         self, description: dict[str, Any], arrays: Arrays, agent: Agent, kept_agents: int
     ) -> None:

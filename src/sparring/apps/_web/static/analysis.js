@@ -4,78 +4,87 @@ import { search } from "./api.js";
 import { chart } from "./chart.js";
 import { $, html, percent, refill, signed } from "./dom.js";
 import { catalogue, question, state } from "./state.js";
+import { pathTo } from "./tree.js";
 
 const MISTAKE = 0.2; // as in `sparring analyze --record`
-const WORST_MOVES = 3;
+const [LISTED_MISTAKES, LISTED_MOVES] = [10, 5];
 
-let values = []; // for the first player, after each number of steps
-let valued = { judge: "", moves: [] };
+let judged = { judge: "", byNode: new WeakMap() };
 
-// Drops the values that no longer belong to the game or to the analyst.
-function align() {
+// What the present analyst has said of each node.
+function findings() {
   const judge = JSON.stringify([state.game, state.options, state.analyst, state.strength]);
-  const moves = state.steps.map((step) => `${step.move} ${step.stones} ${step.diagram}`);
-  const parting = moves.findIndex((move, index) => move !== valued.moves[index]);
-  values = judge === valued.judge ? values.slice(0, 1 + (parting < 0 ? moves.length : parting)) : [];
-  valued = { judge, moves };
+  if (judge !== judged.judge) judged = { judge, byNode: new WeakMap() };
+  return judged.byNode;
 }
 
 export async function extendGraph(isWanted, onProgress) {
-  align();
-  while (isWanted() && values.length <= state.steps.length) {
-    const count = Math.min(catalogue.max_values, state.steps.length + 1 - values.length);
-    const ends = Array.from({ length: count }, (_, index) => values.length + index);
-    const more = await search("values", { ...question(state.analyst, ends.at(-1)), ends }, isWanted);
+  const line = [0, ...pathTo(state.nodes, state.end)];
+  while (isWanted()) {
+    const ends = [...line.keys()].filter((end) => !findings().has(state.nodes[line[end]])).slice(0, catalogue.max_values);
+    if (!ends.length) return;
+    const more = await search("values", { ...question(state.analyst, line[ends.at(-1)]), ends }, isWanted);
     if (!isWanted()) return;
-    for (const own of more) values.push(own.value === null ? { value: values.at(-1)?.value ?? 0 } : own); // before a roll
+    more.forEach((own, index) => findings().set(state.nodes[line[ends[index]]], own));
     onProgress();
   }
 }
 
-// The steps that lost their player the most, as { index, loss, best }.
-export function worstMoves() {
-  align();
-  const losses = values.slice(1).map((after, index) => {
-    const [before, step] = [values[index], state.steps[index]];
-    const loss = (before.value - after.value) * ((step.player ?? before.to_move) ? -1 : 1);
-    return { index, best: before.best, loss: step.move && before.best && step.move !== before.best ? loss : 0 };
-  });
-  const mistakes = state.analyst ? losses.filter(({ loss }) => loss >= MISTAKE) : [];
-  return mistakes.sort((one, other) => other.loss - one.loss).slice(0, WORST_MOVES);
+// As in `sparring analyze`, the next position's search judges a move where it can.
+function lossOf(node) {
+  const [before, after] = [state.nodes[node.parent], node].map((own) => findings().get(own));
+  if (!before?.best || !after || !node.move || node.move === before.best) return 0;
+  if (before.losses && !(before.is_duel && after.best)) return before.losses[node.move] ?? 0;
+  return (before.value - after.value) * (node.seat ? -1 : 1);
+}
+
+// The line's moves that lost much, the worst first.
+export function mistakes(line) {
+  const losses = state.analyst ? line.map((own, index) => ({ ...own, index, loss: lossOf(own.node) })) : [];
+  return losses.filter(({ loss }) => loss >= MISTAKE).sort((one, other) => other.loss - one.loss);
 }
 
 // With a payoff for each player, each one's curve goes through their own turns.
-function curves(view, sides) {
+function curves(view, sides, values) {
   const plain = [[-1, "-1"], [0, "0"], [1, "1"]];
-  const series = [values.map(({ value }, index) => [index, value])];
+  const series = [values.flatMap((own, index) => ((own?.value ?? null) === null ? [] : [[index, own.value]]))];
   if (view.is_duel) return { title: `The value for ${sides[0]} over the game`, series, yTicks: [[-1, sides[1].split(" ")[0]], [0, "even"], [1, sides[0].split(" ")[0]]] };
   if (view.is_scored) return { title: "The score still to come, on the analyst's scale", series, yTicks: plain };
-  const ownTurns = (seat) => values.flatMap(({ value, to_move, payoffs }, index) => (payoffs ? [[index, payoffs[seat]]] : to_move === seat ? [[index, value]] : []));
+  const ownTurns = (seat) => values.flatMap((own, index) => (own?.payoffs ? [[index, own.payoffs[seat]]] : own?.to_move === seat ? [[index, own.value]] : []));
   return { title: "Each player's value over the game", series: sides.slice(0, view.seats).map((_, seat) => ownTurns(seat)), yTicks: plain };
 }
 
-export function showAnalysis(summary, sides, numbers, goTo, view) {
+export function showAnalysis(summary, sides, line, goTo, view) {
   $("analysis").hidden = !state.analyst;
-  const worst = view.is_duel ? worstMoves() : [];
+  if (!state.analyst) return;
+  const places = [0, ...line.map(({ at }) => at)];
+  const [values, cursor, worst] = [places.map((at) => findings().get(state.nodes[at])), places.indexOf(state.at), mistakes(line)];
   const legend = view.is_duel || view.seats === 1 ? [] : sides.map((name, seat) => html("span", { class: `series-${seat}` }, `${name} `));
   const graph = chart({
-    ...curves(view, sides),
-    xEnd: Math.max(10, state.steps.length),
+    ...curves(view, sides, values),
+    xEnd: Math.max(10, line.length),
     wholeX: true,
-    marks: worst.map(({ index }) => [index + 1, values[index + 1].value]),
-    cursor: state.cursor,
-    onPick: (x) => goTo(Math.round(x)),
+    marks: worst.map(({ index }) => [index, values[index].value]),
+    cursor,
+    onPick: (x) => goTo(places[Math.max(0, Math.min(line.length, Math.round(x)))]),
   });
   refill($("graph"), graph, legend);
-  const links = worst.map(({ index, loss, best }) => {
-    const text = `${numbers[index]}. ${state.steps[index].move} (${signed(-loss)})`;
-    return html("button", { class: "mistake", title: `Better is ${best}`, "data-key": index, onclick: () => goTo(index) }, text);
+  const [done, found] = [values.filter(Boolean).length, `${worst.length || "no"} mistake${worst.length === 1 ? "" : "s"}`];
+  $("progress").textContent = done < values.length ? `Analysing: ${done} of ${values.length} positions…` : `The analysis is done, and found ${found}.`;
+  const links = worst.slice(0, LISTED_MISTAKES).map(({ index, node, number, loss }) => {
+    const text = `${number}. ${node.move} (${signed(-loss)}), better ${values[index].best}`;
+    return html("button", { class: "mistake", "data-key": index, onclick: () => goTo(node.parent) }, text);
   });
-  refill($("worst"), links.length > 0 && "Worst moves:", links);
+  refill($("worst"), links);
   $("line").textContent = summary ? `Main line (${signed(summary.lines[0].value)}): ${summary.lines[0].moves.join(" ")}` : "";
-  const rows = (summary?.lines ?? []).slice(0, 5).map((line) => {
-    const cells = [line.moves[0], percent(line.probability), signed(line.value), line.visits.toLocaleString("en")];
-    return html("tr", {}, cells.map((text) => html("td", {}, text)));
+  showCandidates(summary?.lines ?? [], line[cursor]?.node.move);
+}
+
+function showCandidates(lines, played) {
+  const listed = lines.filter((line, rank) => rank < LISTED_MOVES || line.moves[0] === played);
+  const rows = listed.map(({ moves: [move], probability, value, visits }) => {
+    const cells = [move === played ? `${move} (played)` : move, percent(probability), signed(value), visits.toLocaleString("en")];
+    return html("tr", { class: move === played ? "played" : undefined }, cells.map((text) => html("td", {}, text)));
   });
   refill($("candidates"), rows);
 }

@@ -17,17 +17,18 @@ function die(number, x) {
   return svg("g", { transform: `translate(${x} 600)`, role: "img", "aria-label": `Die: ${number}` }, face, pips);
 }
 
-function checkers(text, owner, row, column) {
+function checkers(text, owner, row, column, arrivals) {
   if (!isPoint(row)) return svg("text", { class: "label", "font-size": 44 }, text);
   if (owner === undefined) return null;
   const count = Number(text.slice(1));
   const along = (distance) => inward(row) * (distance - POINT_HEIGHT / 2);
+  const kind = (index, height) => `side-${owner} ${index >= height - arrivals ? "moved" : ""}`;
   if (column === TRAY) {
-    const slab = (_, index) => svg("rect", { x: -42, y: along(18 + 32 * index) - 14, width: 84, height: 28, rx: 6, class: `side-${owner}` });
+    const slab = (_, index) => svg("rect", { x: -42, y: along(18 + 32 * index) - 14, width: 84, height: 28, rx: 6, class: kind(index, count) });
     return svg("g", {}, Array.from({ length: count }, slab));
   }
   const shown = Math.min(count, TALLEST_STACK);
-  const discs = Array.from({ length: shown }, (_, index) => svg("circle", { cy: along(48 + 94 * index), r: 46, class: `side-${owner}` }));
+  const discs = Array.from({ length: shown }, (_, index) => svg("circle", { cy: along(48 + 94 * index), r: 46, class: kind(index, shown) }));
   const number = count > shown && svg("text", { y: along(48 + 94 * (shown - 1)), class: `side-${1 - owner}`, "font-size": 52 }, count);
   return svg("g", {}, discs, number);
 }

@@ -5,8 +5,9 @@ import { lookOf } from "./looks.js";
 
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 const ADVISED_MOVES = 10;
+const SWIPE_PIXELS = 24;
 
-let shown; // { view, lines, isOpen, turned, onMove, onMark }
+let shown; // { view, lines, isOpen, turned, onMove, onSlide, onMark }
 let picked = null; // the key of the cell or piece in hand that a move starts from
 let rivals = []; // moves that the clicks so far leave open, such as promotions
 let focused = "0,0";
@@ -43,10 +44,7 @@ function press(event, row, column) {
     click(keyOf([row, column]));
   } else if (event.key === "Escape") {
     click(null);
-  } else if (ARROWS[event.key] && lookOf(shown.view).slides) {
-    const name = event.key.replace("Arrow", "").toLowerCase();
-    if (openMoves().some((move) => move.name === name)) shown.onMove(name);
-  } else if (ARROWS[event.key]) {
+  } else if (ARROWS[event.key] && !slides()) {
     const [down, right] = ARROWS[event.key].map((step) => (isTurned() ? -step : step));
     $("board").querySelector(`[data-key="${row + down},${column + right}"]`)?.focus();
   } else {
@@ -61,6 +59,27 @@ function follow(event) {
   focused = event.target.dataset.key;
 }
 
+// Where the moves are directions, the arrow keys and swipes make them.
+const slides = () => Boolean(shown) && lookOf(shown.view).slides && !$("play-view").hidden;
+
+addEventListener("keydown", (event) => {
+  if (!slides() || !ARROWS[event.key] || event.altKey || event.metaKey || event.target.matches("input, select")) return;
+  event.preventDefault();
+  shown.onSlide(event.key.replace("Arrow", "").toLowerCase());
+});
+
+$("board").addEventListener("pointerdown", (start) => {
+  if (!slides()) return;
+  $("board").setPointerCapture(start.pointerId); // the cell under the finger may be drawn anew
+  $("board").onpointerup = (end) => {
+    const [right, down] = [end.clientX - start.clientX, end.clientY - start.clientY];
+    const direction = Math.abs(right) > Math.abs(down) ? (right > 0 ? "right" : "left") : down > 0 ? "down" : "up";
+    $("board").onpointerup = null;
+    if (Math.hypot(right, down) >= SWIPE_PIXELS) shown.onSlide(direction);
+  };
+});
+$("board").addEventListener("focusin", follow);
+
 const isTurned = () => shown.turned && lookOf(shown.view).turns;
 
 function draw() {
@@ -69,13 +88,24 @@ function draw() {
   const look = lookOf(view);
   const centre = (row, column) =>
     isTurned() ? look.centre(rows - 1 - row, columns - 1 - column) : look.centre(row, column);
-  refill($("board"), rows > 0 && boardPicture(look, centre, rows, columns));
-  $("board").addEventListener("focusin", follow);
+  refill($("board"), rows > 0 ? boardPicture(look, centre, rows, columns) : html("pre", { class: "card" }, view.notes.join("\n")));
   const hands = view.hands.map((pieces, side) => hand(look, pieces, side));
   refill($("hand-0"), hands.splice(isTurned() ? 1 : 0, 1).flat());
   refill($("hand-1"), hands.flat());
+  showChoices();
+}
+
+// A move without a cell has a button, which keeps its place while the move is not legal.
+function showChoices() {
   const unplaced = openMoves().filter((move) => !move.targets.length);
-  refill($("choices"), (rivals.length ? rivals : unplaced).map(choice));
+  const open = new Map(unplaced.map((move) => [move.action, move.name]));
+  const buttons = new Map(rivals.length ? rivals.map((move) => [move.action, move.name]) : [...shown.view.buttons, ...open]);
+  // A click is lost if its button is replaced between press and release.
+  const names = JSON.stringify([...buttons.values()]);
+  if ($("choices").dataset.names !== names) refill($("choices"), [...buttons.values()].map(choice));
+  $("choices").dataset.names = names;
+  const isUsable = (action) => rivals.length || open.has(action) || (slides() && !shown.view.is_over);
+  [...buttons.keys()].forEach((action, index) => ($("choices").children[index].disabled = !isUsable(action)));
 }
 
 function boardPicture(look, centre, rows, columns) {
@@ -116,12 +146,14 @@ function cell(look, place, row, column, owner) {
   const [key, text] = [keyOf([row, column]), view.cells[row][column]];
   const arriving = movesTo(key);
   const isDead = view.dead?.map(keyOf).includes(key);
-  const isLast = keyOf(view.last?.at ?? null) === key;
-  const wasLeft = keyOf(view.last?.source ?? null) === key;
+  const isLast = view.made.some((move) => keyOf(move.at) === key);
+  const wasLeft = view.made.some((move) => keyOf(move.source) === key);
+  const arrivals = view.made.reduce((count, move) => Math.max(0, count + (keyOf(move.at) === key) - (keyOf(move.source) === key)), 0);
+  const territory = view.territory?.find((own) => keyOf(own.slice(0, 2)) === key);
   const isHinted = (look.marksLegal || picked) && arriving.some((move) => keyOf(move.at) === key);
   const where = `${view.column_labels[column] || `column ${column + 1}`} ${view.row_labels[row] || `row ${row + 1}`}`;
   const content = owner === undefined ? (text === "." ? "empty" : text) : `${look.sides[owner]} ${look.nameOf?.(text) ?? ""}`;
-  const piece = look.piece(text, owner, row, column, isLast);
+  const piece = look.piece(text, owner, row, column, arrivals);
   return svg(
     "g",
     {
@@ -139,6 +171,8 @@ function cell(look, place, row, column, owner) {
     look.area("area", row),
     isTurned() && !look.upright ? svg("g", { transform: "rotate(180)" }, piece) : piece,
     startsMove(key) && (look.isTall ? look.area("movable", row) : svg("rect", { x: -47, y: -47, width: 94, height: 94, rx: 8, class: "movable" })),
+    territory && svg("rect", { x: -14, y: -14, width: 28, height: 28, class: `territory side-${territory[2]}` }),
+    view.stressed.map(keyOf).includes(key) && svg("circle", { r: 44, class: "stressed" }),
     isLast && !look.last && svg("circle", { r: 11, class: "last" }),
     isHinted && look.isTall && look.area("target", row),
     isHinted && !look.isTall && (owner !== undefined || text === "." || text.trim() === "" ? svg("circle", { r: 12, class: "hint" }) : look.area("movable")),
@@ -188,11 +222,11 @@ function hand(look, pieces, side) {
   return [`${look.sides[side]} holds${buttons.length ? "" : " nothing"}`, ...buttons];
 }
 
-function choice(move) {
-  const text = lookOf(shown.view).choiceText?.(move.name) ?? move.name;
+function choice(name) {
+  const text = lookOf(shown.view).choiceText?.(name) ?? name;
   const onclick = () => {
-    shown.onMove(move.name);
+    (slides() ? shown.onSlide : shown.onMove)(name);
     $("board").querySelector("[tabindex='0']")?.focus({ preventScroll: true });
   };
-  return html("button", { "data-key": move.name, onclick }, { pass: "Pass", swap: "Swap" }[text] ?? text);
+  return html("button", { "data-key": name, onclick }, { pass: "Pass", swap: "Swap" }[text] ?? text);
 }

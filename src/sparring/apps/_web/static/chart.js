@@ -16,7 +16,8 @@ function roundTicks(low, high, whole = false) {
   });
 }
 
-// `series` is lists of [x, y]. `marks` are points to stress, and `onPick` gets the x of a click.
+// `series` is lists of [x, y], or of [x, y, bound] with 1 for a lower bound and -1 for an upper one.
+// `marks` are points to stress, and `onPick` gets the x of a click.
 export function chart({ title, series, yTicks, fromZero, xEnd, wholeX, marks = [], cursor, onPick }) {
   const points = series.flat();
   const ys = points.length ? points.map(([, y]) => y) : [0, 1];
@@ -31,6 +32,8 @@ export function chart({ title, series, yTicks, fromZero, xEnd, wholeX, marks = [
     onPick?.(((x - left) / (WIDTH - left - RIGHT)) * end);
   };
   const dot = ([x, y], kind, r) => svg("circle", { cx: across(x), cy: up(y), r, class: kind });
+  const sign = ([x, y, bound], kind) =>
+    bound ? svg("path", { d: `M${across(x) - 5} ${up(y)}h10l-5 ${-8 * bound}z`, class: kind }) : dot([x, y], kind, 2.5);
   return svg(
     "svg",
     { class: "chart", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": title, onclick: pick },
@@ -47,6 +50,7 @@ export function chart({ title, series, yTicks, fromZero, xEnd, wholeX, marks = [
         ? dot(own[0], `series-${index % 8}`, 2.5)
         : svg("polyline", { points: own.map(([x, y]) => [across(x), up(y)]).join(" "), class: `series-${index % 8}` }),
     ),
+    series.flatMap((own, index) => own.filter((point) => point.length > 2).map((point) => sign(point, `series-${index % 8}`))),
     marks.map((point) => dot(point, "mistake", 4)),
   );
 }

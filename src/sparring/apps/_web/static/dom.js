@@ -35,5 +35,22 @@ export function showError(error) {
   $("error").hidden = !error;
 }
 
+const SLOW_MILLISECONDS = 1000;
+const waits = new Set();
+
+// If an answer takes long, the page says what it waits for.
+export async function waiting(text, answer) {
+  const wait = { text };
+  const tell = () => ($("wait").textContent = [...waits].at(-1)?.text ?? "");
+  const timer = setTimeout(() => waits.add(wait) && tell(), SLOW_MILLISECONDS);
+  try {
+    return await answer;
+  } finally {
+    clearTimeout(timer);
+    waits.delete(wait);
+    tell();
+  }
+}
+
 export const signed = (value) => (value < -0.005 ? "−" : "+") + Math.abs(value).toFixed(2);
 export const percent = (share) => `${Math.round(100 * share)}%`;

@@ -75,6 +75,30 @@ const hexagons = {
   piece: (text, owner) => stone(owner, 38),
 };
 
+// A drawing joins its points by its `lines`, or by these characters. Each is a line through its cell, as [right, down].
+const LINKS = { "-": [1, 0], "─": [1, 0], "—": [1, 0], "|": [0, 1], "│": [0, 1], "/": [1, -1], "\\": [1, 1] };
+const linkOf = (text) => LINKS[text.trim().replace(/^(.)\1+$/, "$1")];
+
+const linked = {
+  ...squares,
+  last: "squares",
+  ground(rows, columns, view) {
+    const lines = view.cells.flatMap((texts, row) =>
+      texts.map(linkOf).flatMap((way, column) => {
+        const end = (sign) => [column + sign * way[0], row + sign * way[1]].map((place, axis) => 100 * Math.max(0, Math.min([columns, rows][axis] - 1, place)));
+        return way ? [line(...end(-1), ...end(1))] : [];
+      }),
+    );
+    const declared = view.lines.map((ends) => line(...ends.flatMap((end) => squares.centre(...end))));
+    return [ground(rows, columns), ...lines, ...declared];
+  },
+  piece(text, owner) {
+    if (linkOf(text) || !text.trim()) return null;
+    if (".+·".includes(text)) return svg("circle", { r: 12, class: "dot" });
+    return svg("g", {}, svg("circle", { r: 44, class: "disc" }), squares.piece(text, owner));
+  },
+};
+
 function hexEdges(size) {
   const edge = (side, cellAt, corners) => {
     const along = range(size).flatMap((index) => {
@@ -91,10 +115,10 @@ function hexEdges(size) {
   ];
 }
 
-function dotsPiece(text, owner, row, column, isLast) {
+function dotsPiece(text, owner, row, column, arrivals) {
   if (row % 2 && column % 2) return owner !== undefined && square(`box side-${owner}`, 164);
   if (row % 2 === column % 2) return svg("circle", { r: 17, class: "dot" });
-  const kind = text.trim() ? `drawn ${isLast ? "latest" : ""}` : "undrawn";
+  const kind = text.trim() ? `drawn ${arrivals ? "latest" : ""}` : "undrawn";
   const [width, height] = row % 2 ? [16, 160] : [160, 16];
   return svg("rect", { x: -width / 2, y: -height / 2, width, height, rx: 8, class: kind });
 }
@@ -175,5 +199,8 @@ const LOOKS = {
 export function lookOf(view) {
   const own = { points, hexagons }[view.layout] ?? { ...squares, last: "squares" };
   const hasOnlyStones = view.seats <= 2 && view.cells.flat().every((text) => [".", "X", "O"].includes(text));
-  return LOOKS[view.style] ?? (hasOnlyStones ? own : { ...own, sides: squares.sides, piece: squares.piece });
+  const texts = view.cells.flat();
+  const ways = new Set(texts.map(linkOf).filter(Boolean).map(String));
+  const hasLinks = view.lines.length || ways.size > 1 || (texts.includes("+") && texts.includes(" "));
+  return LOOKS[view.style] ?? (hasLinks ? linked : hasOnlyStones ? own : { ...own, sides: squares.sides, piece: squares.piece });
 }

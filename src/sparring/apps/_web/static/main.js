@@ -1,10 +1,13 @@
 // Starting the page.
 
 import { call } from "./api.js";
-import { connectControls, newGame, showSetup } from "./controls.js";
+import { connectControls } from "./controls.js";
 import { $, showError } from "./dom.js";
-import { change } from "./play.js";
+import { connectFiles } from "./files.js";
+import { show } from "./panels.js";
+import { change, known } from "./play.js";
 import { watchRuns } from "./runs.js";
+import { newGame, showSetup } from "./setup.js";
 import { PERSON, catalogue, playersOf, restore, state } from "./state.js";
 
 function showView() {
@@ -20,8 +23,10 @@ showView();
 try {
   Object.assign(catalogue, await call("catalogue"));
   const [stored, game] = [restore(), catalogue.games[0].name];
-  Object.assign(state, { sides: [PERSON, playersOf(game)[0].name], level: "5", strength: "", flipped: [], analyst: "" });
+  Object.assign(state, { sides: [PERSON, playersOf(game)[0].name], level: "5", strength: "", analyst: "" });
+  known.show = show;
   connectControls();
+  connectFiles();
   watchRuns();
   if (stored) {
     showSetup(stored.game, stored.options);

@@ -1,59 +1,57 @@
-// The course of a game: who moves next, and what the page shows of it.
+// The course of a game: who moves next, and what a person's wishes do to it.
 
-import { extendGraph, showAnalysis, worstMoves } from "./analysis.js";
+import { extendGraph } from "./analysis.js";
 import { call, search } from "./api.js";
-import { showBoard } from "./board.js";
-import { $, fillSelect, html, refill, showError, signed } from "./dom.js";
-import { lookOf } from "./looks.js";
-import { PERSON, catalogue, locate, moveQuestion, nameOf, peopleIn, playersOf, question, request, state, store } from "./state.js";
+import { showError, waiting } from "./dom.js";
+import { PERSON, locate, moveQuestion, peopleIn, playersOf, question, request, state, storeSoon } from "./state.js";
+import { afterMove, childrenOf, departure, endFrom, isRoll, marked, pathTo, reached, takenBack } from "./tree.js";
 
 const WATCHING_MILLISECONDS = 250; // the least time for a move, so that a person can follow
-const SLOW_MILLISECONDS = 1500;
-const UNSEEN = "not seen"; // as the server says
+const MOST_QUEUED = 32;
 
-let view = null;
-let summary = null;
-let hinted = null; // the line that a hint gave
+// What the server has said of the position: its `view`, an analysis's `summary`, and a line that was `hinted`.
+export const known = { view: null, summary: null, hinted: null, show: () => {} };
+
 let pending = null; // changes that the server has not yet accepted
+let queued = []; // moves that were asked for faster than they are made
 let round = 0; // answers that belong to an earlier one are dropped
 
-export const currentView = () => view;
-const hasPerson = () => peopleIn(state).some((seat) => seat < view.seats);
-const isAtEnd = () => state.cursor === state.steps.length;
-const isEnded = () => view.is_over || (isAtEnd() && state.resigned !== null);
-const isChance = () => view.is_chance;
-const isAgentsTurn = () => !isEnded() && !isChance() && state.sides[view.to_move] !== PERSON;
-const agentMoves = () => isAgentsTurn() && isAtEnd() && !state.paused;
-export const isOpen = () => Boolean(view) && !isEnded() && !agentMoves() && view.moves.length > 0 && (isAtEnd() || !view.has_secrets);
+const latest = () => ({ ...state, ...pending });
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+export const people = () => peopleIn(state).filter((seat) => seat < known.view.seats);
+export const isAtEnd = () => !childrenOf(state.nodes, state.at).length;
+export const resigner = () => state.nodes[state.at].resigned;
+export const isEnded = () => known.view.is_over || resigner() !== undefined;
+export const isPersonsTurn = () => !isEnded() && !known.view.is_chance && state.sides[known.view.to_move] === PERSON;
+export const mayBranch = () => isAtEnd() || !known.view.has_secrets; // whoever went back would keep what they had seen
+export const isOpen = () => Boolean(known.view) && isPersonsTurn() && known.view.moves.length > 0 && mayBranch();
+export const goesOn = () => !isEnded() && !isPersonsTurn() && !state.paused && (isAtEnd() || state.isLive);
 
 // Applies a change, unless the server refuses the game that it leads to; then plays and analyses on.
 export async function change(changes) {
   const own = ++round;
   const isWanted = () => own === round;
-  pending = { ...pending, ...("cursor" in changes ? { flipped: [] } : {}), ...changes };
-  const next = { ...state, ...pending };
-  next.cursor = Math.max(0, Math.min(next.steps.length, next.cursor));
-  pause(SLOW_MILLISECONDS).then(() => {
-    if (isWanted() && pending) $("status").textContent = "Compiling the rules for this board. Only its first use waits…";
-  });
+  pending = { ...pending, ...changes };
+  const next = latest();
   try {
-    const answer = await call("position", request(next.cursor, next));
+    const view = await waiting("Compiling the rules for this board. Only its first use waits…", call("position", request(next.at, next)));
     if (!isWanted()) return;
-    [view, summary, hinted, pending] = [answer, null, null, null];
+    pending = null;
+    Object.assign(known, { view, summary: null, hinted: null });
     Object.assign(state, next, { isOver: view.is_over });
     showError(null);
     mendPlayers();
-    store();
-    show();
-    if (isChance()) await (isAtEnd() ? roll(isWanted) : null);
-    else await (agentMoves() ? letAgentMove(isWanted) : analyse(isWanted));
+    storeSoon();
+    known.show();
+    if (goesOn()) return await (view.is_chance ? roll(isWanted) : letAgentMove(isWanted));
+    playQueued();
+    if (isWanted()) await analyse(isWanted);
   } catch (error) {
     if (!isWanted()) return;
-    pending = null;
-    state.paused = true;
+    [pending, queued, state.paused] = [null, [], true];
     showError(error);
-    if (view) show();
+    if (known.view) known.show();
   }
 }
 
@@ -62,47 +60,71 @@ export async function change(changes) {
 function mendPlayers() {
   const fitting = playersOf(state.game);
   const opponent = state.sides.find((side) => side !== PERSON) ?? PERSON;
-  const sides = Array.from({ length: Math.max(2, view.seats) }, (_, seat) => state.sides[seat] ?? opponent);
+  const sides = Array.from({ length: Math.max(2, known.view.seats) }, (_, seat) => state.sides[seat] ?? opponent);
   state.sides = sides.map((side) => (side === PERSON || locate(side) ? side : fitting[0].name));
   if (state.analyst && !locate(state.analyst)) state.analyst = fitting.find((player) => player.analyses)?.name ?? "";
 }
 
 async function roll(isWanted) {
+  const { view } = known;
   if (view.seats > 1 && !view.has_secrets) await pause(WATCHING_MILLISECONDS);
-  const step = view.has_secrets ? await call("roll", request()) : { move: drawOutcome() };
-  if (isWanted()) change({ steps: [...state.steps, step], cursor: state.cursor + 1 });
+  if (view.has_secrets) {
+    const { move } = await call("roll", request());
+    return isWanted() && step(move, null);
+  }
+  const count = pathTo(state.nodes, state.at).filter((own) => isRoll(state.nodes[own])).length;
+  const earlier = state.nodes[childrenOf(state.nodes, state.at)[0]]?.move ?? state.rolls[count];
+  const move = view.outcomes.some(([name]) => name === earlier) ? earlier : drawOutcome(view.outcomes);
+  if (isWanted()) step(move, null, { rolls: state.rolls.toSpliced(count, 1, move) });
 }
 
-function drawOutcome() {
+function drawOutcome(outcomes) {
   let left = Math.random();
-  return (view.outcomes.find(([, probability]) => (left -= probability) < 0) ?? view.outcomes.at(-1))[0];
+  return (outcomes.find(([, probability]) => (left -= probability) < 0) ?? outcomes.at(-1))[0];
 }
 
 async function letAgentMove(isWanted) {
+  const { view } = known;
   const asked = search("move", moveQuestion(state.sides[view.to_move]), isWanted);
-  const [{ move }] = await Promise.all([asked, pause(WATCHING_MILLISECONDS)]);
+  const wait = "The computer is thinking. Its first move in a game also compiles its search…";
+  const [{ move }] = await Promise.all([waiting(wait, asked), pause(WATCHING_MILLISECONDS)]);
   if (!isWanted()) return;
   if (view.has_secrets || view.moves.some(({ name }) => name === move)) play(move);
-  else change({ resigned: view.to_move });
+  else change(marked(state, { resigned: view.to_move }));
 }
 
 async function analyse(isWanted) {
   if (!state.analyst) return;
-  if (view.moves.length) {
-    const answer = await search("analysis", question(state.analyst), isWanted);
+  if (known.view.moves.length) {
+    const answer = await waiting("Analysing this position…", search("analysis", question(state.analyst), isWanted));
     if (!isWanted()) return;
-    summary = answer;
-    show();
+    known.summary = answer;
+    known.show();
   }
-  await extendGraph(isWanted, show);
+  await extendGraph(isWanted, known.show);
+}
+
+// A record's result is that of its main line, and does not hold once that goes on.
+function step(move, seat, more = {}) {
+  const result = state.at === endFrom(state.nodes, 0) ? "" : state.result;
+  change({ ...afterMove(state, move, seat), isLive: true, paused: false, result, ...more });
 }
 
 export function play(move) {
-  if (pending) return;
-  const isStudy = state.sides.every((side) => side === PERSON); // an agent answers only at the game's end
-  const isRecorded = isStudy && state.steps[state.cursor]?.move === move;
-  const steps = isRecorded ? state.steps : [...state.steps.slice(0, state.cursor), { move }];
-  change({ steps, cursor: state.cursor + 1, paused: false, ...(isRecorded ? {} : { resigned: null, result: "" }) });
+  if (!pending) step(move, known.view.to_move);
+}
+
+// For a game whose moves have the same names in every position.
+export function playInTurn(move) {
+  if (state.sides[0] === PERSON && queued.length < MOST_QUEUED) queued.push(move);
+  if (!pending && !goesOn()) playQueued();
+}
+
+function playQueued() {
+  const first = isOpen() ? queued.findIndex((move) => known.view.moves.some(({ name }) => name === move)) : -1;
+  const [move, ...later] = first < 0 ? [] : queued.slice(first);
+  queued = later;
+  if (move) play(move);
 }
 
 export async function hint() {
@@ -112,10 +134,10 @@ export async function hint() {
   // An agent may not know the board's options, and then the next player advises.
   for (const adviser of playersOf(state.game).filter((player) => player.analyses)) {
     try {
-      const answer = await search("analysis", question(adviser.name), isWanted);
+      const answer = await waiting("Looking for a hint…", search("analysis", question(adviser.name), isWanted));
       if (!isWanted()) return;
-      [hinted] = answer.lines;
-      return show();
+      [known.hinted] = answer.lines;
+      return known.show();
     } catch (error) {
       failure ??= error;
     }
@@ -124,109 +146,34 @@ export async function hint() {
   showError(failure);
 }
 
-const mark = (vertex) => change({ flipped: [...state.flipped, vertex] });
+export const flip = (vertex) => change(marked(latest(), { flipped: [...(latest().nodes[state.at].flipped ?? []), vertex] }));
 
-export const goTo = (cursor) => change({ cursor });
-
-// Back to the person's last turn; between two agents, one move.
-export async function undo() {
-  if (!view || pending?.game) return;
-  round++;
-  let cursor = state.cursor - 1;
-  try {
-    while (cursor > 0 && state.steps[cursor - 1].move) {
-      const { to_move, is_chance } = await call("position", request(cursor));
-      if (!is_chance && (state.sides[to_move] === PERSON || !hasPerson())) break;
-      cursor--;
-    }
-  } catch (error) {
-    return showError(error);
-  }
-  const paused = !hasPerson();
-  change({ steps: state.steps.slice(0, cursor), cursor, resigned: null, result: "", paused });
+export function goTo(at) {
+  queued = [];
+  change({ ...reached(latest(), at), isLive: false });
 }
 
-function statusText(sides) {
-  const named = (side) => (state.names[side] ? `${sides[side]} (${state.names[side]})` : sides[side]);
-  const seen = view.rolled.filter((name) => name !== UNSEEN);
-  const rolled = seen.length ? `Chance gave ${seen.join(" ")}. ` : "";
-  if (view.is_scored) return view.is_over ? `The final score is ${view.margin.toLocaleString("en")}.` : `${rolled}Score: ${view.margin.toLocaleString("en")}.`;
-  if (isChance()) return "Chance is next.";
-  if (view.is_over && view.payoffs) return `Payoffs: ${view.payoffs.map((payoff, side) => `${named(side)} ${signed(payoff)}`).join(", ")}.`;
-  if (view.is_over) {
-    const margin = view.margin ? ` by ${Math.abs(view.margin)}` : "";
-    return view.winner === null ? "A draw." : `${named(view.winner)} wins${margin}.`;
-  }
-  if (isEnded()) return `${named(state.resigned)} resigns.`;
-  const passed = (view.last && !view.last.at ? `Last move: ${view.last.name}. ` : "") + rolled;
-  if (agentMoves()) return `${passed}${sides[view.to_move]} (${nameOf(state.sides[view.to_move])}) is thinking…`;
-  return `${passed}${named(view.to_move)} to move.${isAtEnd() && state.result ? ` Recorded result: ${state.result}` : ""}`;
+// By so many steps along the line.
+export function goBy(count) {
+  const { nodes, at, end } = latest();
+  const line = [0, ...pathTo(nodes, end)];
+  goTo(line[Math.max(0, Math.min(line.length - 1, line.indexOf(at) + count))]);
 }
 
-export function show() {
-  const sides = lookOf(view).sides.slice(0, Math.max(2, view.seats));
-  const turned = state.sides[1] === PERSON && state.sides[0] !== PERSON;
-  showBoard({ view, lines: summary?.lines ?? (hinted && [hinted]), isOpen: isOpen(), turned, onMove: play, onMark: mark });
-  $("status").textContent = statusText(sides) + (hinted ? ` Try ${hinted.moves[0]}.` : "");
-  $("hint").disabled = !isOpen() || !playersOf(state.game).some((player) => player.analyses);
-  $("notes").textContent = notes(sides).join("\n");
-  $("comment").textContent = state.steps[state.cursor - 1]?.comment || (state.cursor ? "" : state.comment);
-  $("legal").replaceChildren(...view.moves.map(({ name }) => html("option", { value: name })));
-  for (const id of ["first", "back"]) $(id).disabled = !state.cursor;
-  for (const id of ["forward", "last"]) $(id).disabled = isAtEnd();
-  // Whoever took a move back would keep what it had shown them.
-  $("undo").disabled = !state.steps[state.cursor - 1]?.move || (view.has_secrets && hasPerson());
-  $("hand-over").hidden = !(view.has_secrets && !isEnded() && !isChance() && !isAgentsTurn() && !view.moves.length);
-  $("hand-over").textContent = view.is_covered ? `Show the view of the ${sides[view.to_move].toLowerCase()}` : "Hide my view";
-  $("pause").hidden = isEnded() || !(state.paused ? isAgentsTurn() : !hasPerson());
-  $("pause").textContent = state.paused ? "Go on" : "Pause";
-  let count = 0;
-  const numbers = state.steps.map((step) => (count += Boolean(step.move)));
-  showPlayers(sides);
-  showHistory(numbers);
-  showAnalysis(summary, sides, numbers, goTo, view);
+export function backToMainLine() {
+  const { nodes, end } = latest();
+  const [at] = childrenOf(nodes, nodes[departure(nodes, end) ?? 0].parent);
+  change({ at, end: endFrom(nodes, at), isLive: false });
 }
 
-// The terminal's notes speak of X and O, so the built-in games have their own.
-function notes(sides) {
-  const counts = [0, 1].map((side) => `${sides[side]} ${view.owners.filter((cell) => cell[2] === side).length}`);
-  const own = {
-    own: view.notes,
-    backgammon: view.notes.slice(0, 1).map((text) => text.replace("X", sides[0]).replace("O", sides[1])),
-    othello: [counts.join(", ")],
-    "dots-and-boxes": [counts.join(", ")],
-    go: [`Komi ${state.options.komi}. ${view.dead ? "Faint stones are dead. Click a group to change that." : "Area scoring. Pass when the game is over."}`],
-  };
-  return own[view.style] ?? [];
+// The person's last move; between agents, anyone's.
+export function lastChoice() {
+  const { nodes, at, sides } = latest();
+  const isChoice = (node) => node.move && !isRoll(node) && (sides[node.seat] === PERSON || !people().length);
+  return pathTo(nodes, at).findLast((own) => isChoice(nodes[own]));
 }
 
-function showPlayers(sides) {
-  const isShown = (player, rank) => $("advanced").open || !player.is_advanced || rank === 0 || player.name === state.analyst;
-  const fitting = playersOf(state.game).filter(isShown);
-  const choices = (players, ...more) => [...new Set([...more, ...players.map(({ name }) => name)])].map((name) => [name, nameOf(name)]);
-  const seats = sides.slice(0, view.seats);
-  if ($("seats").children.length !== seats.length) {
-    $("seats").replaceChildren(...seats.map((_, side) => html("label", {}, html("span", { id: `side-${side}` }), html("select", { id: `player-${side}` }))));
-  }
-  seats.forEach((name, side) => {
-    $(`side-${side}`).textContent = view.seats === 1 ? "Player" : name;
-    fillSelect($(`player-${side}`), choices(fitting, PERSON, ...state.sides), state.sides[side]);
-  });
-  fillSelect($("analyst"), [["", "Off"], ...choices(fitting.filter((player) => player.analyses))], state.analyst);
-  $("strength").value = state.strength;
-  $("level").value = state.level;
-  $("level").disabled = Boolean(state.strength) || !state.sides.some((side) => catalogue.players[locate(side)?.player]?.is_agent);
-}
-
-function showHistory(numbers) {
-  const worst = new Set((view.is_duel ? worstMoves() : []).map(({ index }) => index));
-  const items = state.steps.map((step, index) => {
-    const attributes = { "aria-current": index + 1 === state.cursor, "data-key": index, onclick: () => goTo(index + 1) };
-    const name = view.history ? (view.history[index] ?? "…") : step.move;
-    const text = step.move ? `${numbers[index]}. ${name}` : "set-up";
-    return html("li", {}, html("button", { ...attributes, class: worst.has(index) ? "mistake" : undefined }, text));
-  });
-  refill($("history"), items);
-  const current = items[state.cursor - 1];
-  if (current) $("history").scrollTop = current.offsetTop - $("history").offsetTop - 60;
+export function undo() {
+  queued = [];
+  if (lastChoice()) change({ ...takenBack(latest(), lastChoice()), isLive: false, paused: !people().length });
 }

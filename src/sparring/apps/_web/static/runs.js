@@ -2,8 +2,8 @@
 
 import { call } from "./api.js";
 import { chart } from "./chart.js";
-import { defaultsOf, newGame, showSetup, titleOf } from "./controls.js";
 import { $, fillSelect, html, refill } from "./dom.js";
+import { newGame, showSetup, titleOf } from "./setup.js";
 import { PERSON, catalogue } from "./state.js";
 
 const POLL_MILLISECONDS = 2000;
@@ -18,7 +18,7 @@ function card(player, number) {
   const [summary, charts, legend, checkpoint] = [html("p"), html("div", { class: "charts" }), html("p"), html("select")];
   const playButton = (game) => {
     const onclick = () => {
-      showSetup(game, defaultsOf(game));
+      showSetup(game, player.boards[game] ?? {});
       newGame({ sides: [PERSON, player.name + checkpoint.value] });
       location.hash = "#play";
     };
@@ -52,7 +52,8 @@ function summaryText({ method, latest }) {
   if (!latest) return `${method}: waiting for the first iteration`;
   const [iteration, games] = [latest.iteration, latest.games].map((count) => count.toLocaleString("en"));
   const minutes = (latest.seconds / 60).toFixed(1);
-  return `${method}: ${iteration} iterations and ${games} games in ${minutes} minutes, ${Math.round(100 * latest.progress)}% of its budget`;
+  const progress = latest.progress === 1 ? "finished" : `${Math.round(100 * latest.progress)}% of its budget`;
+  return `${method}: ${iteration} iterations and ${games} games in ${minutes} minutes, ${progress}`;
 }
 
 function curves(run) {
@@ -65,7 +66,7 @@ function curves(run) {
   return [
     Object.keys(run.curves.score).length
       ? { title: "Mean score", series: seriesOf(run.curves.score), fromZero: true }
-      : { title: "Strength: the opponent it equals", series: seriesOf(run.curves.strength), yTicks },
+      : { title: "Strength (▲ far above, ▼ far below)", series: seriesOf(run.curves.strength), yTicks },
     { title: "Loss", series: seriesOf(run.curves.loss) },
     { title: "Evaluations a second", series: seriesOf(run.curves.speed), fromZero: true },
   ].map((own) => html("div", {}, html("h3", {}, `${own.title}, by minute`), chart({ ...own, xEnd })));
