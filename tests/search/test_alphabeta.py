@@ -155,3 +155,15 @@ def test_the_list_that_it_makes_of_a_mask_holds_each_legal_move_once(name):
     game = sparring.load_game(name)
     states = random_states(game, 16, 20)
     np.testing.assert_array_equal(listed_actions(game, states), game.legal_masks(states))
+
+
+@pytest.mark.parametrize(("name", "moves"), [("othello:size=6", 23), ("dots-and-boxes:width=2,height=3", 9)])
+def test_an_ending_is_solved_exactly_with_few_evaluations(name, moves):
+    game = sparring.load_game(name)
+    states, evaluator = random_states(game, 12, moves), sparse_evaluator(game)
+    searches = [
+        AlphaBeta(game, evaluator, SearchSettings(reductions=own), "blended") for own in (True, False)
+    ]
+    quick, plain = (search.run(states, simulations=PLENTY) for search in searches)
+    assert quick.proven.all() and np.array_equal(quick.values, plain.values)
+    assert 2 * searches[0].evaluations < searches[1].evaluations

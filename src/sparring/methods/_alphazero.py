@@ -58,6 +58,8 @@ class AlphaZero(Method):
         actions = np.where(turn.ages < selfplay.sampled_moves, sampled, result.actions)
 
         lanes, preferred = np.arange(len(actions)), result.policy.argmax(axis=1)
+        if selfplay.greedy_probability:
+            actions = np.where(turn.rng.random(len(lanes)) < selfplay.greedy_probability, preferred, actions)
         is_tied = result.policy[lanes, actions] == result.policy[lanes, preferred]
         preferred = np.where(is_tied, actions, preferred)  # an equally good move does not explore
         # The root's mean is dragged down by the moves that the search tried and dropped.
@@ -123,6 +125,8 @@ class GumbelAlphaZero(AlphaZero):
             "wide, not long": {"search.simulations": 8, "search.considered_moves": 8},
             # One side soon wins every game. Undiscounted, all defences are then worth the same.
             "wide, sudden": {"learning.discount": 0.96},
+            # After many drawn moves a few points decide little, and the value would not tell a komi's worth.
+            "shown options": {"selfplay.greedy_probability": 0.75},
             "wide, not sudden": {"search.value_scale": 1.0},  # moves differ little in value
             "wide, not alone": {"starts.candidates": 4},  # random moves soon decide such a game
             "wide, not points, resnet": {"learning.ending_weight": 0.5},

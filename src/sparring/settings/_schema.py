@@ -147,6 +147,9 @@ class SelfPlaySettings(Section):
     sampling: Literal["policy", "visits"] = setting(
         "policy", "it draws from the policy to the power 1/T, or from softmax(visits/T)"
     )
+    greedy_probability: float = setting(
+        0.0, "with a tree search, the share of moves that are its policy's first, whatever was drawn", 0, 1
+    )
     full_search_probability: Positive = setting(
         1.0, "playout cap randomisation: the share of moves that are searched fully and learnt from", None, 1
     )

@@ -396,7 +396,7 @@ def test_a_game_is_played_taken_back_reloaded_and_loaded_in_firefox(address, tmp
         tab.send("Navigate", url=address)
         for count in (2, 4):
             tab.wait_for("#status", "Red to move.")
-            tab.click('#board [data-key="0,3"] .area')
+            tab.click('#board [data-key="0,3"] .hole')
             tab.wait_for("#history", f"{count}. ")
         tab.click("#undo")
         tab.wait_for("#history li:last-child", "2. ")

@@ -10,6 +10,7 @@ import numpy as np
 from sparring._support.compiling import inlined, kernel
 from sparring.games import IS_CHANCE, IS_OVER, TO_MOVE
 from sparring.search._alphabeta.chance import call_expectation, call_negamax
+from sparring.search._alphabeta.endings import note_end, score_of_ending
 from sparring.search._alphabeta.moves import (
     bring_best_forward,
     list_moves,
@@ -106,9 +107,14 @@ def negamax(
         return _score_of_chance(work, address, level, depth, alpha, beta, estimate, key)
 
     record_position(work)
+    save_position(work, level)
+    exact = score_of_ending(work, address, level, depth, alpha, beta)
+    if exact != UNKNOWN:
+        bounds = (AT_LEAST if exact > alpha else 0) | (AT_MOST if exact < beta else 0)
+        store(work, key, Entry(exact, -1, SOLVED, bounds))
+        return exact
 
     # 2. Move ordering. Far from the leaves it pays to ask the network about every move.
-    save_position(work, level)
     count = list_moves(work, level, mover, entry.action, last_action)
     ranked_from = count
     if depth >= _RANKED_DEPTH or status.expands_decisions:
@@ -131,6 +137,7 @@ def negamax(
         play_from(work, level, action)
         if work.state[IS_OVER]:
             score = result_for(work, mover)
+            note_end(work)
         else:
             if score == UNKNOWN:
                 score = estimate_for(work, mover)

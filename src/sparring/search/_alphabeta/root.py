@@ -18,6 +18,7 @@ from sparring.games import (
     step,
 )
 from sparring.search._alphabeta.by_policy import keep_root_moves, search_root_move
+from sparring.search._alphabeta.endings import LONGEST_ENDING
 from sparring.search._alphabeta.moves import play_from, record_position, save_position
 from sparring.search._alphabeta.negamax import reduction_for, score_after_move
 from sparring.search._alphabeta.scores import (
@@ -57,6 +58,8 @@ def _begin(work: Workspace, state: np.ndarray, noise: float, seed: np.ndarray) -
     status.search_number += np.uint64(1)
     status.evaluations = status.moves_played = status.next_check = status.guesses = status.left_out = 0
     status.is_stopped, status.swing, status.depth = False, _FIRST_SWING, 1
+    solves_endings = status.reductions and noise == 0 and not work.rules.odds
+    status.usual_length, status.longest_ending = 0, LONGEST_ENDING if solves_endings else 0
     status.expansions, status.banked = 0, banked(work.rules, state, work.scale)
     if status.expands_decisions:  # estimates are then whole turns, which a deeper look changes little
         status.swing = _FIRST_SWING // 8

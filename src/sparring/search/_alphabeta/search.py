@@ -25,6 +25,7 @@ from sparring.search._alphabeta.chance import (
     expanded_estimate,
     expectation,
 )
+from sparring.search._alphabeta.endings import ENDING_SIGNATURE, ending
 from sparring.search._alphabeta.negamax import negamax
 from sparring.search._alphabeta.root import Choices, read_line, search_roots
 from sparring.search._alphabeta.scores import EXPANSION_SIGNATURE, UNIT, values_of
@@ -84,6 +85,7 @@ class _Thread:
             self.status.expectation = kernel_address(expectation, EXPECTATION_SIGNATURE)
             self.status.expanded_estimate = kernel_address(expanded_estimate, EXPANSION_SIGNATURE)
             self.status.workspace = self.pinned.address
+        self.status.ending = kernel_address(ending, ENDING_SIGNATURE)
         self.load_network()
         self.status.negamax = kernel_address(
             negamax_by_policy if self.status.policy_kernel else negamax, NEGAMAX_SIGNATURE

@@ -37,6 +37,7 @@ STATUS = np.dtype(
         ("python_value", "i8"),
         ("clock", "i8"),
         ("negamax", "i8"),
+        ("ending", "i8"),
         ("expectation", "i8"),
         ("expanded_estimate", "i8"),
         ("workspace", "i8"),
@@ -59,6 +60,9 @@ STATUS = np.dtype(
         ("next_check", "i8"),
         ("guesses", "i8"),  # scores that rest on the network; a subtree that adds none is solved
         ("swing", "i8"),  # how much a score usually changes with one more move of search
+        ("usual_length", "f8"),  # of the games that have ended in it; see `endings.py`
+        ("longest_ending", "i8"),
+        ("ending_stops_at", "i8"),
         ("root_move_count", "i8"),
         ("left_out", "i8"),  # root moves that are not searched
         ("depth", "i8"),
