@@ -1,4 +1,4 @@
-"""Programs for one game that do not speak GTP, as players. Each is given by its path, and has one thread."""
+"""Programs for one game each, as players. Each is given by its path, and has one thread."""
 
 import re
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import sparring
+from sparring.arena._player import RESIGNS
 
 
 class Specialist(sparring.Player):
@@ -31,7 +32,7 @@ class Specialist(sparring.Player):
             began = time.perf_counter()
             actions.append(self.move(state, pasts(row)))
             self.times.append(time.perf_counter() - began - self.overhead)
-            if actions[-1] not in legal:
+            if actions[-1] not in (*legal, RESIGNS):
                 raise RuntimeError(f"{self.name} plays an illegal move after {pasts(row)}")
         return np.array(actions)
 
@@ -106,3 +107,35 @@ class Rapfi(Specialist):
             if re.fullmatch(answer, line.strip()):
                 return line
         raise RuntimeError("Rapfi has ended")
+
+
+class MoHex(Specialist):
+    """It is shown the stones alone, since our swap is not its own."""
+
+    def __init__(self, program, game, playouts=1000):
+        super().__init__("mohex", game)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        self._process = subprocess.Popen([program, "--use-logfile=false"], text=True, **pipes)
+        self._size = self.game.rules.size
+        self._ask(f"boardsize {self._size} {self._size}")
+        for setting in (f"max_games {playouts}", "num_threads 1", "reuse_subtree 0", "max_memory 200000000"):
+            self._ask(f"param_mohex {setting}")
+
+    def close(self):
+        self._process.communicate("quit\n")
+
+    def move(self, state, past):
+        record, began = self.game.record(state), time.perf_counter()
+        self._ask("clear_board")
+        for row, column in np.argwhere(record.board):
+            self._ask(f"play {'.bw'[record.board[row, column]]} {chr(ord('a') + column)}{row + 1}")
+        self.overhead = time.perf_counter() - began
+        move = self._ask(f"genmove {'bw'[record.to_move]}")
+        return RESIGNS if move == "resign" else self.game.position().action(move)
+
+    def _ask(self, command):
+        print(command, file=self._process.stdin, flush=True)
+        reply = "".join(iter(lambda: self._process.stdout.readline().rstrip(), ""))
+        if not reply.startswith("="):
+            raise RuntimeError(f"MoHex answers {command} with {reply!r}")
+        return reply[1:].strip()

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from _gnubg import GnuBackgammon
 from _shared import header, row, trained
-from _specialists import Rapfi, Zebra
+from _specialists import MoHex, Rapfi, Zebra
 
 import sparring
 from sparring._support.intervals import wilson_interval
@@ -60,6 +60,7 @@ SPECIALISTS = {
     "zebra": (lambda path, game: Zebra(path), None),
     "rapfi": (lambda path, game: Rapfi(path, game, nodes=30_000), None),
     "rapfi-2k": (lambda path, game: Rapfi(path, game, nodes=2000), "seconds=0.1"),
+    "mohex": (MoHex, None),
 }
 GNUBG, ALONE = "gnubg-0", "alone"
 FAIRY_STOCKFISH = "uci:fairy-stockfish"
@@ -79,7 +80,7 @@ LEAGUE = {
     "gomoku": Entry((RELEASED, "rapfi")),
     "gomoku:size=15": Entry(("rapfi-2k",), opening_moves=4),
     "othello": Entry((RELEASED, "grhino-3", "zebra")),
-    "hex": Entry(),
+    "hex": Entry((RELEASED, "mohex")),
     "go": Entry((RELEASED, "gnugo-10", "katago-1"), "simulations=800"),
     "dots-and-boxes": Entry(),
     # Too few of its openings of four moves are level.
@@ -268,7 +269,9 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, nargs="+", default=[7], help="their games are pooled")
     parser.add_argument("--games", type=int, default=100, help="against each opponent, for each seed")
     parser.add_argument("--opponents", nargs="*", choices=opponents, default=opponents)
-    parser.add_argument("--program", nargs=2, action="append", default=[], metavar=("zebra|rapfi", "PATH"))
+    parser.add_argument(
+        "--program", nargs=2, action="append", default=[], metavar=("zebra|rapfi|mohex", "PATH")
+    )
     parser.add_argument("--workers", type=int, help="in training; by default one for each core")
     parser.add_argument("--katago-network", type=Path)
     parser.add_argument("--out", type=Path, default=Path("runs/league"))

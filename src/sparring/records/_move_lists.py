@@ -55,7 +55,8 @@ def read_move_list(text: str, game: Game, number: int) -> Record:
 
 def read_listed_line(record: Record, position: Position, text: str) -> tuple[tuple[str, ...], list[Step]]:
     """Brackets stand apart, and hold a line in the place of the move before them."""
-    words, steps, variations, depth, opened = text.split()[1:-1], list[Step](), defaultdict(list), 0, 0
+    words, steps, depth, opened = text.split()[1:-1], list[Step](), 0, 0
+    variations = defaultdict[int, list[str]](list)
     for index, word in enumerate(words):
         if word == "(":
             depth, opened = depth + 1, opened if depth else index

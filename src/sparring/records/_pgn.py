@@ -73,7 +73,8 @@ def read_pgn_line(record: Record, position: Position, text: str) -> tuple[tuple[
 def _read(text: str, game: Game) -> tuple[str, str, tuple[str, ...], list[Step]]:
     """The tags, the comment and the variations at the start, and the main line."""
     tags, moves, depth, opened = "", list[str](), 0, 0
-    comments, variations, signs = defaultdict(list), defaultdict(list), defaultdict[int, str](str)
+    comments, variations = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
+    signs = defaultdict[int, str](str)
     for token in _TOKEN.finditer(text):
         if token["tag"]:
             tags += f"{token[0]}\n"

@@ -32,7 +32,7 @@ def unfold(record: Record) -> list[Node]:
                 continue
             move, is_choice = step.move and (after.last_move or step.move), not before.is_chance
             seat = before.to_move if move and is_choice else None
-            nodes.append(Node(**vars(step) | {"move": move}, parent=parent, seat=seat))
+            nodes.append(Node(**vars(replace(step, move=move)), parent=parent, seat=seat))
             positions.append(after)
             parent = len(nodes) - 1
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,12 +17,16 @@ from sparring.training._selfplay.play import StoppedError
 from sparring.training._state import TrainingState
 
 RUNGS = ("random", *(f"solver:simulations={count}" for count in (10, 30, 100, 300, 1000, 3000, 10_000)))
+_RATINGS = 12  # that a run against the clock aims at
+_LONGEST_PAUSE = 60.0  # seconds between them, if its share allows
+_FEWEST_ROUNDS = 2  # of the seats, in one
 
 
 class Pairing(NamedTuple):
     game: int
     rung: int
     reading: QReading
+    games: int = 0
 
 
 class MatchRunner:
@@ -40,9 +45,8 @@ class MatchRunner:
     def begin(self, pairing: Pairing, weights: Weights) -> Match:
         self._replica.load(weights)
         agent = self._agent(pairing, weights.view_of(self._setup, pairing.game))
-        games = self._setup.own_settings[pairing.game].ladder.games
         others = [self._reference(pairing)] if agent.game.player_count > 1 else []
-        return Match([agent, *others], games, weights.version, keeps_moves=False)
+        return Match([agent, *others], pairing.games, weights.version, keeps_moves=False)
 
     def play_match(
         self, pairing: Pairing, weights: Weights, should_stop: Callable[[], bool]
@@ -71,7 +75,10 @@ class MatchRunner:
 
 
 class Ladder:
-    """A match of frozen weights moves on, a step at a time, whenever its share of the time allows."""
+    """A match of frozen weights moves on, a step at a time, whenever its share of the time allows.
+
+    Against the clock, the matches are spread over the run. Slow ones get fewer games and weaker opponents.
+    """
 
     def __init__(self, state: TrainingState, should_stop: Callable[[], bool]) -> None:
         self._state = state
@@ -81,6 +88,9 @@ class Ladder:
         self._match: Match | None = None
         self._longest_step = 0.0
         self._runner: MatchRunner | None = None
+        self._pause = 60 * (state.settings.minutes or 0) / _RATINGS
+        self._due, self._began_with = 0.0, 0.0
+        self._game_seconds: dict[int, float] = {}  # what one is expected to take, for each of the run's games
 
     def warm_up(self) -> None:
         setup = self._state.setup
@@ -93,6 +103,8 @@ class Ladder:
         if not self._runner:
             return []
         counters = self._state.counters
+        if not self._match and seconds < self._due:
+            return []
         while (
             counters.ladder_seconds + self._longest_step < self._share * seconds and not self._should_stop()
         ):
@@ -105,29 +117,34 @@ class Ladder:
             if self._match.is_over:
                 score = _score_of(self._match)
                 self._match, self._longest_step = None, 0.0
-                return [self._rating(score)]
+                return [self._rating(score, seconds)]
         return []
 
     def _next_pairing(self) -> Pairing:
         state, game = self._state, next(self._turns)
         rung = state.games[game].counters.ladder_rung if _has_solver(state.games[game].game) else 0
-        self._pairing = Pairing(game, rung, state.models[game].method.reading)
-        self._iteration = state.counters.iterations
+        games, seats = state.games[game].settings.ladder.games, state.games[game].game.player_count
+        if self._pause:
+            rounds = int(self._share * self._pause / self._game_seconds.get(game, math.inf) / seats)
+            games = min(games, seats * max(_FEWEST_ROUNDS, rounds))
+        self._pairing = Pairing(game, rung, state.models[game].method.reading, games)
+        self._iteration, self._began_with = state.counters.iterations, state.counters.ladder_seconds
         return self._pairing
 
-    def _rating(self, score: float) -> dict[str, Any]:
-        game, rung = self._state.games[self._pairing.game], self._pairing.rung
-        if game.game.player_count == 1:
-            games = game.settings.ladder.games
-            return {"game": game.game.spec, "iteration": self._iteration, "mean_score": score, "games": games}
-        game.counters.ladder_rung = min(max(rung + _rungs_climbed(score), 0), len(RUNGS) - 1)
-        return {
-            "game": game.game.spec,
-            "iteration": self._iteration,
-            "opponent": RUNGS[rung],
-            "score": score,
-            "games": game.settings.ladder.games,
-        }
+    def _rating(self, score: float, seconds: float) -> dict[str, Any]:
+        (number, rung, _, games), state = self._pairing, self._state
+        game, each = state.games[number], max(1e-6, state.counters.ladder_seconds - self._began_with) / games
+        rating = {"game": game.game.spec, "iteration": self._iteration, "games": games}
+        seats = game.game.player_count
+        climb = _rungs_climbed(score) if seats > 1 and _has_solver(game.game) else 0
+        # A rung takes about twice as long as the one below it.
+        while self._pause and climb > 0 and each * 2**climb * seats > self._share * self._pause * 2:
+            climb -= 1
+        game.counters.ladder_rung = min(max(rung + climb, 0), len(RUNGS) - 1)
+        self._game_seconds[number] = each * 2.0 ** (game.counters.ladder_rung - rung)
+        if game.counters.ladder_rung <= rung:
+            self._due = seconds + min(_LONGEST_PAUSE, self._pause) / len(state.setup.named_games)
+        return rating | ({"opponent": RUNGS[rung], "score": score} if seats > 1 else {"mean_score": score})
 
 
 class BackgroundLadder(Ladder):
@@ -147,9 +164,9 @@ class BackgroundLadder(Ladder):
             with contextlib.suppress(StoppedError):
                 score, spent = self._pending.result()
                 counters.ladder_seconds += spent
-                ratings.append(self._rating(score))
+                ratings.append(self._rating(score, seconds))
             self._pending = None
-        if not self._pending and counters.ladder_seconds < self._share * seconds:
+        if not self._pending and self._due <= seconds and counters.ladder_seconds < self._share * seconds:
             self._pending = self._pool.submit(self._play_match, self._next_pairing(), self._state.weights())
         return ratings
 

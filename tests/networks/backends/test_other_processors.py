@@ -1,4 +1,4 @@
-"""The kernels as they are compiled for other processors. `docs/contributing.md` sets up the ARM test."""
+"""The kernels as they are compiled for other processors. `CONTRIBUTING.md` sets up the ARM test."""
 
 import os
 import pickle

@@ -7,6 +7,7 @@ from pathlib import Path
 from sparring._support.errors import InputError
 from sparring.games import Game
 from sparring.networks._agents.file import Agent, load_agent
+from sparring.networks._models.patterns import fits_any_board
 
 BUILTIN = "builtin"
 _FOLDER = Path(__file__).with_name("shipped")
@@ -25,8 +26,9 @@ def builtin_agent(game: Game | None, kind: str = "sparse") -> Agent:
     if not files:
         raise InputError(f"there is no {BUILTIN} agent for {game.name}; train one with: sparring train")
     agents = {file.parent.name: replace(load_agent(file), label=f"the {BUILTIN} agent") for file in files}
-    if len(agents) > 1 and agents["sparse"].description.games[0].changed_options(game):
-        kind = "resnet"  # a sparse network fits one board
+    sparse = agents["sparse"].description if len(agents) > 1 else None
+    if sparse and sparse.games[0].changed_options(game) and not fits_any_board(sparse.network, sparse.heads):
+        kind = "resnet"
     return agents.get(kind) or agents.popitem()[1]
 
 

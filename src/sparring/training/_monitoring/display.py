@@ -21,7 +21,7 @@ def progress_text(metrics: Metrics) -> str:
 def rating_text(rating: Metrics) -> str:
     if "mean_score" in rating:
         return f"scores {rating['mean_score']:,.{0 if abs(rating['mean_score']) >= 100 else 2}f} on average"
-    return f"scores {rating['score']:.0%} against {rating['opponent']}"
+    return f"scores {rating['score']:.0%} against {rating['opponent']}, in {rating['games']} games"
 
 
 def is_in_notebook() -> bool:

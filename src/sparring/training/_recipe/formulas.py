@@ -121,6 +121,8 @@ class Recipe:
                 self.size.batch if self._searches or traits["hidden"] else 512, least_batch
             ),
             "learning.rate": self.size.rate,
+            # A short run would otherwise end before its strength has been rated a few times.
+            "ladder.share": round(float(np.clip(0.12 / (self._minutes or 3), 0.04, 0.1)), 2),
             "search.lookahead": self._lookahead(game, traits),
             "starts.archive_size": int(min(30_000, _STORE_BYTES / game.packed_size)),
         }

@@ -14,7 +14,12 @@ _OF_SPARSE |= {"action_head", "action_cells"}
 _OF_TRANSFORMERS = {"attention_heads", "feedforward_ratio", "dropout", "position_grid", "embedding_scale"}
 _OF_TRANSFORMERS |= {"own_patches", "decoder_blocks", "action_tokens"}
 _OF_ALPHABETA = {"depth", "reductions", "by_policy", "threads", "move_noise"}
-_OF_SAMPLED_TREES = {"selfplay.sampled_moves", "selfplay.temperature", "selfplay.sampling"}
+_OF_SAMPLED_TREES = {
+    "selfplay.sampled_moves",
+    "selfplay.temperature",
+    "selfplay.sampling",
+    "selfplay.greedy_probability",
+}
 _OF_SAMPLED_TREES |= {"learning.cut_exploration", "learning.policy_entries", "learning.value_weight"}
 
 
