@@ -27,6 +27,8 @@ def serve_page(players: list[str], games: list[str], host: str, port: int, brows
         raise InputError(
             f"cannot listen on {quote(host)}, port {port}: {cause}; see --port and --host"
         ) from None
+    # Else an answer's body waits some 40 ms for its header to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     address = f"http://{f'[{shown}]' if ':' in shown else shown}:{listener.getsockname()[1]}/"
     if not is_loopback(host):

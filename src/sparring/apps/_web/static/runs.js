@@ -66,7 +66,7 @@ function curves(run) {
   return [
     Object.keys(run.curves.score).length
       ? { title: "Mean score", series: seriesOf(run.curves.score), fromZero: true }
-      : { title: "Strength (▲ far above, ▼ far below)", series: seriesOf(run.curves.strength), yTicks },
+      : { title: "Strength (▲ at least, ▼ at most)", series: seriesOf(run.curves.strength), yTicks },
     { title: "Loss", series: seriesOf(run.curves.loss) },
     { title: "Evaluations a second", series: seriesOf(run.curves.speed), fromZero: true },
   ].map((own) => html("div", {}, html("h3", {}, `${own.title}, by minute`), chart({ ...own, xEnd })));
