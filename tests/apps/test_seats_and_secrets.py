@@ -117,7 +117,7 @@ def ask(agent):
             steps.append({"move": sealed(position, people, move)})
             position = position.play(move)
         steps += [{"move": move} for move in plain.split()]
-        board = {"game": "kuhn-poker", "steps": steps, "people": people, "player": 0}
+        board = {"game": "kuhn-poker", "steps": steps, "people": people, "player": 0, "nodes": [{}]}
         return client.post(f"/_api/{route}", json=board | more).json()
 
     return ask

@@ -14,9 +14,9 @@ from sparring.networks._agents.file import load_agent
 SHIPPED = sorted((ROOT / "src" / "sparring").rglob("*.safetensors"))
 
 
-def test_each_game_has_one_of_at_most_two_megabytes():
+def test_each_game_has_one_and_all_fit_a_wheel_of_25_megabytes():
     assert all(strongest_player(sparring.load_game(game)) == "builtin" for game in GAMES)
-    assert all(file.stat().st_size <= 2_000_000 for file in SHIPPED)
+    assert sum(file.stat().st_size for file in SHIPPED) <= 22_000_000
 
 
 @pytest.mark.parametrize(
