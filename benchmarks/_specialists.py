@@ -1,4 +1,4 @@
-"""Programs for one game each, as players. Each is given by its path, and has one thread."""
+"""Outside programs that speak no protocol of ours, as players. Each has one thread."""
 
 import re
 import subprocess
@@ -44,12 +44,12 @@ class Zebra(Specialist):
         super().__init__("zebra", "othello")
         self._program, self._folder = Path(program).resolve(), tempfile.TemporaryDirectory()
         Path(self._folder.name, "coeffs2.bin").symlink_to(self._program.with_name("coeffs2.bin"))
-        self._levels, starts = ["1", "0", "0"], []
+        self._levels, starts = "1 0 0", []
         for _ in range(9):
             began = time.perf_counter()
             self.move(self.game.position().state, ())
             starts.append(time.perf_counter() - began)
-        self._levels, self.overhead = [str(depth), str(exact), str(outcome)], np.median(starts)
+        self._levels, self.overhead = f"{depth} {exact} {outcome}", np.median(starts)
 
     def close(self):
         self._folder.cleanup()
@@ -58,21 +58,7 @@ class Zebra(Specialist):
         record, folder = self.game.record(state), Path(self._folder.name)
         discs = "".join("-XO"[disc] for disc in record.board.flat)
         (folder / "board").write_text(f"{discs}\n{'BW'[record.to_move]}\n")
-        options = [
-            "-b",
-            "0",
-            "-n",
-            "1",
-            "-e",
-            "0",
-            "-r",
-            "0",
-            "-g",
-            "board",
-            "-l",
-            *self._levels * 2,
-            "-test",
-        ]
+        options = f"-b 0 -n 1 -e 0 -r 0 -g board -l {self._levels} {self._levels} -test".split()
         subprocess.run([self._program, *options], cwd=folder, capture_output=True, check=True)
         column, row = re.search(r"\b([a-h])([1-8])\b", (folder / "current.mov").read_text()).groups()
         return 8 * (int(row) - 1) + "abcdefgh".index(column)
@@ -118,7 +104,9 @@ class MoHex(Specialist):
         self._process = subprocess.Popen([program, "--use-logfile=false"], text=True, **pipes)
         self._size = self.game.rules.size
         self._ask(f"boardsize {self._size} {self._size}")
-        for setting in (f"max_games {playouts}", "num_threads 1", "reuse_subtree 0", "max_memory 200000000"):
+        # Its search of every move for a forced win, before the playouts, would take seconds.
+        limits = f"max_games {playouts}|perform_pre_search 0|num_threads 1|reuse_subtree 0"
+        for setting in (*limits.split("|"), "max_memory 200000000"):
             self._ask(f"param_mohex {setting}")
 
     def close(self):
@@ -139,3 +127,24 @@ class MoHex(Specialist):
         if not reply.startswith("="):
             raise RuntimeError(f"MoHex answers {command} with {reply!r}")
         return reply[1:].strip()
+
+
+class OpenSpiel(Specialist):
+    """Its MCTS-Solver in C++, for the games whose actions it numbers as we do."""
+
+    def __init__(self, game, simulations=5000):
+        import pyspiel
+
+        super().__init__("openspiel", game)
+        name = {"connect4": "connect_four", "dots-and-boxes": "dots_and_boxes(num_rows=4,num_cols=4)"}[game]
+        self._peer, rollouts = pyspiel.load_game(name), pyspiel.RandomRolloutEvaluator(1, 0)
+        self._bot = pyspiel.MCTSBot(self._peer, rollouts, 2.0, simulations, 1000, True, 0, False)
+
+    def close(self):
+        pass
+
+    def move(self, state, past):
+        theirs, start = self._peer.new_initial_state(), self.game.position()
+        for name in past:
+            theirs.apply_action(start.action(name))
+        return self._bot.step(theirs)

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from _gnubg import GnuBackgammon
 from _shared import header, row, trained
-from _specialists import MoHex, Rapfi, Zebra
+from _specialists import MoHex, OpenSpiel, Rapfi, Zebra
 
 import sparring
 from sparring._support.intervals import wilson_interval
@@ -55,12 +55,14 @@ ENGINES = {
     "fairy-1k": "uci:nodes=1000,fairy-stockfish",
     "fairy-20k": "uci:nodes=20000,fairy-stockfish",
 }
-# Each is played if `--program` gives its path. With no budget of our own, we get the time that it takes.
+# Those in PROGRAMS are played if `--program` gives their paths. With no budget, we get their time.
+PROGRAMS = ("zebra", "rapfi", "mohex")
 SPECIALISTS = {
     "zebra": (lambda path, game: Zebra(path), None),
     "rapfi": (lambda path, game: Rapfi(path, game, nodes=30_000), None),
     "rapfi-2k": (lambda path, game: Rapfi(path, game, nodes=2000), "seconds=0.1"),
     "mohex": (MoHex, None),
+    "openspiel": (lambda path, game: OpenSpiel(game), None),
 }
 GNUBG, ALONE = "gnubg-0", "alone"
 FAIRY_STOCKFISH = "uci:fairy-stockfish"
@@ -76,13 +78,13 @@ class Entry(NamedTuple):
 
 
 LEAGUE = {
-    "connect4": Entry(),
+    "connect4": Entry((RELEASED, "openspiel")),
     "gomoku": Entry((RELEASED, "rapfi")),
     "gomoku:size=15": Entry(("rapfi-2k",), opening_moves=4),
     "othello": Entry((RELEASED, "grhino-3", "zebra")),
     "hex": Entry((RELEASED, "mohex")),
     "go": Entry((RELEASED, "gnugo-10", "katago-1"), "simulations=800"),
-    "dots-and-boxes": Entry(),
+    "dots-and-boxes": Entry((RELEASED, "openspiel")),
     # Too few of its openings of four moves are level.
     "animal-shogi": Entry((RELEASED, "fairy-20k"), judge=FAIRY_STOCKFISH, opening_moves=6),
     "gardner-chess": Entry((RELEASED, "fairy-1k", "fairy-20k"), judge=FAIRY_STOCKFISH, opening_moves=4),
@@ -189,7 +191,8 @@ def outcomes_of_specialist(game, agent, opponent, judge, seed, folder, arguments
     (build, budget), name = SPECIALISTS[opponent], opponent.partition("-")[0]
     file = folder / f"{opponent} {arguments.games} games.json"
     if not file.exists():
-        if not (path := dict(arguments.program).get(name)):
+        path = dict(arguments.program).get(name)
+        if name in PROGRAMS and not path:
             raise NotInstalledError(f"no --program {name} PATH was given")
         options = {"judge": judge, "opening_moves": LEAGUE[game].opening_moves}
         with contextlib.closing(build(path, game)) as engine:
@@ -270,7 +273,7 @@ if __name__ == "__main__":
     parser.add_argument("--games", type=int, default=100, help="against each opponent, for each seed")
     parser.add_argument("--opponents", nargs="*", choices=opponents, default=opponents)
     parser.add_argument(
-        "--program", nargs=2, action="append", default=[], metavar=("zebra|rapfi|mohex", "PATH")
+        "--program", nargs=2, action="append", default=[], metavar=("|".join(PROGRAMS), "PATH")
     )
     parser.add_argument("--workers", type=int, help="in training; by default one for each core")
     parser.add_argument("--katago-network", type=Path)
