@@ -70,7 +70,7 @@ class Rapfi(Specialist):
     def __init__(self, program, game, nodes):
         super().__init__("rapfi", game)
         self._process = subprocess.Popen([program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-        self._size, self.overhead = self.game.rules.size, 0.002
+        self._size = self.game.rules.size
         limits = f"RULE 0|THREAD_NUM 1|TIMEOUT_MATCH 0|TIMEOUT_TURN 60000|MAX_NODE {nodes}".split("|")
         self._ask([*(f"INFO {limit}" for limit in limits), f"START {self._size}"], "OK")
 
@@ -80,8 +80,9 @@ class Rapfi(Specialist):
     def move(self, state, past):
         cells = [divmod(self.game.position().action(name), self._size) for name in past]
         stones = [f"{x},{y},{1 + (len(cells) - ply) % 2}" for ply, (y, x) in enumerate(cells)]
-        # It prints its move before it listens again.
-        time.sleep(self.overhead)
+        began = time.perf_counter()
+        time.sleep(0.02)  # It prints its move before it listens again.
+        self.overhead = time.perf_counter() - began
         column, row = map(int, self._ask(["BOARD", *stones, "DONE"], r"\d+,\d+").split(","))
         return row * self._size + column
 
