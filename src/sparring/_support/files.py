@@ -61,12 +61,13 @@ def write_new_file(path: Path, data: bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, *parts: bytes | memoryview) -> None:
     """Write a scratch file, then put it in the place of `path` in one step."""
     scratch = path.with_name(f".{path.name}.partial")
     try:
-        scratch.write_bytes(data)
-        with scratch.open("rb+") as file:
+        with scratch.open("wb") as file:
+            file.writelines(parts)
+            file.flush()
             os.fsync(file.fileno())
         patiently(lambda: scratch.replace(path))
     finally:

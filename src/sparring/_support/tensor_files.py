@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors.numpy
+import safetensors
 
 from sparring._support.errors import InputError, quote
 from sparring._support.files import write_whole
@@ -20,9 +20,25 @@ _CHECKSUM = ', "checksum": '
 def write_tensor_file(
     path: Path, kind: str, version: int, description: Mapping[str, Any], arrays: Arrays
 ) -> None:
+    """The library would copy all arrays twice, or else write a file that only its owner can read."""
     text = json.dumps({"kind": kind, "format_version": version, **description})
-    contiguous = {name: np.require(array, requirements="C") for name, array in arrays.items()}
-    write_whole(path, safetensors.numpy.save(contiguous, {"sparring": _with_checksum(text, contiguous)}))
+    names = sorted(arrays, key=lambda name: (-arrays[name].itemsize, name))  # This keeps each one aligned.
+    arrays = {name: np.require(arrays[name], requirements="C") for name in names}
+    header = _header(_with_checksum(text, arrays), arrays)
+    write_whole(path, header, *(array.reshape(-1).data for array in arrays.values()))
+
+
+def _header(text: str, arrays: Arrays) -> bytes:
+    """See https://github.com/huggingface/safetensors#format"""
+    entries: dict[str, Any] = {"__metadata__": {"sparring": text}}
+    end = 0
+    for name, array in arrays.items():
+        dtype = "BOOL" if array.dtype == bool else f"{array.dtype.kind.upper()}{8 * array.itemsize}"
+        entries[name] = {"dtype": dtype, "shape": array.shape, "data_offsets": (end, end + array.nbytes)}
+        end += array.nbytes
+    header = json.dumps(entries, separators=(",", ":")).encode()
+    header += b" " * (-len(header) % 8)
+    return len(header).to_bytes(8, "little") + header
 
 
 def read_tensor_file(path: Path, kind: str, newest_version: int) -> tuple[dict[str, Any], Arrays]:

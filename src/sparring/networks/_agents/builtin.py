@@ -7,7 +7,6 @@ from pathlib import Path
 from sparring._support.errors import InputError
 from sparring.games import Game
 from sparring.networks._agents.file import Agent, load_agent
-from sparring.networks._models.patterns import fits_any_board
 
 BUILTIN = "builtin"
 _FOLDER = Path(__file__).with_name("shipped")
@@ -27,8 +26,8 @@ def builtin_agent(game: Game | None, kind: str = "sparse") -> Agent:
         raise InputError(f"there is no {BUILTIN} agent for {game.name}; train one with: sparring train")
     agents = {file.parent.name: replace(load_agent(file), label=f"the {BUILTIN} agent") for file in files}
     sparse = agents["sparse"].description if len(agents) > 1 else None
-    if sparse and sparse.games[0].changed_options(game) and not fits_any_board(sparse.network, sparse.heads):
-        kind = "resnet"
+    if sparse and sparse.games[0].changed_options(game):
+        kind = "resnet"  # Even shared patterns judge a board of another size poorly.
     return agents.get(kind) or agents.popitem()[1]
 
 
