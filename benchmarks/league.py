@@ -218,16 +218,17 @@ def outcomes_with_chance(game, player, opponent, seed, folder, games):
             result = sparring.score(game, player, games=games, seed=seed)
             loaded = sparring.load_game(game)
             wins = sum(int(loaded.record(state).board.max() >= 11) for state in result.last_states)
-            tally, points = [wins, 0, games - wins], result.mean
+            tally = [wins, 0, games - wins]
+            points = "{:,.0f} ({:,.0f} to {:,.0f})".format(result.mean, *result.interval)
         else:
             program = shlex.split(installed("gtp:gnubg").removeprefix("gtp:"))[0]
             with contextlib.closing(GnuBackgammon(program)) as engine:
                 result = sparring.match(game, player, engine, games=games, seed=seed)
-            tally, points = [result.wins, 0, result.losses], result.mean_margin
+            tally, points = [result.wins, 0, result.losses], f"{result.mean_margin:+.3f}"
         folder.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps([tally, points]))
     tally, points = json.loads(file.read_text())
-    print(f"{game}, seed {seed}: {points:+,.3f} points a game", file=sys.stderr)
+    print(f"{game}, seed {seed}: {points} points a game", file=sys.stderr)
     return tally
 
 
