@@ -69,7 +69,6 @@ def test_what_is_learnt_on_a_small_board_wins_on_the_large_one(tmp_path):
     ("changes", "cause"),
     [
         ({"growth.boards": "size=7"}, "must name smaller boards"),
-        ({"growth.boards": "size=3,swap=false"}, "must name smaller boards"),
         ({"growth.boards": "side=3"}, "side"),
         ({"growth.boards": "size=3 " * 17}, "the limit is 16"),
         ({"network.value_head": "dense"}, "dense heads fit one size"),
@@ -81,4 +80,11 @@ def test_growth_that_cannot_work_is_refused(tmp_path, changes, cause):
     settings = {"growth.boards": "size=3"} | changes
     with pytest.raises(sparring.InputError, match=cause):
         sparring.train(GAME, iterations=1, out=tmp_path / "run", settings=settings)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_smaller_board_with_other_rules_is_refused(tmp_path):
+    settings = {"method": "gumbel", "growth.boards": "size=6,line=4"}
+    with pytest.raises(sparring.InputError, match="must name smaller boards"):
+        sparring.train("gomoku", iterations=1, out=tmp_path / "run", settings=settings)
     assert not (tmp_path / "run").exists()
