@@ -32,6 +32,13 @@ def constant_evaluator(planes, legal):
     return np.zeros(legal.shape, np.float32), np.zeros(len(legal), np.float32)
 
 
+def openspiel_solver(game, simulations):
+    """OpenSpiel's MCTS-Solver in C++, for one of its own games."""
+    import pyspiel
+
+    return pyspiel.MCTSBot(game, pyspiel.RandomRolloutEvaluator(1, 0), 2.0, simulations, 1000, True, 0, False)
+
+
 def parse_with_position_sets(parser):
     """The arguments, and the files of solved Connect 4 positions. Without any, the script ends."""
     parser.add_argument("--positions", type=Path, default=Path(__file__).parents[2] / "shared/data/connect4")

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from _shared import openspiel_solver
 
 import sparring
 from sparring.arena._player import RESIGNS
@@ -105,9 +106,13 @@ class MoHex(Specialist):
         self._process = subprocess.Popen([program, "--use-logfile=false"], text=True, **pipes)
         self._size = self.game.rules.size
         self._ask(f"boardsize {self._size} {self._size}")
-        # Its search of every move for a forced win, before the playouts, would take seconds.
-        limits = f"max_games {playouts}|perform_pre_search 0|num_threads 1|reuse_subtree 0"
-        for setting in (*limits.split("|"), "max_memory 200000000"):
+        for setting in (
+            f"max_games {playouts}",
+            "perform_pre_search 0",  # Trying every move for a forced win would take seconds.
+            "num_threads 1",
+            "reuse_subtree 0",
+            "max_memory 200000000",
+        ):
             self._ask(f"param_mohex {setting}")
 
     def close(self):
@@ -138,8 +143,8 @@ class OpenSpiel(Specialist):
 
         super().__init__("openspiel", game)
         name = {"connect4": "connect_four", "dots-and-boxes": "dots_and_boxes(num_rows=4,num_cols=4)"}[game]
-        self._peer, rollouts = pyspiel.load_game(name), pyspiel.RandomRolloutEvaluator(1, 0)
-        self._bot = pyspiel.MCTSBot(self._peer, rollouts, 2.0, simulations, 1000, True, 0, False)
+        self._peer = pyspiel.load_game(name)
+        self._bot = openspiel_solver(self._peer, simulations)
 
     def close(self):
         pass

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pyspiel
-from _shared import header, rate, row
+from _shared import header, openspiel_solver, rate, row
 
 import sparring
 from sparring._support.intervals import wilson_interval
@@ -17,16 +17,13 @@ GAMES = (
 )
 
 
-def peer_bot(game, simulations):
-    return pyspiel.MCTSBot(game, pyspiel.RandomRolloutEvaluator(1, 0), 2.0, simulations, 1000, True, 0, False)
-
-
 def match_score(game, peer_game, simulations, games):
     """OpenSpiel referees; its draw at a repeated Go board stands."""
     to_peer = np.arange(game.action_count)
     if game.name == "go":  # its rows go upwards
         to_peer[:81] = to_peer[:81].reshape(9, 9)[::-1].flatten()
-    solver, bot, rng = Solver(game, simulations), peer_bot(peer_game, simulations), np.random.default_rng(0)
+    solver, bot = Solver(game, simulations), openspiel_solver(peer_game, simulations)
+    rng = np.random.default_rng(0)
     total = 0.0
     for number in range(games):
         ours, theirs = game.start_states(1), peer_game.new_initial_state()
@@ -41,7 +38,7 @@ def match_score(game, peer_game, simulations, games):
 
 def compare(spec, name, simulations, games):
     game, peer_game = sparring.load_game(spec), pyspiel.load_game(name)
-    solver, bot = Solver(game, TIMED_SIMULATIONS), peer_bot(peer_game, TIMED_SIMULATIONS)
+    solver, bot = Solver(game, TIMED_SIMULATIONS), openspiel_solver(peer_game, TIMED_SIMULATIONS)
     ours = rate(lambda: solver.run(game.start_states(1)), TIMED_SIMULATIONS)
     theirs = rate(lambda: bot.step(peer_game.new_initial_state()), TIMED_SIMULATIONS)
     score = match_score(game, peer_game, simulations, games)
