@@ -18,7 +18,8 @@ from sparring.training._learning.gradients import build_models
 from sparring.training._learning.learner import Learner
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._run_setup import set_up_run
-from sparring.training._selfplay.actor import Actor, Replica, Weights
+from sparring.training._selfplay.actor import Actor, Weights
+from sparring.training._selfplay.replica import Replica
 from sparring.training._setup.planning import plan
 from sparring.training._state import GameTrainingState
 

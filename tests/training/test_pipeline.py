@@ -1,6 +1,8 @@
 """The path that a card takes. The CPU runs all of it but graphs and pinned memory."""
 
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,14 +15,18 @@ from helpers import metrics, random_states, scrambled, tiny_settings, train_tiny
 import sparring
 from sparring.methods import Stage
 from sparring.networks import build_network, load_agent, make_backend
-from sparring.networks._backends import pipeline
+from sparring.networks._backends import packing, pipeline
+from sparring.networks._models.fused import can_fuse
 from sparring.search import RMCTS
 from sparring.settings import NetworkSettings
 from sparring.training import plan, set_up_run
 from sparring.training._buffers.choice import buffer_for
 from sparring.training._learning.gradients import Gradients, build_models, forward_for
-from sparring.training._selfplay.actor import Actor, Job, Replica, Weights
+from sparring.training._learning.learner import Learner
+from sparring.training._learning.optimizers import Muon
+from sparring.training._selfplay.actor import Actor, Job, Weights
 from sparring.training._selfplay.lanes import Lanes
+from sparring.training._selfplay.replica import Replica
 
 PIPELINE = {"backend": "pipeline"}
 
@@ -73,7 +79,7 @@ class Echo(torch.nn.Module):
 
 
 def test_no_request_is_lost_or_swapped_among_16_workers_while_the_weights_change(device, monkeypatch):
-    monkeypatch.setattr(pipeline, "_MOST_CELLS", 64 * 42)
+    monkeypatch.setattr(packing, "_MOST_CELLS", 64 * 42)
     game = sparring.load_game("connect4")
     backend = make_backend("pipeline", Echo().to(device), game)
 
@@ -159,6 +165,71 @@ def test_a_batch_in_parts_gives_the_same_gradients(tmp_path, device):
         results.append(gradients(0, buffer.batch(0, np.random.default_rng(0)), Stage(), 0, 64))
         assert max(seen) == (part or 64) and sum(seen) == 64
     torch.testing.assert_close(*results, atol=0.02 if device == "cuda" else 1e-3, rtol=0.05)
+
+
+def relative_error(found, expected):
+    found, expected = (torch.cat([own.flatten().cpu() for own in each]) for each in (found, expected))
+    return ((found - expected).norm() / expected.norm()).item()
+
+
+@pytest.mark.gpu
+def test_fused_kernels_give_the_outputs_and_gradients_of_float32():
+    game = sparring.load_game("go:size=5").with_planes("komi")
+    planes, results = torch.from_numpy(game.observations(random_states(game, 200, 7))), []
+    for device in ("cuda", "cpu"):
+        network = network_for(game, device, blocks=2, pooled_blocks=1)
+        with torch.autocast("cuda", torch.bfloat16):
+            assert can_fuse(planes.to(device), 16) == (device == "cuda")
+            outputs = list(network(planes.to(device)).values())
+        total = sum(output.square().mean() for output in outputs)
+        results.append([*outputs, *torch.autograd.grad(total, list(network.parameters()))])
+    assert max(relative_error([found], [expected]) for found, expected in zip(*results, strict=True)) < 0.1
+
+
+@pytest.mark.gpu
+@pytest.mark.parametrize(
+    "changes", [{"network.pooled_blocks": 1}, {"network.norm": "batch"}, {"network.kind": "vit"}], ids=str
+)
+def test_replayed_updates_are_those_that_python_launches(tmp_path, monkeypatch, changes):
+    setup = setup_for("connect4", "cuda", changes | {"learning.optimizer": "muon", "selfplay.moves": 40})
+    buffer, moved = buffer_for(setup.games[0], setup.settings, tmp_path, 1), []
+    buffer.add(samples_of(setup), 0, np.random.default_rng(0))
+    for is_replayed in (True, False):
+        network = scrambled(setup.networks("cuda", learners=True)[0], 0)
+        before = [parameter.detach().clone() for parameter in network.parameters()]
+        learner = Learner(build_models(setup, [network]), None, 1)
+        if not is_replayed:
+            learner.gradients._recorder = None
+            monkeypatch.setattr(Muon, "_updates_on_a_card", Muon._updates)
+        for update in range(8):
+            batch = buffer.batch(update, np.random.default_rng(update))
+            learner.update(0, batch, Stage(), 1e-4 * (1 + update), 0)
+            if update == 4:
+                learner.forget_moments()
+        assert bool(learner.gradients._passes) == is_replayed
+        moved.append([now.detach() - old for now, old in zip(network.parameters(), before, strict=True)])
+    assert relative_error(*moved) < 0.1
+
+
+def test_workers_in_processes_play_the_games_of_threads(tmp_path, monkeypatch):
+    """Games outlast an iteration here, so their earlier steps must be kept."""
+    monkeypatch.setattr("sparring.training._loop.scheduled_rate", lambda *_: 0.0)
+    counts = []
+    for backend in ("pipeline", "torch"):
+        changes = {"backend": backend, "selfplay.moves": 4, "ladder.share": 0}
+        train_tiny(tmp_path / backend, changes=changes, iterations=8, workers=3, device="cpu")
+        lines = metrics(tmp_path / backend)
+        counts.append([(line["samples"], line["games"], line["evaluations"]) for line in lines])
+    assert counts[0] == counts[1] and counts[0][-1][0] > 100
+
+
+def test_a_workers_process_starts_without_pytorch():
+    modules = ", ".join(
+        f"sparring.training._workers.{name}" for name in ("pipeline_client", "worker_process")
+    )
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, {modules}; sys.exit('torch' in sys.modules)"], check=True
+    )
 
 
 @pytest.mark.parametrize("kind", ["resnet", "vit", "sparse"])

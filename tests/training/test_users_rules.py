@@ -118,9 +118,9 @@ def test_rules_in_python_get_a_method_without_search():
 def test_processes_play_what_threads_would(tmp_path, monkeypatch):
     monkeypatch.setattr(processes, "_SECONDS_BEFORE_STARTING", float("inf"))
     threads = train_tiny(tmp_path / "threads", WRAPPED_NIM)
-    played, play = [], processes._Worker.play
+    played, play = [], processes.WorkerProcess.play
     monkeypatch.setattr(processes, "_SECONDS_BEFORE_STARTING", 0)
-    monkeypatch.setattr(processes._Worker, "is_ready", lambda worker: not worker._start.exception())
-    monkeypatch.setattr(processes._Worker, "play", lambda *given: played.append(1) or play(*given))
+    monkeypatch.setattr(processes.WorkerProcess, "is_ready", lambda worker: not worker.start.exception())
+    monkeypatch.setattr(processes.WorkerProcess, "play", lambda *given: played.append(1) or play(*given))
     assert_same_run(threads.folder, train_tiny(tmp_path / "processes", WRAPPED_NIM).folder)
     assert len(played) >= 2

@@ -72,7 +72,8 @@ class ForgivingCache(FunctionCache):
             listener()
         if self._claim is None:
             return None
-        self._claim.enter_context(_without_collecting_garbage())
+        # The compiler makes millions of objects, and each collection would walk through them all.
+        self._claim.enter_context(without_collecting_garbage())
         with contextlib.suppress(OSError):  # a timeout too
             self._claim.enter_context(self._lock())
         return self._load(signature, context)
@@ -101,8 +102,7 @@ class ForgivingCache(FunctionCache):
 
 
 @contextlib.contextmanager
-def _without_collecting_garbage() -> Iterator[None]:
-    """The compiler makes millions of objects, and each collection would walk through them all."""
+def without_collecting_garbage() -> Iterator[None]:
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -16,6 +16,7 @@ from sparring.networks._agents.file import (
     without_ending,
 )
 from sparring.networks._agents.ownership import ownership_reader
+from sparring.networks._backends.packing import Packed, Packing
 from sparring.networks._evaluator import Predictor, QReading, as_evaluator
 from sparring.networks._models.kinds import (
     NETWORKS,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from sparring.networks._backends.choice import best_seconds, make_backend, pick_backend
     from sparring.networks._backends.int8.trunk import forward_in_int8, runs_in_int8
     from sparring.networks._backends.outside import OutsideNetwork
+    from sparring.networks._backends.pipeline import Pipeline
     from sparring.networks._backends.plain import TorchBackend
     from sparring.networks._backends.sparse.learning import forward_sparsely
     from sparring.networks._backends.sparse.pattern_learning import RowOptimizer
@@ -48,9 +50,11 @@ if TYPE_CHECKING:
         is_device_failure,
         is_ours,
         memory_format_for,
+        on_a_stream_of_its_own,
         on_one_thread,
         sent,
     )
+    from sparring.networks._graphs import RecordedPass, Recorder
     from sparring.networks._models.alphavit import AlphaVDA, AlphaViD, AlphaViT, Transformer
     from sparring.networks._models.resnet import ResNet
     from sparring.networks._models.sparse import SparseNetwork
@@ -88,9 +92,12 @@ __getattr__ = lazy_names(
             "has_fast_bf16",
             "is_device_failure",
             "memory_format_for",
+            "on_a_stream_of_its_own",
             "on_one_thread",
         ),
         "sparring.networks._backends.outside": ("OutsideNetwork",),
+        "sparring.networks._graphs": ("RecordedPass", "Recorder"),
+        "sparring.networks._backends.pipeline": ("Pipeline",),
         "sparring.networks._backends.plain": ("TorchBackend",),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),
         "sparring.networks._agents.playing": ("backend_for_export", "backend_for_play"),

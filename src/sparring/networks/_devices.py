@@ -109,6 +109,19 @@ def on_one_thread() -> Iterator[None]:
         torch.set_num_threads(before)
 
 
+@contextlib.contextmanager
+def on_a_stream_of_its_own(device: str) -> Iterator[None]:
+    """On a card, other threads then need not wait for the work that this one has queued."""
+    if not device.startswith("cuda"):
+        yield
+        return
+    stream, before = torch.cuda.Stream(device), torch.cuda.current_stream(device)
+    stream.wait_stream(before)
+    with torch.cuda.device(device), torch.cuda.stream(stream):
+        yield
+    stream.synchronize()
+
+
 def has_fast_bf16(device: str) -> bool:
     """Whether the hardware computes in bfloat16. Emulated, it is far slower than float32."""
     if device.startswith("cuda"):

@@ -12,8 +12,9 @@ from sparring.arena import Match, Player, agent_searches, load_player
 from sparring.games import Game
 from sparring.networks import QReading, as_evaluator
 from sparring.training._run_setup import RunSetup
-from sparring.training._selfplay.actor import Replica, Weights
+from sparring.training._selfplay.actor import Weights
 from sparring.training._selfplay.play import StoppedError
+from sparring.training._selfplay.replica import Replica
 from sparring.training._state import TrainingState
 
 RUNGS = ("random", *(f"solver:simulations={count}" for count in (10, 30, 100, 300, 1000, 3000, 10_000)))

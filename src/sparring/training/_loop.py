@@ -19,7 +19,7 @@ from sparring._support.machine import keep_freed_memory
 from sparring._support.systems import ENDING_SIGNALS
 from sparring._support.tensor_files import Arrays
 from sparring.methods import Stage
-from sparring.networks import first_sentence, is_device_failure
+from sparring.networks import first_sentence, is_device_failure, on_a_stream_of_its_own
 from sparring.training._budget import EXIT_SECONDS, Budget, Counters
 from sparring.training._ladder import BackgroundLadder, Ladder
 from sparring.training._learning.gradients import use_one_thread
@@ -28,11 +28,14 @@ from sparring.training._monitoring.metrics import Metrics, metrics_line
 from sparring.training._persistence.folder import RunFolder
 from sparring.training._randomness import Stream, generator
 from sparring.training._run_setup import RunSetup
-from sparring.training._selfplay.actor import JobResult, with_backend
+from sparring.training._selfplay.actor import JobResult
 from sparring.training._selfplay.play import StoppedError
+from sparring.training._selfplay.replica import with_backend
 from sparring.training._state import TrainingState
 from sparring.training._workers.collectors import AsynchronousCollector, Collector
 from sparring.training._workers.executors import Executor
+from sparring.training._workers.pipeline_server import PipelineExecutor
+from sparring.training._workers.processes import ProcessExecutor
 
 _log = logging.getLogger("sparring")
 _MAX_SAVING_SHARE = 0.05  # of the run's time
@@ -61,6 +64,7 @@ class Loop:
         self, setup: RunSetup, networks: list[nn.Module], saved: tuple[Counters, Arrays] | None
     ) -> Counters:
         with _explaining_failures(self.folder), _borrowing_torch(), contextlib.ExitStack() as stack:
+            stack.enter_context(on_a_stream_of_its_own(setup.settings.device))
             self._load_state(stack, setup, networks, saved)
             self._start_workers(stack)
             stack.callback(setattr, self, "_is_closing", True)
@@ -258,15 +262,7 @@ class Loop:
     def _start_workers(self, stack: contextlib.ExitStack) -> None:
         """This takes long, so it is done while a signal may still end the process at once."""
         state, setup, settings = self._state, self._state.setup, self._state.settings
-        executor = Executor(setup, self._should_stop)
-        if setup.threads > 1 and not all(game.is_compiled for game in setup.games):
-            from sparring.training._workers.processes import ProcessExecutor
-
-            executor = ProcessExecutor(setup, self._should_stop)
-        if self.on_ray:
-            from sparring.training._cluster.ray_executor import RayExecutor
-
-            executor = RayExecutor(setup, self._should_stop)
+        executor = _executor_kind(setup, self.on_ray)(setup, self._should_stop)
         stack.callback(executor.close)
         if (ranks := settings.cluster.learners) > 1:  # first, so that workers do not take their GPUs
             from sparring.training._workers.ranks import DistributedGradients
@@ -321,6 +317,17 @@ class Loop:
                     before = signal.signal(number, interrupt)
                     stack.callback(signal.signal, number, before)
             yield
+
+
+def _executor_kind(setup: RunSetup, on_ray: bool) -> type[Executor]:
+    if on_ray:
+        from sparring.training._cluster.ray_executor import RayExecutor
+
+        return RayExecutor
+    if setup.has_pipeline and setup.workers > 1:
+        return PipelineExecutor
+    needs_python = not all(game.is_compiled for game in setup.games)
+    return ProcessExecutor if needs_python and setup.threads > 1 else Executor
 
 
 def _thread_pool(stack: contextlib.ExitStack, threads: int) -> ThreadPoolExecutor:

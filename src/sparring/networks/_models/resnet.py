@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from sparring._support.machine import require_memory
 from sparring.games import Game
 from sparring.networks._devices import in_float32
+from sparring.networks._models.fused import can_fuse, rectified
 from sparring.networks._models.heads import build_head, norm_layer, zeroed
 from sparring.networks._models.slots import GameSlot
 from sparring.networks._models.stored import StoredNetwork, head_layout, weights_of
@@ -40,6 +41,11 @@ class Block(nn.Module):
             return self.second(hidden).add_(features)
         return self.second(hidden.relu_()).add_(features).relu_()
 
+    def fused(self, features: Tensor) -> Tensor:
+        """The same on a card, for a block that has no norm and no preactivation."""
+        pooled = None if self.from_mean is None else self.from_mean(features.mean((2, 3), keepdim=True))
+        return rectified(self.second[0], rectified(self.first[0], features, pooled), features)
+
 
 class ResNet(nn.Module):
     exact_layers = ("heads",)
@@ -66,6 +72,15 @@ class ResNet(nn.Module):
         return StoredNetwork(self.settings, tuple(self.heads), weights_of(self), self._layout)
 
     def forward(self, planes: Tensor) -> dict[str, Tensor]:
-        features = self.blocks(self.stem(planes)).float()
+        features = self._trunk(planes).float()
         with in_float32(planes.device):
             return {name: head(features) for name, head in self.heads.items()}
+
+    def _trunk(self, planes: Tensor) -> Tensor:
+        settings = self.settings
+        if settings.norm != "none" or settings.preactivation or not can_fuse(planes, settings.channels):
+            return self.blocks(self.stem(planes))
+        features = rectified(self.stem[0], planes)
+        for block in self.blocks:
+            features = Block.fused(block, features)  # type: ignore[arg-type]
+        return features

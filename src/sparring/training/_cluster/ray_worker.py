@@ -11,7 +11,8 @@ import torch
 from sparring._support.machine import keep_freed_memory
 from sparring.training._ladder import MatchRunner
 from sparring.training._run_setup import RunSetup
-from sparring.training._selfplay.actor import Actor, Replica, Weights
+from sparring.training._selfplay.actor import Actor, Weights
+from sparring.training._selfplay.replica import Replica
 from sparring.training._setup.devices import runs_well
 from sparring.training._workers.ranks import Rank, Rendezvous
 from sparring.training._workers.shipping import unpack_setup

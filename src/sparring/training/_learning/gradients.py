@@ -13,6 +13,8 @@ from torch import Tensor, nn
 from sparring._support.errors import InputError
 from sparring.methods import METHODS, Columns, Method, Stage
 from sparring.networks import (
+    RecordedPass,
+    Recorder,
     SparseNetwork,
     device_bytes,
     forward_in_int8,
@@ -26,7 +28,8 @@ from sparring.networks import (
 from sparring.training._buffers.ring import split
 from sparring.training._memory import micro_batch
 from sparring.training._run_setup import RunSetup, frozen_copies
-from sparring.training._selfplay.actor import Replica, Weights
+from sparring.training._selfplay.actor import Weights
+from sparring.training._selfplay.replica import Replica
 
 _MIN_SHARD = 32  # samples; below this a thread of its own costs more than it saves
 
@@ -75,6 +78,10 @@ class Gradients:
         self.shards = max(1, min(workers, method.settings.learning.batch_size // _MIN_SHARD)) if splits else 1
         memory = device_bytes(str(self._device)) / self.shards
         self._micro_batches = [micro_batch(own.method.game, own.method.settings, memory) for own in models]
+        is_recorded = self._device.type == "cuda" and is_ours(network)
+        self._recorder = Recorder(self._device) if is_recorded else None
+        self._passes: dict[nn.Module, RecordedPass] = {}
+        self._last_shapes: dict[nn.Module, torch.Size] = {}
 
     def __call__(
         self, game: int, rows: Columns, stage: Stage, seed: int, batch_size: int
@@ -103,9 +110,25 @@ class Gradients:
 
     def _of_shard(self, game: int, shard: Columns, batch_size: int) -> LossesAndGradients:
         parts = split(shard, -(-len(shard["planes"]) // self._micro_batches[game]))
-        return functools.reduce(
-            _added, (self._of_part(self.models[game], part, batch_size) for part in parts)
-        )
+        model = self.models[game]
+        return functools.reduce(_added, (self._of_part(model, part, batch_size) for part in parts))
+
+    def _forward_for_a_loss(self, network: nn.Module, may_replay: bool) -> Callable[[Tensor], Any]:
+        """On a card, a loss's first call is replayed, once two in a row have had the same shape."""
+        recorder = self._recorder if may_replay else None
+
+        def forward(planes: Tensor) -> dict[str, Tensor]:
+            nonlocal recorder
+            first, recorder = recorder, None  # a second replay would overwrite what the first has saved
+            if not first or planes.requires_grad or not torch.is_grad_enabled():
+                return self._forward(network, planes)
+            if network not in self._passes and self._last_shapes.get(network) == planes.shape:
+                self._passes[network] = RecordedPass(first, self._forward, network, planes)
+            self._last_shapes[network], recorded = planes.shape, self._passes.get(network)
+            fits = recorded and recorded.planes.shape == planes.shape
+            return recorded(planes) if recorded and fits else self._forward(network, planes)
+
+        return forward
 
     def _of_part(self, model: GameModel, part: Columns, batch_size: int) -> LossesAndGradients:
         tensors = {name: sent(array, self._device) for name, array in part.items()}
@@ -114,7 +137,8 @@ class Gradients:
             with torch.no_grad():
                 following = self._forward(model.target, tensors.pop("next_planes"))
             tensors |= {f"next_{head}": output for head, output in following.items()}
-        losses = model.method.loss(lambda planes: self._forward(model.network, planes), tensors)
+        # A replay's gradients last only until the next, so it cannot serve a batch in parts.
+        losses = model.method.loss(self._forward_for_a_loss(model.network, may_replay=share == 1), tensors)
         gradients = torch.autograd.grad(losses["loss"] * share, self.parameters, materialize_grads=True)
         values = torch.stack([loss.detach().reshape(()) for loss in losses.values()]) * share
         return dict(zip(losses, values, strict=True)), list(gradients)

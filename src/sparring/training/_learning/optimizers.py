@@ -1,12 +1,13 @@
 """The optimisers that the settings can name."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
 
-from sparring.networks import ResNet, RowOptimizer, SparseNetwork, Transformer
+from sparring.networks import Recorder, ResNet, RowOptimizer, SparseNetwork, Transformer
 from sparring.settings import LearningSettings
 
 _STEADY_BLOCKS = 4
@@ -64,27 +65,47 @@ class Muon(torch.optim.Optimizer):
             by_shape[weight.shape].append(weight)
         groups = [{"params": alike} for alike in by_shape.values()] or [{"params": []}]
         super().__init__(groups, {"lr": settings.rate, "weight_decay": settings.weight_decay})
+        self._weights: list[Tensor] = [weight for group in groups for weight in group["params"]]
+        self._recorded: tuple[list[Tensor], Callable[[], None], list[Tensor]] | None = None
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
-        for group in self.param_groups:
-            weights = group["params"]
-            if not weights:
-                continue
+        if weights := self._weights:
+            rate, decay = (self.param_groups[0][name] for name in ("lr", "weight_decay"))
+            gradients = [cast(Tensor, weight.grad) for weight in weights]
+            updates = (self._updates_on_a_card if weights[0].is_cuda else self._updates)(gradients)
+            torch._foreach_mul_(weights, 1 - rate * decay)
+            torch._foreach_sub_(weights, updates, alpha=rate)
+
+    def _updates_on_a_card(self, gradients: list[Tensor]) -> list[Tensor]:
+        """Their many small kernels take several times as long to launch as to run, so they are replayed."""
+        if not (self._recorded and self.state):  # cleared moments are made anew, at other addresses
+            updates, inputs = self._updates(gradients), list(map(torch.empty_like, self._weights))
+            self._recorded = inputs, *Recorder(inputs[0].device).record(lambda: self._updates(inputs))
+            return updates
+        inputs, replay, updates = self._recorded
+        torch._foreach_copy_(inputs, gradients)
+        replay()
+        return updates
+
+    def _updates(self, all_gradients: list[Tensor]) -> list[Tensor]:
+        """For each weight, what a rate of 1 would take from it. The moments move on."""
+        left, updates = iter(all_gradients), []
+        for weights in (group["params"] for group in self.param_groups):
             # (weights, outputs, inputs)
-            gradients = torch.stack([weight.grad for weight in weights]).flatten(2)
+            gradients = torch.stack([next(left) for _ in weights]).flatten(2)
             if self._centres and _is_in_a_block(weights[0]):
                 # Its inputs are all positive, so a step in a filter's sum can switch its unit off for good.
                 gradients -= gradients.mean(2, keepdim=True)
             velocity = self.state[weights[0]].setdefault("velocity", torch.zeros_like(gradients))
             velocity.lerp_(gradients, 1 - self.momentum)
-            updates = _orthogonalised(gradients.lerp_(velocity, self.momentum))
-            size = 0.2 * max(updates.shape[1:]) ** 0.5  # steps as large as AdamW's, so one rate serves both
-            for weight, update in zip(weights, updates, strict=True):
-                weight.mul_(1 - group["lr"] * group["weight_decay"])
-                weight.sub_(
-                    update.reshape(weight.shape), alpha=group["lr"] * size * self._shares.get(weight, 1)
-                )
+            directions = _orthogonalised(gradients.lerp_(velocity, self.momentum))
+            # Steps are as large as AdamW's, so one rate serves both.
+            size = 0.2 * max(directions.shape[1:]) ** 0.5
+            for weight, direction in zip(weights, directions, strict=True):
+                scale, update = size * self._shares.get(weight, 1), torch.empty_like(weight)
+                updates.append(torch.mul(direction.reshape(weight.shape), scale, out=update))
+        return updates
 
 
 def _is_in_a_block(weight: Tensor) -> bool:

@@ -10,7 +10,7 @@ from sparring.training._memory import ACTIVATIONS_SHARE, learning_bytes
 
 _SHAPES = ((4, 64), (6, 64), (6, 96), (6, 128), (10, 128), (15, 192), (20, 256))  # blocks and channels
 _USUAL_SHAPE = (6, 128)  # it is the one that is timed, and the one for a budget that is not in minutes
-_EVALUATIONS_FOR_A_BLOCK = 8e6  # a larger network must still get this many within the budget
+_EVALUATIONS_FOR_A_BLOCK = 2e7  # a larger network must still get this many within the budget
 _CELLS_IN_A_CALL = 20_000  # of a worker; the pipeline joins several
 _MOST_BATCH = 1024  # fewer and larger updates would learn less in minutes
 _GAMES_IN_PROGRESS_BYTES = 4e9  # of the host's memory, were they all as long as the rules allow

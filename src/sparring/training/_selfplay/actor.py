@@ -1,16 +1,15 @@
 """Self-play as jobs that carry all they need, so that any thread or machine gives the same result."""
 
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sparring._support.tensor_files import Arrays
 from sparring.games import Game
 from sparring.methods import METHODS, Columns, Method, RolloutTeacher, Stage, Turn
-from sparring.networks import load_weights, make_backend, pick_backend
+from sparring.networks import Predictor
 from sparring.settings import StartsSettings
 from sparring.training._buffers.on_policy import keep_legal
 from sparring.training._buffers.ring import take
@@ -20,9 +19,6 @@ from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.play import SelfPlay
 from sparring.training._selfplay.scores import Scores
 from sparring.training._selfplay.starts.go_exploit import Archive
-
-if TYPE_CHECKING:
-    from torch import nn
 
 CHUNK_MOVES = 64  # whole states are large, so a long iteration packs its samples after this many moves
 
@@ -68,49 +64,19 @@ class JobResult:
         return sum(len(part["action"]) for part in self.samples)
 
 
-def with_backend(setup: RunSetup) -> RunSetup:
-    """The setup with the fastest back end here. A budget that must repeat exactly is not timed for it."""
-    settings = setup.settings
-    timed = not (settings.iterations or settings.evaluations or settings.updates)
-    return setup.with_settings(backend=_pick_backend(setup, setup.networks(setup.play_device)[0], timed))
+class Evaluators(Protocol):
+    """What an actor needs of the network, which may be in another process."""
 
+    @property
+    def backends(self) -> Sequence[Predictor]: ...  # one for each game
 
-def _pick_backend(setup: RunSetup, network: "nn.Module", timed: bool) -> str:
-    batch = setup.own_settings[0].selfplay.lanes // setup.workers
-    if METHODS[setup.settings.method].search_kind:
-        batch //= 2  # cached and decided positions leave a search's batch about half full
-    batch = min(256, max(1, batch))
-    return pick_backend(network, setup.games[0], batch, timed=timed, int8=setup.settings.int8)[0]
-
-
-class Replica:
-    """A copy of the network, ready to play each of the games."""
-
-    def __init__(self, setup: RunSetup, device: str) -> None:
-        networks = setup.networks(device)
-        name: str = setup.settings.backend
-        if name == "auto":
-            name = _pick_backend(setup, networks[0], timed=False)
-        self.backends = [
-            make_backend(name, network, game) for network, game in zip(networks, setup.games, strict=True)
-        ]
-        self._network = networks[0]
-        self._version = -1
-        self._lock = threading.Lock()
-
-    def load(self, weights: Weights) -> None:
-        with self._lock:
-            if weights.version > self._version:
-                load_weights(self._network, weights.arrays, "the learner")
-                for backend in self.backends:
-                    backend.refresh()
-                self._version = weights.version
+    def load(self, weights: Weights) -> None: ...
 
 
 class Actor:
     """Does one job at a time: it plays, and makes samples. Between jobs it keeps only memory to reuse."""
 
-    def __init__(self, setup: RunSetup, replica: Replica, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, setup: RunSetup, replica: Evaluators, should_stop: Callable[[], bool]) -> None:
         self._setup = setup
         self._replica = replica
         self._should_stop = should_stop

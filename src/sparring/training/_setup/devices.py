@@ -19,7 +19,7 @@ from sparring.settings import Settings
 from sparring.training._learning.gradients import forward_for
 from sparring.training._learning.optimizers import build_optimizers
 from sparring.training._run_setup import RunSetup
-from sparring.training._selfplay.actor import with_backend
+from sparring.training._selfplay.replica import with_backend
 
 _log = logging.getLogger("sparring")
 _CPU_BATCH = 32  # a thread's part; a large network would take long on a whole batch

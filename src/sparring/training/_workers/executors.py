@@ -8,7 +8,8 @@ from sparring._support.child_process import ChildProcess
 from sparring._support.errors import WorkerError
 from sparring.training._ladder import MatchRunner, Pairing
 from sparring.training._run_setup import RunSetup
-from sparring.training._selfplay.actor import Actor, Job, JobResult, Replica, Weights
+from sparring.training._selfplay.actor import Actor, Job, JobResult, Weights
+from sparring.training._selfplay.replica import Replica
 
 
 class Executor:
@@ -25,8 +26,8 @@ class Executor:
         for number in range(setup.players):
             # In step, all play with the same weights. A pipeline takes the newest, even within a job.
             if number == 0 or (settings.cluster.asynchronous and not setup.has_pipeline):
-                replica = Replica(setup, setup.play_device)
-            actor = Actor(setup, replica, self._should_stop)
+                self._replica = Replica(setup, setup.play_device)
+            actor = Actor(setup, self._replica, self._should_stop)
             self._idle.put(actor)
         actor.warm_up()
         if settings.cluster.asynchronous and settings.ladder.share:
