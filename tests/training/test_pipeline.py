@@ -14,7 +14,7 @@ from helpers import metrics, random_states, scrambled, tiny_settings, train_tiny
 
 import sparring
 from sparring.methods import Stage
-from sparring.networks import build_network, load_agent, make_backend
+from sparring.networks import Replayed, build_network, load_agent, make_backend
 from sparring.networks._backends import packing, pipeline
 from sparring.networks._models.fused import can_fuse
 from sparring.search import RMCTS
@@ -23,7 +23,6 @@ from sparring.training import plan, set_up_run
 from sparring.training._buffers.choice import buffer_for
 from sparring.training._learning.gradients import Gradients, build_models, forward_for
 from sparring.training._learning.learner import Learner
-from sparring.training._learning.optimizers import Muon
 from sparring.training._selfplay.actor import Actor, Job, Weights
 from sparring.training._selfplay.lanes import Lanes
 from sparring.training._selfplay.replica import Replica
@@ -144,7 +143,7 @@ def test_batches_on_the_device_are_those_of_the_host(tmp_path, device, name, cha
         settings = setup.with_settings(backend=backend).settings
         buffer = buffer_for(setup.games[0], settings, tmp_path, share=1 if fits else 1e-9)
         buffer.add(parts, 0, np.random.default_rng(0))
-        batches.append(buffer.batch(0, np.random.default_rng(1)))
+        batches.append([buffer.batch(0, np.random.default_rng(seed)) for seed in range(4)][2])  # a replay
     assert batches[0].keys() == batches[1].keys()
     assert not fits or batches[1]["planes"].device.type == device
     for key, column in batches[0].items():
@@ -200,7 +199,7 @@ def test_replayed_updates_are_those_that_python_launches(tmp_path, monkeypatch, 
         learner = Learner(build_models(setup, [network]), None, 1)
         if not is_replayed:
             learner.gradients._recorder = None
-            monkeypatch.setattr(Muon, "_updates_on_a_card", Muon._updates)
+            monkeypatch.setattr(Replayed, "__call__", lambda _, work, inputs: work(inputs))
         for update in range(8):
             batch = buffer.batch(update, np.random.default_rng(update))
             learner.update(0, batch, Stage(), 1e-4 * (1 + update), 0)

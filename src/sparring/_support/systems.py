@@ -20,6 +20,16 @@ _CREATE_NEW_PROCESS_GROUP = 0x200
 ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
+def yield_cores() -> None:
+    """Lower this process's priority."""
+    if sys.platform == "win32":
+        import psutil
+
+        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+    else:
+        os.nice(10)
+
+
 def split_program(command: str) -> tuple[str, str | list[str]]:
     """A command's program, and its arguments. A Windows program splits those itself, so they stay one text.
 

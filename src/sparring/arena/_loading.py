@@ -175,7 +175,7 @@ def _agent_player(
         lambda alone: make_search(evaluator, alone),
         scale=scale,
         seed=seed,
-        threads=threads,
+        threads=min(threads or 2, 2) if device == "cuda" else threads,  # more would wait for Python's lock
         ownership_reader=ownership_reader(agent, view) if agent.has_ownership else None,
         simulation_worth=max(1, usual // AGENT_SIMULATIONS),
         **own,

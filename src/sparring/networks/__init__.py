@@ -54,7 +54,7 @@ if TYPE_CHECKING:
         on_one_thread,
         sent,
     )
-    from sparring.networks._graphs import RecordedPass, Recorder
+    from sparring.networks._graphs import RecordedPass, Recorder, Replayed
     from sparring.networks._models.alphavit import AlphaVDA, AlphaViD, AlphaViT, Transformer
     from sparring.networks._models.resnet import ResNet
     from sparring.networks._models.sparse import SparseNetwork
@@ -96,7 +96,7 @@ __getattr__ = lazy_names(
             "on_one_thread",
         ),
         "sparring.networks._backends.outside": ("OutsideNetwork",),
-        "sparring.networks._graphs": ("RecordedPass", "Recorder"),
+        "sparring.networks._graphs": ("RecordedPass", "Recorder", "Replayed"),
         "sparring.networks._backends.pipeline": ("Pipeline",),
         "sparring.networks._backends.plain": ("TorchBackend",),
         "sparring.networks._backends.int8.trunk": ("forward_in_int8", "runs_in_int8"),

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import logging
 import re
 import warnings
@@ -81,9 +82,9 @@ def memory_format_for(network: torch.nn.Module, device: str | torch.device) -> t
 def sent(array: np.ndarray | torch.Tensor, device: torch.device) -> torch.Tensor:
     """Put an array on the device. Only a copy from pinned memory is sure not to wait for it."""
     tensor = torch.as_tensor(array)
-    if device.type == "cuda" and not tensor.is_cuda:
-        return tensor.pin_memory().to(device, non_blocking=True)
-    return tensor.to(device)
+    if tensor.device.type == device.type:
+        return tensor
+    return tensor.pin_memory().to(device, non_blocking=True) if device.type == "cuda" else tensor.to(device)
 
 
 def device_bytes(device: str) -> int:
@@ -115,6 +116,7 @@ def on_a_stream_of_its_own(device: str) -> Iterator[None]:
     if not device.startswith("cuda"):
         yield
         return
+    gc.collect()  # the graphs of this process's last run still hold the card's memory
     stream, before = torch.cuda.Stream(device), torch.cuda.current_stream(device)
     stream.wait_stream(before)
     with torch.cuda.device(device), torch.cuda.stream(stream):

@@ -20,6 +20,7 @@ class Recorder:
     def __init__(self, device: torch.device, is_urgent: bool = False) -> None:
         self.stream = torch.cuda.Stream(device, priority=-is_urgent)
         self._pool = torch.cuda.graph_pool_handle()
+        self._is_new = True
 
     def record(self, work: Callable[[], Result]) -> tuple[Callable[[], None], Result]:
         """What replays `work`, and the tensors that each replay fills. Nothing is computed yet.
@@ -30,12 +31,39 @@ class Recorder:
         self.stream.wait_stream(torch.cuda.current_stream(self.stream.device))
         # To free an old graph would spoil the capture.
         with _capturing, without_collecting_garbage(), torch.cuda.stream(self.stream):
+            if self._is_new:  # a capture can neither use nor free what earlier passes have left cached
+                torch.cuda.empty_cache()
+                self._is_new = False
             graph.capture_begin(self._pool, capture_error_mode="thread_local")
             try:
                 result = work()
             finally:
                 graph.capture_end()
         return graph.replay, result
+
+
+class Replayed:
+    """A function of tensors that on a card is recorded, once two calls in a row have had the same shapes.
+
+    It must do the same each time. What a replay returns lasts only until the next.
+    """
+
+    def __init__(self) -> None:
+        self._shapes: list[torch.Size] = []
+        self._recorded: tuple[list[Tensor], Callable[[], None], Any] | None = None
+
+    def __call__(self, work: Callable[[list[Tensor]], Result], inputs: list[Tensor]) -> Result:
+        shapes = [tensor.shape for tensor in inputs]
+        if not inputs[0].is_cuda or shapes != self._shapes:
+            self._shapes = self._shapes if self._recorded else shapes
+            return work(inputs)
+        if not self._recorded:
+            fixed = list(map(torch.empty_like, inputs))
+            self._recorded = fixed, *Recorder(inputs[0].device).record(lambda: work(fixed))
+        fixed, replay, result = self._recorded
+        torch._foreach_copy_(fixed, inputs)
+        replay()
+        return result
 
 
 class RecordedPass:

@@ -128,7 +128,9 @@ class Loop:
     def _learn(self) -> list[Metrics]:
         """Make the updates that the samples have earned, the games in turn. Returns each one's losses."""
         state, counters = self._state, self._state.counters
-        torch.set_num_threads(1 if state.learner.gradients.shards > 1 else state.setup.threads)
+        # Beside a card the workers have the cores, and a team of threads would wait for its slowest.
+        is_alone = state.learner.gradients.shards > 1 or state.settings.device.startswith("cuda")
+        torch.set_num_threads(1 if is_alone else state.setup.threads)
         sums: list[Counter[str]] = [Counter() for _ in state.games]
         updates = [0] * len(state.games)
         while (due := [game for game in state.games if game.has_updates_due]) and not self._should_stop():

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from sparring.methods import Columns
-from sparring.networks import sent
+from sparring.networks import Replayed, sent
 from sparring.settings import LearningSettings
 from sparring.training._buffers.on_policy import OnPolicyBuffer
 from sparring.training._buffers.ring import Ring
@@ -22,6 +22,7 @@ class DeviceCodec:
         self._gathers = {name: self._indices(table) for name, table in codec.plane_columns.items()}
         self._actions, self._images = self._indices(tables.actions), self._indices(tables.action_images)
         self._levels, self._shifts = sent(codec.levels, device), sent(np.arange(8, dtype=np.uint8), device)
+        self._replayed = Replayed()
 
     def _indices(self, table: np.ndarray) -> Tensor:
         return sent(table.astype(np.int64), self.device)
@@ -30,12 +31,16 @@ class DeviceCodec:
         return (packed[:, :, None] >> self._shifts[::bits] & 2 * bits - 1).flatten(1)
 
     def unpack(self, packed: Columns | Tensors, rng: np.random.Generator) -> Tensors:
-        codec, batch = self._codec, {name: sent(column, self.device) for name, column in packed.items()}
-        batch = {
-            name: column.float() if column.is_floating_point() else column for name, column in batch.items()
-        }
-        count = len(batch["action"])
-        chosen = self._indices(rng.integers(codec.symmetries, size=count))
+        chosen = rng.integers(self._codec.symmetries, size=len(packed["action"]))
+        batch = self._replayed(
+            lambda inputs: self._turned(dict(zip(packed, inputs[1:], strict=True)), inputs[0]),
+            [sent(column, self.device) for column in (chosen, *packed.values())],
+        )
+        return {name: column.clone() for name, column in batch.items()}
+
+    def _turned(self, packed: Tensors, chosen: Tensor) -> Tensors:
+        codec, count = self._codec, len(chosen)
+        batch = {name: own.float() if own.is_floating_point() else own for name, own in packed.items()}
         for name, gathers in self._gathers.items():
             values = (
                 batch[name] if codec.bits == 16 else self._levels[self._values(batch[name], codec.bits).int()]

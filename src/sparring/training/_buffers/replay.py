@@ -10,7 +10,7 @@ from sparring.methods import Columns
 from sparring.settings import LearningSettings
 from sparring.training._buffers.epochs import Epochs
 from sparring.training._buffers.on_device import DeviceCodec
-from sparring.training._buffers.ring import Ring
+from sparring.training._buffers.ring import Ring, join
 from sparring.training._buffers.samples import SampleCodec
 
 
@@ -27,8 +27,8 @@ class Replay:
         self._epochs = Epochs()
 
     def add(self, parts: list[Columns], updates: int, rng: np.random.Generator) -> None:
-        for part in parts:
-            self.ring.add(part)
+        if parts:
+            self.ring.add(join(parts))
         if epochs := self._settings.replay_epochs:
             rows = min(len(self.ring), self._newest())
             self._epochs = Epochs.shuffled(rows, epochs, self._settings.batch_size, updates, rng)

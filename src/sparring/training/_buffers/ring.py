@@ -51,6 +51,8 @@ def take(columns: Columns, rows: np.ndarray | slice) -> Columns:
 
 
 def split(columns: Columns, count: int) -> list[Columns]:
+    if count == 1:  # beside other threads, each slice of a tensor may wait for Python's lock
+        return [columns]
     size = len(next(iter(columns.values())))
     return [
         take(columns, slice(index * size // count, (index + 1) * size // count)) for index in range(count)

@@ -91,10 +91,10 @@ class Gradients:
         if not model.network.training:
             model.network.train()
         model.method.stage = stage
-        if self._device.type == "cpu":
-            torch.default_generator.manual_seed(seed)
-        else:
-            torch.manual_seed(seed)
+        # `torch.manual_seed` would write down a traceback for each kind of device that is absent.
+        torch.default_generator.manual_seed(seed)
+        if self._device.type != "cpu":
+            torch.get_device_module(self._device).manual_seed(seed)
         shards = split(rows, min(self.shards, len(rows["planes"])))
         spread = self._pool.map if len(shards) > 1 else map
         results = spread(lambda part: self._of_shard(game, part, batch_size), shards)
@@ -111,7 +111,8 @@ class Gradients:
     def _of_shard(self, game: int, shard: Columns, batch_size: int) -> LossesAndGradients:
         parts = split(shard, -(-len(shard["planes"]) // self._micro_batches[game]))
         model = self.models[game]
-        return functools.reduce(_added, (self._of_part(model, part, batch_size) for part in parts))
+        with torch.autograd.set_multithreading_enabled(False):  # a device's own thread takes long to wake
+            return functools.reduce(_added, (self._of_part(model, part, batch_size) for part in parts))
 
     def _forward_for_a_loss(self, network: nn.Module, may_replay: bool) -> Callable[[Tensor], Any]:
         """On a card, a loss's first call is replayed, once two in a row have had the same shape."""

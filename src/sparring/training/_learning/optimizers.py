@@ -1,13 +1,12 @@
 """The optimisers that the settings can name."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
 
-from sparring.networks import Recorder, ResNet, RowOptimizer, SparseNetwork, Transformer
+from sparring.networks import Replayed, ResNet, RowOptimizer, SparseNetwork, Transformer
 from sparring.settings import LearningSettings
 
 _STEADY_BLOCKS = 4
@@ -66,27 +65,18 @@ class Muon(torch.optim.Optimizer):
         groups = [{"params": alike} for alike in by_shape.values()] or [{"params": []}]
         super().__init__(groups, {"lr": settings.rate, "weight_decay": settings.weight_decay})
         self._weights: list[Tensor] = [weight for group in groups for weight in group["params"]]
-        self._recorded: tuple[list[Tensor], Callable[[], None], list[Tensor]] | None = None
+        self._replayed = Replayed()
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
         if weights := self._weights:
             rate, decay = (self.param_groups[0][name] for name in ("lr", "weight_decay"))
             gradients = [cast(Tensor, weight.grad) for weight in weights]
-            updates = (self._updates_on_a_card if weights[0].is_cuda else self._updates)(gradients)
+            if not self.state:  # cleared moments are made anew, at other addresses
+                self._replayed = Replayed()
+            updates = self._replayed(self._updates, gradients)
             torch._foreach_mul_(weights, 1 - rate * decay)
             torch._foreach_sub_(weights, updates, alpha=rate)
-
-    def _updates_on_a_card(self, gradients: list[Tensor]) -> list[Tensor]:
-        """Their many small kernels take several times as long to launch as to run, so they are replayed."""
-        if not (self._recorded and self.state):  # cleared moments are made anew, at other addresses
-            updates, inputs = self._updates(gradients), list(map(torch.empty_like, self._weights))
-            self._recorded = inputs, *Recorder(inputs[0].device).record(lambda: self._updates(inputs))
-            return updates
-        inputs, replay, updates = self._recorded
-        torch._foreach_copy_(inputs, gradients)
-        replay()
-        return updates
 
     def _updates(self, all_gradients: list[Tensor]) -> list[Tensor]:
         """For each weight, what a rate of 1 would take from it. The moments move on."""

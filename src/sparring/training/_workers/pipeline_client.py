@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sparring._support.systems import yield_cores
 from sparring.methods import Columns
 from sparring.networks import Packed, Packing
 from sparring.training._run_setup import RunSetup
@@ -31,6 +32,7 @@ class _Remote:
 
 def answers(setup: RunSetup, messages: Iterator[Any]) -> Iterator[Any]:
     """The earlier steps of games in progress stay here, being many times as large as a job's samples."""
+    yield_cores()  # all workers wait for the run's own process, so that must not wait for a core
     yield None
     address, key, packings = next(messages)
     actor = Actor(setup, _Remote(Client(address, authkey=key), packings), lambda: False)
