@@ -1,6 +1,7 @@
 """Timing, tables and peers for the benchmarks. Run them on an idle machine."""
 
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -56,3 +57,14 @@ def trained(folder, *games, **arguments):
     return (
         sparring.resume(folder) if folder.exists() else sparring.train(*games, out=folder, **arguments)
     ).agent
+
+
+def compile_kernels(game, **asked):
+    """Only a machine's first run waits for this, so it is not taken from the budget."""
+    import sparring
+    from sparring.training import plan
+
+    settings = plan((game,), None, None, [asked], None)[1]
+    brief = settings.model_dump(exclude_none=True, exclude={"minutes"}) | {"iterations": 8}
+    with tempfile.TemporaryDirectory() as scratch:
+        sparring.train(settings=brief, out=scratch)

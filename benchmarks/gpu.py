@@ -5,6 +5,7 @@
 
 import argparse
 import importlib.util
+import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from _shared import header, rate, row
+from _shared import compile_kernels, header, rate, row
 
 import sparring
 from sparring.networks import QReading, as_evaluator, build_network, find_device, make_backend
@@ -121,22 +122,30 @@ def go_match(device, quick, folder):
             "network.blocks": 1,
             "selfplay.lanes": 16,
             "ladder.share": 0,
-            "cluster.asynchronous": True,
         }
     budget = {"iterations": 2} if quick else {"minutes": 2}
+    if not quick:
+        compile_kernels(game, device=device, **budget)
     run = sparring.train(game, device=device, settings=changes, out=folder, **budget)
-    simulations, opponents = 2 if quick else 100, []
-    opponents.append((f"builtin:simulations={simulations}", 100))
+    options = f"simulations={2 if quick else 100},device={device.partition(':')[0]}"
+    opponents = [(f"builtin:{options}", 100)]
     if not quick and (gnugo := shutil.which("gnugo") or shutil.which("gnugo", path="/usr/games")):
         opponents.append((f"gtp:{gnugo} --mode gtp --level 1 --chinese-rules --capture-all-dead", 20))
+    settings = RunFolder(run.folder).read_settings()
+    network = f"{settings.network.blocks} blocks of {settings.network.channels}"
+    print(f"\nGo had {network}, {settings.workers} workers and {run.iterations} iterations.")
     header(
         f"Go after {run.seconds:.0f} s and {run.evaluations:,} evaluations, against", "games", "score", "95%"
     )
     for opponent, games in opponents:
-        ours = f"{run.agent}:simulations={simulations},device={device.partition(':')[0]}"
-        result = sparring.match(game, ours, opponent, games=2 if quick else games)
+        result = sparring.match(game, f"{run.agent}:{options}", opponent, games=2 if quick else games)
         low, high = result.interval
-        row(opponent.split(" --")[0], len(result.scores), f"{result.score:.0%}", f"{low:.0%} to {high:.0%}")
+        row(
+            re.split(" --|,device", opponent)[0],
+            len(result.scores),
+            f"{result.score:.0%}",
+            f"{low:.0%} to {high:.0%}",
+        )
 
 
 if __name__ == "__main__":

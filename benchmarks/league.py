@@ -12,14 +12,13 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from _gnubg import GnuBackgammon
-from _shared import header, row, trained
+from _shared import compile_kernels, header, row, trained
 from _specialists import MoHex, OpenSpiel, Rapfi, Zebra
 
 import sparring
@@ -141,18 +140,8 @@ def agent_for(game, minutes, seed, out, workers):
         return "builtin", out / "shipped" / f"{game} seed {seed}"
     folder = out / f"{minutes:g} minutes" / f"{game} seed {seed}"
     if not (folder / "run").exists():
-        compile_kernels(game, minutes)
+        compile_kernels(game, minutes=minutes)
     return trained(folder / "run", game, minutes=minutes, seed=seed, workers=workers), folder
-
-
-def compile_kernels(game, minutes):
-    """Only a machine's first run waits for this, so it is not taken from the budget."""
-    from sparring.training import plan
-
-    settings = plan((game,), None, None, [{"minutes": minutes}], None)[1]
-    brief = settings.model_dump(exclude_none=True, exclude={"minutes"}) | {"iterations": 8}
-    with tempfile.TemporaryDirectory() as scratch:
-        sparring.train(settings=brief, out=scratch)
 
 
 def outcomes(game, agent, opponent, seed, folder, arguments):

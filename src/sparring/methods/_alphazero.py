@@ -123,6 +123,7 @@ class GumbelAlphaZero(AlphaZero):
             "points": _UNCUT,
             # While the network is weak, more samples are worth more than better ones.
             "wide, not long": {"search.simulations": 8, "search.considered_moves": 8},
+            "wide, brief, card": {"search.simulations": 4, "search.considered_moves": 4},
             # One side soon wins every game. Undiscounted, all defences are then worth the same.
             "wide, sudden": {"learning.discount": 0.96},
             # After many drawn moves a few points decide little, and the value would not tell a komi's worth.

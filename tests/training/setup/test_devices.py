@@ -96,7 +96,7 @@ def test_a_card_gets_sizes_by_its_memory_and_its_speed(monkeypatch):
     def sizes(game, minutes, card):
         monkeypatch.setattr(planning, "measure_card", lambda *_: card)
         own = plan((game,), None, None, [{"device": "cuda", "workers": 4, "minutes": minutes}], None)[1]
-        assert (own.network.kind, own.cluster.asynchronous) == ("resnet", True)
+        assert own.network.kind == "resnet" and own.learning.rate < 0.01
         return own.network.blocks, own.network.channels, own.learning.batch_size
 
     assert sizes("othello", 2, cuda.Card(4e9, 5e4)) == (4, 64, 1024)

@@ -61,7 +61,8 @@ class Recipe:
         self._kind, self._workers = given.network.family, given.workers or 1
         self._searches = self._method.search_kind is not None
         # The effort is in minutes of a worker of speed 1 on the usual board. Other budgets count as none.
-        minutes = self._minutes * self._workers * (given.speed or 1.0)
+        # A card's larger network uses up what its many workers add.
+        minutes = self._minutes * (1 if card else self._workers * (given.speed or 1.0))
         effort = minutes * _USUAL_CELLS / sum(game.cell_count for game in games)
         self.size = max(size for size in _SIZES if size.effort <= effort)
 
@@ -84,6 +85,7 @@ class Recipe:
             "policy": "policy" in self._method.heads,
             "resnet": self._kind == "resnet",
             "deep": self._blocks(game) >= 4,
+            "card": self._card is not None,
             "brief": self.size == _SIZES[0],
             "long": self.size >= _SIZES[2],
         }
@@ -110,7 +112,9 @@ class Recipe:
         if any(each.player_count == 1 for each in self._games):  # the history pool plays matches
             layer["history.every"] = 0
         if self._card:
-            layer |= card_sizes(self._games, self._kind, self._minutes, self._workers, self._card)
+            layer |= card_sizes(
+                self._games, self._kind, self._searches, self._minutes, self._workers, self._card
+            )
         return layer
 
     def _for_any_network(self, game: Game, traits: Traits) -> Layer:

@@ -90,8 +90,7 @@ def plan(
     # A given speed asks for that speed's sizes, as a study does. And Ray's workers may have no card.
     plays_on_a_card = given.device.startswith("cuda") and (given.cluster.worker_gpus > 0 or not on_ray)
     fills_a_card = has_recipe and plays_on_a_card and given.speed is None and given.network.family != "sparse"
-    # One of a core's two threads searches while the other waits for the card.
-    workers = given.workers or min(cores() * (2 if fills_a_card and not on_ray else 1), MAX_WORKERS)
+    workers = given.workers or min(cores(), MAX_WORKERS)
     shared: Layer = {"games": [source_of(game) for game in games], "workers": workers}
     shared["network.planes"] = games[0].planes
     if not any(getattr(given, name) for name in BUDGET_SETTINGS):
@@ -104,8 +103,6 @@ def plan(
         if has_recipe:
             recipe = Recipe(games, build_settings(asked[lead] | shared), card)
             layers = [recipe.layer(game) | own for game, own in zip(games, asked, strict=True)]
-            if asked[0].get("growth.boards"):  # the board changes between iterations, so they take turns
-                layers[0] = {**layers[0], "cluster.asynchronous": False} | asked[0]
             so_far = build_settings(layers[0] | shared)
             may_grow = so_far.minutes and len(games) == 1 and not parent and "growth.boards" not in asked[0]
             if may_grow and (boards := growth_boards(games[0], so_far)):
