@@ -1,6 +1,5 @@
 """A player: a search, spread over the cores, that speaks in positions and move names."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -287,10 +286,12 @@ class Player:
             return joined(list(map(search_part, parts, rng.spawn(len(parts)))))
         _ = self.game.table  # compiled once, not by each thread
         # Even one part runs in a thread: compiled code is deaf to Ctrl-C, and the caller need not be.
-        with contextlib.ExitStack() as stack:
-            pool = ThreadPoolExecutor(self._threads)
-            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-            return joined(list(pool.map(search_part, parts, rng.spawn(len(parts)))))
+        return joined(list(self._pool.map(search_part, parts, rng.spawn(len(parts)))))
+
+    @functools.cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        """To start threads can take longer than a shallow search. These end with the player."""
+        return ThreadPoolExecutor(self._threads)
 
 
 def _named(position: Position, actions: list[int]) -> list[str]:
