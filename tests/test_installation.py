@@ -23,7 +23,8 @@ def test_the_wheel_holds_the_package_and_runs_where_no_cache_can_be_written(tmp_
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {"sparring/py.typed", "sparring/settings/presets/paper-gesc.toml"} <= set(wheel.namelist())
-        assert {Path(name).stem for name in wheel.namelist() if name.endswith(".safetensors")} == set(GAMES)
+        agents = {Path(name).stem for name in wheel.namelist() if name.endswith(".safetensors")}
+        assert agents == {*GAMES, "gomoku,size=15"}
         assert "sparring/training/_recipe/sparse.toml" in wheel.namelist()
         wheel.extractall(site)
     # A file in the place of each cache folder stops root too, which permissions would not.

@@ -25,7 +25,8 @@ def test_each_game_has_one_and_all_fit_a_wheel_of_25_megabytes():
     ids=lambda file: f"{file.parent.name} {file.stem}",
 )
 def test_with_a_tenth_of_the_simulations_it_beats_the_solver(file):
-    result = sparring.match(file.stem, f"{file}:simulations=10", "solver:simulations=100", games=60)
+    game = file.stem.replace(",", ":", 1)
+    result = sparring.match(game, f"{file}:simulations=10", "solver:simulations=100", games=60)
     assert result.score >= 0.75  # the weakest scores 87%; each processor's rounding gives other games
 
 

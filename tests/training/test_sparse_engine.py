@@ -160,6 +160,7 @@ def test_patterns_come_from_the_board_and_need_no_planes_of_the_games_own():
 def test_builtin_is_sparse_on_its_own_board_and_a_resnet_wherever_one_is_needed(tmp_path):
     othello = sparring.load_game("othello")
     assert builtin_agent(othello).description.network.kind == "sparse"
+    assert not builtin_agent(large := sparring.load_game("gomoku:size=15")).has_not_seen(large)
     assert builtin_agent(sparring.load_game("othello:size=6")).description.network.kind == "resnet"
     assert "policy" in sparring.export("builtin", tmp_path / "agent.onnx", game="othello")["outputs"]
     small = {"method": "gumbel", "selfplay.lanes": 8, "ladder.share": 0}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sparring._support.errors import InputError
-from sparring.games import Game
+from sparring.games import Game, changed_options
 from sparring.networks._agents.file import Agent, load_agent
 
 BUILTIN = "builtin"
@@ -21,14 +21,12 @@ def builtin_agent(game: Game | None, kind: str = "sparse") -> Agent:
     """Of two that can play this board, the one with this kind of network."""
     if game is None:
         raise InputError(f"name the game that {BUILTIN} is to play")
-    files = sorted(_FOLDER.glob(f"*/{game.name}.safetensors")) if game.is_trusted else []
-    if not files:
-        raise InputError(f"there is no {BUILTIN} agent for {game.name}; train one with: sparring train")
-    agents = {file.parent.name: replace(load_agent(file), label=f"the {BUILTIN} agent") for file in files}
-    sparse = agents["sparse"].description if len(agents) > 1 else None
-    if sparse and sparse.games[0].changed_options(game):
-        kind = "resnet"  # Even shared patterns judge a board of another size poorly.
-    return agents.get(kind) or agents.popitem()[1]
+    options = "".join(f",{key}={value}" for key, value in changed_options(game).items())
+    # Even shared patterns judge a board of another size poorly, so a ResNet is the next best.
+    for name in (f"{kind}/{game.name}{options}", f"resnet/{game.name}", f"sparse/{game.name}"):
+        if game.is_trusted and (file := _FOLDER / f"{name}.safetensors").exists():
+            return replace(load_agent(file), label=f"the {BUILTIN} agent")
+    raise InputError(f"there is no {BUILTIN} agent for {game.name}; train one with: sparring train")
 
 
 def has_builtin(game: Game) -> bool:

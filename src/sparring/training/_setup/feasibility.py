@@ -24,6 +24,7 @@ from sparring.training._selfplay.starts.go_exploit import archive_capacity
 
 _log = logging.getLogger("sparring")
 _LONGEST_USUAL_GAME = 600  # a move limit beyond it is only a safeguard
+_PROCESS_BYTES = 200_000_000  # of a worker beside a card, before it holds any game
 _BATCH = "learning.micro_batch or the network's size"
 
 
@@ -59,6 +60,8 @@ def require_feasible(games: list[Game], settings: Settings) -> None:
 def host_bytes(games: list[Game], settings: Settings) -> Counter[str]:
     """About the most memory that the run takes, under the name of the setting that drives each part."""
     parts: Counter[str] = Counter()
+    if settings.device.startswith("cuda"):
+        parts["workers"] = min(settings.workers or 1, 2 * core_count()) * _PROCESS_BYTES
     for game in games:
         for name, size in _memory_by_setting(game, settings_for(settings, game.spec)).items():
             parts[name] = max(parts[name], int(size)) if name == _BATCH else parts[name] + int(size)
