@@ -29,10 +29,13 @@ ROOT = Path(__file__).parent.parent
 
 
 def run_checks(device):
-    """The tests marked `gpu`; without pytest, their central comparison."""
+    """The tests marked `gpu`, and for those without pytest their central comparison. True if all is well."""
+    status = 0
     if device != "cpu" and importlib.util.find_spec("pytest"):
         tests = ROOT / "tests/training/test_pipeline.py"
-        subprocess.run([sys.executable, "-m", "pytest", "-q", "-x", "-m", "gpu", tests], cwd=ROOT, check=True)
+        status = subprocess.run(
+            [sys.executable, "-m", "pytest", "-q", "-m", "gpu", tests], cwd=ROOT
+        ).returncode
     game = sparring.load_game("connect4")
     network = build_network(game, ("policy",), NetworkSettings(zero_heads=False))
     planes = np.random.default_rng(0).integers(2, size=(300, *game.planes_shape)).astype(np.float32)
@@ -42,8 +45,7 @@ def run_checks(device):
         f"The pipeline differs from the CPU by {error / expected.std():.1%} of the outputs' spread.",
         flush=True,
     )
-    if not error < 0.2 * expected.std():
-        sys.exit("That is too much.")
+    return not status and error < 0.2 * expected.std()
 
 
 def bare_rates(game, settings, device, seconds):
@@ -162,8 +164,10 @@ if __name__ == "__main__":
         flush=True,
     )
     with tempfile.TemporaryDirectory() as scratch:
-        run_checks(device)
+        is_sound = run_checks(device)
         klent_rates(device, arguments.quick, Path(scratch, "klent"))
         search_times(device, arguments.quick)
         go_match(device, arguments.quick, Path(scratch, "go"))
     print(f"\nAll of it took {time.monotonic() - began:.0f} seconds.")
+    if not is_sound:
+        sys.exit("A check at the top has failed, so do not trust these figures.")

@@ -265,7 +265,8 @@ def test_it_learns_and_goes_on_after_a_signal(tmp_path, device, changes):
         train_tiny(
             tmp_path,
             game,
-            changes | {"learning.replay_size": 5000, "learning.reuse": 1},
+            # A card's own rate is for its wide networks.
+            changes | {"learning.replay_size": 5000, "learning.reuse": 1, "learning.rate": 0.012},
             iterations=30,
             workers=4,
             device=device,

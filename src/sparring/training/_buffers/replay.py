@@ -1,5 +1,6 @@
 """First-in, first-out replay, drawn from uniformly or gone through in epochs."""
 
+import itertools
 import math
 from typing import Any
 
@@ -27,8 +28,8 @@ class Replay:
         self._epochs = Epochs()
 
     def add(self, parts: list[Columns], updates: int, rng: np.random.Generator) -> None:
-        if parts:
-            self.ring.add(join(parts))
+        for _, alike in itertools.groupby(parts, set):  # a prefill may lack some of a method's columns
+            self.ring.add(join(list(alike)))
         if epochs := self._settings.replay_epochs:
             rows = min(len(self.ring), self._newest())
             self._epochs = Epochs.shuffled(rows, epochs, self._settings.batch_size, updates, rng)
