@@ -10,6 +10,7 @@ Forward = Callable[["Tensor"], dict[str, "Tensor"]]
 """Planes -> each head's output, with gradients."""
 
 ILLEGAL = -1e9  # finite, so that a probability of 0 times its logarithm is 0
+_ALMOST_HALF = 0.5 - 1e-6  # so that a value of -1 or 1 has a finite loss
 
 
 def log_policy(logits: "Tensor", legal: "Tensor") -> "Tensor":
@@ -19,6 +20,12 @@ def log_policy(logits: "Tensor", legal: "Tensor") -> "Tensor":
 def played(by_action: "Tensor", actions: "Tensor") -> "Tensor":
     """(batch,) out of (batch, actions)."""
     return by_action.gather(1, actions[:, None])[:, 0]
+
+
+def value_cross_entropy(values: "Tensor", returns: "Tensor") -> "Tensor":
+    """-1..1 is read as a probability. The squared error's gradient fades near either end; this does not."""
+    chances, wanted = 0.5 + _ALMOST_HALF * values, 0.5 + 0.5 * returns.clamp(-1, 1)
+    return -(wanted * chances.log() + (1 - wanted) * (1 - chances).log()).mean()
 
 
 def mean_entropy(log_probabilities: "Tensor") -> "Tensor":

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparring.games import random_actions, scale_of, step_rewards
-from sparring.methods._losses import Forward, log_policy, played
+from sparring.methods._losses import Forward, log_policy, played, value_cross_entropy
 from sparring.methods._method import Columns, Method, Turn
 from sparring.networks import QReading
 from sparring.search import AlphaBeta, Request, values_of
@@ -60,6 +60,7 @@ class TemporalDifference(Method):
     def targets(self, steps: Columns) -> Columns:
         """What follows a random move says nothing of the best one, so a return ends there."""
         learning = self.settings.learning
+        steps = steps | {"reward": steps["reward"] + self.settings.td.move_reward}
         lambdas = np.where(steps["explored"] | steps["proven"], 0.0, learning.value_lambda)
         values = self.returns(steps, steps["estimate"], lambdas, learning.discount)
         return self._of_afterstates(steps, values) if self.settings.td.afterstates else {"value": values}
@@ -75,8 +76,12 @@ class TemporalDifference(Method):
         return {"value": values, "_state": after, "_is_sample": game.is_chance(after)}
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
-        errors = network(batch["planes"])["value"] - batch["value"]
-        return {"loss": errors.square().mean()}
+        return {"loss": self._value_loss(network(batch["planes"])["value"], batch["value"])}
+
+    def _value_loss(self, values: "Tensor", returns: "Tensor") -> "Tensor":
+        if self.settings.td.cross_entropy:
+            return value_cross_entropy(values, returns)
+        return (values - returns).square().mean()
 
 
 class TemporalDifferenceWithPolicy(TemporalDifference):
@@ -91,7 +96,7 @@ class TemporalDifferenceWithPolicy(TemporalDifference):
 
     def loss(self, network: Forward, batch: dict[str, "Tensor"]) -> dict[str, "Tensor"]:
         outputs = network(batch["planes"])
-        value = (outputs["value"] - batch["value"]).square().mean()
+        value = self._value_loss(outputs["value"], batch["value"])
         chosen = played(log_policy(outputs["policy"], batch["legal"]), batch["action"])
         policy = -(chosen * batch["is_choice"]).mean()
         loss = value + self.settings.td.policy_weight * policy

@@ -170,7 +170,9 @@ class StartsSettings(OpenSection):
     )
     initial_probability: float = setting(0.1, "chance of the initial position in spite of an archive", 0, 1)
     random_moves: float = setting(0.0, "mean number of random moves made from a start before play", 0, 1000)
-    candidates: int = setting(1, "starts drawn for each game; the network picks the most level one", 1, 1000)
+    candidates: int = setting(
+        1, "starts drawn for each game; it takes the most level, or a lone player's highest score", 1, 1000
+    )
     varied_probability: float = setting(
         0.0, "chance of a start under other options that the planes show: in Go, komi and handicap", 0, 1
     )
@@ -250,6 +252,9 @@ class LearningSettings(Section):
         0.5,
         1,
     )
+    fullest_scale: Positive = setting(
+        0.8, "in a game for one, the scale widens once values and scores fill this share of it", None, 1
+    )
     cut_exploration: bool = setting(False, "a move that the search did not prefer ends the value's return")
     ending_weight: float = setting(
         0.0, "weight of also predicting the planes of the mover's last turn in the game", 0, 1000
@@ -316,6 +321,8 @@ class TdSettings(Section):
     epsilon: float = setting(0.03, "the chance of a random move in self-play", 0, 1)
     early_epsilon: float = setting(0.0, "that chance is at least this, divided by the move's number", 0, 1)
     policy_weight: float = setting(0.05, "`td-policy`: the weight of the policy's loss", 0, 100)
+    move_reward: float = setting(0.0, "added to the mover's reward for each move", -1, 1)
+    cross_entropy: bool = setting(False, "the value's loss is cross-entropy, and not the squared error")
     afterstates: bool = setting(
         False, "learn the value of the positions just before a roll, and of no others"
     )

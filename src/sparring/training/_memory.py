@@ -1,5 +1,6 @@
 """How much of a device's memory learning takes."""
 
+from sparring._support.machine import core_count
 from sparring.games import Game
 from sparring.networks import TRANSFORMERS
 from sparring.settings import NetworkSettings, Settings
@@ -17,6 +18,11 @@ def micro_batch(game: Game, settings: Settings, memory: float) -> int:
     """The most samples that go through the network at once."""
     fitting = int(ACTIVATIONS_SHARE * memory / learning_bytes(game, settings.network))
     return settings.learning.micro_batch or max(2, fitting)
+
+
+def processes_beside_a_card(workers: int) -> int:
+    """Each takes memory. While one waits for the card, another may have its core."""
+    return min(workers, 2 * core_count())
 
 
 def _activations(game: Game, network: NetworkSettings) -> int:

@@ -71,7 +71,8 @@ class GameTrainingState:
     def store(self, results: list[JobResult], rng: np.random.Generator) -> None:
         self.samples.add([part for result in results for part in result.samples], self.counters.updates, rng)
         self.scores = functools.reduce(Scores.joined, (result.scores for result in results), Scores())
-        self.counters.score_scale = self.scores.next_scale(self.counters.score_scale)
+        fullest = self.settings.learning.fullest_scale
+        self.counters.score_scale = self.scores.next_scale(self.counters.score_scale, fullest)
         for result in results:
             if result.group is not None:
                 self.lanes[result.group] = result.lanes

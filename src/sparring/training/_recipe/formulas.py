@@ -11,7 +11,7 @@ from sparring.search import AlphaBeta
 from sparring.settings import Layer, Settings
 from sparring.training._buffers.samples import sample_bytes
 from sparring.training._recipe.cuda import Card, card_sizes
-from sparring.training._recipe.measurements import afterstates_suffice, profile_of
+from sparring.training._recipe.measurements import afterstates_suffice, is_about_lasting, profile_of
 from sparring.training._recipe.numbers import numbers_of
 from sparring.training._recipe.patterns import are_shapes_decisive, pattern_layer
 from sparring.training._recipe.values import Traits, file_values, method_values
@@ -75,6 +75,7 @@ class Recipe:
             "points": game.has_points,
             "chance": bool(game.outcome_count),
             "alone": game.player_count == 1,
+            "lasting": is_about_lasting(game),
             "payoffs": bool(game.value_shape),
             "hidden": game.hides_information,
             "python": not game.is_compiled,
@@ -202,7 +203,7 @@ class Recipe:
         }
 
     def _td(self, game: Game, traits: Traits) -> Layer:
-        most_samples = 1_000_000 if traits["alone"] else 300_000
+        most_samples = 1_000_000 if traits["alone"] and not traits["lasting"] else 300_000
         layer = {
             "selfplay.lanes": self._workers * (8 if traits["python"] else 256),
             "learning.batch_size": 64 if traits["python"] else max(1024, 256 * self._workers),

@@ -16,6 +16,8 @@ from sparring.settings import NetworkSettings
 _GAMES, _GAMES_IN_PYTHON = 64, 4
 _MOST_MOVES = 600  # random players can take very long to end a game
 
+_LEAST_CORRELATION, _MOST_GAIN_BY_GREED = 0.95, 1.25
+
 _SAMPLED_POSITIONS = 1000
 _SAMPLED_TURNS, _LONGEST_TURN, _WIDEST_TURN = 48, 4, 5000
 
@@ -89,6 +91,45 @@ def sampled_planes(game: Game) -> np.ndarray:
     """Those of positions from all stages of some random games."""
     states = random_moves(game).before
     return game.observations(states[:: math.ceil(len(states) / _SAMPLED_POSITIONS)])
+
+
+@functools.lru_cache(maxsize=64)
+def is_about_lasting(game: Game) -> bool:
+    """Whether a lone player's points come with the number of its moves, whichever moves they are."""
+    if not (game.is_scored and game.is_compiled):
+        return False
+    scores, lengths = _scores_so_far(game, is_greedy=False)
+    if not (lengths.std() and scores[-1].std()):
+        return False
+    if np.corrcoef(lengths, scores[-1])[0, 1] < _LEAST_CORRELATION:
+        return False
+    first, last = int(np.median(lengths)) // 2, int(np.median(lengths))
+
+    def points_per_move(scores: np.ndarray, lengths: np.ndarray) -> float:
+        """Greed may only take the same points sooner, so its lead from the first moves is left out."""
+        return (scores[last] - scores[first]).sum() / max(1, (lengths.clip(first, last) - first).sum())
+
+    greedy = points_per_move(*_scores_so_far(game, is_greedy=True))
+    return bool(0 < greedy < _MOST_GAIN_BY_GREED * points_per_move(scores, lengths))
+
+
+def _scores_so_far(game: Game, is_greedy: bool) -> tuple[np.ndarray, np.ndarray]:
+    """(moves, games) points since the start, and (games,) lengths. Greed takes the most points at once."""
+    rng = np.random.default_rng(0)
+    states = game.first_decisions(_GAMES)
+    scores, lengths = [game.margins(states, 0)], np.zeros(_GAMES, int)
+    for _ in range(_MOST_MOVES):
+        if len(rows := np.flatnonzero(~game.is_over(states))):
+            masks = game.legal_masks(states[rows])
+            if is_greedy:
+                games, actions = np.nonzero(masks)
+                points = np.full(masks.shape, -np.inf)
+                points[games, actions] = game.margins(game.step(states[rows[games]], actions), 0)
+                masks = points == points.max(axis=1, keepdims=True)
+            states[rows] = game.roll(game.step(states[rows], random_actions(masks, rng)), rng)
+            lengths[rows] += 1
+        scores.append(game.margins(states, 0))
+    return np.array(scores) - scores[0], lengths
 
 
 def afterstates_suffice(game: Game) -> bool:

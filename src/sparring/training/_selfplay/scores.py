@@ -7,7 +7,6 @@ import numpy as np
 from sparring.games import Game
 from sparring.methods import Columns
 
-_FULLEST = 0.8  # of the scale; beyond it, tanh leaves values too little room
 _WIDENING = 1.25  # at a time, so that the network and its replay can follow
 
 
@@ -35,7 +34,7 @@ class Scores(NamedTuple):
             max(self.highest_value, other.highest_value),
         )
 
-    def next_scale(self, scale: float) -> float:
+    def next_scale(self, scale: float, fullest: float) -> float:
         """Estimates alone could drive it up for ever, so real scores must call for it too."""
-        is_full = self.highest_value > _FULLEST and self.widest > _FULLEST * scale
+        is_full = self.highest_value > fullest and self.widest > fullest * scale
         return scale * _WIDENING if is_full else scale

@@ -17,7 +17,7 @@ from sparring.settings import Settings, settings_for
 from sparring.training._buffers.disk_ring import FILES
 from sparring.training._buffers.samples import sample_bytes
 from sparring.training._growth import smaller_boards
-from sparring.training._memory import learning_bytes, micro_batch
+from sparring.training._memory import learning_bytes, micro_batch, processes_beside_a_card
 from sparring.training._recipe.measurements import profile_of
 from sparring.training._selfplay.actor import CHUNK_MOVES
 from sparring.training._selfplay.starts.go_exploit import archive_capacity
@@ -61,7 +61,7 @@ def host_bytes(games: list[Game], settings: Settings) -> Counter[str]:
     """About the most memory that the run takes, under the name of the setting that drives each part."""
     parts: Counter[str] = Counter()
     if settings.device.startswith("cuda"):
-        parts["workers"] = min(settings.workers or 1, 2 * core_count()) * _PROCESS_BYTES
+        parts["workers"] = processes_beside_a_card(settings.workers or 1) * _PROCESS_BYTES
     for game in games:
         for name, size in _memory_by_setting(game, settings_for(settings, game.spec)).items():
             parts[name] = max(parts[name], int(size)) if name == _BATCH else parts[name] + int(size)

@@ -11,9 +11,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection, Listener, wait
 from typing import cast
 
-from sparring._support.machine import core_count
 from sparring.networks import Packed, Pipeline
 from sparring.training._learning.gradients import use_one_thread
+from sparring.training._memory import processes_beside_a_card
 from sparring.training._run_setup import RunSetup
 from sparring.training._selfplay.actor import Job, JobResult, Weights
 from sparring.training._workers import pipeline_client
@@ -27,8 +27,7 @@ _MOST_PROCESSES = 60 * _SERVERS  # Windows lets a thread wait for no more connec
 class PipelineExecutor(Executor):
     def __init__(self, setup: RunSetup, should_stop: Callable[[], bool]) -> None:
         super().__init__(setup, should_stop)
-        # While one process waits for the card, another may have its core.
-        count = min(setup.workers, 2 * core_count(), _MOST_PROCESSES)
+        count = min(processes_beside_a_card(setup.workers), _MOST_PROCESSES)
         self._workers = start_workers(setup, pipeline_client.answers, count)
         self._pool = ThreadPoolExecutor(_SERVERS, initializer=use_one_thread)
         self._servers: list[Future[None]] = []

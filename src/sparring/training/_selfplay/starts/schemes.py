@@ -100,7 +100,7 @@ class Starts:
         self._advance(states, lengths, lambda some: random_actions(game.legal_masks(some), rng), rng)
         if each == 1:
             return states
-        return np.where(is_lopsided[:, None], states[::each], self._most_level(states, count))
+        return np.where(is_lopsided[:, None], states[::each], self._most_telling(states, count))
 
     def _rolled(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A game that chance ends before anyone has moved begins again."""
@@ -110,11 +110,14 @@ class Starts:
             states[rows] = game.roll(game.start_states(len(rows)), rng)
         return states
 
-    def _most_level(self, candidates: np.ndarray, count: int) -> np.ndarray:
-        """Once a game is decided, all its moves look alike, and it teaches little."""
+    def _most_telling(self, candidates: np.ndarray, count: int) -> np.ndarray:
+        """The most level, as a decided game teaches little. Of a lone player's, the one that got furthest."""
         game = self.game
-        values = self.evaluator(game.observations(candidates), game.legal_masks(candidates))[1]
-        chosen = np.abs(values).reshape(count, -1, game.value_count).max(axis=2).argmin(axis=1)
+        if game.is_scored:
+            chosen = game.margins(candidates, 0).reshape(count, -1).argmax(axis=1)
+        else:
+            values = self.evaluator(game.observations(candidates), game.legal_masks(candidates))[1]
+            chosen = np.abs(values).reshape(count, -1, game.value_count).max(axis=2).argmin(axis=1)
         return candidates.reshape(count, -1, game.state_size)[np.arange(count), chosen]
 
     def watching(
