@@ -49,7 +49,7 @@ function curves(view, sides, values) {
   const plain = [[-1, "-1"], [0, "0"], [1, "1"]];
   const series = [values.flatMap((own, index) => ((own?.value ?? null) === null ? [] : [[index, own.value]]))];
   if (view.is_duel) return { title: `The value for ${sides[0]} over the game`, series, yTicks: [[-1, sides[1].split(" ")[0]], [0, "even"], [1, sides[0].split(" ")[0]]] };
-  if (view.is_scored) return { title: "The score still to come, on the analyst's scale", series, yTicks: plain };
+  if (view.is_scored) return { title: "The outlook, on the analyst's scale", series, yTicks: plain };
   const ownTurns = (seat) => values.flatMap((own, index) => (own?.payoffs ? [[index, own.payoffs[seat]]] : own?.to_move === seat ? [[index, own.value]] : []));
   return { title: "Each player's value over the game", series: sides.slice(0, view.seats).map((_, seat) => ownTurns(seat)), yTicks: plain };
 }
